@@ -1,0 +1,1 @@
+"""Bytes to typed columns: containers, encodings, dialects, vendor layouts and calendars."""

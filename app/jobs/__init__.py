@@ -1,0 +1,1 @@
+"""Jobs: their schemas, a handler for each kind, and the claim-lease-finish cycle."""

@@ -1,0 +1,51 @@
+"""The daily table that every model reads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Units = Literal["decimal", "percent"]
+
+# Long computations call this between chunks with the share done; it raises to cancel them.
+Checkpoint = Callable[[float], None]
+
+
+def no_checkpoint(share_done: float) -> None:
+    """The checkpoint of work that nobody watches."""
+
+
+@dataclass(frozen=True)
+class DailySeries:
+    """Columns of equal length, oldest first, with NaN where a day lacks a value.
+
+    Returns are in `units`, variances in their square and quarticities in their fourth power.
+    """
+
+    returns: Floats | None
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    dates: NDArray[np.datetime64] | None = None
+    units: Units = "decimal"
+    periods_per_year: float = 252.0
+
+    def __len__(self) -> int:
+        if self.returns is not None:
+            return len(self.returns)
+        return len(next(iter(self.measures.values()), ()))
+
+    def __getitem__(self, rows: slice) -> "DailySeries":
+        return replace(
+            self,
+            returns=None if self.returns is None else self.returns[rows],
+            measures={name: column[rows] for name, column in self.measures.items()},
+            dates=None if self.dates is None else self.dates[rows],
+        )
+
+    def describe_row(self, row: int) -> str:
+        """A zero-based row as an error message names it."""
+        if self.dates is None:
+            return f"row {row + 1}"
+        return f"row {row + 1} ({self.dates[row]})"
