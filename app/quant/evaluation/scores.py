@@ -1,0 +1,129 @@
+"""Score panels of forecasts: every loss with its tests, the risk backtests and the regressions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import Checkpoint, no_checkpoint
+from app.quant.evaluation.comparison import ComparisonOptions, LossTests, compare_losses, days_needed
+from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz
+from app.quant.evaluation.panel import DailyLosses, Panel, daily_losses
+from app.quant.evaluation.risk import RiskBacktest, backtest_risk
+
+_MIN_REGRESSION_DAYS = 20
+
+
+@dataclass(frozen=True)
+class ScoredLoss:
+    losses: DailyLosses
+    tests: LossTests | None  # None when there are too few days
+    benchmark: str
+
+
+@dataclass(frozen=True)
+class Regressions:
+    horizon: int
+    labels: Sequence[str]
+    days: int
+    results: MincerZarnowitz
+
+
+@dataclass(frozen=True)
+class Scores:
+    losses: list[ScoredLoss]  # by loss, then horizon, each in the order asked
+    risk: list[tuple[str, RiskBacktest]] = field(default_factory=list)
+    regressions: list[Regressions] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def score_panels(
+    panels: Sequence[Panel],
+    loss_names: Sequence[str],
+    benchmark: str,
+    options: ComparisonOptions,
+    checkpoint: Checkpoint = no_checkpoint,
+) -> Scores:
+    warnings: list[str] = []
+    matrices = []
+    for name in loss_names:
+        found = [losses for panel in panels for losses in daily_losses(panel, name, warnings)]
+        if not found:
+            warnings.append(f"No model can be scored by {name}.")
+        matrices += found
+    if not matrices:
+        raise InputError("nothing_to_score", " ".join([*warnings, "Choose other `losses` or other days."]))
+    scored = score_losses(matrices, benchmark, options, checkpoint)
+    return Scores(
+        scored.losses,
+        [
+            row
+            for panel in panels
+            if panel.horizon == 1
+            for row in _backtest_risks(panel, options, checkpoint)
+        ],
+        [regressions for panel in panels if (regressions := _regress(panel))],
+        warnings + scored.warnings,
+    )
+
+
+def score_losses(
+    matrices: Sequence[DailyLosses],
+    benchmark: str,
+    options: ComparisonOptions,
+    checkpoint: Checkpoint = no_checkpoint,
+) -> Scores:
+    """Where `benchmark` lacks a loss, the first model that has it stands in."""
+    scored, warnings = [], []
+    for done, losses in enumerate(matrices):
+
+        def report(share: float, done: int = done) -> None:
+            checkpoint((done + share) / len(matrices))
+
+        against = losses.labels.index(benchmark) if benchmark in losses.labels else 0
+        tests = compare_losses(losses.values, losses.horizon, against, options, report)
+        if tests is None:
+            warnings.append(
+                f"Comparing {losses.name} at horizon {losses.horizon} needs "
+                f"{days_needed(losses.horizon, options.block_length)} days and has {losses.values.shape[1]}: "
+                "its losses are reported without tests."
+            )
+        scored.append(ScoredLoss(losses, tests, losses.labels[against]))
+    return Scores(scored, warnings=warnings)
+
+
+def _backtest_risks(
+    panel: Panel, options: ComparisonOptions, checkpoint: Checkpoint
+) -> list[tuple[str, RiskBacktest]]:
+    rows = []
+    for level, var, es in zip(panel.levels, panel.var, panel.es, strict=True):
+        models = np.isfinite(var).any(axis=1)
+        days = np.isfinite(var[models]).all(axis=0) & np.isfinite(panel.returns)
+        for model in np.flatnonzero(models).tolist() if days.any() else ():
+            checkpoint(1.0)
+            shortfall, volatility = es[model, days], np.sqrt(panel.variance[model, days])
+            result = backtest_risk(
+                panel.returns[days],
+                var[model, days],
+                level,
+                shortfall if np.isfinite(shortfall).all() else None,
+                volatility if np.isfinite(volatility).all() else None,
+                options.draws,
+                options.seed,
+            )
+            rows.append((panel.labels[model], result))
+    return rows
+
+
+def _regress(panel: Panel) -> Regressions | None:
+    known = np.isfinite(panel.variance)
+    models = np.flatnonzero(known.any(axis=1)).tolist()
+    days = known[models].all(axis=0) & np.isfinite(panel.proxy)
+    count = int(np.count_nonzero(days))
+    if not models or count < max(_MIN_REGRESSION_DAYS, 3 * panel.horizon):
+        return None
+    results = mincer_zarnowitz(
+        panel.proxy[days], panel.variance[models].compress(days, axis=1), panel.horizon
+    )
+    return Regressions(panel.horizon, [panel.labels[model] for model in models], count, results)
