@@ -29,3 +29,23 @@ class NotFoundError(VoldeskError):
 
 class ConflictError(VoldeskError):
     status = 409
+
+
+class UnauthorizedError(VoldeskError):
+    status = 401
+
+
+class ForbiddenError(VoldeskError):
+    status = 403
+
+
+class BusyError(VoldeskError):
+    """The same request may succeed later; the reply carries `Retry-After`."""
+
+    status = 429
+
+
+class UnavailableError(VoldeskError):
+    """Something that the service relies on is down or full; the reply carries `Retry-After`."""
+
+    status = 503

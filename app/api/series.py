@@ -1,0 +1,144 @@
+"""Routes for series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import Query, Response
+
+from app.api.paging import cut_page, decode_cursor, decode_number
+from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_router
+from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
+from app.jobs import series as changes
+from app.jobs.schemas.series import DataObject, IsoDate, SavedSeries, Series, SeriesPage, SeriesSummary
+from app.jobs.series import SeriesUpdate
+from app.jobs.sources import read_data_object, rows_between
+from app.series.columns import power_of_units
+from app.series.data import SeriesData
+from app.series.merge import merge_rows
+from app.series.statistics import describe
+from app.store import series as store
+from app.store.database import as_datetime
+from app.store.job_tables import CHUNK_ROWS
+from app.store.series import StoredSeries
+
+router = make_router("series")
+
+Version = Annotated[
+    int | None,
+    Query(ge=1, lt=2**31, description="An earlier version that a job has pinned. Default: the current."),
+]
+
+
+def describe_series(stored: StoredSeries) -> dict[str, Any]:
+    """The fields of `Series`."""
+    data = stored.data
+    shown = [name for name in data.float_columns if power_of_units(name)]
+    return {
+        "name": stored.name,
+        "version": stored.version,
+        "rows": len(data),
+        "first_date": data.first_date,
+        "last_date": data.last_date,
+        "units": data.units,
+        "calendar": data.calendar,
+        "periods_per_year": data.periods_per_year,
+        "columns": data.visible_table().column_names,
+        "updated_at": as_datetime(stored.created_at),
+        "statistics": {name: describe(data.floats(name)) for name in shown},
+        "options": data.options,
+    }
+
+
+def describe_update(update: SeriesUpdate, warnings: Sequence[str], response: Response) -> dict[str, Any]:
+    """The fields of `SavedSeries`. A new series also gets its `Location`."""
+    if update.created:
+        response.headers["Location"] = f"/v1/series/{quote(update.stored.name, safe='')}"
+    return describe_series(update.stored) | {"changed": update.changed, "warnings": list(warnings)}
+
+
+@router.get("/v1/series")
+def list_series(workspace: CurrentWorkspace, cursor: Cursor = None, limit: Limit = 100) -> SeriesPage:
+    """In order of name."""
+    with workspace.connect() as connection:
+        rows = store.list_series(connection, workspace.name, decode_cursor(cursor), limit + 1)
+    page, next_cursor = cut_page(rows, limit, lambda row: row.name)
+    items = [SeriesSummary.model_validate({**row._mapping, "updated_at": row.created_at}) for row in page]
+    return SeriesPage(items=items, next_cursor=next_cursor)
+
+
+@router.put("/v1/series/{name}")
+def put_series(
+    name: SeriesName, body: DataObject, workspace: CurrentWorkspace, response: Response
+) -> SavedSeries:
+    """Create or replace a series. The same values again make no new version."""
+    data, warnings = read_data_object(workspace.settings, body)
+    with workspace.runtime.transaction() as transaction:
+        update = changes.update_series(transaction, workspace, name, lambda _: data)
+    return SavedSeries(**describe_update(update, warnings, response))
+
+
+@router.post("/v1/series/{name}/rows")
+def add_series_rows(
+    name: SeriesName, body: DataObject, workspace: CurrentWorkspace, response: Response
+) -> SavedSeries:
+    """Add days, or correct the values of days that the series has. Columns left out stay as they are."""
+    warnings: list[str] = []
+
+    def merge(stored: SeriesData | None) -> SeriesData:
+        if stored is None:
+            raise store.series_not_found(name)
+        units = body.units if "units" in body.model_fields_set else stored.units
+        if units != body.units:
+            warnings.append(f"`units` was not given, so the rows were read in the series' units: {units}.")
+        given = read_data_object(workspace.settings, body, units=units, partial=True).data
+        merged, notes = merge_rows(stored, given, from_prices=body.prices is not None)
+        warnings.extend(notes)
+        if body.calendar is not None:
+            merged = replace(merged, calendar=given.calendar)
+        if body.periods_per_year is not None or merged.calendar != stored.calendar:
+            merged = replace(merged, periods_per_year=given.periods_per_year)
+        return merged
+
+    with workspace.runtime.transaction() as transaction:
+        update = changes.update_series(transaction, workspace, name, merge)
+    return SavedSeries(**describe_update(update, warnings, response))
+
+
+@router.get("/v1/series/{name}")
+def get_series(name: SeriesName, workspace: CurrentWorkspace, version: Version = None) -> Series:
+    """A series' extent and descriptive statistics."""
+    with workspace.connect() as connection:
+        stored = store.get_series(connection, workspace.name, name, version)
+    return Series(**describe_series(stored))
+
+
+@router.get("/v1/series/{name}/rows", **TABLE_ROUTE)
+def get_series_rows(
+    name: SeriesName,
+    workspace: CurrentWorkspace,
+    format: TableFormat = "json",
+    start: IsoDate | None = None,
+    end: IsoDate | None = None,
+    version: Version = None,
+    cursor: Cursor = None,
+    limit: RowLimit = 1000,
+) -> Response:
+    """The daily table, oldest first."""
+    with workspace.connect() as connection:
+        data = store.get_series(connection, workspace.name, name, version).data
+    rows = range(len(data))[rows_between(data.dates, start, end)]
+    table = data.visible_table().slice(rows.start, len(rows))
+    if format != "json":
+        chunks = (table.slice(first, CHUNK_ROWS) for first in range(0, max(len(table), 1), CHUNK_ROWS))
+        return file_response(chunks, name, format)
+    first = min(decode_number(cursor), len(table))
+    return page_response(table.slice(first, limit), first, len(table))
+
+
+@router.delete("/v1/series/{name}", status_code=204)
+def delete_series(name: SeriesName, workspace: CurrentWorkspace) -> None:
+    """Jobs that read the series keep their results, and those still queued run on the version they pinned."""
+    with workspace.runtime.transaction() as transaction:
+        changes.delete_series(transaction, workspace, name)

@@ -1,0 +1,26 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from app import __version__
+from app.cli import service
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.add_typer(service.cli)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"voldesk {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def voldesk(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Volatility estimation and forecasting as a service."""

@@ -1,0 +1,94 @@
+"""What a handler is given, and what it gives back."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pyarrow as pa
+
+from app.errors import UnavailableError, VoldeskError
+from app.jobs.runtime import Transaction, Workspace
+from app.jobs.schemas.job import JobResult
+from app.jobs.schemas.series import SeriesRequest
+from app.jobs.sources import Source, resolve_source
+from app.settings import Settings
+from app.store.leases import Claim
+from app.store.series import StoredSeries, load_version
+from app.store.uploads import UploadedFile
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: JobResult | None
+    tables: Mapping[str, pa.Table] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+# Makes the outcome inside the transaction that finishes the job.
+Finisher = Callable[[Transaction], Outcome]
+
+
+class LeaseLost(BaseException):
+    """The job was cancelled, deleted or given to another worker. No `except Exception` may swallow this."""
+
+
+def timed_out(settings: Settings) -> VoldeskError:
+    return VoldeskError(
+        "job_timeout",
+        f"The job ran for longer than {settings.job_timeout_seconds:g} seconds. Ask for less work, or have "
+        "the operator raise VOLDESK_JOB_TIMEOUT_SECONDS.",
+    )
+
+
+class JobContext:
+    def __init__(self, workspace: Workspace, claim: Claim) -> None:
+        self.workspace = workspace
+        self.settings = workspace.settings
+        self.claim = claim
+        self.progress = 0.0
+        self.is_lost = False
+        self._started = time.monotonic()
+        self.deadline = self._started + self.settings.job_timeout_seconds
+
+    @property
+    def elapsed_seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def checkpoint(self, share_done: float) -> None:
+        """Report progress; raises if the job should stop. It touches no database, so call it freely."""
+        if self.is_lost:
+            raise LeaseLost
+        if time.monotonic() > self.deadline:
+            raise timed_out(self.settings)
+        if share_done > self.progress:
+            self.progress = min(float(share_done), 1.0)
+
+    @cached_property
+    def pinned(self) -> StoredSeries | None:
+        """The version of the series that was current when the job was posted."""
+        if self.claim.series_version_id is None:
+            return None
+        with self.workspace.connect() as connection:
+            return load_version(connection, self.claim.series_version_id)
+
+    def source(self, request: SeriesRequest) -> Source:
+        return resolve_source(self.workspace, request, self.pinned)
+
+    @contextmanager
+    def upload(self) -> Iterator[UploadedFile]:
+        """The file that was posted with the job."""
+        assert self.claim.upload_key is not None
+        lost = UnavailableError(
+            "upload_lost",
+            "The worker cannot read the uploaded file. Send it again; if that fails too, the API and the "
+            "workers do not share one upload store (VOLDESK_UPLOAD_URL).",
+        )
+        try:
+            with self.workspace.runtime.uploads.local_copy(self.claim.upload_key) as path:
+                if (size := path.stat().st_size) != self.claim.upload_bytes:
+                    raise lost
+                yield UploadedFile(path, self.claim.upload_name, size)
+        except FileNotFoundError as error:
+            raise lost from error

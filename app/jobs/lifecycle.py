@@ -1,0 +1,112 @@
+"""Ending and requeuing jobs from outside their worker."""
+
+import json
+import logging
+
+from sqlalchemy import update
+
+from app.errors import ConflictError, VoldeskError
+from app.jobs.counters import count
+from app.jobs.runtime import Runtime, Transaction, Workspace
+from app.jobs.schemas.job import RefreshRequest
+from app.store import jobs as store
+from app.store import leases
+from app.store.jobs import REFRESH
+from app.store.leases import Claim
+from app.store.queues import Ticket
+from app.store.tables import live_forecasts
+
+log = logging.getLogger(__name__)
+
+MAX_ATTEMPTS = 3
+CRASHED = VoldeskError(
+    "worker_crashed",
+    f"The job's worker died or froze in each of {MAX_ATTEMPTS} attempts, most likely for lack of memory. "
+    "Ask for less work, or have the operator look for this job's id in the workers' logs.",
+)
+
+
+def cancel_job(workspace: Workspace, job_id: str) -> None:
+    """Cancelling twice is harmless; a job that has succeeded or failed stays as it is."""
+    with workspace.runtime.transaction() as transaction:
+        store.get_status(transaction.connection, workspace.name, job_id)
+        ended = leases.abort(transaction.connection, job_id, "cancelled", None)
+        status = store.get_status(transaction.connection, workspace.name, job_id)
+    if ended is not None:
+        after_end(workspace.runtime, job_id, ended.kind, "cancelled", ended.upload_key)
+    elif status != "cancelled":
+        raise ConflictError("job_finished", f"The job has {status} already, so it cannot be cancelled.")
+
+
+def delete_job(workspace: Workspace, job_id: str) -> None:
+    """Delete a job with its tables, stopping it first if need be."""
+    with workspace.runtime.transaction() as transaction:
+        store.get_status(transaction.connection, workspace.name, job_id)
+        ended = leases.abort(transaction.connection, job_id, "cancelled", None)
+        store.delete_job(transaction.connection, job_id)
+    if ended is not None:
+        after_end(workspace.runtime, job_id, ended.kind, "cancelled", ended.upload_key)
+
+
+def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
+    """Fail a job, or the job of which this is a part, if the claim still holds."""
+    with runtime.transaction() as transaction:
+        leases.lock(transaction.connection, claim.parent_id or claim.id)
+        if not leases.renew(transaction.connection, claim, runtime.settings.lease_seconds):
+            return
+        _record_failure(transaction, claim, error)
+    _after_failure(runtime, claim, error)
+
+
+def take_back(runtime: Runtime, claim: Claim, *, crashed: bool) -> None:
+    """Give a job to another worker; fail it if it has crashed too many."""
+    with runtime.transaction() as transaction:
+        leases.lock(transaction.connection, claim.parent_id or claim.id)
+        crashes = leases.requeue(transaction.connection, claim, crashed)
+        if crashes is None:
+            return
+        if crashes < MAX_ATTEMPTS:
+            transaction.tickets.append(Ticket(claim.id, claim.queue))
+        else:
+            _record_failure(transaction, claim, CRASHED)
+    if crashes < MAX_ATTEMPTS:
+        count("jobs_requeued", kind=claim.kind)
+        log.warning("job requeued", extra={"job_id": claim.id, "crashes": crashes})
+    else:
+        _after_failure(runtime, claim, CRASHED)
+
+
+def take_back_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> None:
+    """Requeue the jobs of workers that are known to be gone, without waiting for their leases."""
+    with runtime.database.connect() as connection:
+        claims = leases.held_by(connection, worker_prefix)
+    for claim in claims:
+        take_back(runtime, claim, crashed=crashed)
+
+
+def _record_failure(transaction: Transaction, claim: Claim, error: VoldeskError) -> None:
+    problem = json.dumps({"code": error.code, "detail": error.detail})
+    leases.abort(transaction.connection, claim.parent_id or claim.id, "failed", problem)
+    if claim.kind == REFRESH:
+        name = RefreshRequest.model_validate_json(claim.request).name
+        forecast = update(live_forecasts).filter_by(workspace=claim.workspace, name=name)
+        transaction.connection.execute(forecast.values(error=problem))
+
+
+def _after_failure(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
+    count("job_failures", kind=claim.kind, code=error.code)
+    after_end(runtime, claim.parent_id or claim.id, claim.kind, "failed", claim.upload_key, code=error.code)
+
+
+def after_end(
+    runtime: Runtime, job_id: str, kind: str, status: str, upload_key: str | None, **details: object
+) -> None:
+    """What follows the commit that ended a job."""
+    runtime.broker.announce_end(job_id)
+    count("jobs", kind=kind, status=status)
+    log.info("job ended", extra={"job_id": job_id, "kind": kind, "status": status, **details})
+    if upload_key is not None:
+        try:
+            runtime.uploads.delete(upload_key)
+        except OSError:
+            log.warning("the upload is left to the sweeper", exc_info=True)

@@ -1,0 +1,65 @@
+"""What a process needs to work on jobs: its settings, the database, the upload store and a broker."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from sqlalchemy import Connection
+
+from app.settings import Settings
+from app.store.database import Database
+from app.store.queues import Queue, Ticket
+from app.store.uploads import open_upload_store
+
+
+class Broker(Protocol):
+    """Carries job ids to workers. It may lose or repeat them: the database is the only truth."""
+
+    def publish(self, tickets: Sequence[Ticket]) -> None:
+        """Never raises, and returns soon."""
+
+    def announce_end(self, job_id: str) -> None:
+        """Wake those who wait for a job, where the database cannot."""
+
+    def depth(self, queue: Queue) -> int | None:
+        """How many ids wait in a queue; None if the broker cannot be reached."""
+
+
+@dataclass
+class Transaction:
+    connection: Connection
+    # Published once the transaction has committed.
+    tickets: list[Ticket] = field(default_factory=list)
+
+
+class Runtime:
+    def __init__(self, settings: Settings, broker: Broker) -> None:
+        self.settings = settings
+        self.broker = broker
+        self.database = Database(settings)
+        self.uploads = open_upload_store(settings)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Transaction]:
+        with self.database.transaction() as connection:
+            transaction = Transaction(connection)
+            yield transaction
+        if transaction.tickets:
+            self.broker.publish(transaction.tickets)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """On whose behalf a request or a job runs. Every query takes its `name`."""
+
+    name: str
+    runtime: Runtime
+
+    @property
+    def settings(self) -> Settings:
+        return self.runtime.settings
+
+    def connect(self) -> Connection:
+        """A connection on which each statement commits by itself; use it in a `with`."""
+        return self.runtime.database.connect()

@@ -1,0 +1,102 @@
+"""The thread that recovers what crashes lose and deletes what nobody needs. Any number may run at once."""
+
+import logging
+from collections.abc import Callable
+from threading import Event, Thread
+
+from app.jobs.counters import flush_counters
+from app.jobs.lifecycle import take_back
+from app.jobs.runtime import Runtime
+from app.store import jobs, leases, monitoring, series
+
+log = logging.getLogger(__name__)
+
+TIDY_SECONDS = 60.0
+# Time enough for a request that has just read a version to pin it.
+VERSION_GRACE_SECONDS = 60.0
+# A file that is still arriving, or about to get its job, is far younger.
+ABANDONED_SECONDS = 3600.0
+REFRESH_RETENTION_SECONDS = 60.0
+SECONDS_A_DAY = 86_400
+
+
+def sweep_seconds(runtime: Runtime) -> float:
+    return min(2.0, runtime.settings.lease_seconds / 4)
+
+
+def requeue_expired(runtime: Runtime) -> None:
+    with runtime.database.connect() as connection:
+        claims = leases.expired(connection)
+    for claim in claims:
+        take_back(runtime, claim, crashed=True)
+
+
+def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
+    """Publish waiting jobs again if the broker holds fewer than the database, so a backlog is not doubled."""
+    with runtime.database.connect() as connection:
+        waiting = leases.count_by_queue(connection)
+    for queue, queued in waiting.items():
+        depth = runtime.broker.depth(queue)
+        if depth is not None and depth < queued:
+            with runtime.database.connect() as connection:
+                tickets = leases.take_stale(connection, queue, stale_seconds)
+            runtime.broker.publish(tickets)
+
+
+def tidy(runtime: Runtime) -> None:
+    with runtime.database.connect() as connection:
+        while jobs.delete_finished(connection, REFRESH_RETENTION_SECONDS, kind=jobs.REFRESH):
+            pass
+        days = runtime.settings.job_retention_days
+        while days is not None and jobs.delete_finished(connection, days * SECONDS_A_DAY):
+            pass
+        series.prune_versions(connection, VERSION_GRACE_SECONDS)
+        monitoring.forget_silent_workers(connection)
+        in_use = jobs.uploads_in_use(connection)
+    runtime.uploads.delete_abandoned(in_use, ABANDONED_SECONDS)
+
+
+class Sweeper:
+    """`heartbeat` is the name, and the short and long workers, of the pool that this process runs."""
+
+    def __init__(self, runtime: Runtime, heartbeat: Callable[[], tuple[str, int, int]] | None = None) -> None:
+        self._runtime = runtime
+        self._heartbeat = heartbeat
+        self._interval = sweep_seconds(runtime)
+        self._stopped = Event()
+        self._was_reachable = False
+
+    def start(self) -> None:
+        # Two threads, so that a slow upload store cannot hold up recovery.
+        for step, seconds in ((self._recover, self._interval), (lambda: tidy(self._runtime), TIDY_SECONDS)):
+            Thread(target=self._repeat, args=(step, seconds), name="sweeper", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def sign_off(self) -> None:
+        """Say that this process's workers are gone, without waiting for their heartbeat to run out."""
+        if self._heartbeat is not None:
+            with self._runtime.database.connect() as connection:
+                monitoring.beat(connection, *self._heartbeat(), valid_seconds=0)
+        flush_counters(self._runtime.database)
+
+    def _repeat(self, step: Callable[[], None], seconds: float) -> None:
+        while not self._stopped.is_set():
+            try:
+                step()
+            except Exception as error:
+                log.warning("the sweep failed and will be tried again", extra={"error": repr(error)})
+            self._stopped.wait(seconds)
+
+    def _recover(self) -> None:
+        was_reachable, self._was_reachable = self._was_reachable, False
+        if self._heartbeat is not None:
+            with self._runtime.database.connect() as connection:
+                monitoring.beat(connection, *self._heartbeat(), valid_seconds=5 * self._interval)
+        # Leases run out while the database is down, through no fault of their workers: let those renew first.
+        if was_reachable:
+            requeue_expired(self._runtime)
+        republish_lost(self._runtime, self._interval)
+        flush_counters(self._runtime.database)
+        self._was_reachable = True

@@ -1,0 +1,115 @@
+"""From the columns that a user sent, as JSON or in a daily file, to a checked table."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from app.errors import InputError
+from app.quant.daily import Floats, Units
+from app.series.checks import RowNamer, check_dates, check_values
+from app.series.columns import CLOSE, DATE, RETURN, units_factor
+from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.scale import check_scales
+
+# The usual gap between rows in days, at most, and the rows a year that it means.
+SPACINGS = ((10, 52.0, "weekly"), (20, 26.0, "fortnightly"), (45, 12.0, "monthly"), (135, 4.0, "quarterly"))
+# Fewer rows than this say nothing about their spacing: they may be corrections of scattered days.
+MIN_ROWS_FOR_SPACING = 8
+
+
+class CheckedSeries(NamedTuple):
+    data: SeriesData
+    warnings: list[str]
+
+
+def build_series(
+    columns: Mapping[str, Floats],
+    dates: Dates | None = None,
+    *,
+    units: Units = "decimal",
+    calendar: str | None = None,
+    periods_per_year: float | None = None,
+    name_row: RowNamer | None = None,
+    partial: bool = False,
+) -> CheckedSeries:
+    """Check columns of floats, oldest first, with NaN for a missing value, or raise InputError.
+
+    `close` without `return` gives log returns. `name_row` tells how an error names a zero-based row,
+    such as by its line in a file. `partial` marks days that will be merged into a series, which
+    may be scattered or alike.
+    """
+    name_row = name_row or row_namer(dates)
+    columns = {name: np.asarray(values, np.float64) for name, values in columns.items()}
+    _check_lengths(columns if dates is None else {"dates": dates, **columns})
+    if dates is not None:
+        dates = dates.astype("datetime64[D]")
+        check_dates(dates, name_row)
+    warnings = check_values(columns, units, name_row, partial)
+    if RETURN not in columns and CLOSE in columns:
+        columns = {RETURN: log_returns(columns[CLOSE], units), **columns}
+        check_values({RETURN: columns[RETURN]}, units, name_row, partial)
+    warnings += check_scales(columns, units, name_row)
+
+    if calendar is not None:
+        # Also refuses a calendar that does not exist.
+        days_a_year = _trading_days_a_year(calendar)
+    else:
+        days_a_year = 365.0 if _trades_at_weekends(dates) else 252.0
+    if periods_per_year is None:
+        periods_per_year, notes = _periods_per_year(None if partial else dates, days_a_year, calendar)
+        warnings += notes
+    arrays = {name: float_array(values) for name, values in columns.items()}
+    if dates is not None:
+        arrays = {DATE: date_array(dates), **arrays}
+    table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
+    return CheckedSeries(SeriesData(table, units, calendar, periods_per_year), warnings)
+
+
+def row_namer(dates: Dates | None) -> RowNamer:
+    return lambda row: f"row {row + 1}" if dates is None else f"row {row + 1} ({dates[row]})"
+
+
+def log_returns(prices: Floats, units: Units) -> Floats:
+    """The first day has no return."""
+    return np.concatenate([[np.nan], np.diff(np.log(prices)) * units_factor(units)])
+
+
+def _check_lengths(columns: Mapping[str, Floats | Dates]) -> None:
+    lengths = {name: len(values) for name, values in columns.items()}
+    if not lengths.keys() - {"dates"} or not any(lengths.values()):
+        raise InputError("no_data", "There are no values. Give returns, prices or realized measures.")
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(
+            "length_mismatch", f"The columns differ in length: {listed}. Give each one value for every day."
+        )
+
+
+def _trading_days_a_year(calendar: str) -> float:
+    from app.ingest.calendars import periods_per_year
+
+    return periods_per_year(calendar)
+
+
+def _trades_at_weekends(dates: Dates | None) -> bool:
+    """Markets with a Sunday or a Saturday session have at most one row in six at the weekend."""
+    if dates is None or len(dates) < 4 * MIN_ROWS_FOR_SPACING:
+        return False
+    return bool(np.mean(~np.is_busday(dates)) > 0.25 and np.median(np.diff(dates).astype(int)) == 1)
+
+
+def _periods_per_year(
+    dates: Dates | None, days_a_year: float, calendar: str | None
+) -> tuple[float, list[str]]:
+    remedy = "Set periods_per_year to choose otherwise."
+    gap = 1.0
+    if dates is not None and len(dates) >= MIN_ROWS_FOR_SPACING:
+        gap = float(np.median(np.diff(dates).astype(int)))
+    if gap >= 5:
+        periods, word = next(((n, word) for most, n, word in SPACINGS if gap <= most), (1.0, "yearly"))
+        return periods, [f"The rows are {word}, so a step is one such period, {periods:g} a year. {remedy}"]
+    if calendar is None and days_a_year == 365:
+        return days_a_year, [f"The rows include weekends, so a year has 365 of them. {remedy}"]
+    return days_a_year, []

@@ -1,0 +1,139 @@
+"""One version of a series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from app.errors import InputError
+from app.quant.daily import DailySeries, Floats, Units
+from app.series.columns import (
+    DATE,
+    HIDDEN_PREFIX,
+    OPEN_TO_CLOSE,
+    RETURN,
+    RISK_FREE,
+    power_of_units,
+    units_factor,
+)
+
+ReturnKind = Literal["close-to-close", "open-to-close"]
+Dates = NDArray[np.datetime64]
+
+
+# These four go through buffers: `pa.array` and `to_numpy` import pandas, which takes half a second.
+def float_array(values: Floats) -> pa.Array:
+    """NaN becomes null."""
+    values = np.ascontiguousarray(values, np.float64)
+    present = ~np.isnan(values)
+    validity = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])
+
+
+def date_array(dates: Dates) -> pa.Array:
+    days = dates.astype("datetime64[D]").astype(np.int32)
+    return pa.Array.from_buffers(pa.date32(), len(days), [None, pa.py_buffer(days)])
+
+
+def _values(array: pa.Array, dtype: type) -> NDArray[Any]:
+    return np.frombuffer(array.buffers()[1] or b"", dtype, array.offset + len(array))[array.offset :]
+
+
+def float_values(column: pa.ChunkedArray) -> Floats:
+    """A writable copy, in which null becomes NaN."""
+    array = pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, pa.float64())
+    values = _values(array, np.float64).copy()
+    if array.null_count:
+        bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+        values[bits[array.offset : array.offset + len(array)] == 0] = np.nan
+    return values
+
+
+@dataclass(frozen=True)
+class SeriesData:
+    """A table with a row a day, oldest first, and null where a day lacks a value.
+
+    `date` (date32) and `return` are optional. Every other float64 column is a measure, unless
+    `columns` knows its name as something else. Columns of other types are carried along.
+    `options` is what the series remembers about how its files are read.
+    """
+
+    table: pa.Table
+    units: Units = "decimal"
+    calendar: str | None = None
+    periods_per_year: float = 252.0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.table.num_rows
+
+    @cached_property
+    def dates(self) -> Dates | None:
+        if DATE not in self.table.column_names:
+            return None
+        days = [_values(chunk, np.int32) for chunk in self.table[DATE].chunks]
+        return np.concatenate([np.empty(0, np.int32), *days]).astype("datetime64[D]")
+
+    @property
+    def first_date(self) -> date | None:
+        return None if self.dates is None or not len(self) else self.dates[0].item()
+
+    @property
+    def last_date(self) -> date | None:
+        return None if self.dates is None or not len(self) else self.dates[-1].item()
+
+    @cached_property
+    def float_columns(self) -> list[str]:
+        return [column.name for column in self.table.schema if column.type == pa.float64()]
+
+    @cached_property
+    def measure_names(self) -> list[str]:
+        return [name for name in self.float_columns if power_of_units(name) >= 2]
+
+    def floats(self, name: str) -> Floats:
+        """A column of floats, with NaN where a day lacks a value."""
+        return float_values(self.table[name])
+
+    def visible_table(self) -> pa.Table:
+        return self.table.select([n for n in self.table.column_names if not n.startswith(HIDDEN_PREFIX)])
+
+    def has_same_values(self, other: "SeriesData") -> bool:
+        """Whether every job would give the same on both."""
+        names = sorted(self.table.column_names)
+        return (
+            (self.units, self.calendar) == (other.units, other.calendar)
+            and self.periods_per_year == other.periods_per_year
+            and names == sorted(other.table.column_names)
+            and self.table.select(names).equals(other.table.select(names))
+        )
+
+    def in_units(self, units: Units) -> "SeriesData":
+        if units == self.units:
+            return self
+        factor, table = units_factor(units) / units_factor(self.units), self.table
+        for name in self.float_columns:
+            scaled = float_array(self.floats(name) * factor ** power_of_units(name))
+            table = table.set_column(table.column_names.index(name), name, scaled)
+        return replace(self, table=table, units=units)
+
+    def daily(self, returns: ReturnKind = "close-to-close") -> DailySeries:
+        """What models read. Leading days without a return, as in a series of prices, are left out."""
+        name = OPEN_TO_CLOSE if returns == "open-to-close" else RETURN
+        if name == OPEN_TO_CLOSE and name not in self.float_columns:
+            raise InputError(
+                "missing_column",
+                f"The series has no column {OPEN_TO_CLOSE}, which only ticks, bars and OHLC files give. "
+                "Leave `returns` out to use the returns that it has.",
+            )
+        names = self.measure_names + [RISK_FREE] * (RISK_FREE in self.float_columns)
+        measures = {measure: self.floats(measure) for measure in names}
+        values = self.floats(name) if name in self.float_columns else np.empty(0)
+        present = np.flatnonzero(~np.isnan(values))
+        if not len(present):
+            return DailySeries(None, measures, self.dates, self.units, self.periods_per_year)
+        return DailySeries(values, measures, self.dates, self.units, self.periods_per_year)[present[0] :]

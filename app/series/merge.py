@@ -1,0 +1,116 @@
+"""Adding days to a series, and correcting days that it has."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from app.errors import InputError
+from app.quant.daily import Floats
+from app.series.build import CheckedSeries, log_returns, row_namer
+from app.series.checks import first_row
+from app.series.columns import CLOSE, DATE, RETURN, WHOLE_DAY_VARIANCES, units_factor
+from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.scale import BLOCK_DAYS, check_scales
+
+RECENT_DAYS = 250
+
+
+def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = False) -> CheckedSeries:
+    """Lay the float columns of `given` over `stored` by date, in the stored units.
+
+    A value that is missing from `given` leaves the stored one as it is. Without dates on either side,
+    the rows go at the end. With `from_prices`, the returns on and after the given days are taken anew
+    from the closes.
+    """
+    given = given.in_units(stored.units)
+    dates, old_rows, new_rows = _align(stored, given)
+    length = int(max(old_rows.max(), new_rows.max())) + 1
+    columns = {}
+    for name in dict.fromkeys([*stored.float_columns, *given.float_columns]):
+        values = columns[name] = np.full(length, np.nan)
+        if name in stored.float_columns:
+            values[old_rows] = stored.floats(name)
+        if name in given.float_columns and not (from_prices and name == RETURN):
+            new = given.floats(name)
+            values[new_rows] = np.where(np.isnan(new), values[new_rows], new)
+    if from_prices:
+        _link_returns(columns, new_rows, stored, dates)
+
+    _check_continuity(stored, {name: values[new_rows] for name, values in columns.items()}, given.dates)
+    check_scales(columns, stored.units, row_namer(dates))
+    arrays = {name: float_array(values) for name, values in columns.items()}
+    if dates is not None:
+        arrays[DATE] = date_array(dates)
+    if others := [name for name in stored.table.column_names if name not in arrays]:
+        source = np.full(length, -1)
+        source[old_rows] = np.arange(len(stored))
+        arrays |= {name: stored.table[name].take(pa.array(source, mask=source < 0)) for name in others}
+    names = list(dict.fromkeys([*stored.table.column_names, *arrays]))
+    merged = replace(stored, table=pa.Table.from_arrays([arrays[name] for name in names], names=names))
+    lacking = [
+        name
+        for name in (RETURN, *stored.measure_names)
+        if name in columns and np.isnan(columns[name][new_rows[new_rows > 0]]).any()
+    ]
+    warning = f"Some of these days have no {', '.join(lacking)}. Models that read those refuse such days."
+    return CheckedSeries(merged, [warning] if lacking else [])
+
+
+def _align(stored: SeriesData, given: SeriesData) -> tuple[Dates | None, np.ndarray, np.ndarray]:
+    """The dates of the merged table, and where the rows of each side go in it."""
+    if stored.dates is None and given.dates is None:
+        return None, np.arange(len(stored)), len(stored) + np.arange(len(given))
+    if given.dates is None:
+        raise InputError("dates_required", "The series has dates, so give `dates` for these rows too.")
+    if stored.dates is None:
+        raise InputError(
+            "series_has_no_dates",
+            "The series has no dates, so rows can only be added at its end. Leave `dates` out, or replace "
+            "the series with one that has them.",
+        )
+    dates = np.union1d(stored.dates, given.dates)
+    return dates, np.searchsorted(dates, stored.dates), np.searchsorted(dates, given.dates)
+
+
+def _link_returns(
+    columns: dict[str, Floats], new_rows: np.ndarray, stored: SeriesData, dates: Dates | None
+) -> None:
+    returns, linked = columns[RETURN], log_returns(columns[CLOSE], stored.units)
+    touched = np.union1d(new_rows, new_rows[new_rows + 1 < len(returns)] + 1)
+    returns[touched] = np.where(np.isnan(linked[touched]), returns[touched], linked[touched])
+    if (row := first_row(np.isnan(returns[new_rows]) & (new_rows > 0))) is not None:
+        raise InputError(
+            "no_previous_price",
+            f"The series has no price for the day before {row_namer(dates)(int(new_rows[row]))}, so that "
+            "day would have no return. Start the prices one day earlier, or send `returns`.",
+        )
+
+
+def _check_continuity(stored: SeriesData, new: dict[str, Floats], dates: Dates | None) -> None:
+    """A day or two cannot show their own scale, so compare them with the series' recent days."""
+    for name in stored.float_columns:
+        if name != RETURN and name not in WHOLE_DAY_VARIANCES:
+            continue
+        sizes = np.abs(stored.floats(name))
+        sizes = sizes[sizes > 0]
+        if len(sizes) < BLOCK_DAYS:
+            continue
+        typical, size = np.median(sizes[-RECENT_DAYS:]), np.abs(new[name])
+        if name == RETURN:
+            odd = (
+                (size > 40 * typical)
+                & (size > 1.5 * sizes.max())
+                & (size > 0.25 * units_factor(stored.units))
+            )
+        else:
+            too_large = (size > 1000 * typical) & (size > 1.5 * sizes.max())
+            odd = too_large | ((size > 0) & (size < typical / 1000) & (size < sizes.min() / 1.5))
+        if (row := first_row(odd)) is not None:
+            raise InputError(
+                "mixed_units",
+                f"{name} is {new[name][row]:g} in {row_namer(dates)(row)}, in the series' units "
+                f"({stored.units}), while its typical size is {typical:.3g}. Percent is probably mixed with "
+                "decimal: set `units` to those of these rows. If the value is right, replace the whole "
+                "series with PUT.",
+            )

@@ -1,0 +1,176 @@
+"""Checks that returns and measures are on scales that can belong together."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import Floats, Units
+from app.series.checks import RowNamer, first_row
+from app.series.columns import (
+    ONE_SIDED_VARIANCES,
+    RETURN,
+    WHOLE_DAY_VARIANCES,
+    is_quarticity,
+    is_variance,
+    units_factor,
+)
+
+BLOCK_DAYS = 20
+# The median of z² for normal z.
+MEDIAN_SQUARE = 0.455
+# Squared returns exceed an open-to-close measure by the night's share: two or three times at most.
+PLAUSIBLE_RATIO = 20.0
+# A day or two can be off by far more, but not by the 10,000 between percent and decimal.
+PLAUSIBLE_RATIO_OF_FEW_DAYS = 1000.0
+# Factors by which a measure is commonly too large, and what each one means.
+LIKELY_FACTORS = (
+    (1e4, "it is in percent squared and the returns are decimal; divide it by 10,000"),
+    (1e-4, "it is decimal and the returns are in percent; multiply it by 10,000"),
+    (252.0, "it is annualised; divide it by the days a year, about 252"),
+    (252e4, "it is annualised and in percent squared; divide it by 252 and by 10,000"),
+    (1e-2, "it was multiplied by 100, like the returns, instead of by 10,000; multiply it by 100"),
+)
+
+
+def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer) -> list[str]:
+    warnings = _check_quarticities(columns)
+    if RETURN not in columns:
+        return warnings
+    returns = columns[RETURN]
+    for name, values in columns.items():
+        # A jump component is zero on most days, and tells nothing of the scale.
+        if is_variance(name) and "jump" not in name:
+            rows = np.flatnonzero((np.abs(returns) > 0) & (values > 0))
+            whole = 2 * values[rows] if name in ONE_SIDED_VARIANCES - {"rogers_satchell"} else values[rows]
+            _check_level(name, returns[rows] ** 2, whole)
+            if (block := _odd_block(returns[rows] ** 2, whole)) is not None:
+                raise InputError(
+                    "mixed_units",
+                    f"The measure {name} and the returns change scale against each other near "
+                    f"{name_row(int(rows[block]))}, by a factor of about 10,000. Percent is probably mixed "
+                    f"with decimal: give every row in {units}.",
+                )
+            warnings += _check_elasticity(name, returns[rows] ** 2, whole)
+    return warnings + _check_return_scale(returns, units, name_row)
+
+
+def _median(values: Floats) -> float:
+    """The upper median, at a fifth of np.median's cost."""
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])
+
+
+def _excess(squares: Floats, measure: Floats) -> float:
+    """How many times too large the measure is, by medians, so that a crash or a split does not count."""
+    return _median(measure) * MEDIAN_SQUARE / max(_median(squares), 1e-300)
+
+
+def _is_within(ratio: float, limit: float) -> bool:
+    return 1 / limit < ratio < limit
+
+
+def _check_level(name: str, squares: Floats, measure: Floats) -> None:
+    # One or two returns can be next to zero by chance.
+    if len(squares) < 3:
+        return
+    excess = _excess(squares, measure)
+    if _is_within(excess, PLAUSIBLE_RATIO if len(squares) >= BLOCK_DAYS else PLAUSIBLE_RATIO_OF_FEW_DAYS):
+        return
+    if _is_within(_excess(squares, measure**2), 4):
+        raise _volatility_error(name, f"it is about {excess:.3g} times the squared returns")
+    factor, meaning = min(LIKELY_FACTORS, key=lambda likely: abs(np.log(max(excess, 1e-300) / likely[0])))
+    if not _is_within(excess / factor, 5):
+        meaning = (
+            "it is on another scale; give a daily variance, not a volatility, in the square of the units"
+        )
+    raise InputError(
+        "measure_scale",
+        f"The measure {name} cannot be the variance of these returns: it is about {excess:.3g} times "
+        f"their squares. Probably {meaning}.",
+    )
+
+
+def _volatility_error(name: str, evidence: str) -> InputError:
+    return InputError(
+        "volatility_as_variance",
+        f"The measure {name} looks like a volatility, not a variance: {evidence}. Square it.",
+    )
+
+
+def _blocks(values: Floats) -> Floats:
+    return values[: len(values) // BLOCK_DAYS * BLOCK_DAYS].reshape(-1, BLOCK_DAYS)
+
+
+def _block_medians(values: Floats) -> Floats:
+    return np.sort(_blocks(values), axis=1)[:, BLOCK_DAYS // 2]
+
+
+def _odd_block(squares: Floats, measure: Floats) -> int | None:
+    excess = _block_medians(measure) * MEDIAN_SQUARE / np.maximum(_block_medians(squares), 1e-200)
+    block = first_row((excess > PLAUSIBLE_RATIO_OF_FEW_DAYS) | (excess < 1 / PLAUSIBLE_RATIO_OF_FEW_DAYS))
+    return None if block is None else block * BLOCK_DAYS
+
+
+def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
+    """In percent, a volatility and a variance are both near 1, so their level cannot tell them apart.
+
+    But squared returns grow in proportion to a variance, and with the square of a volatility.
+    """
+    if len(squares) < 10 * BLOCK_DAYS:
+        return []
+    x = np.log(_blocks(measure).mean(axis=1))
+    y = np.log(np.maximum(_blocks(squares).mean(axis=1), 1e-300))
+    x, y = x - x.mean(), y - y.mean()
+    if x @ x < 1e-6:
+        return []
+    slope = x @ y / (x @ x)
+    error = np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / (x @ x))
+    if slope < 1.6 or slope - 3 * error < 1.3 or not _is_within(_excess(squares, measure**2), 4):
+        return []
+    problem = _volatility_error(name, f"squared returns grow with its power {slope:.1f}, where 1 is expected")
+    if name in WHOLE_DAY_VARIANCES:
+        raise problem
+    return [problem.detail]
+
+
+def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
+    """Only a warning, because published data sets scale their quarticities in many ways."""
+    variance = next((columns[name] for name in ("rv", "rk", "bv", "medrv") if name in columns), None)
+    warnings = []
+    for name, values in columns.items():
+        if variance is None or not is_quarticity(name):
+            continue
+        ratios = values / np.maximum(variance**2, 1e-200)
+        ratios = ratios[~np.isnan(ratios)]
+        if len(ratios) and not _is_within(ratio := _median(ratios), PLAUSIBLE_RATIO):
+            warnings.append(
+                f"The quarticity {name} is about {ratio:.3g} times the squared variance, where 1 to 3 is "
+                "usual. Coefficients on it take up that factor."
+            )
+    return warnings
+
+
+def _check_return_scale(returns: Floats, units: Units, name_row: RowNamer) -> list[str]:
+    """Only warnings: results come in the units of the data, and a currency peg can really break."""
+    rows = np.flatnonzero(np.abs(returns) > 0)
+    if len(rows) < BLOCK_DAYS:
+        return []
+    sizes = np.abs(returns[rows])
+    warnings = []
+    typical = _median(sizes) / units_factor(units)
+    if units == "decimal" and typical > 0.15:
+        warnings.append(
+            f"As decimals, the returns move {typical:.0%} on a typical day. If they are in percent, "
+            "set units to percent."
+        )
+    medians = _block_medians(sizes)
+    # Two blocks apart, so that the block in which the scale changes is stepped over.
+    steps = medians[2:] / medians[:-2]
+    if (block := first_row((steps > 40) | (steps < 1 / 40))) is not None:
+        row = int(rows[(block + 1) * BLOCK_DAYS])
+        warnings.append(
+            f"The size of the returns changes about 100-fold near {name_row(row)}. "
+            "Check that percent is not mixed with decimal."
+        )
+    return warnings

@@ -1,0 +1,73 @@
+"""Every setting, read from `VOLDESK_*` environment variables. docs/deployment.md describes them."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+MEBIBYTE = 2**20
+GIBIBYTE = 2**30
+
+CommaSeparated = Annotated[list[str], NoDecode]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="VOLDESK_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    # Where state lives
+    data_dir: Path = Path("voldesk-data")
+    database_url: str | None = None
+    broker_url: str | None = None
+    broker_prefix: str = "voldesk:"
+    upload_url: str | None = None
+
+    # Workers
+    short_workers: int = Field(default_factory=lambda: max(1, usable_cores() // 2), ge=0)
+    long_workers: int = Field(default_factory=usable_cores, ge=0)
+    warm_up: bool = True
+    lease_seconds: PositiveFloat = 30
+    drain_seconds: float = Field(default=20, ge=0)
+    job_timeout_seconds: PositiveFloat = 6 * 3600
+    job_retention_days: PositiveFloat | None = None
+
+    # Access
+    require_keys: bool = False
+    cors_origins: CommaSeparated = []
+
+    # Limits
+    max_upload_bytes: PositiveInt = 16 * GIBIBYTE
+    max_decompressed_bytes: PositiveInt = 128 * GIBIBYTE
+    max_line_bytes: PositiveInt = MEBIBYTE
+    max_json_bytes: PositiveInt = 64 * MEBIBYTE
+    max_json_depth: PositiveInt = 32
+    max_series_rows: PositiveInt = 2_000_000
+    max_series_columns: PositiveInt = 100
+    max_models: PositiveInt = 500
+    max_horizon: PositiveInt = 2520
+    max_draws: PositiveInt = 1_000_000
+    max_job_seconds: PositiveFloat = 6 * 3600
+    max_queued_jobs: PositiveInt = 10_000
+
+    # Logs
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _split_on_commas(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [part.strip() for part in value.split(",") if part.strip()]
+        return value
+
+    @field_validator("data_dir")
+    @classmethod
+    def _make_absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().absolute()

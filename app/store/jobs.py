@@ -1,0 +1,114 @@
+"""Adding, reading and deleting jobs. Their changes of state are in `leases`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Connection, Row, bindparam, case, delete, func, insert, select
+
+from app.errors import NotFoundError
+from app.store.database import NOW, new_id, upsert
+from app.store.queues import Ticket
+from app.store.tables import jobs
+
+ACTIVE = ("queued", "running")
+REFRESH = "refresh"
+
+# The merge of a split job takes the rest.
+PARTS_SHARE_OF_PROGRESS = 0.95
+
+
+_parts = jobs.alias("parts")
+_progress = case(
+    (
+        jobs.c.status.in_(ACTIVE) & jobs.c.parts.is_not(None),
+        select(func.avg(_parts.c.progress) * PARTS_SHARE_OF_PROGRESS)
+        .where(_parts.c.parent_id == jobs.c.id)
+        .scalar_subquery(),
+    ),
+    else_=jobs.c.progress,
+).label("progress")
+_is_visible = (
+    (jobs.c.workspace == bindparam("in_workspace")) & jobs.c.parent_id.is_(None) & (jobs.c.kind != REFRESH)
+)
+_SUMMARIES = select(
+    *jobs.c["id", "kind", "status", "series", "error", "created_at", "started_at", "finished_at"], _progress
+).where(_is_visible)
+_JOBS = _SUMMARIES.add_columns(*jobs.c["request", "result", "warnings", "tables", "series_version_id"])
+_BY_ID = _JOBS.where(jobs.c.id == bindparam("job_id"))
+_INSERT = insert(jobs).values(status="queued", created_at=NOW, published_at=NOW)
+_QUEUED = select(func.count()).where(jobs.c.status == "queued", _is_visible)
+
+
+def job_not_found(job_id: str) -> NotFoundError:
+    return NotFoundError("job_not_found", f"There is no job {job_id!r}. GET /v1/jobs lists those that exist.")
+
+
+def insert_jobs(connection: Connection, values: list[dict[str, Any]]) -> None:
+    connection.execute(_INSERT, values)
+
+
+def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> Ticket | None:
+    """Queue a job, unless one with this key is still waiting.
+
+    The waiting one is locked instead, so that no worker starts it before this transaction's
+    changes can be seen.
+    """
+    job_id = new_id()
+    statement = (
+        upsert(connection, jobs)
+        .values(id=job_id, coalesce_key=key, status="queued", created_at=NOW, published_at=NOW, **values)
+        .on_conflict_do_update(index_elements=["coalesce_key"], set_={"coalesce_key": key})
+    )
+    is_new = connection.execute(statement.returning(jobs.c.id)).scalar_one() == job_id
+    return Ticket(job_id, values["queue"]) if is_new else None
+
+
+def get_job(connection: Connection, workspace: str, job_id: str) -> Row[Any]:
+    """`request`, `result`, `error`, `warnings` and `tables` are JSON text."""
+    row = connection.execute(_BY_ID, {"in_workspace": workspace, "job_id": job_id}).first()
+    if row is None:
+        raise job_not_found(job_id)
+    return row
+
+
+def get_status(connection: Connection, workspace: str, job_id: str) -> str:
+    query = select(jobs.c.status).where(_is_visible, jobs.c.id == job_id)
+    if status := connection.scalar(query, {"in_workspace": workspace}):
+        return status
+    raise job_not_found(job_id)
+
+
+def find_by_idempotency_key(connection: Connection, workspace: str, key: str) -> Row[Any] | None:
+    query = _JOBS.add_columns(jobs.c.request_digest).where(jobs.c.idempotency_key == key)
+    return connection.execute(query, {"in_workspace": workspace}).first()
+
+
+def list_jobs(
+    connection: Connection, workspace: str, before: str | None, limit: int, **equal: str | None
+) -> list[Row[Any]]:
+    """Newest first, without requests and results. `equal` filters by column."""
+    filters = [jobs.c[column] == value for column, value in equal.items() if value is not None]
+    if before is not None:
+        filters.append(jobs.c.id < before)
+    query = _SUMMARIES.where(*filters).order_by(jobs.c.id.desc()).limit(limit)
+    return list(connection.execute(query, {"in_workspace": workspace}))
+
+
+def count_queued(connection: Connection, workspace: str) -> int:
+    return connection.execute(_QUEUED, {"in_workspace": workspace}).scalar_one()
+
+
+def delete_job(connection: Connection, job_id: str) -> None:
+    connection.execute(delete(jobs).filter_by(id=job_id))
+
+
+def delete_finished(connection: Connection, older_than_seconds: float, kind: str | None = None) -> int:
+    """Delete a bounded batch of old jobs, so that no transaction grows long."""
+    old = select(jobs.c.id).where(jobs.c.finished_at < NOW - older_than_seconds, jobs.c.parent_id.is_(None))
+    batch = (old if kind is None else old.where(jobs.c.kind == kind)).limit(1000)
+    return connection.execute(delete(jobs).where(jobs.c.id.in_(batch))).rowcount
+
+
+def uploads_in_use(connection: Connection) -> set[str]:
+    query = select(jobs.c.upload_key).where(jobs.c.upload_key.is_not(None), jobs.c.status.in_(ACTIVE))
+    return set(connection.scalars(query))

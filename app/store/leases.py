@@ -1,0 +1,175 @@
+"""A job's changes of state. Each is one conditional UPDATE, so that of two rivals exactly one wins.
+
+A transaction that touches a split job and its parts takes the job's row first, which rules out deadlock.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, func, select, update
+
+from app.store.database import NOW
+from app.store.jobs import ACTIVE
+from app.store.queues import Queue, Ticket
+from app.store.tables import jobs
+
+JOB_ENDED_CHANNEL = "voldesk_job_ended"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A job or a part, as the worker that holds its lease knows it."""
+
+    id: str
+    attempt: int
+    workspace: str
+    kind: str
+    queue: Queue
+    request: str
+    series_version_id: str | None
+    upload_key: str | None
+    upload_name: str | None
+    upload_bytes: int | None
+    parent_id: str | None
+    parts: int | None
+    request_id: str | None
+    warnings: str
+    # From the job's first claim to this one.
+    seconds_so_far: float
+
+    @property
+    def fence(self) -> dict[str, Any]:
+        return {"job_id": self.id, "held_attempt": self.attempt}
+
+
+_CLAIM_COLUMNS = [*(jobs.c[name] for name in list(Claim.__annotations__)[:-1]), NOW - jobs.c.started_at]
+_is_job = jobs.c.id == bindparam("job_id")
+_is_held = _is_job & (jobs.c.attempt == bindparam("held_attempt")) & (jobs.c.status == "running")
+_lease_end = NOW + bindparam("lease_seconds")
+_take = {"attempt": jobs.c.attempt + 1, "worker": bindparam("taker"), "lease_expires_at": _lease_end}
+_let_go = {"worker": None, "lease_expires_at": None}
+
+_CLAIM = (
+    update(jobs)
+    .where(_is_job, jobs.c.status == "queued")
+    .values(status="running", coalesce_key=None, started_at=func.coalesce(jobs.c.started_at, NOW), **_take)
+    .returning(*_CLAIM_COLUMNS)
+)
+_CLAIM_MERGE = update(jobs).where(_is_job).values(**_take).returning(*_CLAIM_COLUMNS)
+_RENEW = update(jobs).where(_is_held, jobs.c.worker.is_not(None)).values(lease_expires_at=_lease_end)
+_FINISH = update(jobs).where(_is_held).values(finished_at=NOW, **_let_go)
+_FINISH_AND_NOTIFY = _FINISH.returning(func.pg_notify(JOB_ENDED_CHANNEL, jobs.c.id))
+_AWAIT_PARTS = update(jobs).where(_is_held).values(**_let_go)
+_COUNT_PART = (
+    update(jobs)
+    .where(_is_job, jobs.c.status == "running")
+    .values(parts_left=jobs.c.parts_left - 1)
+    .returning(jobs.c.parts_left)
+)
+_REQUEST = select(jobs.c.request).where(_is_job)
+
+
+def claim(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Claim | None:
+    """None if the job is no longer queued, as after a duplicate message."""
+    row = connection.execute(
+        _CLAIM, {"job_id": job_id, "taker": worker, "lease_seconds": lease_seconds}
+    ).first()
+    return None if row is None else Claim(*row)
+
+
+def claim_merge(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Claim:
+    """Take a split job in the transaction that counted its last part."""
+    values = {"job_id": job_id, "taker": worker, "lease_seconds": lease_seconds}
+    return Claim(*connection.execute(_CLAIM_MERGE, values).one())
+
+
+def renew(connection: Connection, held: Claim, lease_seconds: float, **values: Any) -> bool:
+    """False once the job is cancelled, deleted or given to another worker."""
+    return connection.execute(_RENEW, {**held.fence, "lease_seconds": lease_seconds, **values}).rowcount == 1
+
+
+def finish(connection: Connection, held: Claim, **values: Any) -> bool:
+    """Store the end of a job, and wake those who wait for it when the transaction commits."""
+    if connection.dialect.name == "postgresql" and held.parent_id is None:
+        return connection.execute(_FINISH_AND_NOTIFY, {**held.fence, **values}).first() is not None
+    return connection.execute(_FINISH, {**held.fence, **values}).rowcount == 1
+
+
+def await_parts(connection: Connection, held: Claim, parts: int) -> bool:
+    """The job stays running, without a lease: from now on its parts carry those."""
+    return connection.execute(_AWAIT_PARTS, {**held.fence, "parts": parts, "parts_left": parts}).rowcount == 1
+
+
+def count_part(connection: Connection, job_id: str) -> int | None:
+    """How many parts are left after this one; None if the job has ended."""
+    return connection.scalar(_COUNT_PART, {"job_id": job_id})
+
+
+def request_of(connection: Connection, job_id: str) -> str | None:
+    return connection.scalar(_REQUEST, {"job_id": job_id})
+
+
+def delete_parts(connection: Connection, job_id: str) -> None:
+    connection.execute(delete(jobs).filter_by(parent_id=job_id))
+
+
+def abort(connection: Connection, job_id: str, status: str, error: str | None) -> Row[Any] | None:
+    """End a job and its parts from outside. None if it had ended already."""
+    statement = (
+        update(jobs)
+        .where(jobs.c.id == job_id, jobs.c.status.in_(ACTIVE))
+        .values(status=status, error=error, finished_at=NOW, coalesce_key=None, **_let_go)
+    )
+    row = connection.execute(
+        statement.returning(*jobs.c["workspace", "kind", "request", "upload_key"])
+    ).first()
+    if row is not None:
+        delete_parts(connection, job_id)
+        if connection.dialect.name == "postgresql":
+            connection.execute(select(func.pg_notify(JOB_ENDED_CHANNEL, job_id)))
+    return row
+
+
+def lock(connection: Connection, job_id: str) -> None:
+    connection.execute(select(jobs.c.id).filter_by(id=job_id).with_for_update(key_share=True))
+
+
+def _leased(connection: Connection, *conditions: ColumnElement[bool]) -> list[Claim]:
+    query = select(*_CLAIM_COLUMNS).where(jobs.c.status == "running", jobs.c.worker.is_not(None), *conditions)
+    return [Claim(*row) for row in connection.execute(query)]
+
+
+def expired(connection: Connection) -> list[Claim]:
+    return _leased(connection, jobs.c.lease_expires_at < NOW)
+
+
+def held_by(connection: Connection, worker_prefix: str) -> list[Claim]:
+    return _leased(connection, jobs.c.worker.startswith(worker_prefix, autoescape=True))
+
+
+def requeue(connection: Connection, held: Claim, crashed: bool) -> int | None:
+    """Take a job from its worker. Gives its crashes so far, or None if the worker got there first."""
+    statement = (
+        update(jobs)
+        .where(_is_held, jobs.c.worker.is_not(None))
+        .values(
+            status="queued", progress=0, crashes=jobs.c.crashes + int(crashed), published_at=NOW, **_let_go
+        )
+    )
+    return connection.scalar(statement.returning(jobs.c.crashes), held.fence)
+
+
+def count_by_queue(connection: Connection) -> dict[Queue, int]:
+    query = select(jobs.c.queue, func.count()).where(jobs.c.status == "queued").group_by(jobs.c.queue)
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def take_stale(connection: Connection, queue: Queue, seconds: float) -> list[Ticket]:
+    """Queued jobs that were last published this long ago, oldest first, now marked as published."""
+    stale = (
+        select(jobs.c.id)
+        .where(jobs.c.status == "queued", jobs.c.queue == queue, jobs.c.published_at <= NOW - seconds)
+        .with_for_update(skip_locked=True, key_share=True)
+    )
+    statement = update(jobs).where(jobs.c.id.in_(stale)).values(published_at=NOW).returning(jobs.c.id)
+    return [Ticket(job_id, queue) for job_id in sorted(connection.scalars(statement))]

@@ -1,0 +1,62 @@
+"""Bringing the database's schema up to this release, and refusing one that is ahead of it."""
+
+from importlib.resources import files
+
+from filelock import FileLock
+from sqlalchemy import inspect, text
+
+from app.errors import UnavailableError
+from app.store.database import Database
+
+# Any number will do, so long as every release takes the same Postgres advisory lock.
+MIGRATION_LOCK = 0x766F6C64
+
+
+def known_revisions() -> list[str]:
+    """Oldest first. Read from the file names, since importing Alembic would slow every start."""
+    names = (entry.name for entry in (files("migrations") / "versions").iterdir())
+    return sorted(name[:4] for name in names if name[:4].isdigit() and name.endswith(".py"))
+
+
+def current_revision(database: Database) -> str | None:
+    with database.connect() as connection:
+        if not inspect(connection).has_table("alembic_version"):
+            return None
+        return connection.scalar(text("SELECT version_num FROM alembic_version"))
+
+
+def _is_current(database: Database) -> bool:
+    current, known = current_revision(database), known_revisions()
+    if current is not None and current not in known:
+        raise UnavailableError(
+            "schema_too_new",
+            f"The database has schema {current}, but this release of voldesk knows only up to {known[-1]}. "
+            "Upgrade voldesk, or restore the backup taken before the database was migrated.",
+        )
+    return current == known[-1]
+
+
+def migrate(database: Database, revision: str = "head") -> None:
+    """Upgrade in one transaction. Any number of processes may call this at once."""
+    if database.is_postgres:
+        _upgrade(database, revision)
+        return
+    # SQLite does not wait for a lock while it turns a new file to write-ahead logging.
+    with FileLock(f"{database.engine.url.database}.migration-lock"):
+        _upgrade(database, revision)
+
+
+def _upgrade(database: Database, revision: str) -> None:
+    if _is_current(database):
+        return
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", "migrations:")
+    with database.transaction() as connection:
+        if database.is_postgres:
+            connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
+            connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+        config.attributes["connection"] = connection
+        command.upgrade(config, revision)

@@ -1,0 +1,140 @@
+"""Uploaded files, between the request that brings one and the job that reads it."""
+
+import logging
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from shutil import copyfileobj
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from app.errors import InputError, UnavailableError
+from app.settings import MEBIBYTE, Settings
+from app.store.database import new_id
+
+log = logging.getLogger(__name__)
+
+UPLOAD_SUFFIX = ".upload"
+SPOOL_SUFFIX = ".spool"
+
+
+@dataclass(frozen=True)
+class UploadedFile:
+    """A file on this machine, with the name that the client gave it, if any."""
+
+    path: Path
+    name: str | None
+    size: int
+
+
+def store_unavailable(error: OSError) -> UnavailableError:
+    log.error("the upload store failed", extra={"error": str(error)})
+    return UnavailableError(
+        "upload_store_unavailable",
+        "The upload store is full or cannot be reached. Nothing was changed; send the file again later.",
+    )
+
+
+def _is_older(path: Path, seconds: float) -> bool:
+    try:
+        return path.stat().st_mtime < time.time() - seconds
+    except FileNotFoundError:
+        return False
+
+
+class FolderStore:
+    """Uploads in a folder that the API and the workers share."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def spool_path(self) -> Path:
+        """Where a file may be written while it arrives."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder / f"{new_id()}{SPOOL_SUFFIX}"
+
+    def put(self, path: Path) -> str:
+        """Keep a spooled file, and give its key."""
+        key = f"{new_id()}{UPLOAD_SUFFIX}"
+        path.rename(self.folder / key)
+        return key
+
+    @contextmanager
+    def local_copy(self, key: str) -> Iterator[Path]:
+        yield self.folder / key
+
+    def delete(self, key: str) -> None:
+        (self.folder / key).unlink(missing_ok=True)
+
+    def keys_older_than(self, seconds: float) -> list[str]:
+        return [path.name for path in self.folder.glob(f"*{UPLOAD_SUFFIX}") if _is_older(path, seconds)]
+
+    def delete_abandoned(self, in_use: Collection[str], seconds: float) -> None:
+        """Delete what a killed process left behind."""
+        for key in set(self.keys_older_than(seconds)).difference(in_use):
+            self.delete(key)
+        for path in self.folder.glob(f"*{SPOOL_SUFFIX}"):
+            if _is_older(path, seconds):
+                path.unlink(missing_ok=True)
+
+
+class S3Store(FolderStore):
+    """Uploads in an S3-compatible bucket; the folder holds only this machine's temporary copies."""
+
+    def __init__(self, url: str, folder: Path) -> None:
+        super().__init__(folder)
+        self._url = url
+        parts = urlsplit(url)
+        self._prefix = f"{parts.hostname}{parts.path}".rstrip("/")
+
+    @cached_property
+    def _bucket(self) -> Any:
+        from pyarrow.fs import FileSystem
+
+        return FileSystem.from_uri(self._url)[0]
+
+    def put(self, path: Path) -> str:
+        key = f"{new_id()}{UPLOAD_SUFFIX}"
+        with path.open("rb") as source, self._bucket.open_output_stream(f"{self._prefix}/{key}") as target:
+            while block := source.read(32 * MEBIBYTE):
+                target.write(block)
+                # Parts are sent in the background, and would otherwise pile up in memory.
+                target.flush()
+        return key
+
+    @contextmanager
+    def local_copy(self, key: str) -> Iterator[Path]:
+        path = self.spool_path()
+        try:
+            with self._bucket.open_input_stream(f"{self._prefix}/{key}") as source, path.open("wb") as target:
+                copyfileobj(source, target, 32 * MEBIBYTE)
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            self._bucket.delete_file(f"{self._prefix}/{key}")
+
+    def keys_older_than(self, seconds: float) -> list[str]:
+        from pyarrow.fs import FileSelector
+
+        files = self._bucket.get_file_info(FileSelector(self._prefix, allow_not_found=True))
+        uploads = (file for file in files if file.is_file and file.base_name.endswith(UPLOAD_SUFFIX))
+        return [file.base_name for file in uploads if file.mtime.timestamp() < time.time() - seconds]
+
+
+def open_upload_store(settings: Settings) -> FolderStore:
+    default = settings.data_dir / "uploads"
+    if settings.upload_url is None:
+        return FolderStore(default)
+    url = urlsplit(settings.upload_url)
+    if url.scheme == "s3":
+        return S3Store(settings.upload_url, default)
+    if url.scheme in ("file", ""):
+        return FolderStore(Path(url2pathname(url.path)).absolute())
+    raise InputError("invalid_setting", "VOLDESK_UPLOAD_URL must be file:///FOLDER or s3://BUCKET/PREFIX.")

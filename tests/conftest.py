@@ -1,0 +1,54 @@
+import os
+import secrets
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real market data."""
+    from tests.support.data import SHARED_DATA
+
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real data is not in ../shared/data")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def servers():
+    """Skips where Postgres or Redis is absent."""
+    from tests.support.service import missing_servers
+
+    if reason := missing_servers():
+        pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def embedded():
+    from tests.support.service import embedded_service
+
+    with embedded_service() as service:
+        yield service
+
+
+@pytest.fixture(scope="session")
+def on_celery(servers):
+    from tests.support.service import celery_service
+
+    with celery_service() as service:
+        yield service
+
+
+@pytest.fixture(params=["embedded", "on_celery"])
+def service(request):
+    """Runs a test on both ways to deploy. The services last for the session, so use `name` for new things."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def name():
+    """A name that no other test uses."""
+    return f"test-{secrets.token_hex(4)}"

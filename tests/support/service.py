@@ -1,0 +1,191 @@
+"""The real service as subprocesses, embedded or on Postgres, Redis and Celery."""
+
+import os
+import secrets
+import sys
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psycopg
+import redis
+from sqlalchemy import make_url
+
+from tests.support.data import PROJECT_ROOT
+from tests.support.processes import Process, free_port, wait_until
+
+POSTGRES_URL = os.environ.get("TEST_POSTGRES_URL", "postgresql://127.0.0.1:5432/postgres")
+REDIS_URL = os.environ.get("TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
+VOLDESK = (sys.executable, "-m", "app.cli")
+
+
+def missing_servers():
+    """Why Postgres or Redis cannot be used, or None."""
+    try:
+        psycopg.connect(POSTGRES_URL, connect_timeout=3).close()
+    except psycopg.Error:
+        return "no Postgres answers at TEST_POSTGRES_URL"
+    try:
+        redis.Redis.from_url(REDIS_URL, socket_connect_timeout=3).ping()
+    except redis.RedisError:
+        return "no Redis answers at TEST_REDIS_URL"
+    return None
+
+
+class Service:
+    """`client` is an httpx client on the API. Settings are keywords, as in `max_models=3`."""
+
+    def __init__(self, folder, command=VOLDESK, **settings):
+        self.folder, self.command = Path(folder), command
+        self.settings = {"data_dir": self.folder / "data", "short_workers": 1, "long_workers": 2, **settings}
+        self.processes, self.workers = [], []
+
+    def environment(self, **settings):
+        kept = {
+            k: v for k, v in os.environ.items() if not k.startswith("VOLDESK_") or k == "VOLDESK_CACHE_DIR"
+        }
+        own = {f"VOLDESK_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
+        return kept | own
+
+    def run(self, *arguments, **settings):
+        """Start a `voldesk` command with this service's settings."""
+        log_path = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
+        environment = self.environment(**settings)
+        self.processes.append(
+            Process([*self.command, *arguments], log_path, env=environment, cwd=PROJECT_ROOT)
+        )
+        return self.processes[-1]
+
+    def add_api(self, host="127.0.0.1", **settings):
+        """Start a replica of the API; `wait_for_api` waits until it answers."""
+        port = free_port()
+        api = self.run("serve", "--host", host, "--port", port, **settings)
+        api.url = f"http://127.0.0.1:{port}"
+        return api
+
+    def add_worker(self, **settings):
+        self.workers.append(self.run("worker", **settings))
+        return self.workers[-1]
+
+    def start(self, workers):
+        self.api = self.add_api()
+        for _ in range(workers):
+            self.add_worker()
+        self.url = self.api.url
+        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        wait_for_api(self.api)
+
+    def restart(self):
+        """Stop every process with SIGTERM, and start it again on the same data and port."""
+        for process in (self.api, *self.workers):
+            process.terminate()
+        for process in (self.api, *self.workers):
+            process.start()
+        wait_for_api(self.api)
+
+    def stop(self):
+        for process in self.processes:
+            process.kill()
+
+    @property
+    def logs(self):
+        return "\n".join(process.log for process in self.processes)
+
+    def wait(self, job, seconds=300):
+        """The job once it has ended, however it did."""
+
+        def ended():
+            reply = self.client.get(f"/v1/jobs/{job['id']}", params={"wait": min(seconds, 30)})
+            assert reply.status_code == 200, reply.text
+            return reply.json()["status"] not in ("queued", "running") and reply.json()
+
+        return wait_until(ended, seconds, f"the job {job['id']}")
+
+    def finish(self, path, params=None, **request):
+        """POST a job and give it once it has ended, however it did. Takes httpx's `json` or `content`."""
+        reply = self.client.post(path, params={"wait": 60, **(params or {})}, **request)
+        assert reply.status_code in (200, 202), reply.text
+        return reply.json() if reply.status_code == 200 else self.wait(reply.json())
+
+    def succeed(self, path, params=None, **request):
+        """POST a job and give it, insisting that it succeeded."""
+        job = self.finish(path, params, **request)
+        assert job["status"] == "succeeded", f"{job['error']}\n{self.logs[-6000:]}"
+        return job
+
+    def table(self, job, name):
+        """A job's whole table, as a pyarrow Table."""
+        return self._parquet(f"/v1/jobs/{job['id']}/tables/{name}")
+
+    def rows(self, series):
+        """A series' whole table, as a pyarrow Table."""
+        return self._parquet(f"/v1/series/{series}/rows")
+
+    def put_series(self, name, data):
+        reply = self.client.put(f"/v1/series/{name}", json=data)
+        assert reply.is_success, reply.text
+        return reply.json()
+
+    def _parquet(self, path):
+        import pyarrow as pa
+        from pyarrow.parquet import read_table
+
+        reply = self.client.get(path, params={"format": "parquet"})
+        assert reply.status_code == 200, reply.text
+        return read_table(pa.BufferReader(reply.content))
+
+
+def wait_for_api(api):
+    with httpx.Client(trust_env=False) as client:
+
+        def answers():
+            assert api.popen.poll() is None, f"the API exited:\n{api.log[-6000:]}"
+            with suppress(httpx.TransportError):
+                return client.get(f"{api.url}/readyz").status_code == 200
+
+        wait_until(answers, 120, "the API")
+
+
+@contextmanager
+def running_service(workers=0, command=VOLDESK, **settings):
+    with tempfile.TemporaryDirectory(prefix="voldesk-test-", ignore_cleanup_errors=True) as folder:
+        service = Service(folder, command, **settings)
+        try:
+            service.start(workers)
+            yield service
+        finally:
+            service.stop()
+
+
+def embedded_service(**settings):
+    """`voldesk serve` with nothing configured."""
+    return running_service(**settings)
+
+
+@contextmanager
+def temporary_database(server_url=POSTGRES_URL):
+    """The URL of a new, empty Postgres database."""
+    name = f"voldesk_test_{secrets.token_hex(6)}"
+    with psycopg.connect(server_url, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+    try:
+        yield make_url(server_url).set(database=name).render_as_string(hide_password=False)
+    finally:
+        with psycopg.connect(server_url, autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def celery_service(workers=1, **settings):
+    """`voldesk serve` and `voldesk worker`, with a database and Redis keys of their own."""
+    prefix = f"voldesk-test-{secrets.token_hex(6)}:"
+    try:
+        with temporary_database() as database_url:
+            servers = {"database_url": database_url, "broker_url": REDIS_URL, "broker_prefix": prefix}
+            with running_service(workers, **servers | settings) as service:
+                yield service
+    finally:
+        with redis.Redis.from_url(REDIS_URL) as broker:
+            for key in broker.scan_iter(f"{prefix}*"):
+                broker.delete(key)

@@ -1,0 +1,92 @@
+"""Celery's configuration, and publishing through it."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+from celery import Celery
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from app.errors import InputError
+from app.settings import Settings
+from app.store.queues import Queue, Ticket
+
+log = logging.getLogger(__name__)
+
+TASK = "voldesk.run_job"
+SOCKET_SECONDS = 2
+
+
+def make_celery(settings: Settings) -> Celery:
+    if not (settings.broker_url or "").startswith(("redis://", "rediss://")):
+        raise InputError(
+            "invalid_setting", "Set VOLDESK_BROKER_URL to Redis, such as redis://localhost:6379/0."
+        )
+    celery = Celery("voldesk", broker=settings.broker_url)
+    celery.conf.update(
+        # Leases recover lost work, so messages are acknowledged early and results are not kept.
+        task_acks_late=False,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={
+            "global_keyprefix": settings.broker_prefix,
+            "socket_timeout": SOCKET_SECONDS,
+            "socket_connect_timeout": SOCKET_SECONDS,
+            "max_retries": 0,
+            "queue_order_strategy": "priority",
+            "priority_steps": [0],
+        },
+        # A busy worker must leave waiting jobs to the others.
+        worker_prefetch_multiplier=1,
+        worker_disable_prefetch=True,
+        # A fork after numba has started threads kills the child.
+        worker_pool_start_method="spawn",
+        worker_proc_alive_timeout=120,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+    )
+    return celery
+
+
+class CeleryBroker:
+    def __init__(self, settings: Settings) -> None:
+        assert settings.broker_url is not None
+        self._celery = make_celery(settings)
+        self._prefix = settings.broker_prefix
+        self._redis = Redis.from_url(
+            settings.broker_url,
+            socket_timeout=SOCKET_SECONDS,
+            socket_connect_timeout=SOCKET_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+        )
+        self._down_until = 0.0
+
+    def publish(self, tickets: Sequence[Ticket]) -> None:
+        # After a failure, spare the next requests the same wait. The sweeper publishes their jobs.
+        if not tickets or time.monotonic() < self._down_until:
+            return
+        try:
+            with self._celery.producer_or_acquire() as producer:
+                for job_id, queue in tickets:
+                    self._celery.send_task(
+                        TASK, (job_id,), queue=queue, producer=producer, ignore_result=True
+                    )
+        except Exception as error:
+            self._down_until = time.monotonic() + SOCKET_SECONDS
+            log.warning("cannot publish to the broker", extra={"error": repr(error)})
+
+    def announce_end(self, job_id: str) -> None:
+        """Postgres notifies the API's replicas itself."""
+
+    def depth(self, queue: Queue) -> int | None:
+        try:
+            depth = self._redis.llen(self._prefix + queue)
+        except RedisError:
+            return None
+        self._down_until = 0.0
+        return depth

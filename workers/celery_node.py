@@ -1,0 +1,65 @@
+"""`voldesk worker`: a Celery worker for short jobs and one for long jobs, kept alive beside a sweeper."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import time
+from multiprocessing.process import BaseProcess
+from threading import Event
+
+from app.jobs.lifecycle import take_back_from
+from app.jobs.runtime import Runtime
+from app.jobs.sweeper import Sweeper
+from app.settings import Settings
+from app.store.schema import migrate
+from workers.celery_broker import CeleryBroker
+from workers.process import Pool, new_node_name
+
+log = logging.getLogger(__name__)
+
+# Longer than a worker process takes to notice that its parent is gone.
+ORPHAN_SECONDS = 0.3
+
+
+def run_node(settings: Settings) -> None:
+    """Work until SIGTERM or SIGINT, then drain."""
+    from workers.celery_app import consume
+
+    runtime = Runtime(settings, CeleryBroker(settings))
+    migrate(runtime.database)
+    node = new_node_name()
+    sizes: dict[Pool, int] = {"short": settings.short_workers, "long": settings.long_workers}
+    stopping = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+
+    sweeper = Sweeper(runtime, lambda: (node, sizes["short"], sizes["long"]))
+    sweeper.start()
+    log.info("worker started", extra={"node": node, "processes": sizes})
+    consumers: dict[Pool, BaseProcess] = {}
+    while not stopping.is_set():
+        for pool, size in sizes.items():
+            if size and not (pool in consumers and consumers[pool].is_alive()):
+                arguments = (node, pool, size, os.getpid())
+                consumers[pool] = multiprocessing.get_context("spawn").Process(target=consume, args=arguments)
+                consumers[pool].start()
+        stopping.wait(1.0)
+
+    sweeper.stop()
+    _drain(list(consumers.values()), settings.drain_seconds)
+    take_back_from(runtime, f"{node}/", crashed=False)
+    sweeper.sign_off()
+    log.info("worker stopped", extra={"node": node})
+
+
+def _drain(consumers: list[BaseProcess], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    for consumer in consumers:
+        consumer.terminate()
+    for consumer in consumers:
+        consumer.join(max(0.0, deadline - time.monotonic()))
+        if consumer.is_alive():
+            consumer.kill()
+            consumer.join()
+            time.sleep(ORPHAN_SECONDS)

@@ -1,0 +1,122 @@
+"""The pool of `voldesk serve` without a broker: its own worker processes, fed over pipes."""
+
+import logging
+import multiprocessing
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from threading import Condition, Thread
+from typing import get_args
+
+from app.settings import Settings
+from app.store.queues import Queue, Ticket
+from workers.embedded_process import serve_pipe
+from workers.process import QUEUES, Pool, new_node_name, worker_name
+
+log = logging.getLogger(__name__)
+
+RESPAWN_SECONDS = 0.2
+
+
+class EmbeddedPool:
+    """A broker and its workers in one. A thread for each worker feeds it, and replaces it if it dies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.node = new_node_name()
+        self._settings = settings
+        self._queues: dict[Queue, deque[str]] = {queue: deque() for queue in get_args(Queue)}
+        self._waiting: set[str] = set()
+        self._changed = Condition()
+        self._is_stopping = False
+        self._threads: list[Thread] = []
+        self._processes: dict[multiprocessing.process.BaseProcess, Pool] = {}
+        self.on_job_end: Callable[[str], None] = lambda job_id: None
+        self.on_worker_death: Callable[[str], None] = lambda name: None
+
+    def publish(self, tickets: Sequence[Ticket]) -> None:
+        with self._changed:
+            for job_id, queue in tickets:
+                if job_id not in self._waiting:
+                    self._waiting.add(job_id)
+                    self._queues[queue].append(job_id)
+            self._changed.notify_all()
+
+    def announce_end(self, job_id: str) -> None:
+        self.on_job_end(job_id)
+
+    def depth(self, queue: Queue) -> int:
+        return len(self._queues[queue])
+
+    def heartbeat(self) -> tuple[str, int, int]:
+        pools = list(self._processes.values())
+        return self.node, pools.count("short"), pools.count("long")
+
+    def start(self) -> None:
+        sizes: dict[Pool, int] = {"short": self._settings.short_workers, "long": self._settings.long_workers}
+        for pool, size in sizes.items():
+            for _ in range(size):
+                self._threads.append(Thread(target=self._supervise, args=(pool,), name="pool", daemon=True))
+                self._threads[-1].start()
+
+    def stop(self) -> None:
+        """Let running jobs finish for `drain_seconds`, then kill what is left."""
+        with self._changed:
+            self._is_stopping = True
+            self._changed.notify_all()
+        deadline = time.monotonic() + self._settings.drain_seconds
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+        for process in list(self._processes):
+            process.kill()
+        for thread in self._threads:
+            thread.join()
+
+    def _supervise(self, pool: Pool) -> None:
+        context = multiprocessing.get_context("spawn")
+        while not self._is_stopping:
+            pipe, far_end = context.Pipe()
+            arguments = (far_end, self._settings, self.node, pool, os.getpid())
+            process = context.Process(target=serve_pipe, args=arguments, daemon=True)
+            process.start()
+            far_end.close()
+            self._processes[process] = pool
+            with pipe, suppress(EOFError, OSError):
+                self._feed(pipe, pool)
+            process.kill()
+            process.join()
+            del self._processes[process]
+            if not self._is_stopping:
+                assert process.pid is not None
+                log.warning("a worker died", extra={"pid": process.pid, "exit_code": process.exitcode})
+                self.on_worker_death(worker_name(self.node, process.pid))
+                time.sleep(RESPAWN_SECONDS)
+
+    def _feed(self, pipe: Connection, pool: Pool) -> None:
+        # A worker that is still starting has no job to finish, so it need not hold up a stop.
+        while not pipe.poll(0.05):
+            if self._is_stopping:
+                return
+        while True:
+            match pipe.recv():
+                case ("publish", tickets):
+                    self.publish(tickets)
+                case ("ended", job_id):
+                    self.on_job_end(job_id)
+                case ("idle",):
+                    if (ticket := self._next_ticket(pipe, pool)) is None:
+                        return
+                    pipe.send(ticket)
+
+    def _next_ticket(self, pipe: Connection, pool: Pool) -> str | None:
+        """None if the pool stops, or if the idle worker died: nothing else makes its pipe readable."""
+        with self._changed:
+            while not self._is_stopping and not pipe.poll():
+                for queue in QUEUES[pool]:
+                    if self._queues[queue]:
+                        self._waiting.remove(job_id := self._queues[queue].popleft())
+                        return job_id
+                self._changed.wait(1.0)
+        return None
