@@ -2,29 +2,16 @@
 
 import hashlib
 import inspect
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from platformdirs import user_cache_path
+
+from app.quant.cache import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-@cache
-def cache_root() -> Path:
-    """`VOLDESK_CACHE_DIR`, else the user's cache, else a folder that lasts for this process."""
-    folder = Path(os.environ.get("VOLDESK_CACHE_DIR") or user_cache_path("voldesk"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="voldesk-cache-"))
-    return folder
 
 
 @cache

@@ -1,0 +1,169 @@
+"""The loops that every compiled recursion shares.
+
+Only what carries the state from one row to the next has to run serially. Rows are taken in chunks
+that fit the first-level cache: a vector loop prepares what needs no state, a serial loop advances the
+state, and the caller's vector loop does the rest. What is the same on every row is computed once.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from app.quant.compiler.assembly import Assembly, Integer, Register, constant
+from app.quant.compiler.elementary import exponential, logarithm
+from app.quant.compiler.expression import WINDOW, WINDOW_ROWS, Node, column, ordered, state
+
+WIDTH = 8
+CHUNK = 64
+
+# Every kernel takes these. `columns` holds one row of `stride` doubles a column, and vector loops read and
+# write up to WIDTH - 1 places past the last row. `option` means what the kernel says it does.
+PARAMETERS = (
+    "ptr %arguments, ptr %columns, i64 %stride, i64 %window, i64 %rows, i64 %option, ptr noalias %out"
+)
+
+
+@dataclass(frozen=True)
+class Recursion:
+    arguments: Sequence[Node]
+    columns: Sequence[str]
+    first_state: Sequence[Node]
+    next_state: Sequence[Node]
+
+
+class RecursionWriter:
+    def __init__(self, recursion: Recursion, results: Sequence[Node]) -> None:
+        """Starts the function and computes everything in `results` that is the same on every row."""
+        self.asm = asm = Assembly()
+        self._recursion = recursion
+        self.fixed = {node: asm.load("%arguments", i) for i, node in enumerate(recursion.arguments)}
+        self.fixed[WINDOW_ROWS] = Register(asm.emit("sitofp i64 %window to double"), 1)
+        self._columns = {
+            column(name): asm.offset("%columns", asm.integer("mul", i, "%stride"))
+            for i, name in enumerate(recursion.columns)
+        }
+        self._hoist([*recursion.first_state, *recursion.next_state, *results])
+        self.states = [state(i) for i in range(len(recursion.first_state))]
+        self._arrays: dict[Node, str] = {}
+
+    def _hoist(self, roots: Sequence[Node]) -> None:
+        sums = [node for node in ordered(roots, self.fixed) if node.op == "sum"]
+        if sums:
+            self._hoist([node.operands[0] for node in sums])
+        for table in dict.fromkeys(node.label for node in sums):
+            self._sum([node for node in sums if node.label == table and node not in self.fixed])
+        for node in ordered(roots, self.fixed):
+            if not node.by_row:
+                self.fixed[node] = self._operation(
+                    node, [self.fixed[operand] for operand in node.operands], 1
+                )
+
+    def _sum(self, sums: Sequence[Node]) -> None:
+        if not sums:
+            return
+        asm, table = self.asm, sums[0].label
+        rows: Integer = "%window"
+        arrays = self._columns
+        if table != WINDOW:
+            rows = len(table.columns["point"])
+            arrays = {
+                column(name): asm.table([*points, *[1.0] * WIDTH]) for name, points in table.columns.items()
+            }
+        totals = [asm.variable(constant(0.0, WIDTH)) for _ in sums]
+        with asm.loop(rows, WIDTH) as row:
+            terms = self._evaluate([node.operands[0] for node in sums], arrays, row, WIDTH, {})
+            for running, term in zip(totals, terms, strict=True):
+                running.increase(asm.zero_from(term, asm.integer("sub", rows, row)))
+        self.fixed |= {node: asm.sum_lanes(running.get()) for node, running in zip(sums, totals, strict=True)}
+
+    def _operation(self, node: Node, operands: list[Register], width: int) -> Register:
+        asm = self.asm
+        match node.op:
+            case "constant":
+                return constant(node.label, width)
+            case "add":
+                return asm.add(*operands)
+            case "multiply":
+                return asm.multiply(*operands)
+            case "negative":
+                return Register(asm.emit(f"fneg {operands[0]}"), width)
+            case "reciprocal":
+                return asm.binary("fdiv", constant(1.0, width), operands[0])
+            case "exp":
+                return exponential(asm, operands[0])
+            case "log":
+                return logarithm(asm, operands[0])
+            case "sqrt":
+                return asm.intrinsic("sqrt", operands[0])
+            case "abs":
+                return asm.intrinsic("fabs", operands[0])
+            case "less":
+                return asm.select(asm.compare("olt", *operands), constant(1.0, width), constant(0.0, width))
+            case "where":
+                return asm.select(asm.compare("one", operands[0], constant(0.0, width)), *operands[1:])
+        raise ValueError(f"the kernel is not given the {node.op} {node.label}")
+
+    def _evaluate(
+        self,
+        roots: Sequence[Node],
+        arrays: dict[Node, str],
+        row: str,
+        width: int,
+        values: dict[Node, Register],
+    ) -> list[Register]:
+        def value_of(node: Node) -> Register:
+            if node not in values:
+                if node in arrays:
+                    values[node] = self.asm.load(arrays[node], row, width)
+                else:
+                    values[node] = self.asm.broadcast(self.fixed[node], width)
+            return values[node]
+
+        for node in ordered(roots, {*self.fixed, *arrays, *values}):
+            values[node] = self._operation(node, [value_of(operand) for operand in node.operands], width)
+        return [value_of(root) for root in roots]
+
+    def vectors(self, roots: Sequence[Node], row: str) -> list[Register]:
+        """`roots` on WIDTH rows from `row` of the current chunk."""
+        return self._evaluate(roots, self._arrays, row, WIDTH, {})
+
+    def keep(self, nodes: Iterable[Node]) -> dict[Node, str]:
+        """A chunk-long buffer for each node that varies by row."""
+        return {node: self.asm.buffer(CHUNK) for node in dict.fromkeys(nodes) if node.by_row}
+
+    @contextmanager
+    def chunks(self, restarts: bool = False) -> Iterator[tuple[str, str]]:
+        """Yields each chunk's first row and length, once its states are known.
+
+        With `restarts`, the state returns to its first value every `%option` rows.
+        """
+        asm, recursion = self.asm, self._recursion
+        serial = [node for node in ordered(recursion.next_state) if node.by_state]
+        inputs = [*(operand for node in serial for operand in node.operands), *recursion.next_state]
+        prepared = self.keep(node for node in inputs if not node.by_state and node.op != "column")
+        history = self.keep(self.states)
+        first = [self.fixed[node] for node in recursion.first_state]
+        current = [asm.variable(value) for value in first]
+        period = Register(asm.emit("sitofp i64 %option to double"), 1)
+        remaining = asm.variable(period)
+
+        with asm.loop("%rows", CHUNK) as start:
+            count = asm.smaller(asm.integer("sub", "%rows", start), CHUNK)
+            self._arrays = {node: asm.offset(pointer, start) for node, pointer in self._columns.items()}
+            with asm.loop(count, WIDTH) as row:
+                for buffer, value in zip(prepared.values(), self.vectors(list(prepared), row), strict=True):
+                    asm.store(value, buffer, row)
+            self._arrays |= prepared
+            with asm.loop(count) as row:
+                today = {node: variable.get() for node, variable in zip(self.states, current, strict=True)}
+                for node, buffer in history.items():
+                    asm.store(today[node], buffer, row)
+                tomorrow = self._evaluate(recursion.next_state, self._arrays, row, 1, today)
+                if restarts:
+                    ended = asm.compare("oeq", remaining.get(), constant(1.0, 1))
+                    remaining.set(asm.select(ended, period, asm.add(remaining.get(), constant(-1.0, 1))))
+                    tomorrow = [asm.select(ended, a, b) for a, b in zip(first, tomorrow, strict=True)]
+                for variable, value in zip(current, tomorrow, strict=True):
+                    variable.set(value)
+            self._arrays |= history
+            yield start, count

@@ -1,0 +1,1 @@
+"""Maximum likelihood, standard errors and Bayesian sampling."""

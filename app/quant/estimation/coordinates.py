@@ -1,0 +1,91 @@
+"""Between parameters as users read them and the unit-free coordinates that kernels take."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from app.quant.daily import Floats
+from app.quant.models.catalogue import model_of
+from app.quant.models.day import LOG_SCALE, LOG_TO_DECIMAL, SETTINGS
+from app.quant.models.model import Recursive
+from app.quant.models.program import program_of
+from app.quant.models.spec import Spec
+
+
+class Coordinates:
+    def __init__(self, spec: Spec) -> None:
+        self.program = program = program_of(spec)
+        model = model_of(spec)
+        assert isinstance(model, Recursive)
+        self.names = names = program.names
+        self.held = model.held_by_default() | dict(spec.fixed)
+        self.grid = {
+            name: values for name, values in model.searched_on_grid().items() if name not in self.held
+        }
+        self.estimated = [name for name in names if name not in self.held]
+        free = [name for name in self.estimated if name not in self.grid]
+        self.free = np.array([names.index(name) for name in free], dtype=np.int64)
+        parameters = program.parameters
+        limits = [(1 / p.upper, 1 / p.lower) if p.reciprocal else (p.lower, p.upper) for p in parameters]
+        self.lower, self.upper = np.array(limits, dtype=float)[self.free].T.copy()
+        self.reciprocal = np.array([p.reciprocal for p in parameters])
+        self._powers = np.array([0.0 if isinstance(p.power, str) else p.power for p in parameters])
+        self.linked = [
+            (i, names.index(p.power)) for i, p in enumerate(parameters) if isinstance(p.power, str)
+        ]
+        # A held parameter whose units depend on a free one is constant only in the data's own scale.
+        self._unscaled = any(names[i] in self.held and names[j] not in self.held for i, j in self.linked)
+        enforced = [
+            (row, text)
+            for row, (text, movers) in enumerate(program.constraints.items(), 1)
+            if movers & {*free}
+        ]
+        self.constraint_texts = [text for _, text in enforced]
+        # The rows of a kernel's output that matter: the log-likelihood, then those constraints.
+        self.rows = np.array([0, *(row for row, _ in enforced)], dtype=np.int64)
+        self.setting = {node: len(names) + i for i, node in enumerate(SETTINGS)}
+
+    def log_scale(self, variance: float) -> float:
+        return 0.0 if self._unscaled else 0.5 * math.log(variance)
+
+    def arguments(self, values: list[Mapping[str, float]], log_scale: float, log_to_decimal: float) -> Floats:
+        """A row of kernel arguments for each set of values; held parameters keep theirs."""
+        count = len(self.names)
+        rows = np.zeros((len(values), count + len(SETTINGS)))
+        rows[:, self.setting[LOG_SCALE]] = log_scale
+        rows[:, self.setting[LOG_TO_DECIMAL]] = log_to_decimal
+        held = self.held
+        rows[:, :count] = [
+            [held[name] if name in held else row.get(name, 0.0) for name in self.names] for row in values
+        ]
+        np.reciprocal(rows[:, :count], out=rows[:, :count], where=self.reciprocal)
+        rows[:, :count] /= self.units(rows)
+        return rows
+
+    def units(self, arguments: Floats) -> Floats:
+        log_scale = arguments[..., self.setting[LOG_SCALE], None]
+        units = np.exp(self._powers * log_scale)
+        for i, j in self.linked:
+            units[..., i] = np.exp(arguments[..., j] * log_scale[..., 0])
+        return units
+
+    def values(self, arguments: Floats) -> Floats:
+        """The parameters, for one row of arguments or many."""
+        values = arguments[..., : len(self.names)] * self.units(arguments)
+        return np.reciprocal(values, out=values, where=self.reciprocal)
+
+    def named(self, arguments: Floats) -> dict[str, float]:
+        return dict(zip(self.names, self.values(arguments).tolist(), strict=True)) | self.held
+
+    def jacobian(self, arguments: Floats) -> Floats:
+        """d parameter / d free coordinate."""
+        values = self.values(arguments)
+        slopes = np.diag(np.where(self.reciprocal, -(values**2), self.units(arguments)))
+        for i, j in self.linked:
+            slopes[i, j] = values[i] * arguments[self.setting[LOG_SCALE]]
+        return slopes[:, self.free]
+
+
+coordinates_of = lru_cache(maxsize=1024)(Coordinates)

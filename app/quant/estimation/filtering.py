@@ -1,0 +1,76 @@
+"""A model's path over a series at given parameters."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.quant.compiler.expression import Node
+from app.quant.daily import Floats
+from app.quant.estimation.coordinates import coordinates_of
+from app.quant.models.day import HIGHEST_STATE, LOWEST_STATE, VARIANCE_FLOOR
+from app.quant.models.sample import Sample
+
+
+class Filtered:
+    """Row t holds what was known before day t, and that day's shocks. One more row is for the day after."""
+
+    def __init__(self, sample: Sample, arguments: Floats) -> None:
+        self.sample = sample
+        self.program = program = sample.program
+        self.space = coordinates_of(sample.spec)
+        self.arguments = arguments.copy()
+        self._table = np.empty((len(program.filter_outputs), sample.table.shape[1]))
+        self._rows = dict(zip(program.filter_outputs, self._table[:, : sample.rows + 1], strict=True))
+        self._run()
+        self.floored: NDArray[np.bool_] = np.zeros(sample.rows + 1, bool)
+        if program.model.floors_variance:
+            floor = self["variance"][: sample.window].min()
+            if not self["variance"][sample.window :].min() >= floor:
+                self.arguments[self.space.setting[VARIANCE_FLOOR]] = floor
+                self._run()
+                self.floored = self["state_0"] < floor
+
+    def _run(self) -> None:
+        sample = self.sample
+        self.program.filter_kernel(
+            self.arguments, sample.table, sample.window, sample.rows + 1, 0, self._table
+        )
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._rows[name]
+
+    def in_window(self, name: str) -> Floats:
+        return self._rows[name][: self.sample.window]
+
+    @property
+    def states(self) -> Floats:
+        """A row for each state."""
+        return self._table[-len(self.program.filtering.states) :, : self.sample.rows + 1]
+
+    def states_with_memory(self, row: int, count: int) -> Floats:
+        """The first `count` states of a generator that takes over at `row`."""
+        own = self.states[:, row]
+        if count == len(own):
+            return own
+        role = self.program.replaying.trace.day.remembered_role
+        assert role is not None
+        return np.concatenate([own, self.sample.columns[role][:row][::-1][: count - len(own)]])
+
+    @cached_property
+    def generator_arguments(self) -> Floats:
+        """The arguments, with the limits that keep generated paths near what the window has seen."""
+        arguments, setting = self.arguments.copy(), self.space.setting
+        lowest = self.in_window("variance").min()
+        arguments[setting[VARIANCE_FLOOR]] = lowest if self.program.model.floors_variance else 1e-3 * lowest
+        first_state = self.in_window("state_0")
+        arguments[setting[LOWEST_STATE]], arguments[setting[HIGHEST_STATE]] = (
+            first_state.min(),
+            first_state.max(),
+        )
+        return arguments
+
+    def bindings(self) -> dict[Node, Any]:
+        """For evaluating the model's formulas at these parameters."""
+        return dict(zip(self.program.arguments, self.generator_arguments.tolist(), strict=True))

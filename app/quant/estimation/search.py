@@ -1,0 +1,133 @@
+"""Maximum likelihood: which starts to climb from, and what to do when a climb fails."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import Floats
+from app.quant.estimation.ascent import ALREADY_KNOWN, CONVERGED, UNUSABLE, ascend
+from app.quant.estimation.coordinates import coordinates_of
+from app.quant.estimation.problem import Problem, evaluate_many, problem_of
+from app.quant.models.sample import Sample
+
+# Twice the log-likelihood that may be left ungained. A refit's is still under a thousandth of a standard error.
+FIT_TOLERANCE, REFIT_TOLERANCE = 1e-11, 1e-7
+# A local optimum this far behind the best may overtake it as a window rolls on.
+_RIVAL_MARGIN = 6.0
+_MOST_RIVALS = 3
+
+
+@dataclass(frozen=True)
+class Optimum:
+    arguments: Floats
+    loglik: float
+    converged: bool
+    curvature: Floats
+    multipliers: Floats
+    passes: int
+    # Lower local optima, kept for the next window.
+    rivals: tuple["Optimum", ...] = ()
+
+
+class Search:
+    def __init__(self, sample: Sample, tolerance: float) -> None:
+        self.sample = sample
+        self.space = coordinates_of(sample.spec)
+        self.problem: Problem = problem_of(sample)
+        self.tolerance = tolerance
+        self.found: list[Optimum] = []
+        self.passes = 0
+
+    def climb(self, start: Floats, curvature: Floats | None = None) -> None:
+        size = len(self.space.free)
+        arguments = start.copy()
+        curvature = np.zeros((size, size)) if curvature is None else curvature.copy()
+        multipliers = np.zeros(len(self.space.rows) - 1)
+        known = [optimum.arguments for optimum in self.found if optimum.converged]
+        status, loglik, passes = ascend(
+            self.problem,
+            arguments,
+            curvature,
+            np.empty((size, size)),
+            multipliers,
+            np.array(known) if known else np.empty((0, len(start))),
+            self.tolerance,
+        )
+        self.passes += passes
+        if status not in (UNUSABLE, ALREADY_KNOWN):
+            self.found.append(Optimum(arguments, loglik, status == CONVERGED, curvature, multipliers, passes))
+            # A failed climb counts as the higher only if it is clearly so.
+            self.found.sort(key=lambda optimum: -optimum.loglik - 0.005 * optimum.converged)
+
+    def starts(self, values: Sequence[Mapping[str, float]] | None = None) -> Floats:
+        sample, program = self.sample, self.sample.program
+        window = sample.estimation_window()
+        if not window.variance > 0:
+            raise InputError("constant_series", "The returns are constant: there is nothing to model.")
+        mean = float(window.columns["return"].sum()) / sample.window
+        common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.law.guess}
+        guesses = [common | dict(guess) for guess in values or program.model.guesses(window)]
+        return self.space.arguments([*guesses], self.space.log_scale(window.variance), sample.log_to_decimal)
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.found) and self.found[0].converged
+
+    def is_fragile(self) -> bool:
+        """Whether other optima are likely."""
+        return True
+
+    def from_cold(self, starts: Floats) -> None:
+        self.climb(starts[0])
+        if not self.settled or self.is_fragile():
+            for start in starts[1:]:
+                self.climb(start)
+        if not self.settled:
+            for start in [*(optimum.arguments for optimum in self.found[:1]), *starts[:2]]:
+                self.climb(self._by_scipy(start))
+
+    def _by_scipy(self, start: Floats) -> Floats:
+        from scipy.optimize import minimize
+
+        space, days = self.space, self.problem.days
+        point = start.copy()
+
+        def results(free: Floats) -> Floats:
+            point[space.free] = free
+            self.passes += 1
+            return evaluate_many(self.problem, point[None])[0]
+
+        def objective(free: Floats) -> tuple[float, Floats]:
+            row = -results(free)[0] / days
+            return (row[0], row[1:]) if np.isfinite(row[0]) else (1e6, np.zeros(len(free)))
+
+        if len(space.free):
+            limits = {"type": "ineq", "fun": lambda x: results(x)[1:, 0], "jac": lambda x: results(x)[1:, 1:]}
+            with warnings.catch_warnings(action="ignore"):
+                answer = minimize(
+                    objective,
+                    np.clip(start[space.free], space.lower, space.upper),
+                    jac=True,
+                    method="SLSQP",
+                    bounds=list(zip(space.lower, space.upper, strict=True)),
+                    constraints=[limits] if len(space.rows) > 1 else [],
+                    options={"maxiter": 200, "ftol": 1e-10},
+                )
+            point[space.free] = answer.x
+        return point
+
+    def best(self) -> Optimum:
+        if not self.found:
+            held = " Check the fixed parameters." if self.sample.spec.fixed else ""
+            raise InputError(
+                "estimation_failed",
+                f"No admissible parameters of {self.sample.spec.name} give a finite likelihood on these days.{held}",
+            )
+        best, *others = self.found
+        rivals = [
+            other for other in others if other.converged and 1e-4 < best.loglik - other.loglik < _RIVAL_MARGIN
+        ]
+        return replace(best, passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]))

@@ -1,0 +1,101 @@
+"""Covariances of the estimates: from the Hessian, from the scores' outer product, and the sandwich of both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.quant.daily import Floats
+from app.quant.estimation.coordinates import coordinates_of
+from app.quant.estimation.problem import Problem, evaluate, evaluate_many, problem_of
+from app.quant.estimation.search import Optimum
+from app.quant.models.sample import Sample
+
+_MEAN_PARAMETERS = ("mu", "risk_premium")
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Over all parameters, with NaN for those that are held, on a bound or not identified."""
+
+    sandwich: Floats
+    hessian: Floats
+    outer_product: Floats
+    at_bound: NDArray[np.bool_]
+    binding_constraints: tuple[str, ...]
+
+
+def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
+    space, problem, arguments = coordinates_of(sample.spec), problem_of(sample), optimum.arguments
+    size, count = len(space.free), len(space.names)
+    results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
+    evaluate(problem, arguments, results, outer)
+    point = arguments[space.free]
+    on_bound = (point <= space.lower) | (point >= space.upper)
+    binding = results[1:, 0] < 1e-7
+    at_bound = np.zeros(count, bool)
+    at_bound[space.free] = on_bound
+
+    # Reversed, so that the mean parameter is moved by the last direction alone.
+    interior = np.flatnonzero(~on_bound & (outer.diagonal() > 1e-10))[::-1]
+    directions = np.eye(size)[:, interior]
+    if binding.any():
+        directions = _along(results[1:, 1:][binding], directions)
+    covariances = np.full((3, count, count), np.nan)
+    try:
+        # Each direction becomes one standard error long, and their scores uncorrelated.
+        directions = directions @ np.linalg.inv(np.linalg.cholesky(directions.T @ outer @ directions)).T
+        spread = space.jacobian(arguments) @ directions
+        covariances[2] = spread @ spread.T
+        corner = sample.program.kinked and space.names[0] in _MEAN_PARAMETERS and 0 in space.free[interior]
+        curvature = _curvature(problem, arguments, results[0, 1:], directions, corner)
+        np.linalg.cholesky(curvature)
+        bread = spread @ np.linalg.inv(curvature)
+        covariances[0], covariances[1] = bread @ bread.T, bread @ spread.T
+    except np.linalg.LinAlgError:
+        pass  # What could not be computed stays NaN, and the fit warns of it.
+    unknown = np.ones(count, bool)
+    unknown[space.free[interior]] = False
+    covariances[:, unknown] = covariances[:, :, unknown] = np.nan
+    texts = tuple(text for text, binds in zip(space.constraint_texts, binding, strict=True) if binds)
+    return Uncertainty(covariances[0], covariances[1], covariances[2], at_bound, texts)
+
+
+def _along(normals: Floats, directions: Floats) -> Floats:
+    """Combinations of `directions` that keep each binding constraint at zero, in the same order."""
+    for normal in normals:
+        slopes = normal @ directions
+        if slopes.size and np.abs(slopes).max() > 0:
+            pivot = int(np.argmax(np.abs(slopes)))
+            directions = np.delete(
+                directions - np.outer(directions[:, pivot], slopes / slopes[pivot]), pivot, axis=1
+            )
+    return directions
+
+
+def _curvature(
+    problem: Problem, arguments: Floats, gradient: Floats, directions: Floats, corner: bool
+) -> Floats:
+    """Minus the Hessian along `directions`, by differences of the exact gradient.
+
+    Where the likelihood has a corner at each day's return, the curvature in the mean lies in those corners,
+    so the difference in that direction must be wide enough to span many of them.
+    """
+    count = directions.shape[1]
+    widths = np.full(count, 1e-5)
+    if corner:
+        widths[:] = 0.01
+        widths[-1] = 0.7
+    moves = np.zeros((count, len(arguments)))
+    moves[:, problem.free] = (directions * widths).T
+    if corner:
+        room = np.minimum(arguments[problem.free] - problem.lower, problem.upper - arguments[problem.free])
+        shrink = np.maximum((np.abs(moves[:, problem.free]) / np.maximum(room, 1e-300)).max(axis=1), 1.0)
+        moves, widths = moves / shrink[:, None], widths / shrink
+        change = (evaluate_many(problem, arguments - moves) - evaluate_many(problem, arguments + moves))[
+            :, 0, 1:
+        ] / 2
+    else:
+        change = gradient - evaluate_many(problem, arguments + moves)[:, 0, 1:]
+    lower = np.tril(change @ directions / widths[:, None])
+    return lower + lower.T - np.diag(lower.diagonal())

@@ -1,0 +1,1 @@
+"""Forecasts of variance and risk, from every kind of model."""

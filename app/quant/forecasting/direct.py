@@ -1,0 +1,35 @@
+"""GARCH-HAR-X beyond one day: a regression for each horizon."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.quant.daily import Floats
+from app.quant.estimation.filtering import Filtered
+from app.quant.forecasting.forecaster import Rows
+from app.quant.forecasting.regression import regress_ahead
+
+
+def direct_forecasts(filtered: Filtered, origins: Rows, steps: Sequence[int]) -> Floats:
+    """From ln RVₜ₊ₖ on ln hₜ₊₁ and the logs of the model's own regressors."""
+    sample = filtered.sample
+    columns, window = sample.columns, sample.window
+    rv, variance = columns["measure"], filtered["variance"]
+    skipped = ("return", "measure") if "rv_pos" in columns else ("return",)
+    # A semivariance is zero on a day whose price moved one way only.
+    own = [
+        np.maximum(values, 0.01 * rv) if role in ("rv_pos", "rv_neg") else values
+        for role, values in columns.items()
+        if role not in skipped
+    ]
+    logs = np.log([variance[1:], *own])
+    regressors = np.vstack([np.ones(sample.rows), logs - logs[:, :window].mean(axis=1, keepdims=True)])
+    to_variance = 1 / np.mean(rv[:window] / variance[:window])
+    target = np.log(rv[:window])
+    forecasts = np.empty((len(origins), len(steps)))
+    for i, step in enumerate(steps):
+        coefficients, residuals = regress_ahead(regressors, target, step)
+        forecasts[:, i] = (
+            np.exp(coefficients @ regressors[:, origins]) * np.exp(residuals).mean() * to_variance
+        )
+    return forecasts

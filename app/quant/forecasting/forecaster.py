@@ -1,0 +1,102 @@
+"""What every estimated model offers, whatever its kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.resampling import shuffled_days
+from app.quant.models.catalogue import model_of
+from app.quant.models.spec import Spec
+
+Rows = NDArray[np.int64]
+
+
+def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """The empirical VaR and expected shortfall, as positive losses."""
+    ordered = np.sort(outcomes)
+    count = len(ordered)
+    # The k-th smallest of n is exceeded downwards with probability k/(n + 1).
+    var = -np.interp(levels * (count + 1), np.arange(1, count + 1), ordered)
+    es = -np.interp(levels * count, np.arange(count + 1), np.append(0.0, np.cumsum(ordered))) / (
+        levels * count
+    )
+    return var, np.maximum(es, var)
+
+
+class Forecaster(ABC):
+    """A model estimated on the first `window` rows of `series`, and filtered over all of them.
+
+    `variance`, `mean` and `floored` hold the one-day forecast for each row and for the day after the last,
+    so the forecast made at `origin` is at `origin + 1`.
+    """
+
+    parameters: dict[str, float]
+    variance: Floats
+    mean: Floats
+    floored: NDArray[np.bool_]
+    converged = True
+    risk_method = "empirical-quantile"
+    horizon_risk_method = "scaled-historical-simulation"
+    # Rows at the start whose forecasts rest on too little history to judge the model by.
+    run_in = 0
+
+    def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
+        self.spec = spec
+        self.series = series
+        self.window = window
+        self.outlook = model_of(spec).outlook
+        self.method: str = self.outlook.value
+
+    @abstractmethod
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats: ...
+
+    def ahead(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        """E[e² at origin + step], a row for each origin."""
+        forecasts = np.empty((len(origins), len(steps)))
+        forecasts[:] = self.variance[origins + 1, None]
+        if later := [i for i, step in enumerate(steps) if step > 1]:
+            forecasts[:, later] = self._beyond_one_day(origins, [steps[i] for i in later], seed)
+        return forecasts
+
+    def standardised(self) -> Floats:
+        """z for each row; NaN for a series without returns."""
+        if self.series.returns is None:
+            return np.full(len(self.series), np.nan)
+        return (self.series.returns - self.mean[:-1]) / np.sqrt(self.variance[:-1])
+
+    def window_shocks(self) -> Floats:
+        return self.standardised()[self.run_in : self.window]
+
+    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+        """One-day VaR and expected shortfall, a row for each origin."""
+        return self._scaled(origins, *tail_risk(self.window_shocks(), levels))
+
+    def _scaled(self, origins: Rows, var: Floats, es: Floats) -> tuple[Floats, Floats]:
+        deviation, mean = np.sqrt(self.variance[origins + 1, None]), self.mean[origins + 1, None]
+        return var * deviation - mean, es * deviation - mean
+
+    def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:
+        """Minus the log density of the next day's return, and of its return and measure together."""
+        return np.full(len(origins), np.nan), np.full(len(origins), np.nan)
+
+    def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
+        """Simulated sums of the returns over the days that `variances` forecast."""
+        shocks = self.window_shocks()
+        days, offsets = shuffled_days(len(shocks), len(variances), seed)
+        drawn, paths = shocks[days], len(days) // 2
+        total = np.full(paths, self.mean[origin + 1] * len(variances))
+        for offset, variance in zip(offsets, variances, strict=True):
+            total += np.sqrt(variance) * drawn[offset : offset + paths]
+        return total
+
+    def carried_to(self, series: DailySeries, window: int) -> "Forecaster | None":
+        """These parameters on another window, for a model whose estimation can fail."""
+        return None
+
+
+def residual_mean(spec: Spec, returns: Floats) -> float:
+    """The mean that models without a likelihood take off the returns."""
+    return float(returns.mean()) if spec.mean == "constant" else 0.0

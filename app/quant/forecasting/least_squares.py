@@ -1,0 +1,87 @@
+"""The HAR baselines, which regress the measure on its own past."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
+from app.quant.forecasting.regression import newey_west, regress_ahead
+from app.quant.models.catalogue import model_of
+from app.quant.models.spec import Spec
+from app.quant.models.trailing import trailing_mean
+
+WEEK, MONTH = 5, 22
+
+
+class HarForecaster(Forecaster):
+    run_in = MONTH
+
+    def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
+        super().__init__(spec, series, window)
+        model = model_of(spec)
+        self._in_logs = spec.name == "log-har-ols"
+        self._rv = rv = series.measures[spec.options.measure]
+        terms = np.array([rv, trailing_mean(rv, WEEK), trailing_mean(rv, MONTH)])
+        rows = [np.ones(len(rv)), *(np.log(terms) if self._in_logs else terms)]
+        if "quarticity" in model.columns():
+            rq = series.measures[spec.options.quarticity]
+            rows.append((np.sqrt(rq) - math.sqrt(rq[:window].mean())) * rv)
+        self._regressors = np.array(rows)
+        self._names = [parameter.name for parameter in model.parameters()]
+
+        self.mean = np.zeros(len(rv) + 1)
+        # Takes a forecast of the measure to the variance of returns.
+        self.scale = 1.0
+        if series.returns is not None:
+            self.mean += residual_mean(spec, series.returns[:window])
+            self.scale = float(((series.returns[:window] - self.mean[0]) ** 2).sum() / rv[:window].sum())
+        coefficients, self._residuals = self._regress(1)
+        self.parameters = dict(zip(self._names, coefficients.tolist(), strict=True))
+        forecasts, replaced = self._forecast(coefficients, self._residuals, self._regressors)
+        self.variance = np.append(self.scale * rv[:window].mean(), forecasts)
+        self.floored = np.append(False, replaced)
+
+    def _regress(self, step: int) -> tuple[Floats, Floats]:
+        regressors = self._regressors[:, MONTH - 1 : self.window]
+        held = dict(self.spec.fixed) if step == 1 else {}
+        if not held:
+            return regress_ahead(regressors, regressors[1], step)
+        coefficients = np.array([held.get(name, 0.0) for name in self._names])
+        target = regressors[1] - np.append(0.0, coefficients @ regressors[:, :-1])
+        residuals = target[1:]
+        if free := self._free():
+            coefficients[free], residuals = regress_ahead(regressors[free], target, 1)
+        return coefficients, residuals
+
+    def _free(self) -> list[int]:
+        return [i for i, name in enumerate(self._names) if name not in dict(self.spec.fixed)]
+
+    def _forecast(
+        self, coefficients: Floats, residuals: Floats, regressors: Floats
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        forecasts = coefficients @ regressors
+        if self._in_logs:
+            forecasts = np.exp(forecasts) * np.exp(residuals).mean()
+        seen = self._rv[: self.window]
+        replaced = ~((seen.min() <= forecasts) & (forecasts <= seen.max()))
+        return self.scale * np.where(replaced, seen.mean(), forecasts), replaced
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        today = self._regressors[:, origins]
+        return np.array([self._forecast(*self._regress(step), today)[0] for step in steps]).T
+
+    def covariance(self) -> Floats:
+        """Newey and West's; NaN for held parameters."""
+        covariance, free = np.full((len(self._names),) * 2, np.nan), self._free()
+        if free:
+            covariance[np.ix_(free, free)] = newey_west(self._regressors[free, MONTH - 1 :], self._residuals)
+        return covariance
+
+    def persistence(self) -> float:
+        return self.parameters["c_day"] + self.parameters["c_week"] + self.parameters["c_month"]
+
+    def r_squared(self) -> float:
+        return float(1 - np.mean(self._residuals**2) / self._regressors[1, MONTH : self.window].var())

@@ -1,0 +1,89 @@
+"""Expectations of recursions that are linear in the variance, or in its logarithm."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from app.quant.compiler.expression import Node, column, lift
+from app.quant.compiler.interpreter import evaluate
+from app.quant.daily import Floats
+from app.quant.estimation.filtering import Filtered
+
+# The long-run mean takes this many days' shocks exactly; the smaller effects of older ones are taken as normal.
+_EXACT_LAGS = 24
+
+
+def _affine(
+    formulas: Sequence[Node], states: Sequence[Node], bindings: dict[Node, Any], size: float
+) -> tuple[Floats, Floats]:
+    """A and b of formulas that equal A·state + b, read off near a state of this size."""
+    points = size * (1 + np.eye(len(states) + 1)[1:])
+    values = evaluate(formulas, bindings | dict(zip(states, points, strict=True)))
+    table = np.array([np.broadcast_to(value, len(states) + 1) for value in values])
+    slopes = (table[:, 1:] - table[:, :1]) / size
+    return slopes, table[:, 0] - slopes @ points[:, 0]
+
+
+class ExpectedRecursion:
+    """E state′ = A·state + b, and the variance is linear in the state too."""
+
+    def __init__(self, filtered: Filtered) -> None:
+        program = filtered.program
+        states = program.fitting.states
+        formulas = [
+            *map(lift, program.model.expected_step(program.symbols, states)),
+            program.fitting.day.reported["variance"],
+        ]
+        slopes, levels = _affine(formulas, states, filtered.bindings(), filtered["variance"][0])
+        self._transition, self._reading = slopes[:-1], slopes[-1]
+        self._drift, self._offset = levels[:-1], levels[-1]
+
+    def ahead(self, states: Floats, horizon: int) -> Floats:
+        """The variance on each of `horizon` days, from each column of `states`."""
+        variances = np.empty((states.shape[1], horizon))
+        for step in range(horizon):
+            variances[:, step] = self._reading @ states + self._offset
+            states = self._transition @ states + self._drift[:, None]
+        return variances
+
+    def long_run(self) -> float:
+        fixed_point = np.linalg.solve(np.eye(len(self._drift)) - self._transition, self._drift)
+        return float(self._reading @ fixed_point + self._offset)
+
+
+class LogLinearRecursion:
+    """state′ = A·state + shock, where f is the first state and the shocks are the window's own."""
+
+    def __init__(self, filtered: Filtered) -> None:
+        trace = filtered.program.replaying.trace
+        any_day = {column(name): filtered[name][0] for name in trace.day.innovations}
+        self._transition, _ = _affine(trace.next_state, trace.states, filtered.bindings() | any_day, 1.0)
+        states = filtered.states[:, : filtered.sample.window + 1]
+        self._shocks = states[:, 1:] - self._transition @ states[:, :-1]
+
+    def _responses(self, lags: int) -> Floats:
+        """How f answers to each state, after 0, 1, … days."""
+        responses = np.zeros((lags, len(self._transition)))
+        responses[0, 0] = 1
+        for lag in range(1, lags):
+            responses[lag] = responses[lag - 1] @ self._transition
+        return responses
+
+    def _log_mean_exp(self, responses: Floats) -> Floats:
+        return np.log([np.exp(response @ self._shocks).mean() for response in responses])
+
+    def ahead(self, states: Floats, horizon: int) -> Floats:
+        responses = self._responses(horizon)
+        from_shocks = np.append(0.0, np.cumsum(self._log_mean_exp(responses[:-1])))
+        return np.exp((responses @ states).T + from_shocks)
+
+    def long_run(self) -> float:
+        transition, size = self._transition, len(self._transition)
+        *recent, older = self._responses(_EXACT_LAGS + 1)
+        mean = older @ np.linalg.solve(np.eye(size) - transition, self._shocks.mean(axis=1))
+        spread = np.linalg.solve(
+            np.eye(size**2) - np.kron(transition, transition), np.cov(self._shocks).ravel()
+        )
+        variance = older @ spread.reshape(size, size) @ older
+        return float(np.exp(self._log_mean_exp(np.array(recent)).sum() + mean + variance / 2))

@@ -1,0 +1,108 @@
+"""Politis's normalising and variance-stabilising transformation."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
+from app.quant.models.spec import Spec
+
+# Exponential weights below this share of the first are dropped.
+_NEGLIGIBLE = 0.01
+_MOST_LAGS = 120
+
+
+def _weighted_past(squares: Floats, weights: Floats) -> Floats:
+    """A² for each day from the p-th, and for the day after the last."""
+    return np.convolve(squares, weights[1:], "valid")
+
+
+def _excess_kurtosis(squares: Floats, weights: Floats) -> float:
+    """Of W, about zero."""
+    today = squares[len(weights) - 1 :]
+    studentised = today / np.maximum(weights[0] * today + _weighted_past(squares, weights)[:-1], 1e-300)
+    return float(len(today) * (studentised @ studentised) / max(studentised.sum() ** 2, 1e-300) - 3)
+
+
+def _equal_weights(p: float) -> Floats:
+    return np.full(round(p) + 1, 1 / (round(p) + 1))
+
+
+def _exponential_weights(c: float, most_lags: int) -> Floats:
+    weights = np.exp(-c * np.arange(min(int(-math.log(_NEGLIGIBLE) / c), most_lags) + 1))
+    return weights / weights.sum()
+
+
+def _best_order(squares: Floats, most_lags: int) -> int:
+    excesses: list[float] = []
+    # The kurtosis rises with p, apart from small ripples.
+    while len(excesses) < most_lags and not (excesses and excesses[-1] > 0.3):
+        excesses.append(_excess_kurtosis(squares, _equal_weights(len(excesses) + 1)))
+    return 1 + int(np.argmin(np.abs(excesses)))
+
+
+def _best_rate(squares: Floats, most_lags: int) -> float:
+    """By bisection: the kurtosis falls as c rises."""
+    low, high = 0.005, 3.0
+    for _ in range(16):
+        middle = math.sqrt(low * high)
+        low, high = (
+            (middle, high)
+            if _excess_kurtosis(squares, _exponential_weights(middle, most_lags)) > 0
+            else (low, middle)
+        )
+    return math.sqrt(low * high)
+
+
+class NovasForecaster(Forecaster):
+    def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
+        super().__init__(spec, series, window)
+        assert series.returns is not None
+        self.mean = np.full(len(series) + 1, residual_mean(spec, series.returns[:window]))
+        squares = (series.returns - self.mean[0]) ** 2
+        level = squares[:window].mean()
+        if not level > 0:
+            raise InputError("constant_series", "The returns are constant: there is nothing to model.")
+        held, most_lags = dict(spec.fixed), min(_MOST_LAGS, window // 4)
+        if spec.name == "novas-exp":
+            self.parameters = held or {"c": _best_rate(squares[:window], most_lags)}
+            self._weights = _exponential_weights(self.parameters["c"], most_lags)
+        else:
+            self.parameters = held or {"p": float(_best_order(squares[:window], most_lags))}
+            self._weights = _equal_weights(self.parameters["p"])
+        self.run_in = lags = len(self._weights) - 1
+        if lags > window // 2:
+            raise InputError(
+                "series_too_short", f"p = {lags} needs at least {2 * lags} days; there are {window}."
+            )
+
+        self._squares = np.append(np.full(lags, level), squares)
+        past = _weighted_past(self._squares, self._weights)
+        # After a run of zero returns A is zero: such days are left out of the ratio, and their forecast floored.
+        self.floored = past < 1e-6 * level
+        usable = np.flatnonzero(~self.floored[lags:window]) + lags
+        if not len(usable):
+            raise InputError("constant_series", "Nearly all returns are zero: there is nothing to model.")
+        ratios = squares[usable] / past[usable]
+        self._ratio = float(np.median(ratios) if spec.options.predictor == "median" else ratios.mean())
+        self.variance = np.maximum(
+            self._ratio * np.where(self.floored, past[usable].min(), past), 1e-12 * level
+        )
+        if spec.options.predictor == "median":
+            self.method = "median-recursion"
+
+    def persistence(self) -> float:
+        return self._ratio * float(self._weights[1:].sum())
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        lags, horizon = self.run_in, max(steps)
+        path = np.empty((len(origins), lags + horizon))
+        path[:, :lags] = self._squares[origins[:, None] + 1 + np.arange(lags)]
+        path[:, lags] = self.variance[origins + 1]
+        oldest_first = self._ratio * self._weights[:0:-1]
+        for step in range(1, horizon):
+            path[:, lags + step] = path[:, step : lags + step] @ oldest_first
+        return path[:, lags - 1 + np.array(steps)]

@@ -1,0 +1,94 @@
+"""Forecasts from a model with a likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.quant.compiler.expression import column
+from app.quant.compiler.interpreter import evaluate
+from app.quant.daily import DailySeries, Floats
+from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.search import Optimum
+from app.quant.forecasting.direct import direct_forecasts
+from app.quant.forecasting.forecaster import Forecaster, Rows
+from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
+from app.quant.forecasting.resampling import replayed_paths
+from app.quant.models.model import Outlook
+from app.quant.models.sample import Sample
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+# Quadrature over the lowest share of probability, crowded towards 0 where quantiles grow without bound.
+_TAIL_POINTS = ((_NODES + 1) / 2) ** 8
+_TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
+
+
+class RecursiveForecaster(Forecaster):
+    risk_method = "fitted-law"
+
+    def __init__(self, sample: Sample, series: DailySeries, optimum: Optimum) -> None:
+        super().__init__(sample.spec, series, sample.window)
+        self.sample = sample
+        self.optimum = optimum
+        self.converged = optimum.converged
+        self.filtered = filtered = Filtered(sample, optimum.arguments)
+        self.parameters = filtered.space.named(optimum.arguments)
+        self.law = sample.program.law(self.parameters.get("shape"), self.parameters.get("skew"))
+        self.variance, self.mean, self.floored = filtered["variance"], filtered["mean"], filtered.floored
+        if self.outlook is not Outlook.DIRECT:
+            self.horizon_risk_method = "filtered-historical-simulation"
+        if sample.risk_free is not None:
+            # Tomorrow's rate is not known at the origin, so today's stands for it.
+            self.mean = self.mean + np.append(sample.risk_free[0], sample.risk_free)
+
+    def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
+        if self.outlook is Outlook.EXACT:
+            return ExpectedRecursion(self.filtered)
+        return LogLinearRecursion(self.filtered) if self.outlook is Outlook.LOG_LINEAR else None
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        if self.outlook is Outlook.DIRECT:
+            return direct_forecasts(self.filtered, origins, steps)
+        horizon = max(steps)
+        if recursion := self.linear_recursion():
+            forecasts = recursion.ahead(self.filtered.states[:, origins + 1], horizon)
+        else:
+            sums, paths = np.zeros((len(origins), horizon)), np.zeros((len(origins), 1))
+            for index, (variances, _) in replayed_paths(self.filtered, origins.tolist(), horizon, seed):
+                sums[index] += np.ones(len(variances)) @ variances
+                paths[index] += len(variances)
+            forecasts = sums / paths
+        return forecasts[:, np.array(steps) - 1]
+
+    def standardised(self) -> Floats:
+        return self.filtered["z"][:-1]
+
+    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+        if self.sample.program.fitting.day.proportional:
+            quantiles = self.law.quantile(levels)
+            return self._scaled(origins, -quantiles, -self.law.mean_below(quantiles) / levels)
+        shocks = self.law.quantile(levels[:, None] * np.append(1.0, _TAIL_POINTS))
+        trace = self.sample.program.replaying.trace
+        states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None, None], strict=True))
+        (returns,) = evaluate(
+            [trace.day.data["return"]], self.filtered.bindings() | states | {column("z"): shocks}
+        )
+        returns = returns + (self.mean - self.filtered["mean"])[origins + 1, None, None]
+        return -returns[..., 0], -returns[..., 1:] @ _TAIL_WEIGHTS
+
+    def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:
+        targets = origins + 1
+        of_return = np.where(targets < self.sample.rows, -self.filtered["returns_term"][targets], np.nan)
+        measured = self.sample.program.model.observed_quantity() is not None
+        return of_return, of_return - (self.filtered["measurement_term"][targets] if measured else np.nan)
+
+    def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
+        if self.outlook is Outlook.DIRECT:
+            return super().horizon_returns(origin, variances, seed)
+        horizon = len(variances)
+        blocks = [
+            paths[1] @ np.ones(horizon) for _, paths in replayed_paths(self.filtered, [origin], horizon, seed)
+        ]
+        return np.concatenate(blocks) + horizon * (self.mean[origin + 1] - self.filtered["mean"][origin + 1])
+
+    def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":
+        return RecursiveForecaster(Sample(self.spec, series, window), series, self.optimum)

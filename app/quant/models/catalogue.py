@@ -1,0 +1,125 @@
+"""Every model by name, and whether a series suits it."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import DailySeries, Floats
+from app.quant.distributions import LAWS
+from app.quant.models import baselines, har_x, real_time
+from app.quant.models.aparch import Aparch
+from app.quant.models.egarch import Egarch
+from app.quant.models.exogenous import GarchX, Heavy
+from app.quant.models.garch import Ewma, Garch, Gjr, Ngarch
+from app.quant.models.gas import Gas, LogGas
+from app.quant.models.heteroskedastic import Hrgarch, TimeVaryingHrgarch
+from app.quant.models.model import Model, Recursive
+from app.quant.models.realized_egarch import HansenHuangEgarch, RealizedEgarch
+from app.quant.models.realized_garch import LinearRealizedGarch, RealizedGarch
+from app.quant.models.realized_gas import GammaRealizedGas, RealizedGas
+from app.quant.models.spec import Spec
+from app.quant.parameter import Parameter
+
+CATALOGUE: dict[str, type[Model]] = {
+    "auto": baselines.Auto,
+    "ewma": Ewma,
+    "garch": Garch,
+    "gjr": Gjr,
+    "egarch": Egarch,
+    "ngarch": Ngarch,
+    "aparch": Aparch,
+    "gas": Gas,
+    "log-gas": LogGas,
+    "rt-garch": real_time.RealTimeGarch,
+    "rt-garch-l": real_time.RealTimeGarchLeverage,
+    "rt-garch-lf": real_time.RealTimeGarchFeedback,
+    "novas-simple": baselines.Novas,
+    "novas-exp": baselines.Novas,
+    "garch-x": GarchX,
+    "realized-garch": RealizedGarch,
+    "realized-garch-linear": LinearRealizedGarch,
+    "realized-egarch": RealizedEgarch,
+    "realized-egarch-hh": HansenHuangEgarch,
+    "realized-gas": RealizedGas,
+    "realized-gas-gamma": GammaRealizedGas,
+    "hrgarch": Hrgarch,
+    "tv-hrgarch": TimeVaryingHrgarch,
+    "heavy": Heavy,
+    **dict.fromkeys(har_x.MEMBERS, har_x.GarchHarX),
+    "har-ols": baselines.HarLeastSquares,
+    "log-har-ols": baselines.LogHarLeastSquares,
+    "harq-ols": baselines.HarqLeastSquares,
+}
+
+MIN_DAYS = 100
+# Semivariances are zero on a day whose price moved one way only.
+_MAY_BE_ZERO = ("rv_pos", "rv_neg")
+_MEAN_PARAMETERS = {
+    "zero": [],
+    "constant": [Parameter("mu", power=1)],
+    "in-mean": [Parameter("risk_premium")],
+}
+
+
+@lru_cache(maxsize=1024)
+def model_of(spec: Spec) -> Model:
+    return CATALOGUE[spec.name](spec)
+
+
+def parameters_of(spec: Spec) -> list[Parameter]:
+    model = model_of(spec)
+    if not isinstance(model, Recursive):
+        return model.parameters()
+    of_law = [model.adapt(parameter, spec.distribution) for parameter in LAWS[spec.distribution].parameters]
+    return [*_MEAN_PARAMETERS[spec.mean], *model.parameters(), *of_law]
+
+
+def missing_columns(spec: Spec, series: DailySeries) -> list[str]:
+    model = model_of(spec)
+    missing = ["return"] if model.needs_returns and series.returns is None else []
+    return missing + [name for name in dict.fromkeys(model.columns().values()) if name not in series.measures]
+
+
+def usable_models(series: DailySeries) -> list[str]:
+    """Those whose default columns the series has."""
+    return [name for name in CATALOGUE if not missing_columns(Spec(name), series)]
+
+
+def check_series(spec: Spec, series: DailySeries) -> None:
+    """Raises an `InputError` unless the model can be estimated on every day of the series."""
+    if missing := missing_columns(spec, series):
+        present = ([] if series.returns is None else ["return"]) + list(series.measures)
+        remedy = "Name another with `measure`, or use" if model_of(spec).options.measure in missing else "Use"
+        raise InputError(
+            "missing_columns",
+            f"{spec.name} needs the column {' and '.join(missing)}; the series has {', '.join(present)}. "
+            f"{remedy} a model that works on it: {', '.join(usable_models(series)) or 'there is none'}.",
+        )
+    if len(series) < MIN_DAYS:
+        raise InputError(
+            "series_too_short", f"The series has {len(series)} days; a fit needs at least {MIN_DAYS}."
+        )
+    if series.returns is not None:
+        _check_column(series, "return", series.returns, np.isfinite(series.returns), "a number")
+    for role, name in model_of(spec).columns().items():
+        values = series.measures[name]
+        zero_allowed = role in _MAY_BE_ZERO
+        usable = np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
+        _check_column(series, name, values, usable, "zero or positive" if zero_allowed else "positive")
+
+
+def _check_column(series: DailySeries, name: str, values: Floats, usable: np.ndarray, wanted: str) -> None:
+    if not usable.all():
+        row = int(np.argmin(usable))
+        absent = np.isnan(values[row])
+        raise InputError(
+            "missing_value" if absent else "non_positive_measure",
+            f"{name} is {'missing' if absent else values[row]} at {series.describe_row(row)}, and on "
+            f"{np.sum(~usable) - 1} other days; it must be {wanted}. Correct those days, or leave them out with "
+            "`start` and `end`.",
+        )
+    if values.min() == values.max():
+        raise InputError(
+            "constant_series", f"{name} is constant ({values[0]} on every day): there is nothing to model."
+        )

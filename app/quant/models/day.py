@@ -1,0 +1,189 @@
+"""One day as a model's step sees it.
+
+The step says how the day's data relate to the state. Fitting and filtering read the data and solve for the
+shocks; forecasting and simulation read the shocks and solve for the data. So one step serves them all.
+"""
+
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from typing import NamedTuple
+
+from app.quant.compiler.expression import (
+    ONE,
+    ZERO,
+    Node,
+    Value,
+    argument,
+    column,
+    exp,
+    lift,
+    log,
+    maximum,
+    sqrt,
+    state,
+)
+from app.quant.compiler.special import log_gamma
+from app.quant.distributions import Law, Normal, StudentT
+
+# Numbers that accompany the parameters into every kernel.
+LOG_SCALE = argument("log_scale")
+LOG_TO_DECIMAL = argument("log_to_decimal")
+VARIANCE_FLOOR = argument("variance_floor")
+# Above zero, jumps in the step are smoothed over this width in z, for the optimiser's sake.
+SOFTNESS = argument("softness")
+LOWEST_STATE, HIGHEST_STATE = argument("lowest_state"), argument("highest_state")
+SETTINGS = (LOG_SCALE, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_STATE, HIGHEST_STATE)
+
+
+class Symbols:
+    """The parameters by name (`p.omega`, `p["beta2"]`), with the law of z and that of the measurement noise."""
+
+    def __init__(self, values: Mapping[str, Node], law: type[Law]) -> None:
+        self._values = values
+        self.law = law(values.get("shape"), values.get("skew"))
+        self.noise: Law = StudentT(values["shape_u"]) if "shape_u" in values else Normal()
+        # The residual before any variance is known, for start values.
+        self.residual = column("return") - self.get("mu")
+
+    def __getitem__(self, name: str) -> Node:
+        return self._values[name]
+
+    __getattr__ = __getitem__
+
+    def get(self, name: str) -> Node:
+        """Zero for a term that this variant of the model lacks."""
+        return self._values.get(name, ZERO)
+
+
+class Mode(Enum):
+    FIT = auto()
+    FILTER = auto()
+    # Shocks are whole days taken from a filtered window.
+    REPLAY = auto()
+    # Shocks are drawn from the model's own laws, where it has them.
+    DRAW = auto()
+
+
+class Shock(NamedTuple):
+    e: Node
+    z: Node
+
+
+class Scaling:
+    """How the residual e follows from the standardised shock z."""
+
+    def __init__(self, variance: Node) -> None:
+        self.variance = variance
+
+    def restore(self, z: Node) -> Node:
+        return z * sqrt(self.variance)
+
+    def standardise(self, e: Node) -> Node:
+        return e / sqrt(self.variance)
+
+    def log_slope(self, e: Node) -> Node:
+        """ln dz/de."""
+        return -0.5 * log(self.variance)
+
+
+class Day:
+    def __init__(self, p: Symbols, mode: Mode, states: int) -> None:
+        self._p = p
+        self._mode = mode
+        self._states = states
+        self._observed = mode in (Mode.FIT, Mode.FILTER)
+        self.data: dict[str, Node] = {}
+        self.innovations: dict[str, Node] = {}
+        self.reported: dict[str, Node] = {}
+        self.returns_term = self.measurement_term = ZERO
+        # Whether e = z √variance, so that the return's quantiles are those of the law, rescaled.
+        self.proportional = True
+        # Observed days read trailing means from further columns: each one's role and span, by name.
+        self.trailing: dict[str, tuple[str, int]] = {}
+        # Generated days remember their own past in further states: the role, then each state's next value.
+        self.remembered_role: str | None = None
+        self.remembered: list[Node] = []
+
+    def floored(self, h: Node) -> Node:
+        """For a variance that a rare day can push below zero. The likelihood sees it unfloored."""
+        return h if self._mode is Mode.FIT else maximum(h, VARIANCE_FLOOR)
+
+    def confined(self, value: Node) -> Node:
+        """On generated days, the first state is kept near the range that it had in the window."""
+        return value if self._observed else -maximum(-maximum(value, LOWEST_STATE), -HIGHEST_STATE)
+
+    def shock(self, variance: Node | Scaling) -> Shock:
+        """The day's return, given its variance."""
+        p = self._p
+        scaling = variance if isinstance(variance, Scaling) else Scaling(variance)
+        self.proportional = type(scaling) is Scaling
+        mean = p.get("mu") + p.get("risk_premium") * sqrt(scaling.variance)
+        if self._observed:
+            e = column("return") - mean
+            z = scaling.standardise(e)
+        else:
+            z = column("z")
+            e = scaling.restore(z)
+        self.data["return"] = column("return") if self._observed else mean + e
+        self.innovations["z"] = z
+        self.reported |= {"variance": scaling.variance, "mean": mean}
+        self.returns_term = p.law.log_density(z) + scaling.log_slope(e)
+        return Shock(e, z)
+
+    def _exchange(
+        self, role: str, name: str, to_innovation: Callable[[Node], Node], to_data: Callable[[Node], Node]
+    ) -> tuple[Node, Node]:
+        innovation = to_innovation(column(role)) if self._observed else column(name)
+        value = column(role) if self._observed else to_data(innovation)
+        self.data[role], self.innovations[name] = value, innovation
+        return value, innovation
+
+    def unmodelled(self, role: str, relative_to: Node = ONE) -> Node:
+        """Data for which the model has no law; generated days resample its ratio to `relative_to`."""
+        return self._exchange(role, f"{role}_ratio", lambda x: x / relative_to, lambda r: r * relative_to)[0]
+
+    def _noisy(
+        self, to_error: Callable[[Node], Node], to_measure: Callable[[Node], Node], deviation: Node
+    ) -> tuple[Node, Node]:
+        if self._mode is Mode.DRAW:
+            x, noise = self._exchange(
+                "measure", "noise", to_error, lambda noise: to_measure(deviation * noise)
+            )
+            return x, deviation * noise
+        x, u = self._exchange("measure", "u", to_error, to_measure)
+        self.measurement_term = self._p.noise.log_density(u / deviation) - log(deviation)
+        return x, u
+
+    def measure(self, expected: Node, deviation: Node) -> tuple[Node, Node]:
+        """x and u in x = expected + u."""
+        return self._noisy(lambda x: x - expected, lambda u: expected + u, deviation)
+
+    def log_measure(self, expected: Node, deviation: Node) -> tuple[Node, Node]:
+        """x and u in ln x = expected + u."""
+        return self._noisy(lambda x: log(x) - expected, lambda u: exp(expected + u), deviation)
+
+    def gamma_measure(self, mean: Node, shape: Node) -> Node:
+        """x / mean, where x is Gamma with this mean and shape."""
+        x, ratio = self._exchange("measure", "gamma", lambda x: x / mean, lambda ratio: ratio * mean)
+        self.measurement_term = shape * (log(shape * ratio) - ratio) - log(x) - log_gamma(shape)
+        return ratio
+
+    def log_jump_ratio(self) -> Node:
+        """ln(x / x_jump); ask for it before the measure."""
+        ratio = column("measure") / column("jump_measure") if self._observed else column("jump_ratio")
+        self.innovations["jump_ratio"] = ratio
+        return log(ratio)
+
+    def trailing_mean(self, role: str, days: int) -> Node:
+        """The mean of the last `days` values of a role, today's included."""
+        if self._observed:
+            self.trailing[f"{role}_{days}"] = role, days
+            return column(f"{role}_{days}")
+        past = [state(self._states + i) for i in range(days - 1)]
+        if len(past) > len(self.remembered):
+            self.remembered_role, self.remembered = role, [self.data[role], *past[:-1]]
+        return sum(past, start=self.data[role]) / days
+
+    def report(self, **values: Value) -> None:
+        """Further columns for the table of filtered values."""
+        self.reported |= {name: lift(value) for name, value in values.items()}

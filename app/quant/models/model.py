@@ -1,0 +1,121 @@
+"""What a model declares. Everything else (likelihood, gradient, filter, forecasts, simulation) is derived."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar
+
+from app.quant.compiler.expression import Node, Value, window_mean
+from app.quant.daily import Floats
+from app.quant.distributions import LAWS
+from app.quant.models.day import Day, Symbols
+from app.quant.models.spec import Mean, Options, Spec
+from app.quant.parameter import Parameter
+
+State = Sequence[Value]
+Guess = dict[str, float]
+
+
+class Outlook(Enum):
+    """How a model looks more than a day ahead; the value names the method to users."""
+
+    EXACT = "exact-recursion"
+    LOG_LINEAR = "expectation-over-own-shocks"
+    RESAMPLED = "resampled-paths"
+    DIRECT = "direct-regression"
+    COMBINED = "weighted-members"
+
+
+class Model:
+    """An entry of the catalogue, made for one `Spec`."""
+
+    family: ClassVar[str]
+    accepts: tuple[str, ...] = ()
+    distributions: ClassVar[tuple[str, ...]] = ()
+    means: ClassVar[tuple[Mean, ...]] = ("zero", "constant")
+    needs_returns: ClassVar[bool] = True
+    summary: str
+    formula: str
+    outlook: Outlook
+
+    def __init__(self, spec: Spec) -> None:
+        self.name = spec.name
+        self.options: Options = spec.options
+
+    def parameters(self) -> list[Parameter]:
+        """Those of the variance and measurement equations; the mean and the law add their own."""
+        return []
+
+    def columns(self) -> dict[str, str]:
+        """The series' column for each role that the model reads."""
+        return {"measure": self.options.measure} if "measure" in self.accepts else {}
+
+
+@dataclass(frozen=True)
+class Window:
+    """The estimation window, for starting values: each role's numbers, and the variance of returns."""
+
+    columns: Mapping[str, Floats]
+    variance: float
+    # ln of a variance in decimal units, minus ln of the same variance in the data's units.
+    log_to_decimal: float
+
+
+class Recursive(Model, ABC):
+    """A model with a likelihood, given by one step from today's state to tomorrow's."""
+
+    distributions: ClassVar[tuple[str, ...]] = tuple(LAWS)
+    means = ("zero", "constant", "in-mean")
+    # Whether the step has a corner or a jump where the shock changes sign.
+    kinked: bool = False
+    # Whether the data feed back so strongly that some parameters would never forget the first state.
+    needs_invertibility: ClassVar[bool] = False
+    # Whether negative coefficients can take the variance below zero after the window.
+    floors_variance: ClassVar[bool] = False
+
+    @abstractmethod
+    def guesses(self, window: Window) -> list[Guess]:
+        """Starting values, the likeliest first. A parameter that a guess leaves out starts at zero."""
+
+    @abstractmethod
+    def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State: ...
+
+    def start(self, p: Symbols) -> State:
+        return [self.start_variance(p)]
+
+    @staticmethod
+    def start_variance(p: Symbols) -> Node:
+        """s², the mean squared residual of the window."""
+        return window_mean(p.residual**2)
+
+    def persistence(self, p: Symbols) -> Value | None:
+        """Kept below 1. None where the coefficients are not limited."""
+        return None
+
+    def reported_persistence(self, p: Symbols, mean_variance: Node) -> Value | None:
+        """What a result shows; it may depend on the window's mean of h."""
+        return self.persistence(p)
+
+    def constraints(self, p: Symbols) -> dict[str, Node]:
+        """Further expressions that may not be negative, by description."""
+        return {}
+
+    def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
+        """For `Outlook.EXACT`: the mean of `step`, which is linear in the state."""
+        raise TypeError(f"{self.name} has no exact recursion")
+
+    def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
+        """A parameter of the law, with the bounds that this model needs."""
+        return parameter
+
+    def held_by_default(self) -> Guess:
+        return {}
+
+    def searched_on_grid(self) -> dict[str, Floats]:
+        """At most one parameter in which the likelihood jumps, with the values to try."""
+        return {}
+
+    def observed_quantity(self) -> str | None:
+        """What the measurement part of the likelihood is a density of."""
+        return None

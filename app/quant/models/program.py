@@ -1,0 +1,169 @@
+"""A model's step, traced for each use and compiled on first need."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+from app.quant.compiler.derivative import derivatives
+from app.quant.compiler.expression import WINDOW_ROWS, ZERO, Node, argument, exp, lift, log, state
+from app.quant.compiler.gradient import compile_gradient
+from app.quant.compiler.machine import Kernel
+from app.quant.compiler.recursion import Recursion
+from app.quant.compiler.scan import compile_scan, compile_totals
+from app.quant.distributions import LAWS
+from app.quant.models.catalogue import model_of, parameters_of
+from app.quant.models.day import LOG_SCALE, SETTINGS, Day, Mode, Symbols
+from app.quant.models.model import Recursive
+from app.quant.models.spec import Options, Spec
+from app.quant.parameter import PERSISTENCE_LIMIT, Parameter
+
+PERSISTENCE_BELOW_ONE = "persistence < 1"
+INVERTIBLE = "the filter forgets its first state (invertibility)"
+# The filter must shrink an error in its state by at least this share a day, on geometric average.
+_LEAST_FORGETTING = 0.002
+
+
+class Trace:
+    """One run of the step on symbols."""
+
+    def __init__(self, model: Recursive, p: Symbols, mode: Mode) -> None:
+        self.first_state = [lift(value) for value in model.start(p)]
+        own = len(self.first_state)
+        self.day = Day(p, mode, own)
+        stepped = model.step(p, [state(i) for i in range(own)], self.day)
+        self.next_state = [*map(lift, stepped), *self.day.remembered]
+        self.states = [state(i) for i in range(len(self.next_state))]
+
+
+class Generator:
+    """Makes paths of days from shocks; each path starts from a state that follows the arguments."""
+
+    def __init__(self, program: "Program", mode: Mode, outputs: Sequence[str] | None = None) -> None:
+        self.trace = trace = Trace(program.model, program.symbols, mode)
+        available = trace.day.data | trace.day.reported
+        self.outputs = list(outputs or available)
+        self.innovations = list(trace.day.innovations)
+        first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
+        self._recursion = Recursion([*program.arguments, *first], self.innovations, first, trace.next_state)
+        self._nodes = [available[name] for name in self.outputs]
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return compile_scan(self._recursion, self._nodes, restarts=True)
+
+
+class Program:
+    """Kernels take a coordinate for each parameter, then `SETTINGS`.
+
+    A coordinate is the parameter with the scale of the returns divided out, so that the optimiser meets the
+    same problem in decimal and in percent.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        model = model_of(spec)
+        assert isinstance(model, Recursive)
+        self.model = model
+        self.law = LAWS[spec.distribution]
+        self.parameters = parameters_of(spec)
+        self.names = [parameter.name for parameter in self.parameters]
+        self.coordinates = [argument(name) for name in self.names]
+        self.arguments = [*self.coordinates, *SETTINGS]
+        self.symbols = Symbols({parameter.name: _value(parameter) for parameter in self.parameters}, self.law)
+        self.fitting = Trace(model, self.symbols, Mode.FIT)
+        self.filtering = Trace(model, self.symbols, Mode.FILTER)
+        self.kinked = self.law.kinked or model.kinked
+
+    @cached_property
+    def _path_constraints(self) -> dict[str, Node]:
+        trace = self.fitting
+        if not self.model.needs_invertibility or len(trace.states) > 1:
+            return {}
+        (slope,) = derivatives(trace.next_state, trace.states[0])
+        return {INVERTIBLE: (-0.5 * log(slope**2 + 1e-4) - _LEAST_FORGETTING) / WINDOW_ROWS}
+
+    @cached_property
+    def _parameter_constraints(self) -> dict[str, Node]:
+        persistence = self.model.persistence(self.symbols)
+        bounded = persistence is None or any(persistence is coordinate for coordinate in self.coordinates)
+        limit = (
+            {}
+            if persistence is None or bounded
+            else {PERSISTENCE_BELOW_ONE: PERSISTENCE_LIMIT - lift(persistence)}
+        )
+        return limit | self.model.constraints(self.symbols)
+
+    @cached_property
+    def constraints(self) -> dict[str, frozenset[str]]:
+        """In the order that kernels write them, each with the parameters that can mend a breach of it."""
+        of_variance = {parameter.name for parameter in self.model.parameters()}
+        stated = {
+            text: frozenset(
+                name for name in of_variance if derivatives([node], argument(name))[0] is not ZERO
+            )
+            for text, node in self._parameter_constraints.items()
+        }
+        stepping = [
+            name for name in of_variance if name != "omega" and not name.startswith(("sigma", "shape"))
+        ]
+        return dict.fromkeys(self._path_constraints, frozenset(stepping)) | stated
+
+    def _recursion(self, trace: Trace, roles: Sequence[str]) -> Recursion:
+        return Recursion(self.arguments, roles, trace.first_state, trace.next_state)
+
+    @cached_property
+    def roles(self) -> list[str]:
+        """The columns that kernels read, in order."""
+        return ["return", *self.model.columns(), *self.fitting.day.trailing]
+
+    def _sums(self) -> tuple[list[Node], list[Node]]:
+        day = self.fitting.day
+        terms = [day.returns_term + day.measurement_term, *self._path_constraints.values()]
+        return terms, list(self._parameter_constraints.values())
+
+    @cached_property
+    def gradient_kernel(self) -> Kernel:
+        """The log-likelihood, then the constraints, each with its gradient."""
+        return compile_gradient(self._recursion(self.fitting, self.roles), self.coordinates, *self._sums())
+
+    @cached_property
+    def value_kernel(self) -> Kernel:
+        return compile_totals(self._recursion(self.fitting, self.roles), *self._sums())
+
+    @cached_property
+    def filter_outputs(self) -> dict[str, Node]:
+        day = self.filtering.day
+        terms = {"returns_term": day.returns_term, "measurement_term": day.measurement_term}
+        states = {f"state_{i}": node for i, node in enumerate(self.filtering.states)}
+        return day.reported | day.innovations | terms | states
+
+    @cached_property
+    def filter_kernel(self) -> Kernel:
+        return compile_scan(self._recursion(self.filtering, self.roles), list(self.filter_outputs.values()))
+
+    @cached_property
+    def replaying(self) -> Generator:
+        return Generator(self, Mode.REPLAY, ["variance", "return"])
+
+    @cached_property
+    def drawing(self) -> Generator:
+        return Generator(self, Mode.DRAW)
+
+
+def _value(parameter: Parameter) -> Node:
+    coordinate = argument(parameter.name)
+    if parameter.reciprocal:
+        return 1 / coordinate
+    power = argument(parameter.power) if isinstance(parameter.power, str) else lift(parameter.power)
+    return coordinate * exp(power * LOG_SCALE)
+
+
+_shared = lru_cache(maxsize=256)(Program)
+
+
+@lru_cache(maxsize=1024)
+def program_of(spec: Spec) -> Program:
+    """Specs that differ only in values or column names share their kernels."""
+    plain = Options()
+    options = replace(spec.options, measure=plain.measure, quarticity=plain.quarticity, decay=plain.decay)
+    options = replace(options, jump_measure=options.jump_measure and "jump")
+    return _shared(replace(spec, options=options, fixed=()))

@@ -1,0 +1,50 @@
+"""A series laid out as a model's kernels read it."""
+
+import math
+
+from app.quant.compiler.machine import padded
+from app.quant.daily import DailySeries, Floats
+from app.quant.models.catalogue import model_of
+from app.quant.models.model import Window
+from app.quant.models.program import program_of
+from app.quant.models.spec import Spec
+from app.quant.models.trailing import trailing_mean
+
+RISK_FREE = "risk_free"
+
+
+def log_to_decimal(units: str) -> float:
+    return math.log(1e-4) if units == "percent" else 0.0
+
+
+def risk_free_rate(spec: Spec, series: DailySeries) -> Floats | None:
+    """What `in-mean` models take off the returns."""
+    return series.measures.get(RISK_FREE) if spec.mean == "in-mean" else None
+
+
+class Sample:
+    """The first `window` rows are for estimation; any later ones are only filtered."""
+
+    def __init__(self, spec: Spec, series: DailySeries, window: int | None = None) -> None:
+        assert series.returns is not None
+        self.spec = spec
+        self.program = program = program_of(spec)
+        self.rows = rows = len(series)
+        self.window = window or rows
+        self.log_to_decimal = log_to_decimal(series.units)
+        self.risk_free = risk_free_rate(spec, series)
+        self.table = padded(len(program.roles), rows)
+        self.columns = columns = dict(zip(program.roles, self.table[:, :rows], strict=True))
+        columns["return"][:] = series.returns if self.risk_free is None else series.returns - self.risk_free
+        for role, name in model_of(spec).columns().items():
+            columns[role][:] = series.measures[name]
+        for name, (role, days) in program.fitting.day.trailing.items():
+            columns[name][:] = trailing_mean(columns[role], days)
+
+    def estimation_window(self) -> Window:
+        columns = {role: values[: self.window] for role, values in self.columns.items()}
+        returns = columns["return"]
+        variance = float(returns @ returns) / self.window
+        if self.spec.mean == "constant":
+            variance = max(variance - (returns.sum() / self.window) ** 2, 0.0)
+        return Window(columns, variance, self.log_to_decimal)

@@ -1,0 +1,58 @@
+"""Named sets of models, so that one word runs a known study."""
+
+from typing import Literal, get_args
+
+from app.errors import InputError
+from app.quant.daily import DailySeries
+from app.quant.models import har_x
+from app.quant.models.catalogue import CATALOGUE, missing_columns, usable_models
+from app.quant.models.spec import Options, Spec
+
+SetName = Literal["garch-gas-realized", "garch-har-x", "real-time", "heteroskedastic", "all"]
+SET_NAMES: tuple[str, ...] = get_args(SetName)
+
+
+def _garch_gas_realized() -> list[Spec]:
+    on_returns = ("garch", "gjr", "egarch", "gas", "log-gas")
+    realized = ("garch-x", "realized-garch", "realized-egarch", "realized-gas", "realized-gas-gamma")
+    return [Spec(name, law) for name in (*on_returns, *realized) for law in ("normal", "t")]
+
+
+def _real_time() -> list[Spec]:
+    names = ("garch", "gjr", "aparch", "rt-garch", "rt-garch-l", "rt-garch-lf", "novas-simple", "novas-exp")
+    return [Spec(name) for name in names]
+
+
+def _heteroskedastic(series: DailySeries) -> list[Spec]:
+    jumps = [None, *[name for name in ("medrv", "bv") if name in series.measures][:1]]
+    quarticities = ["rq", *(["medrq"] if "medrq" in series.measures else [])]
+    plain = [Spec("realized-garch", options=Options(jump_measure=jump)) for jump in jumps]
+    return plain + [
+        Spec(name, options=Options(jump_measure=jump, quarticity=quarticity))
+        for name in ("hrgarch", "tv-hrgarch")
+        for quarticity in quarticities
+        for jump in jumps
+    ]
+
+
+def model_set(name: str, series: DailySeries) -> list[Spec]:
+    """A study is all of its members or an error; `all` is whatever the columns allow."""
+    sets = {
+        "garch-gas-realized": _garch_gas_realized(),
+        "garch-har-x": [Spec(member) for member in har_x.MEMBERS],
+        "real-time": _real_time(),
+        "heteroskedastic": _heteroskedastic(series),
+        "all": [Spec(member) for member in CATALOGUE if not missing_columns(Spec(member), series)],
+    }
+    if name not in sets:
+        raise InputError(
+            "unknown_model_set", f"There is no model set {name!r}; use one of {', '.join(SET_NAMES)}."
+        )
+    missing = dict.fromkeys(column for spec in sets[name] for column in missing_columns(spec, series))
+    if missing or not sets[name]:
+        raise InputError(
+            "missing_columns",
+            f"The set {name} needs the columns {', '.join(missing) or 'return or rv'}, which the series lacks. "
+            f"These models work on it: {', '.join(usable_models(series)) or 'none'}.",
+        )
+    return sets[name]
