@@ -46,6 +46,10 @@ class Settings(BaseSettings):
     max_upload_bytes: PositiveInt = 16 * GIBIBYTE
     max_decompressed_bytes: PositiveInt = 128 * GIBIBYTE
     max_line_bytes: PositiveInt = MEBIBYTE
+    max_archive_files: PositiveInt = 10_000
+    max_workbook_cells: PositiveInt = 10_000_000
+    max_file_symbols: PositiveInt = 1_000
+    max_day_rows: PositiveInt = 30_000_000
     max_json_bytes: PositiveInt = 64 * MEBIBYTE
     max_json_depth: PositiveInt = 32
     max_series_rows: PositiveInt = 2_000_000
