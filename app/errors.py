@@ -31,6 +31,10 @@ class ConflictError(VoldeskError):
     status = 409
 
 
+class MalformedError(VoldeskError):
+    status = 400
+
+
 class UnauthorizedError(VoldeskError):
     status = 401
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 from contextvars import ContextVar
 from datetime import UTC, datetime
@@ -12,6 +13,8 @@ from app.settings import Settings
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 job_id: ContextVar[str | None] = ContextVar("job_id", default=None)
 
+# The secret half of an API key, should a client put one where it does not belong.
+_KEY_SECRET = re.compile(r"(vd_[0-9a-f]{12}_)[0-9a-f]+")
 _STANDARD_ATTRIBUTES = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 
 
@@ -32,13 +35,14 @@ class JsonFormatter(logging.Formatter):
         }
         if record.exc_info:
             event["exception"] = self.formatException(record.exc_info)
-        return json.dumps(event, default=str)
+        return _KEY_SECRET.sub(r"\1...", json.dumps(event, default=str))
 
 
 class TextFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         fields = "".join(f" {name}={value!r}" for name, value in _fields(record).items())
-        return f"{self.formatTime(record, '%H:%M:%S')} {record.levelname.lower()} {record.message}{fields}"
+        line = f"{self.formatTime(record, '%H:%M:%S')} {record.levelname.lower()} {record.message}{fields}"
+        return _KEY_SECRET.sub(r"\1...", line)
 
 
 def configure_logging(settings: Settings) -> None:

@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     max_models: PositiveInt = 500
     max_horizon: PositiveInt = 2520
     max_draws: PositiveInt = 1_000_000
+    max_scored_values: PositiveInt = 20_000_000
     max_job_seconds: PositiveFloat = 6 * 3600
     max_queued_jobs: PositiveInt = 10_000
 

@@ -8,10 +8,8 @@ import time
 from multiprocessing.process import BaseProcess
 from threading import Event
 
-from app.jobs.lifecycle import take_back_from
-from app.jobs.runtime import Runtime
-from app.jobs.sweeper import Sweeper
 from app.settings import Settings
+from app.store.database import Database
 from app.store.schema import migrate
 from workers.celery_broker import CeleryBroker
 from workers.process import Pool, new_node_name
@@ -24,33 +22,48 @@ ORPHAN_SECONDS = 0.3
 
 def run_node(settings: Settings) -> None:
     """Work until SIGTERM or SIGINT, then drain."""
-    from workers.celery_app import consume
-
-    runtime = Runtime(settings, CeleryBroker(settings))
-    migrate(runtime.database)
+    broker = CeleryBroker(settings)
+    migrate(Database(settings))
     node = new_node_name()
     sizes: dict[Pool, int] = {"short": settings.short_workers, "long": settings.long_workers}
     stopping = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
+    consumers = {pool: _start_consumer(node, pool, size) for pool, size in sizes.items() if size}
 
-    sweeper = Sweeper(runtime, lambda: (node, sizes["short"], sizes["long"]))
+    # Only now, so that the consumers load meanwhile.
+    from app.jobs.lifecycle import take_back_from
+    from app.jobs.runtime import Runtime
+    from app.jobs.sweeper import Sweeper
+
+    def heartbeat() -> tuple[str, int, int]:
+        return node, sizes["short"], sizes["long"]
+
+    runtime = Runtime(settings, broker)
+    sweeper = Sweeper(runtime, heartbeat)
     sweeper.start()
     log.info("worker started", extra={"node": node, "processes": sizes})
-    consumers: dict[Pool, BaseProcess] = {}
-    while not stopping.is_set():
-        for pool, size in sizes.items():
-            if size and not (pool in consumers and consumers[pool].is_alive()):
-                arguments = (node, pool, size, os.getpid())
-                consumers[pool] = multiprocessing.get_context("spawn").Process(target=consume, args=arguments)
-                consumers[pool].start()
-        stopping.wait(1.0)
+    while not stopping.wait(1.0):
+        for pool, consumer in consumers.items():
+            if not consumer.is_alive():
+                log.warning("a Celery worker died", extra={"pool": pool, "exit_code": consumer.exitcode})
+                consumers[pool] = _start_consumer(node, pool, sizes[pool])
 
-    sweeper.stop()
     _drain(list(consumers.values()), settings.drain_seconds)
+    sweeper.stop()
     take_back_from(runtime, f"{node}/", crashed=False)
     sweeper.sign_off()
     log.info("worker stopped", extra={"node": node})
+
+
+def _start_consumer(node: str, pool: Pool, size: int) -> BaseProcess:
+    from workers.celery_app import consume
+
+    consumer = multiprocessing.get_context("spawn").Process(
+        target=consume, args=(node, pool, size, os.getpid())
+    )
+    consumer.start()
+    return consumer
 
 
 def _drain(consumers: list[BaseProcess], seconds: float) -> None:

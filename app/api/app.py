@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
@@ -34,7 +35,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """Set `state.runtime` before serving it; the OpenAPI document needs none."""
+    """Set `state.runtime` and `state.gate` before serving it; the OpenAPI document needs neither."""
     app = FastAPIOffline(
         title="voldesk",
         version=__version__,
@@ -50,4 +51,12 @@ def create_app(settings: Settings) -> FastAPI:
     handle_errors(app)
     amend_openapi(app)
     app.add_middleware(RequestMiddleware)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Content-Disposition", "ETag", "Location", "Retry-After", "X-Request-Id"],
+        )
     return app

@@ -14,7 +14,7 @@ PROBLEMS = {
     "409": "The state of the job or series does not allow this.",
     "413": "The body is past a size limit.",
     "422": "The request is understood, but something in it is wrong.",
-    "429": "Too many jobs are queued; see `Retry-After`.",
+    "429": "Too many jobs are queued, or large requests under way; see `Retry-After`.",
     "503": "The database or the upload store is unavailable; see `Retry-After`.",
 }
 OPEN_PATHS = ("/healthz", "/readyz")
@@ -25,9 +25,7 @@ def _statuses(path: str, operation: dict[str, Any]) -> list[str]:
         return ["403", "422", "503"]
     statuses = {"401", "403", "404", "409", "422", "503"}
     if "requestBody" in operation:
-        statuses |= {"400", "413"}
-    if "202" in operation["responses"]:
-        statuses.add("429")
+        statuses |= {"400", "413", "429"}
     return sorted(statuses)
 
 

@@ -13,6 +13,7 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from app.errors import VoldeskError
 from app.jobs.schemas.base import Reply
@@ -102,8 +103,14 @@ def response_for(error: Exception) -> Response:
 def handle_errors(app: FastAPI) -> None:
     """For the errors that FastAPI would answer itself; the rest reach the middleware."""
 
-    async def handle(_: Request, error: Exception) -> Response:
-        return response_for(error)
+    async def handle(request: Request, error: Exception) -> Response:
+        response = response_for(error)
+        if response.status_code == 405:
+            # Starlette names the methods of only the first route that has this path.
+            routes = (route for route in app.routes if route.matches(request.scope)[0] is Match.PARTIAL)
+            methods = {method for route in routes for method in getattr(route, "methods", ())}
+            response.headers["Allow"] = ", ".join(sorted(methods)) or "GET, HEAD"
+        return response
 
     for error_type in (VoldeskError, RequestValidationError, HTTPException):
         app.add_exception_handler(error_type, handle)

@@ -12,8 +12,8 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
-from app.api.routing import MalformedError, check_declared_size
-from app.errors import InputError
+from app.api.bodies import check_declared_size
+from app.errors import InputError, MalformedError
 from app.jobs.runtime import Workspace
 from app.settings import MEBIBYTE
 from app.store.uploads import UploadedFile, store_unavailable

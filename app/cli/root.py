@@ -5,10 +5,11 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import service
+from app.cli import keys, service
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.add_typer(service.cli)
+cli.add_typer(keys.cli, name="keys")
 
 
 def _show_version(is_asked: bool) -> None:

@@ -42,6 +42,7 @@ def run_server(settings: Settings, host: str, port: int) -> None:
 
         app = create_app(settings)
         stack.enter_context(_running(app, settings, pool))
+        _set_gate(app, settings, listener)
         _serve_http(app, settings, listener)
 
 
@@ -124,6 +125,15 @@ def _connect_pool(app: "FastAPI", runtime: "Runtime", pool: EmbeddedPool) -> Non
         # This process alone owns the folder, so whoever holds a lease is dead.
         take_back_from(runtime, "", crashed=True)
     republish_lost(runtime, stale_seconds=0)
+
+
+def _set_gate(app: "FastAPI", settings: Settings, listener: socket.socket) -> None:
+    from app.api.access import Gate, is_loopback
+
+    gate = app.state.gate = Gate(settings, app.state.runtime.database, is_loopback(listener.getsockname()[0]))
+    gate.read_keys()
+    if gate.admits_nobody:
+        log.warning("every request needs an API key, and there is none: run `voldesk keys create`")
 
 
 def _serve_http(app: "FastAPI", settings: Settings, listener: socket.socket) -> None:

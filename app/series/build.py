@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
+from app.ingest import calendars
 from app.quant.daily import Floats, Units
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.columns import CLOSE, DATE, RETURN, units_factor
@@ -53,8 +54,8 @@ def build_series(
     warnings += check_scales(columns, units, name_row)
 
     if calendar is not None:
-        # Also refuses a calendar that does not exist.
-        days_a_year = _trading_days_a_year(calendar)
+        calendar = calendars.canonical_name(calendar)
+        days_a_year = calendars.periods_per_year(calendar)
     else:
         days_a_year = 365.0 if _trades_at_weekends(dates) else 252.0
     if periods_per_year is None:
@@ -78,19 +79,13 @@ def log_returns(prices: Floats, units: Units) -> Floats:
 
 def _check_lengths(columns: Mapping[str, Floats | Dates]) -> None:
     lengths = {name: len(values) for name, values in columns.items()}
-    if not lengths.keys() - {"dates"} or not any(lengths.values()):
+    if all(np.isnan(values).all() for name, values in columns.items() if name != "dates"):
         raise InputError("no_data", "There are no values. Give returns, prices or realized measures.")
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(
             "length_mismatch", f"The columns differ in length: {listed}. Give each one value for every day."
         )
-
-
-def _trading_days_a_year(calendar: str) -> float:
-    from app.ingest.calendars import periods_per_year
-
-    return periods_per_year(calendar)
 
 
 def _trades_at_weekends(dates: Dates | None) -> bool:

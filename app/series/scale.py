@@ -17,6 +17,8 @@ from app.series.columns import (
 )
 
 BLOCK_DAYS = 20
+# Smaller values count as zero, and say nothing of a scale.
+TINY = 1e-50
 # The median of z² for normal z.
 MEDIAN_SQUARE = 0.455
 # Squared returns exceed an open-to-close measure by the night's share: two or three times at most.
@@ -41,7 +43,7 @@ def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
         if is_variance(name) and "jump" not in name:
-            rows = np.flatnonzero((np.abs(returns) > 0) & (values > 0))
+            rows = np.flatnonzero((np.abs(returns) > TINY) & (values > TINY))
             whole = 2 * values[rows] if name in ONE_SIDED_VARIANCES - {"rogers_satchell"} else values[rows]
             _check_level(name, returns[rows] ** 2, whole)
             if (block := _odd_block(returns[rows] ** 2, whole)) is not None:
@@ -63,7 +65,7 @@ def _median(values: Floats) -> float:
 
 def _excess(squares: Floats, measure: Floats) -> float:
     """How many times too large the measure is, by medians, so that a crash or a split does not count."""
-    return _median(measure) * MEDIAN_SQUARE / max(_median(squares), 1e-300)
+    return _median(measure) * MEDIAN_SQUARE / _median(squares)
 
 
 def _is_within(ratio: float, limit: float) -> bool:
@@ -77,9 +79,11 @@ def _check_level(name: str, squares: Floats, measure: Floats) -> None:
     excess = _excess(squares, measure)
     if _is_within(excess, PLAUSIBLE_RATIO if len(squares) >= BLOCK_DAYS else PLAUSIBLE_RATIO_OF_FEW_DAYS):
         return
+    if len(squares) < BLOCK_DAYS and _is_within(measure.sum() / squares.sum(), PLAUSIBLE_RATIO_OF_FEW_DAYS):
+        return
     if _is_within(_excess(squares, measure**2), 4):
         raise _volatility_error(name, f"it is about {excess:.3g} times the squared returns")
-    factor, meaning = min(LIKELY_FACTORS, key=lambda likely: abs(np.log(max(excess, 1e-300) / likely[0])))
+    factor, meaning = min(LIKELY_FACTORS, key=lambda likely: abs(np.log(excess / likely[0])))
     if not _is_within(excess / factor, 5):
         meaning = (
             "it is on another scale; give a daily variance, not a volatility, in the square of the units"
@@ -107,7 +111,7 @@ def _block_medians(values: Floats) -> Floats:
 
 
 def _odd_block(squares: Floats, measure: Floats) -> int | None:
-    excess = _block_medians(measure) * MEDIAN_SQUARE / np.maximum(_block_medians(squares), 1e-200)
+    excess = _block_medians(measure) * MEDIAN_SQUARE / _block_medians(squares)
     block = first_row((excess > PLAUSIBLE_RATIO_OF_FEW_DAYS) | (excess < 1 / PLAUSIBLE_RATIO_OF_FEW_DAYS))
     return None if block is None else block * BLOCK_DAYS
 
@@ -120,7 +124,7 @@ def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
     if len(squares) < 10 * BLOCK_DAYS:
         return []
     x = np.log(_blocks(measure).mean(axis=1))
-    y = np.log(np.maximum(_blocks(squares).mean(axis=1), 1e-300))
+    y = np.log(_blocks(squares).mean(axis=1))
     x, y = x - x.mean(), y - y.mean()
     if x @ x < 1e-6:
         return []
@@ -141,7 +145,7 @@ def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
     for name, values in columns.items():
         if variance is None or not is_quarticity(name):
             continue
-        ratios = values / np.maximum(variance**2, 1e-200)
+        ratios = values / np.maximum(variance, TINY) ** 2
         ratios = ratios[~np.isnan(ratios)]
         if len(ratios) and not _is_within(ratio := _median(ratios), PLAUSIBLE_RATIO):
             warnings.append(
@@ -153,7 +157,7 @@ def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
 
 def _check_return_scale(returns: Floats, units: Units, name_row: RowNamer) -> list[str]:
     """Only warnings: results come in the units of the data, and a currency peg can really break."""
-    rows = np.flatnonzero(np.abs(returns) > 0)
+    rows = np.flatnonzero(np.abs(returns) > TINY)
     if len(rows) < BLOCK_DAYS:
         return []
     sizes = np.abs(returns[rows])

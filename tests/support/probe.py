@@ -46,6 +46,29 @@ class ProbeResult(JobResult):
     parts: list[int]
 
 
+class Gate:
+    """Holds the probes that are posted with its `fields`, and knows who started which part."""
+
+    def __init__(self, folder):
+        self._journal, self._gate = folder / "journal", folder / "gate"
+        self._journal.touch()
+        self.fields = {"journal": str(self._journal), "gate": str(self._gate)}
+
+    def open(self):
+        self._gate.touch()
+
+    @property
+    def starts(self):
+        """The part and the process id of each start so far."""
+        return [tuple(map(int, line.split())) for line in self._journal.read_text().splitlines()]
+
+
+def post_probe(service, **request):
+    reply = service.client.post("/v1/probes", json=request)
+    assert reply.status_code == 202, reply.text
+    return reply.json()
+
+
 def split(context, request):
     return [{"number": number} for number in range(request.parts)]
 

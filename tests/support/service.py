@@ -1,5 +1,6 @@
 """The real service as subprocesses, embedded or on Postgres, Redis and Celery."""
 
+import json
 import os
 import secrets
 import sys
@@ -92,6 +93,34 @@ class Service:
     def logs(self):
         return "\n".join(process.log for process in self.processes)
 
+    def events(self, **fields):
+        """The log's events that have these fields, once there is one."""
+
+        def matching():
+            lines = (line for line in self.logs.splitlines() if line.startswith("{") and line.endswith("}"))
+            return [event for event in map(json.loads, lines) if fields.items() <= event.items()]
+
+        return wait_until(matching, what=f"a log line with {fields}")
+
+    def wait_until_ready(self):
+        wait_until(lambda: self.client.get("/readyz").json()["status"] == "ready", what="the workers")
+
+    def pages(self, path, **params):
+        """The items of every page."""
+        items = []
+        while True:
+            reply = self.client.get(path, params=params)
+            assert reply.status_code == 200, reply.text
+            page = reply.json()
+            items += page["items"]
+            if page["next_cursor"] is None:
+                return items
+            params["cursor"] = page["next_cursor"]
+
+    def job(self, job):
+        """The job as it stands now."""
+        return self.client.get(f"/v1/jobs/{job['id']}").json()
+
     def wait(self, job, seconds=300):
         """The job once it has ended, however it did."""
 
@@ -134,6 +163,14 @@ class Service:
         reply = self.client.get(path, params={"format": "parquet"})
         assert reply.status_code == 200, reply.text
         return read_table(pa.BufferReader(reply.content))
+
+
+def problem(reply, status):
+    """The problem document of a reply that must have this status."""
+    assert reply.status_code == status, reply.text
+    assert reply.headers["content-type"] == "application/problem+json"
+    assert reply.json()["status"] == status
+    return reply.json()
 
 
 def wait_for_api(api):

@@ -1,0 +1,105 @@
+"""Reading a JSON body within limits, so that no request can exhaust the memory."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import numpy as np
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic_core import from_json
+
+from app.errors import BusyError, InputError, MalformedError, TooLargeError
+from app.settings import MEBIBYTE, Settings
+
+# A larger body is parsed off the event loop, and counts against what all requests may hold together.
+LARGE_JSON_BYTES = MEBIBYTE
+LARGEST_BODIES_AT_ONCE = 4
+NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+
+_large_bytes_held = 0
+
+
+def check_declared_size(request: Request, limit: int, setting: str) -> TooLargeError:
+    """Raise if Content-Length is past the limit. Gives the error for a body that turns out to be."""
+    error = TooLargeError(
+        "body_too_large", f"The body is larger than the limit of {limit:,} bytes ({setting})."
+    )
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise error
+    return error
+
+
+def _nesting_depth(body: bytes) -> int:
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, NOT_STRUCTURE), np.uint8)
+    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    brackets = marks[marks != ord('"')]
+    return int(np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0))
+
+
+def _check_shape(body: bytes, settings: Settings) -> None:
+    """Parsed, `0,` takes twenty times its length and `{},` thirty. Real requests are lists of longer numbers."""
+    containers = body.count(b"[") + body.count(b"{")
+    for what, count, most in (
+        (
+            "objects, lists and fields",
+            containers + body.count(b":"),
+            max(50_000, settings.max_json_bytes // 1000),
+        ),
+        ("values", body.count(b","), max(10**6, settings.max_json_bytes // 12)),
+    ):
+        if count > most:
+            raise InputError(
+                "json_too_complex",
+                f"The JSON has more than {most:,} {what}, which is the limit that follows from "
+                "VOLDESK_MAX_JSON_BYTES. Send a list for each column, or upload a file.",
+            )
+    if containers > settings.max_json_depth and _nesting_depth(body) > settings.max_json_depth:
+        raise InputError(
+            "json_too_deep",
+            f"The JSON is nested deeper than {settings.max_json_depth} levels (VOLDESK_MAX_JSON_DEPTH).",
+        )
+
+
+def _parse_json(body: bytes, settings: Settings) -> Any:
+    _check_shape(body, settings)
+    try:
+        # NaN is let through, so that validation can name its row.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+    except ValueError as error:
+        raise MalformedError(
+            "invalid_json",
+            f"The body is not JSON: {error}. Files go to PUT /v1/series/{{name}}/file or POST /v1/ticks.",
+        ) from None
+
+
+@asynccontextmanager
+async def json_body(request: Request) -> AsyncIterator[None]:
+    """Leave the parsed body where FastAPI looks for it, whatever content type `curl -d` declared."""
+    global _large_bytes_held
+    settings: Settings = request.app.state.settings
+    too_large = check_declared_size(request, settings.max_json_bytes, "VOLDESK_MAX_JSON_BYTES")
+    chunks, size, held = [], 0, 0
+    try:
+        async for chunk in request.stream():
+            chunks.append(chunk)
+            size += len(chunk)
+            if size > settings.max_json_bytes:
+                raise too_large
+            if size > LARGE_JSON_BYTES:
+                _large_bytes_held, held = _large_bytes_held + size - held, size
+                if _large_bytes_held > LARGEST_BODIES_AT_ONCE * settings.max_json_bytes:
+                    raise BusyError("server_busy", "Too many large requests are under way. Retry shortly.")
+        request._body = body = b"".join(chunks)
+        chunks.clear()
+        if held:
+            request._json = await run_in_threadpool(_parse_json, body, settings)
+        elif body:
+            request._json = _parse_json(body, settings)
+        request._headers = headers = request.headers.mutablecopy()
+        headers["content-type"] = "application/json"
+        yield
+    finally:
+        _large_bytes_held -= held

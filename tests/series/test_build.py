@@ -1,0 +1,160 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from app.errors import InputError
+from app.jobs.schemas.series import DataObject
+from app.jobs.sources import read_data_object
+from app.series.build import build_series
+from app.series.data import SeriesData, float_array, float_values
+from app.settings import Settings
+from tests.support.data import data_object, simulated_data
+
+REAL_FILES = {
+    "dem_gbp": "percent",
+    "nikkei": "percent",
+    "spy_daily": "percent",
+    "sp500_daily": "percent",
+    "sp500_har": "percent",
+    "spx_open_to_close": "decimal",
+    "ftse_daily": "decimal",
+    "eurusd_daily": "decimal",
+}
+WITH_MEASURES = ["spy_daily", "sp500_daily", "spx_open_to_close", "ftse_daily", "eurusd_daily"]
+
+
+def read(data):
+    return read_data_object(Settings(), DataObject(**data))
+
+
+def refusal(*arguments, **options):
+    with pytest.raises(InputError) as caught:
+        build_series(*arguments, **options)
+    return caught.value
+
+
+@pytest.fixture
+def days():
+    data = read(simulated_data(1000)).data
+    return data.floats("return"), data.floats("rv"), data.dates
+
+
+@pytest.mark.parametrize("file", REAL_FILES)
+def test_real_series_pass_whole_and_in_any_window(shared_data, file):
+    data, warnings = read(data_object(shared_data / f"{file}.csv", REAL_FILES[file]))
+    assert data.periods_per_year == 252
+    assert [warning.split()[1] for warning in warnings] == (["quarticity"] if file == "sp500_har" else [])
+    columns = {name: data.floats(name) for name in data.float_columns}
+    for size in (1, 2, 3, 5, 20, 60, 250, 1000):
+        for first in range(0, len(data) - size, max(size // 4, 11)):
+            window = {name: values[first : first + size] for name, values in columns.items()}
+            assert len(build_series(window, units=data.units).data) == size
+
+
+@pytest.mark.parametrize("file", WITH_MEASURES)
+@pytest.mark.parametrize("units", ["decimal", "percent"])
+def test_a_real_volatility_is_not_taken_for_a_variance(shared_data, file, units):
+    data = read(data_object(shared_data / f"{file}.csv", REAL_FILES[file])).data.in_units(units)
+    error = refusal(
+        {"return": data.floats("return"), "rk": np.sqrt(data.floats(data.measure_names[0]))}, units=units
+    )
+    assert error.code == "volatility_as_variance"
+
+
+@pytest.mark.parametrize(
+    ("factor", "remedy"), [(1e4, "divide it by 10,000"), (1e-4, "multiply it by 10,000"), (252, "annualised")]
+)
+def test_a_measure_on_another_scale_is_refused_with_its_factor(days, factor, remedy):
+    returns, rv, _ = days
+    error = refusal({"return": returns, "rv": rv * factor}, units="percent")
+    assert error.code == "measure_scale"
+    assert remedy in error.detail
+
+
+def test_units_that_change_midway_are_found(days):
+    returns, rv, dates = days
+    rv[800:] /= 1e4
+    error = refusal({"return": returns, "rv": rv}, dates, units="percent")
+    assert error.code == "mixed_units"
+    assert "row 801" in error.detail
+    returns[800:] /= 100
+    assert "percent is not mixed" in build_series({"return": returns}, units="percent").warnings[0]
+
+
+def test_percent_declared_as_decimal_only_warns(days):
+    assert "set units to percent" in build_series({"return": days[0]}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "code"),
+    [
+        ("return", np.nan, "missing_value"),
+        ("return", np.inf, "not_finite"),
+        ("rv", 0.0, "non_positive_measure"),
+        ("rv", -1.0, "non_positive_measure"),
+    ],
+)
+def test_a_bad_value_is_named_by_row_and_date(days, column, value, code):
+    columns = {"return": days[0], "rv": days[1]}
+    columns[column][41] = value
+    error = refusal(columns, days[2], units="percent")
+    assert error.code == code
+    assert f"row 42 ({days[2][41]})" in error.detail
+
+
+def test_a_gap_in_a_measure_is_kept_with_a_warning(days):
+    days[1][5] = np.nan
+    data, warnings = build_series({"return": days[0], "rv": days[1]}, units="percent")
+    assert data.table["rv"].null_count == 1
+    assert "row 6" in warnings[0]
+
+
+def test_dates_must_be_distinct_and_in_order(days):
+    returns, _, dates = days
+    assert refusal({"return": returns}, dates[::-1]).code == "unsorted_dates"
+    dates[700] = dates[3]
+    error = refusal({"return": returns}, dates)
+    assert error.code == "duplicate_date"
+    assert "row 701" in error.detail
+    assert "row 4 " in error.detail
+
+
+def test_what_is_not_a_series_of_returns_is_refused(days):
+    returns = days[0] / 100
+    assert refusal({"return": returns * 0}).code == "constant_series"
+    assert refusal({"close": 1.01 ** np.arange(50)}).code == "constant_series"
+    assert refusal({"return": 100 * np.exp(returns.cumsum())}).code == "prices_as_returns"
+    assert refusal({"return": np.exp(np.linspace(0, 9, 1000) + returns)}).code == "prices_as_returns"
+    assert refusal({"return": 1 + returns}).code == "prices_as_returns"
+    assert refusal({"close": returns}).code == "non_positive_price"
+    assert refusal({"return": returns, "rv": days[1][1:]}).code == "length_mismatch"
+    assert refusal({}).code == "no_data"
+
+
+def test_prices_give_log_returns_from_the_second_day():
+    series = read({"prices": [100, 110, 99], "units": "percent", "risk_free": [0.01] * 3}).data.daily()
+    np.testing.assert_allclose(series.returns, [9.531018, -10.536052])
+    assert series.measures["risk_free"].tolist() == [0.01, 0.01]
+
+
+@pytest.mark.parametrize(("step", "periods"), [(1, 365), (7, 52), (30, 12), (91, 4)])
+def test_spacing_sets_the_periods_a_year(days, step, periods):
+    dates = np.datetime64("2000-01-03") + step * np.arange(100)
+    data, warnings = build_series({"return": days[0][:100]}, dates, units="percent")
+    assert data.periods_per_year == periods
+    assert "periods_per_year" in warnings[0]
+    assert build_series({"return": days[0][:100]}, dates, periods_per_year=250).data.periods_per_year == 250
+
+
+def test_a_change_of_units_scales_each_column_by_its_power():
+    names = ["close", "return", "rv", "rq", "ticks"]
+    table = SeriesData(pa.table({name: [1.0] for name in names})).in_units("percent").table
+    assert list(table.to_pylist()[0].values()) == [1, 100, 1e4, 1e8, 1]
+
+
+def test_conversions_agree_with_pyarrow_on_slices_with_gaps():
+    values = np.where(np.arange(50) % 7 == 0, np.nan, np.arange(50.0))
+    array = float_array(values)
+    assert array.equals(pa.array(values, from_pandas=True))
+    column = pa.chunked_array([array.slice(3, 10), array.slice(20)])
+    np.testing.assert_array_equal(float_values(column), column.to_numpy())
