@@ -26,13 +26,18 @@ ReturnKind = Literal["close-to-close", "open-to-close"]
 Dates = NDArray[np.datetime64]
 
 
-# These four go through buffers: `pa.array` and `to_numpy` import pandas, which takes half a second.
+# These go through buffers: `pa.array` and `to_numpy` import pandas, which takes half a second.
 def float_array(values: Floats) -> pa.Array:
     """NaN becomes null."""
     values = np.ascontiguousarray(values, np.float64)
     present = ~np.isnan(values)
     validity = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
     return pa.Array.from_buffers(pa.float64(), len(values), [validity, pa.py_buffer(values)])
+
+
+def integer_array(values: NDArray[np.integer]) -> pa.Array:
+    values = np.ascontiguousarray(values, np.int64)
+    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(values)])
 
 
 def date_array(dates: Dates) -> pa.Array:
