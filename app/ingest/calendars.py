@@ -4,16 +4,23 @@ A calendar is an exchange code of exchange_calendars, `24/7`, `24/5`, or the spa
 not daily (`weekly`, `monthly`, `quarterly`). None means weekdays.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from datetime import date
 from difflib import get_close_matches
 from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app import __version__
 from app.errors import InputError
+from app.quant.cache import cache_root
 
 Days = NDArray[np.datetime64]
 
@@ -89,7 +96,7 @@ def is_trading_day(calendar: str | None, days: Days) -> NDArray[np.bool_]:
         return np.is_busday(days)
     known = schedule(calendar)
     covered = (days >= known.first) & (days <= known.last)
-    return np.where(covered, np.isin(days, known.days), np.is_busday(days, weekmask=known.weekmask))
+    return np.where(covered, np.isin(days, known.days), np.is_busday(days, weekmask=str(known.weekmask)))
 
 
 def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
@@ -108,7 +115,21 @@ def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
 
 @lru_cache(maxsize=32)
 def schedule(calendar: str) -> Schedule:
-    exchange = _widest_calendar(canonical_name(calendar))
+    """Kept on disk, because importing exchange_calendars and building one takes a second."""
+    code = canonical_name(calendar)
+    path = cache_root() / f"calendar-{code}-{version('exchange_calendars')}-{__version__}.npz"
+    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(path) as saved:
+        return Schedule(**{field.name: saved[field.name][()] for field in fields(Schedule)})
+    built = _build_schedule(code)
+    with suppress(OSError):
+        with NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            np.savez(file, **vars(built))
+        Path(file.name).replace(path)
+    return built
+
+
+def _build_schedule(code: str) -> Schedule:
+    exchange = _widest_calendar(code)
     table = exchange.schedule[["open", "break_start", "break_end", "close"]]
     times = np.column_stack([table[name].to_numpy("datetime64[ns]") for name in table])
     times = np.where(np.isnat(times), times[:, 3:], times)

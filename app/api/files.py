@@ -1,0 +1,61 @@
+"""Routes that take a file."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.api.job_replies import Wait
+from app.api.routing import CurrentWorkspace, SeriesName, make_router
+from app.api.series import describe_update
+from app.api.submitting import Submit, job_route
+from app.api.uploads import FILE_BODY, receive_file
+from app.ingest.option_checks import check_file_options, check_tick_options
+from app.jobs.daily_files import save_daily_file
+from app.jobs.runtime import Workspace
+from app.jobs.schemas.ticks import DailyFileRequest, SeriesFromFile, TicksRequest
+from app.jobs.submit import NewJob
+
+router = make_router("files")
+
+# Of a compressed file, which is the slower kind. It only chooses the queue.
+BYTES_A_SECOND = 20 * 2**20
+
+
+class TicksQuery(TicksRequest):
+    wait: Wait = 0
+
+
+@router.put("/v1/series/{name}/file", openapi_extra=FILE_BODY)
+async def put_series_file(
+    name: SeriesName,
+    options: Annotated[DailyFileRequest, Query()],
+    request: Request,
+    workspace: CurrentWorkspace,
+    response: Response,
+) -> SeriesFromFile:
+    """Create or replace a series from a file of daily prices, returns or realized measures."""
+    await run_in_threadpool(check_file_options, options)
+    async with receive_file(request, workspace) as file:
+
+        def save() -> SeriesFromFile:
+            update, read = save_daily_file(workspace, name, file, options)
+            series = describe_update(update, read.warnings, response)
+            return SeriesFromFile(**series, dry_run=options.dry_run, reading=read.reading, splits=read.splits)
+
+        return await run_in_threadpool(save)
+
+
+@router.post("/v1/ticks", **job_route("ticks"), openapi_extra=FILE_BODY)
+async def upload_ticks(
+    query: Annotated[TicksQuery, Query()], request: Request, workspace: CurrentWorkspace, submit: Submit
+) -> Response:
+    """Measure a file of trades, quotes or intraday bars, and merge its days into a series."""
+    options = TicksRequest(**query.model_dump(exclude={"wait"}))
+    await run_in_threadpool(check_tick_options, options)
+    async with receive_file(request, workspace) as file:
+
+        def prepare(_: Workspace, options: TicksRequest) -> NewJob:
+            return NewJob(options, seconds=file.size / BYTES_A_SECOND)
+
+        return await submit("ticks", options, prepare, query.wait, upload=file)

@@ -1,0 +1,124 @@
+"""What columns are called. Names are compared without case, accents, punctuation or bracketed units."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_DEAL = "(trade|trd|last|exec|execution|executed|deal|fill|transaction|transact|match|tick|sale)"
+_PRICE = "(price|px|prc|rate)"
+_CURRENCY = "(usdt?|eur|gbp|jpy|chf)?"
+
+
+def _bar_names(english: str, others: str) -> tuple[str, ...]:
+    return (f"(px)?{english}{_PRICE}?{_CURRENCY}|{others}", f"(mid|bid){english}|{english}(mid|bid)")
+
+
+# For each role, patterns from the surest to the least sure.
+_ROLES = {
+    "date": (
+        "(trade|trading|observation|business|price|asof|quote|dlycal)?(date|day|dt)g?|dateid|dtyyyymmdd"
+        "|data|datum|fecha|dato|jour|tag|дата|日期|日付|交易日期",
+        "index|period|week|month|yyyymmdd|d",
+    ),
+    "time": (
+        "tsevent|siptimestamp|timem|(open|start|bar|window)(time|start|timestamp)",
+        f"({_DEAL}|quote|event|exchange|gmt|utc)?(datetime|timestamp|time|ts)(utc|gmt|g|s|ms|us|ns)?"
+        "|unix(time|timestamp)?|epoch(s|ms|us|ns)?|zeit|uhrzeit|heure|hora|czas|ora|tijd|время|时间|時刻|t",
+        ".*(time|stamp|epoch).*|ts(recv|ms|ns)|when|seconds|hour|start|end",
+    ),
+    "symbol": (
+        "symbol|sym|symroot|ticker|tickersymbol|ric|tscode",
+        "instrument|pair|currencypair|security|contract|stock|asset|product|productid|isin|тикер",
+        "instrumentid|securityid|permno|secid|stockcode|code",
+    ),
+    "symbol_suffix": ("sym(bol)?suffix",),
+    "exchange": ("ex|exch|exchange|exchangecode|exchangeid|venue|mic",),
+    "condition": ("trscond|cond|(sale|trade)?conditions?(codes?)?",),
+    "correction": ("trcorr|corr|(trade)?correction(indicator)?",),
+    "event": ("type|action|event|eventtype|ticktype",),
+    "price": (
+        f"{_DEAL}?{_PRICE}{_CURRENCY}|preis|kurs|prix|cours|precio|prezzo|preco|cena|koers|цена|价格|成交价",
+        "last|pxlast|ltp|lasttradedprice|trdprc1|dernier|ultimo|zuletzt|nav|p",
+        f"mid{_PRICE}?|midpoint|settle|settlement(price)?|level|indexlevel",
+    ),
+    "bid": (f"(best)?bid{_PRICE}?(0|00|1)?|pxbid|geld|bp",),
+    "ask": (f"(best)?(ask|offer|ofr){_PRICE}?(0|00|1)?|pxask|brief|ap",),
+    "open": _bar_names(
+        "open(ing)?",
+        "o|otwarcie|eroffnung|eroeffnung|erster|ouverture|ouv|apertura|abertura|открытие|开盘价?|始値",
+    ),
+    "high": _bar_names(
+        "high", "h|max|najwyzszy|hoch|(plus)?haut|maximo|massimo|maxima|максимум|макс|最高价?|高値"
+    ),
+    "low": _bar_names("low", "l|min|najnizszy|tief|(plus)?bas|minimo|minima|минимум|мин|最低价?|安値"),
+    "close": _bar_names(
+        "clos(e|ing)(last)?",
+        "c|zamkniecie|schluss(kurs)?|cloture|cierre|chiusura|fechamento|slot(koers)?|закрытие|收盘价?|終値",
+    ),
+    "adjusted_close": (f"adj(usted)?(close|closing)?{_PRICE}?|closeadj(usted)?",),
+    "return": (
+        "(daily)?(log)?(returns?|rets?)(pct|percent)?",
+        "(returns?|ret)(closeclose|cc)|closetoclose(return)?|(simple|total|pct)returns?|dlyret|logr|r"
+        "|rendite|rendement|rendimiento|retorno",
+    ),
+    "return_open_close": ("(returns?|ret)(openclose|opentoclose|oc)|opentoclose(return)?",),
+    "return_overnight": ("returnovernight|overnight(return)?",),
+    # Columns that are never prices, however much their values look like them.
+    "other": (".*(volume|size|siz|qty|quantity|amount|count|id)|vol|v|wolumen|volumen|side|spread|trades",),
+}
+# Oxford-Man's names are rv5, rv5_ss, rk_parzen, rsv and so on.
+MEASURE_NAMES = {
+    "rv": ("rv|reali[sz]edvar(iance)?", "rv5(min|m)?"),
+    "rv_ss": ("rvss|rv5ss",),
+    "rv10": ("rv10",),
+    "rv10_ss": ("rv10ss",),
+    "rv_pos": ("(rv|rs|rsv)(pos|p|plus|up)",),
+    "rv_neg": ("(rv|rs|rsv)(neg|n|m|minus|down)", "rsv|rs|rs5"),
+    "bv": ("bv|bpv|bipower(variation)?", "(bv|bpv)5"),
+    "bv_ss": ("bv5?ss",),
+    "rq": ("rq|(reali[sz]ed)?quarticity", "rq5"),
+    "medrv": ("medrv5?",),
+    "medrq": ("medrq5?",),
+    "minrv": ("minrv5?",),
+    "rk": ("rk|reali[sz]edkernel", "rkparzen|rk5"),
+    "rk_th2": ("rkth2",),
+    "rk_twoscale": ("rktwoscale",),
+    "parkinson": ("parkinson",),
+    "garman_klass": ("garmanklass",),
+    "rogers_satchell": ("rogerssatchell",),
+}
+_PATTERNS = {
+    role: [re.compile(pattern) for pattern in patterns] for role, patterns in (_ROLES | MEASURE_NAMES).items()
+}
+_BRACKETED = re.compile(r"(?<=.)(\([^)]*\)|\[[^\]]*\])")
+
+
+def plain_name(name: str) -> str:
+    """`Adj. Close (USD)` is `adjclose`, and `RV+` is `rvplus`."""
+    name = _BRACKETED.sub("", unicodedata.normalize("NFKD", name[:200].strip())).casefold()
+    name = re.sub(r"[-−]$", "minus", re.sub(r"\+$", "plus", name.strip()))
+    return "".join(letter for letter in name if letter.isalnum())
+
+
+@lru_cache(maxsize=4096)
+def roles_of(name: str) -> dict[str, int]:
+    """The roles that a name may stand for, each with its rank: 0 is the surest."""
+    plain = plain_name(name)
+    ranks: dict[str, int] = {}
+    for role, patterns in _PATTERNS.items():
+        for rank, pattern in enumerate(patterns):
+            if pattern.fullmatch(plain):
+                ranks.setdefault(role, rank)
+    return ranks
+
+
+def split_symbol(name: str) -> tuple[str, str] | None:
+    """`SPY.Close` and `SPX2.rv` hold an instrument and a role in one name."""
+    symbol, _, rest = name.rpartition(".")
+    if symbol and not roles_of(name).keys() - {"other"} and roles_of(rest):
+        return symbol, rest
+    return None
+
+
+def count_known_names(text: str) -> int:
+    return sum(bool(roles_of(word)) for word in re.split(r"[,;|\t\r\n]", text)[:100])

@@ -1,0 +1,1 @@
+"""From one trading day's ticks to its realized measures."""
