@@ -143,3 +143,8 @@ class ModelInfo(Reply):
             has_likelihood=isinstance(model, Recursive),
             forecast_method=model.outlook.value,
         )
+
+
+class ModelPage(Reply):
+    items: list[ModelInfo]
+    next_cursor: str | None = Field(description="Always null: the catalogue is one page.")

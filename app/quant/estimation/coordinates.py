@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from app.quant.daily import Floats
-from app.quant.models.catalogue import model_of
+from app.quant.models.catalogue import held_parameters
 from app.quant.models.day import LOG_SCALE, LOG_TO_DECIMAL, SETTINGS
-from app.quant.models.model import Recursive
 from app.quant.models.program import program_of
 from app.quant.models.spec import Spec
 
@@ -17,19 +16,18 @@ from app.quant.models.spec import Spec
 class Coordinates:
     def __init__(self, spec: Spec) -> None:
         self.program = program = program_of(spec)
-        model = model_of(spec)
-        assert isinstance(model, Recursive)
         self.names = names = program.names
-        self.held = model.held_by_default() | dict(spec.fixed)
+        self.held = held_parameters(spec)
         self.grid = {
-            name: values for name, values in model.searched_on_grid().items() if name not in self.held
+            name: values for name, values in program.model.searched_on_grid().items() if name not in self.held
         }
         self.estimated = [name for name in names if name not in self.held]
         free = [name for name in self.estimated if name not in self.grid]
         self.free = np.array([names.index(name) for name in free], dtype=np.int64)
         parameters = program.parameters
         limits = [(1 / p.upper, 1 / p.lower) if p.reciprocal else (p.lower, p.upper) for p in parameters]
-        self.lower, self.upper = np.array(limits, dtype=float)[self.free].T.copy()
+        self.limits = np.array(limits, dtype=float)
+        self.lower, self.upper = self.limits[self.free].T.copy()
         self.reciprocal = np.array([p.reciprocal for p in parameters])
         self._powers = np.array([0.0 if isinstance(p.power, str) else p.power for p in parameters])
         self.linked = [

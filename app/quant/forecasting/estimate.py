@@ -2,11 +2,12 @@
 
 from app.quant.daily import DailySeries
 from app.quant.estimation.maximum import maximise
+from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.novas import NovasForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.baselines import HarLeastSquares, Novas
+from app.quant.models.baselines import Auto, HarLeastSquares, Novas
 from app.quant.models.catalogue import model_of
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
@@ -19,6 +20,8 @@ def estimate(spec: Spec, series: DailySeries, window: int, previous: Forecaster 
         return HarForecaster(spec, series, window)
     if isinstance(model, Novas):
         return NovasForecaster(spec, series, window)
+    if isinstance(model, Auto):
+        return CombinedForecaster(spec, series, window, previous, estimate)
     sample = Sample(spec, series, window)
     start = previous.optimum if isinstance(previous, RecursiveForecaster) else None
     return RecursiveForecaster(sample, series, maximise(sample, start))

@@ -81,7 +81,10 @@ class HarForecaster(Forecaster):
         return covariance
 
     def persistence(self) -> float:
-        return self.parameters["c_day"] + self.parameters["c_week"] + self.parameters["c_month"]
+        """The sum of the coefficients, each weighted by its regressor's mean over that of the measure."""
+        if self._in_logs or "c_rq" not in self.parameters:
+            return self.parameters["c_day"] + self.parameters["c_week"] + self.parameters["c_month"]
+        return 1 - self.parameters["omega"] / float(self._rv[: self.window].mean())
 
     def r_squared(self) -> float:
         return float(1 - np.mean(self._residuals**2) / self._regressors[1, MONTH : self.window].var())

@@ -62,17 +62,20 @@ class RecursiveForecaster(Forecaster):
     def standardised(self) -> Floats:
         return self.filtered["z"][:-1]
 
+    def return_quantiles(self, origins: Rows, levels: Floats) -> Floats:
+        """A row for each origin: the step itself turns each quantile of z into a return."""
+        trace = self.sample.program.replaying.trace
+        states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None], strict=False))
+        bindings = self.filtered.bindings() | states | {column("z"): self.law.quantile(levels)}
+        (returns,) = evaluate([trace.day.data["return"]], bindings)
+        return returns + (self.mean - self.filtered["mean"])[origins + 1, None]
+
     def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
         if self.sample.program.fitting.day.proportional:
             quantiles = self.law.quantile(levels)
             return self._scaled(origins, -quantiles, -self.law.mean_below(quantiles) / levels)
-        shocks = self.law.quantile(levels[:, None] * np.append(1.0, _TAIL_POINTS))
-        trace = self.sample.program.replaying.trace
-        states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None, None], strict=True))
-        (returns,) = evaluate(
-            [trace.day.data["return"]], self.filtered.bindings() | states | {column("z"): shocks}
-        )
-        returns = returns + (self.mean - self.filtered["mean"])[origins + 1, None, None]
+        points = np.outer(levels, np.append(1.0, _TAIL_POINTS))
+        returns = self.return_quantiles(origins, points.ravel()).reshape(len(origins), *points.shape)
         return -returns[..., 0], -returns[..., 1:] @ _TAIL_WEIGHTS
 
     def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:

@@ -166,7 +166,7 @@ def rolling_forecasts(
             converged.append(not refit.fallback)
             checkpoint(places.stop / count)
 
-    names = tuple(max(parameters, key=len))
+    names = tuple(dict.fromkeys(name for row in parameters for name in row))
     model = model_of(spec)
     return RollingForecasts(
         origins=np.array(origins),

@@ -55,4 +55,5 @@ class Auto(Model):
     summary = "A weighted combination of the models that the series' columns allow"
     formula = "h′ = Σ weightᵢ h′ᵢ"
     means = ("constant",)
+    needs_returns = False
     outlook = Outlook.COMBINED

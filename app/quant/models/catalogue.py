@@ -75,9 +75,15 @@ def parameters_of(spec: Spec) -> list[Parameter]:
     return [*_MEAN_PARAMETERS[spec.mean], *model.parameters(), *of_law]
 
 
+def held_parameters(spec: Spec) -> dict[str, float]:
+    return model_of(spec).held_by_default() | dict(spec.fixed)
+
+
 def missing_columns(spec: Spec, series: DailySeries) -> list[str]:
     model = model_of(spec)
-    missing = ["return"] if model.needs_returns and series.returns is None else []
+    # Without returns, auto combines the least-squares models.
+    needs_returns = model.needs_returns or (spec.name == "auto" and "rv" not in series.measures)
+    missing = ["return"] if needs_returns and series.returns is None else []
     return missing + [name for name in dict.fromkeys(model.columns().values()) if name not in series.measures]
 
 

@@ -47,6 +47,9 @@ class Model:
         """Those of the variance and measurement equations; the mean and the law add their own."""
         return []
 
+    def held_by_default(self) -> Guess:
+        return {}
+
     def columns(self) -> dict[str, str]:
         """The series' column for each role that the model reads."""
         return {"measure": self.options.measure} if "measure" in self.accepts else {}
@@ -108,9 +111,6 @@ class Recursive(Model, ABC):
     def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
         """A parameter of the law, with the bounds that this model needs."""
         return parameter
-
-    def held_by_default(self) -> Guess:
-        return {}
 
     def searched_on_grid(self) -> dict[str, Floats]:
         """At most one parameter in which the likelihood jumps, with the values to try."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from app.quant.models import har_x
-from app.quant.models.catalogue import model_of, parameters_of
+from app.quant.models.catalogue import held_parameters, model_of, parameters_of
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Spec
 
@@ -50,11 +50,6 @@ class Restriction:
         return " = ".join(names) if len(names) > 1 else f"{names[0]} = {self.value:g}"
 
 
-def _held(spec: Spec) -> dict[str, float]:
-    model = model_of(spec)
-    return (model.held_by_default() if isinstance(model, Recursive) else {}) | dict(spec.fixed)
-
-
 def _comparable(smaller: Spec, larger: Spec) -> bool:
     small, large = model_of(smaller), model_of(larger)
     if not (isinstance(small, Recursive) and isinstance(large, Recursive)):
@@ -80,7 +75,7 @@ def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:
     renamed, special = _RELATED.get((smaller.name, larger.name), ({}, {}))
     neutral = {"shape_u": _INFINITE} | special | _LAWS.get((smaller.distribution, larger.distribution), {})
     bounds = {parameter.name: (parameter.lower, parameter.upper) for parameter in parameters_of(larger)}
-    held_small, held_large = _held(smaller), _held(larger)
+    held_small, held_large = held_parameters(smaller), held_parameters(larger)
     if held_small and smaller.name != larger.name and (renamed or special):
         return None
 
@@ -105,9 +100,3 @@ def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:
         elif name not in free:
             found.append(Restriction({name: 1.0}, value, on_boundary=not lower < value < upper))
     return found or None
-
-
-def without_real_time_term(spec: Spec) -> Spec:
-    """The GARCH that a Real-time GARCH becomes at φ = 0."""
-    phis = [parameter.name for parameter in parameters_of(spec) if parameter.name.startswith("phi")]
-    return spec.holding(**dict.fromkeys(phis, 0.0))

@@ -1,0 +1,75 @@
+"""Estimates one model on one series, checks it and forecasts."""
+
+import hashlib
+
+import numpy as np
+
+from app.jobs.context import JobContext, Outcome
+from app.jobs.fit.checks import check_fit
+from app.jobs.fit.estimates import bayesian_estimates, point_estimates
+from app.jobs.fit.forecast import forecast_of
+from app.jobs.schemas.fit import FitRequest, FitResult
+from app.jobs.schemas.model import ModelSpec
+from app.quant.analysis import cautions
+from app.quant.analysis.dynamics import dynamics
+from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.recursive import RecursiveForecaster
+from app.quant.models.catalogue import check_series, model_of
+from app.quant.models.sample import RISK_FREE, risk_free_rate
+from app.quant.models.spec import Spec
+
+
+def _fingerprints(spec: Spec, series: DailySeries) -> dict[str, str]:
+    columns = {"return": series.returns, RISK_FREE: risk_free_rate(spec, series)}
+    columns |= {name: series.measures[name] for name in model_of(spec).columns().values()}
+    return {
+        name: hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        for name, values in columns.items()
+        if values is not None
+    }
+
+
+@np.errstate(all="ignore")
+def fit(
+    request: FitRequest, series: DailySeries, calendar: str | None, checkpoint: Checkpoint = no_checkpoint
+) -> Outcome:
+    spec = request.model.to_spec()
+    check_series(spec, series)
+    fitted = estimate(spec, series, len(series))
+    checkpoint(0.0)
+    if request.bayes is not None:
+        assert isinstance(fitted, RecursiveForecaster)
+        estimates = bayesian_estimates(fitted, request.bayes, request.seed, checkpoint)
+    else:
+        estimates = point_estimates(fitted)
+    forecast = forecast_of(estimates.forecaster, request.horizon, request.var_levels, request.seed, calendar)
+    described = estimates.described
+    motion = dynamics(described)
+    diagnostics, tables = check_fit(described)
+    result = FitResult(
+        model=ModelSpec.resolved(spec),
+        label=spec.default_label(),
+        n=len(series),
+        units=series.units,
+        periods_per_year=series.periods_per_year,
+        persistence=motion.persistence,
+        half_life=motion.half_life,
+        long_run_volatility=np.sqrt(motion.long_run_variance * series.periods_per_year),
+        diagnostics=diagnostics,
+        forecast=forecast,
+        fingerprints=_fingerprints(spec, series),
+        **estimates.fields,
+    )
+    variances = np.array([step.variance for step in forecast.steps])
+    warnings = [
+        *estimates.warnings,
+        *cautions.of_residuals(described),
+        *cautions.of_forecast(described, motion.persistence, variances),
+    ]
+    return Outcome(result, tables | estimates.tables, warnings)
+
+
+def run(context: JobContext, request: FitRequest) -> Outcome:
+    source = context.source(request)
+    return fit(request, source.series, source.calendar, context.checkpoint)

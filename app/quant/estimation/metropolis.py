@@ -1,0 +1,71 @@
+"""The inner loop of random-walk Metropolis-Hastings."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.quant.daily import Floats
+from app.quant.estimation.problem import Problem, run_kernel
+from app.quant.kernels import kernel
+
+
+class Prior(NamedTuple):
+    """For each sampled coordinate. A flat prior has precision zero."""
+
+    mean: Floats
+    precision: Floats
+    # Walked as ln(parameter), where the coordinate is 1/parameter.
+    in_logs: NDArray[np.bool_]
+    # parameter = coordinate × unit × exp(log_scale × the argument at `linked`), without the last factor at -1.
+    unit: Floats
+    linked: NDArray[np.int64]
+    log_scale: float
+
+
+@kernel
+def _log_posterior(problem: Problem, prior: Prior, position: Floats, arguments: Floats) -> float:
+    for j in range(len(position)):
+        coordinate = math.exp(-position[j]) if prior.in_logs[j] else position[j]
+        if not problem.lower[j] <= coordinate <= problem.upper[j]:
+            return -np.inf
+        arguments[problem.free[j]] = coordinate
+    run_kernel(problem, arguments, np.int64(0))
+    for i in range(1, len(problem.rows)):
+        if not problem.out[problem.rows[i], 0] >= 0:
+            return -np.inf
+    total = problem.out[0, 0]
+    for j in range(len(position)):
+        # The priors are on the parameters themselves, so each change of variable adds its log Jacobian.
+        if prior.in_logs[j]:
+            value, log_jacobian = math.exp(position[j]), position[j]
+        else:
+            log_jacobian = prior.log_scale * arguments[prior.linked[j]] if prior.linked[j] >= 0 else 0.0
+            value = position[j] * prior.unit[j] * math.exp(log_jacobian)
+        total += log_jacobian - 0.5 * prior.precision[j] * (value - prior.mean[j]) ** 2
+    return total if abs(total) < np.inf else -np.inf
+
+
+@kernel
+def walk(
+    problem: Problem, prior: Prior, arguments: Floats, start: Floats, moves: Floats, thresholds: Floats
+) -> int:
+    """Overwrites each proposed move with the position after it; returns how many were accepted.
+
+    `thresholds` are the logarithms of uniform draws.
+    """
+    position, accepted = start, 0
+    density = _log_posterior(problem, prior, position, arguments)
+    for i in range(len(moves)):
+        for j in range(len(position)):
+            moves[i, j] += position[j]
+        proposed = _log_posterior(problem, prior, moves[i], arguments)
+        if proposed - density > thresholds[i]:
+            density = proposed
+            accepted += 1
+        else:
+            for j in range(len(position)):
+                moves[i, j] = position[j]
+        position = moves[i]
+    return accepted

@@ -1,0 +1,114 @@
+"""`auto`: several models, weighted by how well each followed the window."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.auto_members import main_measure, members_for, usable_columns
+from app.quant.forecasting.forecaster import Forecaster, Rows
+from app.quant.forecasting.least_squares import MONTH, HarForecaster
+from app.quant.forecasting.weekdays import WeekdayEffect
+from app.quant.models.model import Outlook
+from app.quant.models.spec import Spec
+
+Estimator = Callable[[Spec, DailySeries, int, Forecaster | None], Forecaster]
+
+# A member whose QLIKE is this share above the best one's gets 1/e of its weight.
+_TOLERATED_LOSS = 0.04
+# A member this many times above or below the members' median on a day is taken to have broken down.
+_OUTLYING = 4.0
+
+
+class CombinedForecaster(Forecaster):
+    run_in = MONTH
+
+    def __init__(
+        self, spec: Spec, series: DailySeries, window: int, previous: Forecaster | None, estimate: Estimator
+    ) -> None:
+        super().__init__(spec, series, window)
+        usable, self.notes = usable_columns(series, window)
+        earlier = previous.members if isinstance(previous, CombinedForecaster) else {}
+        self.members: dict[Spec, Forecaster] = {}
+        for member in members_for(usable):
+            try:
+                fitted = estimate(member, usable, window, earlier.get(member))
+            except InputError as error:
+                self.notes.append(f"auto left out {member.default_label()}: {error.detail}")
+                continue
+            if fitted.converged:
+                self.members[member] = fitted
+            else:
+                self.notes.append(f"auto left out {member.default_label()}, which did not converge.")
+        if not self.members:
+            raise InputError(
+                "estimation_failed", " ".join(["No member of auto fits these days.", *self.notes])
+            )
+
+        members = list(self.members.values())
+        self.mean = np.full(
+            len(series) + 1, 0.0 if series.returns is None else series.returns[:window].mean()
+        )
+        variances = np.array([member.variance for member in members])
+        # Least squares answers a crash with the window's mean, which is no forecast to average in.
+        self._trusted = _in_line(variances) & ~np.array(
+            [m.floored & isinstance(m, HarForecaster) for m in members]
+        )
+        judged = slice(self.run_in, window)
+        outcomes = self._outcomes(usable)[judged]
+        ratios = np.maximum(outcomes, 1e-4 * outcomes.mean()) / variances[:, judged]
+        losses = (ratios - np.log(ratios) - 1).mean(axis=1)
+        weights = np.exp((1 - losses / losses.min()) / _TOLERATED_LOSS) + 1e-9
+        self._weights = weights / weights.sum()
+        self.parameters = {
+            member.default_label(): w for member, w in zip(self.members, self._weights.tolist(), strict=True)
+        }
+
+        self.daily_weights = self._among(self._trusted)
+        combined = _weighted(self.daily_weights, variances)
+        self._weekdays = WeekdayEffect(series, judged, outcomes / combined[judged])
+        self.member_variances = variances * self._weekdays.one_day()
+        self.variance = combined * self._weekdays.one_day()
+        self.floored = np.zeros(len(series) + 1, bool)
+        iterated = [m for m in members if m.outlook is not Outlook.DIRECT and m.spec.name != "ewma"]
+        self._path_maker = iterated[0] if iterated else None
+        if self._path_maker:
+            self.horizon_risk_method = self._path_maker.horizon_risk_method
+
+    def _outcomes(self, usable: DailySeries) -> Floats:
+        """The window's best evidence of each day's variance, on the scale of the returns."""
+        window, measure = self.window, main_measure(usable)
+        if usable.returns is None:
+            return usable.measures[measure or ""][:window]
+        squares = (usable.returns[:window] - self.mean[0]) ** 2
+        evidence = squares if measure is None else usable.measures[measure][:window]
+        return evidence * squares.sum() / evidence.sum()
+
+    def _among(self, trusted: np.ndarray) -> Floats:
+        """The weights, shared among the trusted members; among all where none is."""
+        weights = (self._weights * (trusted | ~trusted.any(axis=0)).T).T
+        return weights / weights.sum(axis=0)
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
+        trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
+        return _weighted(self._among(trusted), forecasts) * self._weekdays.ahead(origins, steps)
+
+    def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
+        """A member's paths, for their skew and tails, stretched to the combined variance."""
+        if self._path_maker is None:
+            return super().horizon_returns(origin, variances, seed)
+        returns = self._path_maker.horizon_returns(origin, variances, seed)
+        stretch = np.sqrt(variances.sum() * self.window_shocks().var()) / returns.std()
+        return (returns - returns.mean()) * stretch + self.mean[origin + 1] * len(variances)
+
+
+def _in_line(variances: Floats) -> np.ndarray:
+    ordered, count = np.sort(variances, axis=0), len(variances)
+    median = np.fmax(ordered[(count - 1) // 2], (ordered[(count - 1) // 2] + ordered[count // 2]) / 2)
+    return (variances < _OUTLYING * median) & (variances > median / _OUTLYING)
+
+
+def _weighted(weights: Floats, variances: Floats) -> Floats:
+    return np.where(weights > 0, weights * variances, 0.0).sum(axis=0)

@@ -1,0 +1,62 @@
+"""The posterior predictive forecast: a mixture of the model over draws of its parameters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from app.quant.daily import Checkpoint, Floats
+from app.quant.estimation.bayes import Posterior
+from app.quant.forecasting.forecaster import Forecaster, Rows, tail_risk
+from app.quant.forecasting.recursive import RecursiveForecaster
+
+_DRAWS = 200
+_DRAWS_FOR_PATHS = 20
+_QUANTILES_A_DRAW = 500
+
+
+class PredictiveForecaster(Forecaster):
+    risk_method = "posterior-predictive"
+
+    def __init__(self, mode: RecursiveForecaster, posterior: Posterior, checkpoint: Checkpoint) -> None:
+        super().__init__(mode.spec, mode.series, mode.window)
+        self._mode, self._checkpoint = mode, checkpoint
+        draws = posterior.arguments.reshape(-1, posterior.arguments.shape[-1])
+        self._draws = draws[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
+        self.method = f"posterior-predictive, {mode.method}"
+        self.horizon_risk_method = mode.horizon_risk_method
+        self.variance, self.mean = np.zeros((2, len(mode.variance)))
+        self.floored = np.zeros(len(mode.variance), bool)
+        for member in map(self._member, self._draws):
+            self.variance += member.variance / _DRAWS
+            self.mean += member.mean / _DRAWS
+            self.floored |= member.floored
+
+    def _member(self, arguments: Floats) -> RecursiveForecaster:
+        self._checkpoint(0.0)
+        return RecursiveForecaster(
+            self._mode.sample, self.series, replace(self._mode.optimum, arguments=arguments)
+        )
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        return np.mean(
+            [member.ahead(origins, steps, seed) for member in map(self._member, self._draws)], axis=0
+        )
+
+    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+        # Each draw gives evenly spaced quantiles at an offset of its own, so together they cover all levels.
+        offsets = (np.random.default_rng(0).permutation(_DRAWS) + 0.5) / _DRAWS
+        returns = [
+            self._member(draw).return_quantiles(
+                origins, (np.arange(_QUANTILES_A_DRAW) + offset) / _QUANTILES_A_DRAW
+            )
+            for draw, offset in zip(self._draws, offsets, strict=True)
+        ]
+        var, es = zip(*(tail_risk(pooled, levels) for pooled in np.hstack(returns)), strict=True)
+        return np.array(var), np.array(es)
+
+    def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
+        members = map(self._member, self._draws[:: _DRAWS // _DRAWS_FOR_PATHS])
+        return np.concatenate(
+            [member.horizon_returns(origin, variances, seed + i) for i, member in enumerate(members)]
+        )
