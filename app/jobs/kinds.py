@@ -18,7 +18,11 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from app.jobs.schemas.job import JobResult
+from app.jobs.schemas.backtest import BacktestRequest, BacktestResult
+from app.jobs.schemas.comparison import ComparisonRequest, ComparisonResult
+from app.jobs.schemas.fit import FitRequest, FitResult
+from app.jobs.schemas.job import JobResult, RefreshRequest
+from app.jobs.schemas.ticks import TicksRequest, TicksResult
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class JobKind:
 
 
 _KINDS: list[JobKind] = [
+    JobKind("fit", FitRequest, FitResult, "app.jobs.fit"),
+    JobKind("backtest", BacktestRequest, BacktestResult, "app.jobs.evaluation.backtest"),
+    JobKind("comparison", ComparisonRequest, ComparisonResult, "app.jobs.evaluation.comparison"),
+    JobKind("refresh", RefreshRequest, None, "app.jobs.live.refresh"),
     # A kind needs a router too, in app/api/routers.py.
+    JobKind("ticks", TicksRequest, TicksResult, "app.jobs.ticks"),
 ]
 KINDS = {kind.name: kind for kind in _KINDS}
