@@ -27,6 +27,15 @@ def servers():
 
 
 @pytest.fixture(scope="session")
+def server_programs():
+    """Skips where a test cannot start a Postgres and a Redis of its own."""
+    from tests.support.servers import missing_programs
+
+    if reason := missing_programs():
+        pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
 def embedded():
     from tests.support.service import embedded_service
 

@@ -40,7 +40,7 @@ def _nesting_depth(body: bytes) -> int:
 
 
 def _check_shape(body: bytes, settings: Settings) -> None:
-    """Parsed, `0,` takes twenty times its length and `{},` thirty. Real requests are lists of longer numbers."""
+    """Parsed, `0,` and `{},` take over twenty times their length. Real requests hold longer numbers."""
     containers = body.count(b"[") + body.count(b"{")
     for what, count, most in (
         (

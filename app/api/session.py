@@ -38,7 +38,7 @@ async def get_session(request: Request) -> Session:
 
 @router.post(SESSION_PATH)
 async def sign_in(request: Request, response: Response) -> Session:
-    """Keep the key of the Authorization header in a cookie that scripts cannot read, until the browser closes."""
+    """Keep the key of the Authorization header in an HttpOnly cookie, until the browser closes."""
     if key := bearer_key(request):
         is_https = request.headers.get("origin", "").startswith("https:")
         response.set_cookie(COOKIE, key, httponly=True, samesite="lax", secure=is_https)

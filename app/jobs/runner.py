@@ -70,7 +70,7 @@ class JobRunner:
             with self._keeper.keeping(context):
                 return self._call_handler(context)
         except LeaseLost:
-            log.info("job let go: it was cancelled, deleted or given to another worker")
+            log.info("job let go", extra={"reason": "cancelled, deleted or given to another worker"})
         except VoldeskError as error:
             self._retrying(fail_job, self._runtime, claim, error)
         except MemoryError:

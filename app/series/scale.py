@@ -73,10 +73,12 @@ def _is_within(ratio: float, limit: float) -> bool:
 
 
 def _check_level(name: str, squares: Floats, measure: Floats) -> None:
-    # One or two returns can be next to zero by chance.
-    if len(squares) < 3:
+    if len(squares) < 2:
         return
     excess = _excess(squares, measure)
+    # A few returns in a row can be next to zero by chance.
+    if excess > 1 and len(squares) < 5:
+        return
     if _is_within(excess, PLAUSIBLE_RATIO if len(squares) >= BLOCK_DAYS else PLAUSIBLE_RATIO_OF_FEW_DAYS):
         return
     if len(squares) < BLOCK_DAYS and _is_within(measure.sum() / squares.sum(), PLAUSIBLE_RATIO_OF_FEW_DAYS):

@@ -8,13 +8,14 @@ from sqlalchemy import inspect, text
 from app.errors import UnavailableError
 from app.store.database import Database
 
+SCRIPTS = files("migrations")
 # Any number will do, so long as every release takes the same Postgres advisory lock.
 MIGRATION_LOCK = 0x766F6C64
 
 
 def known_revisions() -> list[str]:
     """Oldest first. Read from the file names, since importing Alembic would slow every start."""
-    names = (entry.name for entry in (files("migrations") / "versions").iterdir())
+    names = (entry.name for entry in (SCRIPTS / "versions").iterdir())
     return sorted(name[:4] for name in names if name[:4].isdigit() and name.endswith(".py"))
 
 
@@ -53,10 +54,17 @@ def _upgrade(database: Database, revision: str) -> None:
     from alembic.config import Config
 
     config = Config()
-    config.set_main_option("script_location", "migrations:")
-    with database.transaction() as connection:
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
+    with database.connect() as connection:
+        # Never handed back to the pool, since its settings change.
+        connection.detach()
         if database.is_postgres:
-            connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
+            connection.execute(text("BEGIN"))
             connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+        else:
+            # SQLite alters a table by dropping and rebuilding it, which would cascade to its children.
+            connection.execute(text("PRAGMA foreign_keys=OFF"))
+            connection.execute(text("BEGIN IMMEDIATE"))
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
+        connection.execute(text("COMMIT"))

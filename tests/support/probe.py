@@ -50,6 +50,7 @@ class Gate:
     """Holds the probes that are posted with its `fields`, and knows who started which part."""
 
     def __init__(self, folder):
+        folder.mkdir(exist_ok=True)
         self._journal, self._gate = folder / "journal", folder / "gate"
         self._journal.touch()
         self.fields = {"journal": str(self._journal), "gate": str(self._gate)}

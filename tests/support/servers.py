@@ -128,3 +128,17 @@ def own_server(kind):
             yield server
         finally:
             server.stop()
+
+
+def serve_until_stopped(environment_file):
+    """Run Postgres and Redis for a whole test run, and write the shell lines that point the tests at them."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    with own_server(Postgres) as postgres, own_server(Redis) as broker:
+        draft = environment_file.with_suffix(".draft")
+        draft.write_text(f"export TEST_POSTGRES_URL={postgres.url} TEST_REDIS_URL={broker.url}\n")
+        draft.rename(environment_file)
+        signal.pause()
+
+
+if __name__ == "__main__":
+    serve_until_stopped(Path(sys.argv[1]))

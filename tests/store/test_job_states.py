@@ -1,0 +1,151 @@
+"""Claims, fences and the sweeper, step by step, on both databases."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+from sqlalchemy import func, insert, select, update
+
+from app.jobs import lifecycle, sweeper
+from app.jobs.runtime import Runtime, Workspace
+from app.jobs.schemas.series import DataObject, SeriesRequest
+from app.jobs.series import update_series
+from app.jobs.sources import read_data_object, resolve_source
+from app.jobs.submit import NewJob, submit_job
+from app.store import leases
+from app.store.database import new_id
+from app.store.jobs import get_job
+from app.store.schema import migrate
+from app.store.tables import jobs, live_forecasts, series_versions
+from app.store.uploads import UploadedFile
+from tests.support.data import simulated_data
+from workers.embedded import EmbeddedPool
+
+
+@pytest.fixture
+def workspace(settings):
+    """Its pool is never started, so it only holds what is published."""
+    runtime = Runtime(settings, EmbeddedPool(settings))
+    migrate(runtime.database)
+    yield Workspace("desk", runtime)
+    runtime.database.engine.dispose()
+
+
+def query(workspace, function, *arguments, **options):
+    with workspace.connect() as connection:
+        return function(connection, *arguments, **options)
+
+
+def execute(workspace, statement):
+    with workspace.connect() as connection:
+        result = connection.execute(statement)
+        return result.scalars().all() if result.returns_rows else None
+
+
+def submit(workspace, series=None, upload=None):
+    request = SeriesRequest(series=series)
+    source = resolve_source(workspace, request) if series else None
+    return submit_job(workspace, new_id(), "fit", lambda: NewJob(request, source), upload)
+
+
+def put_series(workspace, seed):
+    data = read_data_object(workspace.settings, DataObject(**simulated_data(30, seed))).data
+    with workspace.runtime.transaction() as transaction:
+        update_series(transaction, workspace, "spx", lambda _: data)
+
+
+def test_of_many_claims_at_once_exactly_one_wins(workspace):
+    job_id, barrier = submit(workspace), Barrier(6)
+
+    def claim(number):
+        barrier.wait()
+        return query(workspace, leases.claim, job_id, f"worker-{number}", 30)
+
+    with ThreadPoolExecutor(6) as threads:
+        assert sum(won is not None for won in threads.map(claim, range(6))) == 1
+
+
+def test_a_worker_that_lost_its_lease_can_write_nothing(workspace):
+    job_id = submit(workspace)
+    stale = query(workspace, leases.claim, job_id, "slow", -1)
+    sweeper.requeue_expired(workspace.runtime)
+    assert not query(workspace, leases.finish, stale, status="succeeded")
+    fresh = query(workspace, leases.claim, job_id, "fast", 30)
+    sweeper.requeue_expired(workspace.runtime)
+    assert not query(workspace, leases.renew, stale, 30)
+    assert not query(workspace, leases.finish, stale, status="succeeded", result="1")
+    lifecycle.fail_job(workspace.runtime, stale, lifecycle.CRASHED)
+    assert query(workspace, leases.finish, fresh, status="succeeded", result="2")
+    assert not query(workspace, leases.finish, fresh, status="failed")
+    assert query(workspace, get_job, "desk", job_id).result == "2"
+
+
+def test_a_drain_does_not_use_up_attempts(workspace):
+    job_id = submit(workspace)
+    for _ in range(5):
+        query(workspace, leases.claim, job_id, "node/1/", 30)
+        lifecycle.take_back_from(workspace.runtime, "node/", crashed=False)
+    assert query(workspace, get_job, "desk", job_id).status == "queued"
+
+
+def test_only_a_broker_that_lost_jobs_gets_them_again(workspace):
+    submit(workspace)
+    published = execute(workspace, select(jobs.c.published_at))
+    sweeper.republish_lost(workspace.runtime, 0)
+    assert execute(workspace, select(jobs.c.published_at)) == published
+    workspace.runtime.broker = EmbeddedPool(workspace.settings)
+    sweeper.republish_lost(workspace.runtime, 0)
+    assert workspace.runtime.broker.depth("short") == 1
+
+
+def test_changes_to_a_series_coalesce_into_one_refresh_until_it_starts(workspace):
+    row = {"workspace": "desk", "name": "risk", "series": "spx", "request": "{}", "revision": 1}
+    execute(workspace, insert(live_forecasts).values(**row, created_at=0, updated_at=0))
+    for seed in range(3):
+        put_series(workspace, seed)
+    (refresh,) = execute(workspace, select(jobs.c.id))
+    claim = query(workspace, leases.claim, refresh, "worker", 30)
+    put_series(workspace, 3)
+    assert workspace.runtime.broker.depth("refresh") == 2
+    lifecycle.fail_job(workspace.runtime, claim, lifecycle.CRASHED)
+    assert "worker_crashed" in execute(workspace, select(live_forecasts.c.error))[0]
+
+
+def test_old_jobs_go_and_then_the_versions_that_only_they_pinned(workspace):
+    def tidy_later():
+        for column in (jobs.c.finished_at, series_versions.c.superseded_at):
+            execute(workspace, update(column.table).values({column: column - 2 * 86_400}))
+        sweeper.tidy(workspace.runtime)
+        return sorted(execute(workspace, select(series_versions.c.version)))
+
+    put_series(workspace, 0)
+    lifecycle.cancel_job(workspace, submit(workspace, "spx"))
+    put_series(workspace, 1)
+    submit(workspace, "spx")
+    put_series(workspace, 2)
+    put_series(workspace, 3)
+    assert tidy_later() == [1, 2, 4]
+    workspace.settings.job_retention_days = 1
+    assert tidy_later() == [2, 4]
+    assert execute(workspace, select(func.count()).select_from(jobs)) == [1]
+
+
+def test_only_abandoned_files_are_deleted(workspace):
+    uploads = workspace.runtime.uploads
+
+    def spool():
+        (path := uploads.spool_path()).write_text("ticks")
+        return path
+
+    job_id = submit(workspace, upload=UploadedFile(spool(), None, 5))
+    uploads.put(spool())
+    spool()
+    for path in uploads.folder.iterdir():
+        os.utime(path, (0, 0))
+    arriving = spool()
+    sweeper.tidy(workspace.runtime)
+    kept = {arriving.name, *execute(workspace, select(jobs.c.upload_key))}
+    assert {path.name for path in uploads.folder.iterdir()} == kept
+    lifecycle.cancel_job(workspace, job_id)
+    assert list(uploads.folder.iterdir()) == [arriving]
