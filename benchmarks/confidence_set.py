@@ -4,7 +4,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import timeit
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,9 @@ from scipy.signal import lfilter
 
 from app.quant.daily import Floats
 from app.quant.evaluation.bootstrap import bootstrap_errors
-from app.quant.evaluation.confidence_set import Statistic, model_confidence_set
+from app.quant.evaluation.confidence_set import model_confidence_set
+from app.quant.evaluation.options import Statistic
+from benchmarks.figures import Figure, Target, best_time, report
 
 MODELS, DAYS, DRAWS = 40, 1000, 5000
 
@@ -29,23 +31,21 @@ def peer(losses: Floats, statistic: Statistic, block_length: int) -> Floats:
     return found.pvalues.sort_index().Pvalue.to_numpy()
 
 
-def main() -> None:
+def measure() -> Iterator[Figure]:
     noise = np.random.default_rng(0).normal(size=(MODELS, DAYS))
     losses = lfilter([1], [1, -0.3], noise) + np.linspace(0, 0.3, MODELS)[:, None]
-    print(f"MCS of {MODELS} models, {DAYS} days, {DRAWS} draws (target: 20 times arch)")
-    print("statistic  block  voldesk ms  arch ms  ratio  largest p-value gap")
-    # range is the default of both, and 31 days is arch's default block.
-    for statistic in ("range", "max"):
-        for block_length in (31, 10, 2):
-            runs = [partial(run, losses, statistic, block_length) for run in (ours, peer)]
-            gap = np.abs(runs[0]() - runs[1]()).max()
-            fast, slow = (
-                min(timeit.repeat(run, number=1, repeat=n)) for run, n in zip(runs, (9, 2), strict=True)
-            )
-            print(
-                f"{statistic:9} {block_length:6} {fast * 1e3:11.1f} {slow * 1e3:8.0f} {slow / fast:6.1f} {gap:8.3f}"
-            )
+    # Both default to the range statistic, and arch to blocks of 31 days. Short blocks are our slowest case.
+    cases: list[tuple[Statistic, int]] = [("range", 31), ("range", 2), ("max", 31)]
+    for statistic, block_length in cases:
+        yield Figure(
+            f"MCS ({statistic}), {MODELS} models, {DAYS:,} days, {DRAWS:,} draws, blocks of {block_length}",
+            1e3 * best_time(partial(ours, losses, statistic, block_length), 9),
+            "ms",
+            peer="arch",
+            peer_value=1e3 * best_time(partial(peer, losses, statistic, block_length), 2),
+            target=Target.at_least(20),
+        )
 
 
 if __name__ == "__main__":
-    main()
+    report(measure())

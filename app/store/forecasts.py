@@ -9,6 +9,8 @@ from app.errors import NotFoundError
 from app.store.database import NOW, upsert
 from app.store.tables import forecast_history, live_forecasts, series
 
+ForecastRow = Row[*tuple[Any, ...]]
+
 _of_series = (series.c.workspace == live_forecasts.c.workspace) & (series.c.name == live_forecasts.c.series)
 # A series keeps its row when it is deleted, so the join always finds one.
 _FORECASTS = (
@@ -33,25 +35,25 @@ def forecast_not_found(name: str) -> NotFoundError:
     )
 
 
-def is_current(row: Row[Any]) -> bool:
+def is_current(row: ForecastRow) -> bool:
     """Whether the result is that of the present request on the present series."""
     made_from = (row.result_revision, row.series_version)
     return row.latest_version_id is not None and made_from == (row.revision, row.latest_version)
 
 
-def find_forecast(connection: Connection, workspace: str, name: str) -> Row[Any] | None:
+def find_forecast(connection: Connection, workspace: str, name: str) -> ForecastRow | None:
     """`request`, `result` and `error` are JSON text."""
     return connection.execute(_BY_NAME, {"workspace": workspace, "name": name}).first()
 
 
-def get_forecast(connection: Connection, workspace: str, name: str) -> Row[Any]:
+def get_forecast(connection: Connection, workspace: str, name: str) -> ForecastRow:
     if (row := find_forecast(connection, workspace, name)) is None:
         raise forecast_not_found(name)
     return row
 
 
-def lock_forecast(connection: Connection, workspace: str, name: str) -> Row[Any] | None:
-    """Hold off other writers until the transaction ends. It reads after locking, to see all that they wrote."""
+def lock_forecast(connection: Connection, workspace: str, name: str) -> ForecastRow | None:
+    """Hold off other writers until the transaction ends. It reads after locking, to see their writes."""
     connection.execute(_LOCK.filter_by(workspace=workspace, name=name))
     return find_forecast(connection, workspace, name)
 
@@ -63,7 +65,7 @@ def list_forecasts(
     limit: int,
     names: Sequence[str] = (),
     series_name: str | None = None,
-) -> list[Row[Any]]:
+) -> list[ForecastRow]:
     """In order of name."""
     query = _FORECASTS.order_by(live_forecasts.c.name).limit(limit)
     if after is not None:
@@ -118,7 +120,7 @@ def latest_summary(connection: Connection, workspace: str, name: str, **equal: A
     return connection.scalar(query.order_by(forecast_history.c.id.desc()).limit(1))
 
 
-def history_summaries(connection: Connection, workspace: str, name: str) -> list[Row[Any]]:
+def history_summaries(connection: Connection, workspace: str, name: str) -> list[ForecastRow]:
     """Every entry, oldest first, without its `result`."""
     columns = (column for column in forecast_history.c if column.name != "result")
     query = select(*columns).filter_by(workspace=workspace, name=name).order_by(forecast_history.c.id)

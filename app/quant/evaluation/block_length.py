@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from app.quant.daily import Floats
-from app.quant.evaluation.bootstrap import BootstrapKind
+from app.quant.evaluation.options import BootstrapKind
 
 
 def optimal_block_lengths(rows: Floats, kind: BootstrapKind) -> Floats:

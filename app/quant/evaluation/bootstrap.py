@@ -1,15 +1,14 @@
 """Seeded bootstraps: of mean losses in blocks, and of a t statistic from independent values."""
 
 import math
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
+from app.quant.evaluation.options import BootstrapKind
 from app.quant.kernels import kernel
 
-BootstrapKind = Literal["stationary", "circular"]
 # The table of block lengths, their mean, the random state, and room for one draw's starts and ends.
 Sampler = tuple[NDArray[np.int64], int, NDArray[np.uint64], NDArray[np.uint64]]
 

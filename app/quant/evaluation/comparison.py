@@ -6,20 +6,11 @@ import numpy as np
 
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.evaluation.block_length import common_block_length
-from app.quant.evaluation.bootstrap import BootstrapKind, bootstrap_errors
-from app.quant.evaluation.confidence_set import ConfidenceSet, Statistic, model_confidence_set
+from app.quant.evaluation.bootstrap import bootstrap_errors
+from app.quant.evaluation.confidence_set import ConfidenceSet, model_confidence_set
 from app.quant.evaluation.diebold_mariano import DieboldMariano, diebold_mariano
+from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.superior_ability import SuperiorAbility, superior_ability
-
-
-@dataclass(frozen=True)
-class ComparisonOptions:
-    statistic: Statistic = "range"
-    bootstrap: BootstrapKind = "stationary"
-    block_length: int | None = None
-    draws: int = 5000
-    seed: int = 0
-    small_sample: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,14 @@ last survivor, so that each step adds one model's pairs to the draws of the step
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.quant.daily import Floats
+from app.quant.evaluation.options import Statistic
 from app.quant.evaluation.pairs import first_twins, rounding_floor, squared_distances
 from app.quant.kernels import kernel
-
-Statistic = Literal["range", "max", "semi-quadratic"]
 
 
 @dataclass(frozen=True)

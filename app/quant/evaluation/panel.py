@@ -1,9 +1,10 @@
 """Several models' forecasts for the same days, and the daily losses that follow from them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.quant.daily import Floats
 from app.quant.evaluation.losses import (
@@ -13,6 +14,8 @@ from app.quant.evaluation.losses import (
     fz0_loss,
     quantile_loss,
 )
+
+Rows = NDArray[np.int64]
 
 # An infinite loss counts as this, so that it ranks last instead of being dropped, and can be squared.
 LARGEST_LOSS = 1e100
@@ -24,8 +27,9 @@ class Panel:
 
     labels: Sequence[str]
     horizon: int
-    proxy: Floats  # (days,)
-    returns: Floats  # (days,)
+    targets: Rows  # the rows of the days forecast; (days,), as are the proxy and the returns
+    proxy: Floats
+    returns: Floats
     variance: Floats  # (models, days), as are the two scores
     log_score: Floats
     joint_log_score: Floats
@@ -33,6 +37,43 @@ class Panel:
     levels: Sequence[float]
     var: Floats  # (levels, models, days), as is `es`
     es: Floats
+
+    def select(self, models: Rows, days: Rows) -> "Panel":
+        def cut(values: Floats) -> Floats:
+            return values.take(models, axis=-2).take(days, axis=-1)
+
+        return replace(
+            self,
+            labels=[self.labels[model] for model in models.tolist()],
+            measurements=[self.measurements[model] for model in models.tolist()],
+            targets=self.targets[days],
+            proxy=self.proxy[days],
+            returns=self.returns[days],
+            variance=cut(self.variance),
+            log_score=cut(self.log_score),
+            joint_log_score=cut(self.joint_log_score),
+            var=cut(self.var),
+            es=cut(self.es),
+        )
+
+    def beside(self, other: "Panel") -> "Panel":
+        """These models and those of a panel of the same days, at the VaR levels of either."""
+        levels = list(dict.fromkeys([*self.levels, *other.levels]))
+        var, es = np.full((2, len(levels), len(self.labels) + len(other.labels), len(self.targets)), np.nan)
+        for panel, models in (self, slice(len(self.labels))), (other, slice(len(self.labels), None)):
+            places = [levels.index(level) for level in panel.levels]
+            var[places, models], es[places, models] = panel.var, panel.es
+        return replace(
+            self,
+            labels=[*self.labels, *other.labels],
+            measurements=[*self.measurements, *other.measurements],
+            variance=np.vstack([self.variance, other.variance]),
+            log_score=np.vstack([self.log_score, other.log_score]),
+            joint_log_score=np.vstack([self.joint_log_score, other.joint_log_score]),
+            levels=levels,
+            var=var,
+            es=es,
+        )
 
 
 @dataclass(frozen=True)
@@ -42,6 +83,7 @@ class DailyLosses:
     name: str
     horizon: int
     labels: Sequence[str]
+    targets: Rows
     values: Floats  # (models, days)
     level: float | None = None
     measurement: str | None = None
@@ -49,6 +91,11 @@ class DailyLosses:
     def means(self) -> Floats:
         means = self.values.mean(axis=1)
         return np.sqrt(means) if self.name == "rmse" else means
+
+    def ranks(self) -> Rows:
+        """From 1 for the lowest mean; equal means share a rank."""
+        means = self.means()
+        return 1 + np.searchsorted(np.sort(means), means)
 
 
 def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLosses]:
@@ -74,7 +121,9 @@ def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLoss
             )
         labels = [panel.labels[model] for model in np.flatnonzero(models).tolist()]
         values = np.clip(values[models].compress(days, axis=1), -LARGEST_LOSS, LARGEST_LOSS)
-        found.append(DailyLosses(name, panel.horizon, labels, values, level, measurement))
+        found.append(
+            DailyLosses(name, panel.horizon, labels, panel.targets[days], values, level, measurement)
+        )
     return found
 
 
@@ -85,8 +134,6 @@ def _loss_matrices(panel: Panel, name: str) -> list[tuple[Floats, float | None, 
             return [
                 (VARIANCE_LOSSES[name](np.where(usable, panel.proxy, np.nan), panel.variance), None, None)
             ]
-        if panel.horizon != 1:
-            return []
         if name in RISK_LOSSES:
             return [(values, level, None) for values, level in _risk_losses(panel, name)]
     if name == "log-score":

@@ -11,7 +11,7 @@ SQUARED_RETURN = "squared-return"
 
 # Measures of a whole day's variance, best first.
 _DEFAULTS = ("rv", "rk", "rv_ss", "medrv", "bv", "minrv", "garman_klass", "rogers_satchell", "parkinson")
-_NOT_VARIANCES = frozenset({"rq", "medrq", "signed_jump", "jump_z", "jump_p_value", "rk_bandwidth"})
+_NOT_VARIANCES = ("rq", "quarticity", "signed_jump", "risk_free")
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,7 @@ class Proxy:
 
 def proxy_name(series: DailySeries, name: str | None) -> str:
     """Check the chosen proxy, or choose: a realized measure, else the squared return."""
-    choices = [
-        name for name in series.measures if name not in _NOT_VARIANCES and not name.startswith("return")
-    ]
+    choices = [measure for measure in series.measures if not measure.endswith(_NOT_VARIANCES)]
     if series.returns is not None:
         choices.append(SQUARED_RETURN)
     if name is None:

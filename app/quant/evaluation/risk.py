@@ -10,9 +10,9 @@ from scipy.special import bdtr, chdtrc
 
 from app.quant.daily import Floats
 from app.quant.evaluation.bootstrap import share_of_larger_t
+from app.quant.evaluation.options import Verdict
 
 Zone = Literal["green", "yellow", "red"]
-Verdict = Literal["pass", "too-many-hits", "too-few-hits", "clustered-hits", "too-few-days"]
 
 BASEL_DAYS = 250
 DYNAMIC_QUANTILE_LAGS = 4

@@ -7,8 +7,10 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Checkpoint, no_checkpoint
-from app.quant.evaluation.comparison import ComparisonOptions, LossTests, compare_losses, days_needed
+from app.quant.evaluation.comparison import LossTests, compare_losses, days_needed
+from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz
+from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.panel import DailyLosses, Panel, daily_losses
 from app.quant.evaluation.risk import RiskBacktest, backtest_risk
 
@@ -40,15 +42,18 @@ class Scores:
 
 def score_panels(
     panels: Sequence[Panel],
+    one_day: Panel | None,
     loss_names: Sequence[str],
-    benchmark: str,
+    benchmark: str | None,
     options: ComparisonOptions,
     checkpoint: Checkpoint = no_checkpoint,
 ) -> Scores:
+    """Variances are scored in `panels`; densities, VaR and ES in `one_day`, which may be one of them."""
     warnings: list[str] = []
     matrices = []
     for name in loss_names:
-        found = [losses for panel in panels for losses in daily_losses(panel, name, warnings)]
+        sources = panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
+        found = [losses for panel in sources for losses in daily_losses(panel, name, warnings)]
         if not found:
             warnings.append(f"No model can be scored by {name}.")
         matrices += found
@@ -57,12 +62,7 @@ def score_panels(
     scored = score_losses(matrices, benchmark, options, checkpoint)
     return Scores(
         scored.losses,
-        [
-            row
-            for panel in panels
-            if panel.horizon == 1
-            for row in _backtest_risks(panel, options, checkpoint)
-        ],
+        _backtest_risks(one_day, options, checkpoint) if one_day else [],
         [regressions for panel in panels if (regressions := _regress(panel))],
         warnings + scored.warnings,
     )
@@ -70,7 +70,7 @@ def score_panels(
 
 def score_losses(
     matrices: Sequence[DailyLosses],
-    benchmark: str,
+    benchmark: str | None,
     options: ComparisonOptions,
     checkpoint: Checkpoint = no_checkpoint,
 ) -> Scores:
@@ -81,7 +81,7 @@ def score_losses(
         def report(share: float, done: int = done) -> None:
             checkpoint((done + share) / len(matrices))
 
-        against = losses.labels.index(benchmark) if benchmark in losses.labels else 0
+        against = losses.labels.index(benchmark) if benchmark and benchmark in losses.labels else 0
         tests = compare_losses(losses.values, losses.horizon, against, options, report)
         if tests is None:
             warnings.append(

@@ -6,9 +6,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from app.quant.evaluation.bootstrap import bootstrap_errors
-from app.quant.evaluation.comparison import ComparisonOptions, compare_losses
+from app.quant.evaluation.comparison import compare_losses
 from app.quant.evaluation.confidence_set import model_confidence_set
 from app.quant.evaluation.diebold_mariano import diebold_mariano
+from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.superior_ability import superior_ability
 
 STATISTICS = ["range", "max", "semi-quadratic"]

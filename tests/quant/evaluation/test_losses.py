@@ -17,7 +17,17 @@ def panel(proxy, variance, **changes):
     nothing, no_levels = np.full_like(variance, np.nan), np.empty((0, *variance.shape))
     labels = list("abc"[: len(variance)])
     plain = Panel(
-        labels, 1, np.array(proxy, float), nothing[0], variance, nothing, nothing, [], [], *[no_levels] * 2
+        labels,
+        1,
+        np.arange(len(proxy)),
+        np.array(proxy, float),
+        nothing[0],
+        variance,
+        nothing,
+        nothing,
+        [],
+        [],
+        *[no_levels] * 2,
     )
     return replace(plain, **changes)
 

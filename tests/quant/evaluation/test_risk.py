@@ -1,5 +1,4 @@
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,8 +6,6 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from app.quant.evaluation.risk import backtest_risk, traffic_light
-
-VAR_FILE = Path(__file__).parents[4] / "shared" / "data" / "var_backtest.csv"
 
 
 def normal_forecasts(days, level, seed, shocks=None):
@@ -19,13 +16,12 @@ def normal_forecasts(days, level, seed, shocks=None):
     return returns, quantile * volatility, level, stats.norm.pdf(quantile) / level * volatility, volatility
 
 
-@pytest.mark.skipif(not VAR_FILE.exists(), reason="needs ../shared/data")
 @pytest.mark.parametrize(
     ("column", "level", "hits", "kupiec", "conditional", "verdict"),
     [(1, 0.01, 29, 24.120225, 25.854504, "too-many-hits"), (2, 0.05, 64, 3.805427, 5.284782, "pass")],
 )
-def test_statistics_equal_rugarch(column, level, hits, kupiec, conditional, verdict):
-    table = np.loadtxt(VAR_FILE, delimiter=",", skiprows=1, usecols=(1, 2, 3))
+def test_statistics_equal_rugarch(shared_data, column, level, hits, kupiec, conditional, verdict):
+    table = np.loadtxt(shared_data / "var_backtest.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
 
     result = backtest_risk(table[:, 0], -table[:, column], level)
 

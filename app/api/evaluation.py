@@ -1,0 +1,29 @@
+"""Routes for backtests and comparisons."""
+
+from fastapi import Response
+
+from app.api.job_replies import Wait
+from app.api.routing import make_router
+from app.api.submitting import Submit, job_route
+from app.jobs.evaluation.backtest_checks import prepare_backtest
+from app.jobs.evaluation.comparison_checks import prepare_comparison
+from app.jobs.schemas.backtest import BacktestRequest
+from app.jobs.schemas.comparison import ComparisonRequest
+
+router = make_router("evaluation")
+
+
+@router.post("/v1/backtests", **job_route("backtest"))
+async def create_backtest(body: BacktestRequest, submit: Submit, wait: Wait = 0) -> Response:
+    """Forecast out of sample with several models, and rank them on the same days.
+
+    Tables: `forecasts`, `risk`, `losses`, `daily_losses`, `dm`, `mcs`, `spa`, `var`, `mincer_zarnowitz`
+    and `parameters`.
+    """
+    return await submit("backtest", body, prepare_backtest, wait)
+
+
+@router.post("/v1/comparisons", **job_route("comparison"))
+async def create_comparison(body: ComparisonRequest, submit: Submit, wait: Wait = 0) -> Response:
+    """Score a finished backtest again or your own forecasts or losses, or test fits against each other."""
+    return await submit("comparison", body, prepare_comparison, wait)

@@ -1,0 +1,140 @@
+"""Routes for live forecasts."""
+
+import asyncio
+import hashlib
+import time
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from fastapi import Header, Path, Query, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic_core import to_json
+
+from app.api.paging import cut_page, decode_cursor, decode_number
+from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
+from app.jobs.live.history import describe_history
+from app.jobs.live.polling import UPDATING, forecast_json, stale_reason
+from app.jobs.live.registration import register
+from app.jobs.runtime import Workspace
+from app.jobs.schemas.live import HistoryPage, LiveForecast, LiveForecastPage, LiveForecastRequest
+from app.jobs.schemas.series import Name
+from app.store import forecasts as store
+from app.store.forecasts import ForecastRow
+
+router = make_router("forecasts")
+
+ForecastName = Annotated[Name, Path(examples=["demo"])]
+WaitForUpdate = Annotated[
+    float, Query(ge=0, le=60, description="Seconds to wait while the forecast is `updating`.")
+]
+IfNoneMatch = Annotated[
+    str | None, Header(alias="If-None-Match", description="The `ETag` of your last answer.")
+]
+
+_ETAG = {"ETag": {"description": "Changes whenever the answer does.", "schema": {"type": "string"}}}
+_POLLED: dict[int | str, dict[str, Any]] = {
+    200: {"headers": _ETAG},
+    304: {"description": "Nothing has changed since the answer with this `ETag`.", "headers": _ETAG},
+}
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.01, 0.25
+
+
+def _tagged(body: bytes, if_none_match: str | None = None) -> Response:
+    tag = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
+    headers = {"ETag": tag, "Cache-Control": "private, no-cache"}
+    # Searching the header also finds the tag in a list, and after a proxy has made it weak.
+    if if_none_match is not None and (tag in if_none_match or if_none_match == "*"):
+        return Response(status_code=304, headers=headers)
+    return Response(body, headers=headers, media_type="application/json")
+
+
+def _read(workspace: Workspace, name: str) -> ForecastRow:
+    with workspace.connect() as connection:
+        return store.get_forecast(connection, workspace.name, name)
+
+
+async def _latest(workspace: Workspace, name: str, wait: float) -> bytes:
+    deadline, pause = time.monotonic() + wait, _FIRST_PAUSE
+    while True:
+        row = await run_in_threadpool(_read, workspace, name)
+        left = deadline - time.monotonic()
+        if left <= 0 or stale_reason(row) is not UPDATING:
+            return forecast_json(row)
+        await asyncio.sleep(min(pause, left))
+        pause = min(1.3 * pause, _LONGEST_PAUSE)
+
+
+@router.get("/v1/forecasts/{name}", response_model=LiveForecast, responses=_POLLED)
+async def get_forecast(
+    name: ForecastName,
+    workspace: CurrentWorkspace,
+    wait: WaitForUpdate = 0,
+    if_none_match: IfNoneMatch = None,
+) -> Response:
+    """The latest forecast. This reads a stored answer and computes nothing."""
+    return _tagged(await _latest(workspace, name, wait), if_none_match)
+
+
+@router.get("/v1/forecasts", response_model=LiveForecastPage, responses=_POLLED)
+def list_forecasts(
+    workspace: CurrentWorkspace,
+    name: Annotated[
+        list[Name] | None, Query(max_length=1000, description="Only these; repeat it for each name.")
+    ] = None,
+    series: Annotated[Name | None, Query(description="Only the forecasts of this series.")] = None,
+    cursor: Cursor = None,
+    limit: Limit = 1000,
+    if_none_match: IfNoneMatch = None,
+) -> Response:
+    """The latest of many forecasts, in order of name."""
+    with workspace.connect() as connection:
+        rows = store.list_forecasts(
+            connection, workspace.name, decode_cursor(cursor), limit + 1, name or (), series
+        )
+        missing = (
+            store.missing_names(connection, workspace.name, name) if name and len(rows) < len(name) else []
+        )
+    page, next_cursor = cut_page(rows, limit, lambda row: row.name)
+    rest = to_json({"missing": missing, "next_cursor": next_cursor})
+    return _tagged(b'{"items":[' + b",".join(map(forecast_json, page)) + b"]," + rest[1:], if_none_match)
+
+
+@router.put("/v1/forecasts/{name}", response_model=LiveForecast, responses={200: {"headers": _ETAG}})
+async def put_forecast(
+    name: ForecastName, body: LiveForecastRequest, workspace: CurrentWorkspace, wait: WaitForUpdate = 0
+) -> Response:
+    """Keep this forecast current as its series changes. The same request again retries a failed update."""
+    created = await run_in_threadpool(register, workspace, name, body)
+    response = _tagged(await _latest(workspace, name, wait))
+    if created:
+        response.headers["Location"] = f"/v1/forecasts/{quote(name, safe='')}"
+    return response
+
+
+@router.get("/v1/forecasts/{name}/history")
+def get_forecast_history(
+    name: ForecastName,
+    workspace: CurrentWorkspace,
+    order: Literal["oldest", "newest"] = "oldest",
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> HistoryPage:
+    """Each forecast as it was published, with what then happened and the score so far."""
+    last = decode_number(cursor)
+    with workspace.connect() as connection:
+        store.get_forecast(connection, workspace.name, name)
+        rows = store.history_summaries(connection, workspace.name, name)
+    if order == "oldest":
+        following = [row for row in rows if row.id > last]
+    else:
+        following = [row for row in reversed(rows) if not last or row.id < last]
+    page, next_cursor = cut_page(following, limit, lambda row: row.id)
+    items, running = describe_history(workspace, rows, page)
+    return HistoryPage(items=items, running=running, next_cursor=next_cursor)
+
+
+@router.delete("/v1/forecasts/{name}", status_code=204)
+def delete_forecast(name: ForecastName, workspace: CurrentWorkspace) -> None:
+    """Stop updating the forecast, and delete it with its history."""
+    with workspace.runtime.transaction() as transaction:
+        store.delete_forecast(transaction.connection, workspace.name, name)

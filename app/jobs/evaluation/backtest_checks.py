@@ -1,0 +1,98 @@
+"""What can be known of a backtest before it runs: its defaults, its faults and its size."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.errors import InputError
+from app.jobs.evaluation.parts import estimated_seconds
+from app.jobs.evaluation.scoring_checks import (
+    check_label,
+    check_scoring_size,
+    default_losses,
+    scaled_proxy,
+    unique_labels,
+)
+from app.jobs.limits import check_limits
+from app.jobs.runtime import Workspace
+from app.jobs.schemas.backtest import DEFAULT_WINDOW, BacktestModel, BacktestRequest
+from app.jobs.schemas.model import ModelSpec
+from app.jobs.sources import resolve_source
+from app.jobs.submit import NewJob
+from app.quant.daily import DailySeries
+from app.quant.evaluation.losses import RISK_LOSSES, VARIANCE_LOSSES
+from app.quant.models.catalogue import MIN_DAYS, check_series
+from app.quant.models.sets import model_set
+from app.quant.models.spec import Spec
+
+
+def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
+    """The job's request has its set written out, and every label and default filled in."""
+    check_limits(workspace.settings, models=len(request.models), horizon=max(request.horizons))
+    source = resolve_source(workspace, request)
+    series = source.series
+    models, specs = _labelled_models(request, series)
+    for spec in dict.fromkeys(specs):
+        check_series(spec, series)
+
+    size = request.window.size or max(MIN_DAYS, min(DEFAULT_WINDOW, 2 * len(series) // 3))
+    if size + max(request.horizons) > len(series):
+        raise InputError(
+            "series_too_short",
+            f"The series has {len(series)} days, but a window of {size} and a horizon of "
+            f"{max(request.horizons)} need {size + max(request.horizons)} to score one forecast. Lower "
+            "`window.size` or `horizons`.",
+        )
+    proxy = scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
+    if np.isnan(proxy.values[size:]).all():
+        raise InputError(
+            "missing_value", f"{proxy.name} has no value after the first window. Choose another `proxy`."
+        )
+    losses = request.losses or default_losses(proxy.values[size:])
+    levels = [] if series.returns is None else request.var_levels
+    check_losses(losses, series, levels)
+
+    labels = [str(model.label) for model in models]
+    window = request.window.model_copy(update={"size": size})
+    resolved = request.model_copy(
+        update={
+            "models": models,
+            "window": window,
+            "proxy": proxy.name,
+            "losses": losses,
+            "var_levels": levels,
+            "benchmark": check_label(request.benchmark or labels[0], labels, "benchmark"),
+        }
+    )
+    days = len(series) - size
+    seconds = check_scoring_size(
+        workspace.settings, request, len(models), days, request.horizons, losses, len(levels)
+    )
+    origins = range(size - 1, len(series) - 1)
+    seconds += sum(estimated_seconds(spec, window, origins, max(request.horizons)) for spec in specs)
+    return NewJob(resolved, source, seconds, queue="long")
+
+
+def check_losses(losses: Sequence[str], series: DailySeries, levels: Sequence[float]) -> None:
+    for name in losses:
+        if name not in VARIANCE_LOSSES and series.returns is None:
+            raise InputError("missing_columns", f"The loss {name} needs returns, which the series lacks.")
+        if name in RISK_LOSSES and not levels:
+            raise InputError("no_var_levels", f"The loss {name} scores VaR, so `var_levels` cannot be empty.")
+
+
+def _labelled_models(request: BacktestRequest, series: DailySeries) -> tuple[list[BacktestModel], list[Spec]]:
+    specs = [model.to_spec() for model in request.models]
+    given = [model.label for model in request.models]
+    members = (
+        [spec for spec in model_set(request.model_set, series) if spec not in specs]
+        if request.model_set
+        else []
+    )
+    specs += members
+    labels = unique_labels(given + [None] * len(members), (spec.default_label() for spec in specs))
+    models = [
+        BacktestModel.model_construct(**dict(ModelSpec.resolved(spec)), label=label)
+        for spec, label in zip(specs, labels, strict=True)
+    ]
+    return models, specs

@@ -1,0 +1,81 @@
+"""Arrow tables put together from blocks of rows, through buffers so that pandas is never imported."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from app.series.data import Dates, float_array, integer_array
+
+# A day is given as a row from 0, and written as its date or its number from 1; a negative row is null.
+ColumnType = Literal["text", "int", "float", "bool", "day"]
+
+_DTYPES = {"text": np.int64, "int": np.int64, "float": np.float64, "bool": np.bool_, "day": np.int64}
+
+
+class Words(NamedTuple):
+    """The text `choices[picks]`."""
+
+    choices: Sequence[str | None]
+    picks: NDArray[Any]
+
+
+class TableBuilder:
+    def __init__(self, types: Mapping[str, ColumnType], dates: Dates | None = None) -> None:
+        self._types, self._dates = types, dates
+        self._blocks: list[tuple[tuple[int, ...], dict[str, Any]]] = []
+        self._words: dict[str | None, int] = {}
+
+    def add(self, shape: tuple[int, ...], **columns: Any) -> None:
+        """A row for each cell of an array of this shape, to which every column is broadcast."""
+        for name, value in columns.items():
+            if isinstance(value, Words):
+                columns[name] = np.array([self._code(word) for word in value.choices], np.int64)[value.picks]
+            elif self._types[name] == "text":
+                columns[name] = self._code(value)
+        self._blocks.append((shape, columns))
+
+    def build(self) -> pa.Table:
+        ends = np.cumsum([0, *(np.prod(shape, dtype=np.int64) for shape, _ in self._blocks)]).tolist()
+        words = _text_array(list(self._words))
+        arrays = []
+        for name, kind in self._types.items():
+            values = np.empty(ends[-1], _DTYPES[kind])
+            for (shape, columns), start, end in zip(self._blocks, ends, ends[1:], strict=False):
+                values[start:end].reshape(shape)[...] = columns[name]
+            arrays.append(words.take(integer_array(values)) if kind == "text" else self._column(kind, values))
+        return pa.Table.from_arrays(arrays, names=list(self._types))
+
+    def _code(self, word: str | None) -> int:
+        return self._words.setdefault(word, len(self._words))
+
+    def _column(self, kind: ColumnType, values: NDArray[Any]) -> pa.Array:
+        if kind == "float":
+            return float_array(values)
+        if kind == "bool":
+            return pa.Array.from_buffers(pa.bool_(), len(values), [None, _bits(values)])
+        if kind == "int":
+            return integer_array(values)
+        if self._dates is None:
+            return _array(pa.int64(), values + 1, values >= 0)
+        return _array(pa.date32(), self._dates.astype(np.int32)[np.maximum(values, 0)], values >= 0)
+
+
+def _bits(flags: NDArray[Any]) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def _array(kind: pa.DataType, values: NDArray[Any], present: NDArray[Any]) -> pa.Array:
+    validity = None if present.all() else _bits(present)
+    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(values)])
+
+
+def _text_array(words: Sequence[str | None]) -> pa.Array:
+    encoded = [(word or "").encode() for word in words]
+    offsets = np.cumsum([0, *map(len, encoded)]).astype(np.int32)
+    present = _bits(np.array([word is not None for word in words], np.bool_))
+    return pa.Array.from_buffers(
+        pa.string(), len(words), [present, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )

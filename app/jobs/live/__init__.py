@@ -1,0 +1,1 @@
+"""Live forecasts. Only `refresh`, the handler, reaches compiled code."""

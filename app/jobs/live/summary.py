@@ -1,0 +1,17 @@
+"""What the history keeps beside each forecast, so that scoring it need not read the forecast."""
+
+from pydantic import BaseModel
+
+from app.quant.daily import Units
+from app.series.data import ReturnKind
+
+
+class Summary(BaseModel):
+    """Of the next day."""
+
+    variance: float
+    var: dict[float, float]  # by level
+    units: Units
+    returns: ReturnKind
+    proxy: str
+    proxy_scale: float
