@@ -11,14 +11,17 @@ from app.ingest.numbers import read_number
 from app.ingest.numeric_times import Integers
 from app.ingest.options import DecimalMark
 from app.ingest.scanning import Positions
+from app.ingest.words import PADDING
 from app.quant.daily import Floats
+
+_FEW_SLOTS = 2048
 
 
 @dataclass(frozen=True)
 class Coded:
     """A column of few distinct texts."""
 
-    codes: Positions
+    codes: Integers
     texts: list[str]
 
     def map(self, values: list[int] | list[bool] | list[float], dtype: type) -> NDArray[Any]:
@@ -33,12 +36,13 @@ class Cells:
 
     def __init__(self, block: bytes, delimiter: str, width: int) -> None:
         self._block = block
-        self._text = np.frombuffer(block, dtype=np.uint8)
-        self._ends = np.empty(len(block) + 1, dtype=np.uint32)
-        _, self.line_count = scanning.find_cell_ends(self._text, ord(delimiter), b'"' in block, self._ends)
-        self._line_cells = np.empty(self.line_count + 1, dtype=np.uint32)
+        self._text = np.frombuffer(block + bytes(PADDING), dtype=np.uint8)
+        # As long as they could need to be; the pages that stay untouched cost nothing.
+        self._ends, self._line_cells = np.empty((2, len(self._text)), dtype=np.uint32)
+        self.line_count = scanning.find_cells(self._text, ord(delimiter), self._ends, self._line_cells)
+        self._line_cells = self._line_cells[: self.line_count + 1]
         self.fits = np.empty(self.line_count, dtype=bool)
-        scanning.find_rows(self._text, self._ends, width, self._line_cells, self.fits)
+        scanning.find_rows(self._text, self._ends, self._line_cells, width, self.fits)
         self._row_cells = self._line_cells[:-1] if self.fits.all() else self._line_cells[:-1][self.fits]
 
     def __len__(self) -> int:
@@ -49,16 +53,18 @@ class Cells:
         starts = np.where(first_cells > 0, self._ends[np.maximum(first_cells, 1) - 1] + 1, 0)
         return starts.astype(np.uint32), self._ends[self._line_cells[lines + 1] - 1]
 
-    def bounds(self, column: int) -> tuple[Positions, Positions]:
+    def bounds(self, column: int, trim: bool = True) -> tuple[Positions, Positions]:
         starts, stops = np.empty((2, len(self)), dtype=np.uint32)
-        scanning.cut_column(self._text, self._ends, self._row_cells, column, starts, stops)
+        scanning.cut_column(self._text, self._ends, self._row_cells, column, trim, starts, stops)
         return starts, stops
 
     def coded(self, starts: Positions, stops: Positions) -> Coded:
-        codes, first_rows = np.empty((2, len(starts)), dtype=np.uint32)
-        slots = np.zeros(2 << len(starts).bit_length(), dtype=np.uint32)
-        hashes = np.empty(len(starts), dtype=np.uint64)
-        distinct = scanning.encode_texts(self._text, starts, stops, slots, hashes, codes, first_rows)
+        codes, first_rows = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=np.uint32)
+        for size in (_FEW_SLOTS, 2 << len(starts).bit_length()):
+            slots, slot_codes = np.zeros(size, dtype=np.uint64), np.empty(size, dtype=np.uint32)
+            distinct = scanning.encode_texts(self._text, starts, stops, slots, slot_codes, codes, first_rows)
+            if distinct >= 0:
+                break
         rows = first_rows[:distinct]
         spans = zip(starts[rows].tolist(), stops[rows].tolist(), strict=True)
         return Coded(codes, [self._block[start:stop].decode(errors="replace") for start, stop in spans])

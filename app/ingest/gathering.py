@@ -174,8 +174,8 @@ class Gathering:
 
         pairs = exchanges.codes
         if len(symbols.texts) > 1:
-            keys += symbols.codes * np.int64(len(sessions.times))
-            pairs = symbols.codes * np.int64(len(exchanges.texts)) + pairs
+            keys += symbols.codes * len(sessions.times)
+            pairs = symbols.codes * len(exchanges.texts) + pairs
         exchange_numbers = exchanges.map(self._numbers_of(exchanges.texts), np.uint8)
         counts = np.bincount(pairs[seconds >= 0])
         for pair in np.flatnonzero(counts).tolist():
@@ -210,9 +210,9 @@ class Gathering:
 def _in_use(coded: Coded | None, default: str, rows: int) -> Coded:
     """In upper case, and without the texts of rows that were set aside."""
     if coded is None:
-        return Coded(np.zeros(rows, dtype=np.uint32), [default.upper()])
+        return Coded(np.zeros(rows, dtype=np.int64), [default.upper()])
     if len(coded.texts) <= 32:
         return Coded(coded.codes, [text.upper() for text in coded.texts])
     used = np.bincount(coded.codes, minlength=len(coded.texts)) > 0
     texts = [text.upper() for text, is_used in zip(coded.texts, used, strict=True) if is_used]
-    return Coded((np.cumsum(used) - 1).astype(np.uint32).take(coded.codes), texts)
+    return Coded((np.cumsum(used) - 1).take(coded.codes), texts)

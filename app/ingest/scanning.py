@@ -3,13 +3,15 @@
 They know only the plainest spellings. Whatever else occurs (dates, zones, codes, dressed-up numbers)
 is reduced to its few distinct texts, which Python then reads once each.
 
-Positions are unsigned, which spares numba's check for an index from the end on every byte.
+The text is followed by `PADDING` zero bytes. Positions are unsigned, which spares numba's check
+for an index from the end on every byte.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest.numeric_times import Integers
+from app.ingest.words import PADDING, count_bits, lowest_bit, matches_at, word_at
 from app.quant.daily import Floats
 from app.quant.kernels import kernel
 
@@ -20,61 +22,74 @@ LINE_FEED, SPACE, QUOTE, COMMA, MINUS, POINT, ZERO, COLON = b'\n ",-.0:'
 NO_CLOCK, BAD_CLOCK = -1, -2
 NOT_PLAIN = np.inf
 _POWERS_OF_TEN = 10.0 ** np.arange(23)  # all exact
+_WHOLE_POWERS = 10 ** np.arange(10)
 _ONE = np.uint64(1)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 at = np.uint64
 
 
 @kernel
-def find_cell_ends(text: Bytes, delimiter: int, has_quotes: bool, ends: Positions) -> tuple[int, int]:
-    """Returns the numbers of cells and of lines. No branch depends on the text, so none is mispredicted."""
-    cells = at(0)
-    if has_quotes:
-        outside = True
-        for i in range(len(text)):
-            ends[cells] = i
-            outside = (outside ^ (text[i] == QUOTE)) | (text[i] == LINE_FEED)
-            cells += at(outside & ((text[i] == delimiter) | (text[i] == LINE_FEED)))
-    else:
-        for i in range(len(text)):
-            ends[cells] = i
-            cells += at((text[i] == delimiter) | (text[i] == LINE_FEED))
-    lines = 0
-    for i in range(len(text)):
-        lines += text[i] == LINE_FEED
-    return int(np.int64(cells)), lines
+def find_cells(text: Bytes, delimiter: int, ends: Positions, line_cells: Positions) -> int:
+    """Notes where each cell ends and the first cell of each line, and returns the number of lines."""
+    cells = lines = at(0)
+    line_cells[0] = 0
+    in_quotes = False
+    for chunk in range(0, len(text) - PADDING, 64):
+        base = at(chunk)
+        line_feeds, quotes = matches_at(text, base, LINE_FEED), matches_at(text, base, QUOTE)
+        marks = matches_at(text, base, delimiter) | line_feeds
+        if quotes or in_quotes:
+            for place in range(64):
+                bit = _ONE << at(place)
+                in_quotes = (in_quotes ^ bool(quotes & bit)) & (line_feeds & bit == 0)
+                marks &= ~(bit * at(in_quotes))
+        while line_feeds:
+            lines += _ONE
+            line_cells[lines] = cells + count_bits(marks & (line_feeds ^ (line_feeds - _ONE)))
+            line_feeds &= line_feeds - _ONE
+        # Twelve at a time whether or not there are so many: a mispredicted branch costs more.
+        cell, cells = cells, cells + count_bits(marks)
+        while cell < cells:
+            for _ in range(12):
+                ends[cell] = base + lowest_bit(marks)
+                marks &= marks - _ONE
+                cell += _ONE
+    return int(np.int64(lines))
 
 
 @kernel
 def find_rows(
-    text: Bytes, ends: Positions, width: int, first_cells: Positions, fits: NDArray[np.bool_]
+    text: Bytes, ends: Positions, line_cells: Positions, width: int, fits: NDArray[np.bool_]
 ) -> None:
     """A line fits if it has `width` cells, or more that are all empty."""
-    cell = at(0)
     for line in range(len(fits)):
-        first_cells[line] = first = cell
-        while text[ends[cell]] != LINE_FEED:
-            cell += _ONE
-        cell += _ONE
-        fits[line] = np.int64(cell - first) >= width
-        for extra in range(np.int64(first) + width, np.int64(cell)):
+        first_extra, next_line = np.int64(line_cells[line]) + width, np.int64(line_cells[line + 1])
+        fits[line] = first_extra <= next_line
+        for extra in range(first_extra, next_line):
             for i in range(ends[extra - 1] + 1, ends[extra]):
                 fits[line] &= text[i] <= SPACE or text[i] == QUOTE
-    first_cells[len(fits)] = cell
 
 
 @kernel
 def cut_column(
-    text: Bytes, ends: Positions, first_cells: Positions, column: int, starts: Positions, stops: Positions
+    text: Bytes,
+    ends: Positions,
+    first_cells: Positions,
+    column: int,
+    trim: bool,
+    starts: Positions,
+    stops: Positions,
 ) -> None:
-    """The column's cell in each row, without spaces and quotes around it."""
+    """The column's cell in each row; with `trim`, without spaces and quotes around it."""
     for row in range(len(first_cells)):
         cell = at(first_cells[row] + column)
         start = at(ends[cell - _ONE]) + _ONE if cell else at(0)
         stop = at(ends[cell])
-        while start < stop and (text[start] <= SPACE or text[start] == QUOTE):
-            start += _ONE
-        while start < stop and (text[stop - _ONE] <= SPACE or text[stop - _ONE] == QUOTE):
-            stop -= _ONE
+        if trim and min(text[start], text[stop - at(stop > 0)]) <= QUOTE:
+            while start < stop and (text[start] <= SPACE or text[start] == QUOTE):
+                start += _ONE
+            while start < stop and (text[stop - _ONE] <= SPACE or text[stop - _ONE] == QUOTE):
+                stop -= _ONE
         starts[row], stops[row] = start, stop
 
 
@@ -83,26 +98,33 @@ def encode_texts(
     text: Bytes,
     starts: Positions,
     stops: Positions,
-    slots: Positions,
-    hashes: NDArray[np.uint64],
-    codes: Positions,
+    slots: NDArray[np.uint64],
+    slot_codes: Positions,
+    codes: Integers,
     first_rows: Positions,
 ) -> int:
-    """Numbers the distinct texts, told apart by a 64-bit FNV-1a hash, and returns how many there are."""
+    """Numbers the distinct texts, told apart by a 64-bit hash. Returns how many, or -1 if `slots` are too few."""
     distinct = 0
     mask = at(len(slots) - 1)
     for row in range(len(starts)):
-        digest = at(0xCBF29CE484222325)
-        for i in range(at(starts[row]), at(stops[row])):
-            digest = (digest ^ at(text[i])) * at(0x100000001B3)
-        slot = (digest ^ (digest >> at(32))) & mask
-        while slots[slot] and hashes[at(slots[slot]) - _ONE] != digest:
-            slot = (slot + _ONE) & mask
-        if not slots[slot]:
-            hashes[distinct], first_rows[distinct] = digest, row
-            distinct += 1
-            slots[slot] = distinct
-        codes[row] = slots[slot] - 1
+        position, left = at(starts[row]), at(stops[row] - starts[row])
+        digest = left + _ONE
+        while left >= at(8):
+            digest = (digest * _MIXER ^ word_at(text, position)) * _MIXER
+            digest ^= digest >> at(32)
+            position, left = position + at(8), left - at(8)
+        last_bytes = word_at(text, position) & ((_ONE << (at(8) * left)) - _ONE)
+        digest = (digest * _MIXER ^ last_bytes) * _MIXER or _ONE
+        slot = (digest >> at(40)) & mask
+        while slots[slot] != digest:
+            if slots[slot]:
+                slot = (slot + _ONE) & mask
+            elif 2 * distinct >= len(slots):
+                return -1
+            else:
+                slots[slot], slot_codes[slot], first_rows[distinct] = digest, distinct, row
+                distinct += 1
+        codes[row] = slot_codes[slot]
     return distinct
 
 
@@ -131,19 +153,26 @@ def read_plain_numbers(text: Bytes, starts: Positions, stops: Positions, mark: i
 
 
 @kernel
-def _read_digits(text: Bytes, start: np.uint64, stop: np.uint64) -> tuple[int, np.uint64]:
-    """The run of digits at `start`, and where it ends."""
-    value = 0
-    while start < stop and ZERO <= text[start] <= ZERO + 9:
-        value = 10 * value + (int(text[start]) - ZERO)
-        start += _ONE
-    return value, start
+def _leading_digits(word: np.uint64, room: np.uint64) -> tuple[int, np.uint64]:
+    """The number that the word's leading digits spell, `room` of them at most, and their count."""
+    values = word ^ at(0x3030303030303030)
+    not_digits = ((values + at(0x7676767676767676)) | values) & at(0x8080808080808080)
+    count = min(lowest_bit(not_digits) >> at(3), room)
+    values = values << (at(64) - at(8) * count) if count else at(0)
+    # Neighbours are joined into numbers of two digits, then four, then eight.
+    values = (values * at(10) + (values >> at(8))) & at(0x00FF00FF00FF00FF)
+    values = (values * at(100) + (values >> at(16))) & at(0x0000FFFF0000FFFF)
+    return int(np.int64((values * at(10_000) + (values >> at(32))) & at(0xFFFFFFFF))), count
 
 
 @kernel
-def _read_billionths(text: Bytes, start: np.uint64, stop: np.uint64) -> tuple[int, np.uint64]:
-    value, end = _read_digits(text, start, min(stop, start + at(9)))
-    return value * int(_POWERS_OF_TEN[at(9) - (end - start)]), _read_digits(text, end, stop)[1]
+def _billionths(word: np.uint64, next_word: np.uint64, room: np.uint64) -> tuple[int, np.uint64]:
+    """The digits after a decimal mark, and their count, which goes to sixteen."""
+    value, count = _leading_digits(word, room)
+    if count < at(8):
+        return value * _WHOLE_POWERS[at(9) - count], count
+    ninth, _ = _leading_digits(next_word, min(room - count, _ONE))
+    return 10 * value + ninth, count + _leading_digits(next_word, room - count)[1]
 
 
 @kernel
@@ -152,12 +181,18 @@ def read_whole_and_fraction(
 ) -> None:
     """As `numeric_times.split_numbers` does."""
     for row in range(len(starts)):
-        start, stop = at(starts[row]), at(stops[row])
-        whole, end = _read_digits(text, start, stop)
+        end = start = at(starts[row])
+        stop, whole, count = at(stops[row]), 0, at(8)
+        while count == at(8):
+            value, count = _leading_digits(word_at(text, end), stop - end)
+            whole, end = whole * _WHOLE_POWERS[count] + value, end + count
         is_number = start < end <= start + at(19) and 0 <= whole < 9 * 10**18
         fractions[row] = 0
         if end < stop and (text[end] == POINT or text[end] == COMMA):
-            fractions[row], end = _read_billionths(text, end + _ONE, stop)
+            end += _ONE
+            fractions[row], _ = _billionths(word_at(text, end), word_at(text, end + at(8)), stop - end)
+            while end < stop and ZERO <= text[end] <= ZERO + 9:
+                end += _ONE
         wholes[row] = whole if is_number and end == stop else -1
 
 
@@ -168,40 +203,45 @@ def read_clocks(
     """As `stamps.split_stamp` does: the time of day, and where in the cell it begins and ends."""
     for row in range(len(starts)):
         start, stop = at(starts[row]), at(stops[row])
-        clocks[row], befores[row], afters[row] = NO_CLOCK, stop, stop
-        second = billionths = 0
-        colon = start + _ONE
-        while colon < stop and text[colon] != COLON:
-            colon += _ONE
-        if colon < stop:
+        colon = start + lowest_bit(matches_at(text, start, COLON))
+        second, has_fraction = 0, False
+        if colon < min(stop, start + at(64)):
             begin = colon
             while begin > start and ZERO <= text[begin - _ONE] <= ZERO + 9:
                 begin -= _ONE
-            if colon - begin == 4:  # the year of 02JAN2018:09:30:00
+            if colon - begin == at(4):  # the year of 02JAN2018:09:30:00
                 begin = colon + _ONE
-            hour, colon = _read_digits(text, begin, stop)
-            minute, end = _read_digits(text, colon + _ONE, stop)
-            valid = begin < colon <= begin + at(2) and end == colon + at(3) and text[colon] == COLON
-            if end < stop and text[end] == COLON:
-                second, end = _read_digits(text, end + _ONE, stop)
-                valid &= end == colon + at(6)
-                if end < stop and (text[end] == POINT or text[end] == COMMA or text[end] == COLON):
-                    billionths, end = _read_billionths(text, end + _ONE, stop)
-        else:  # 20180102 093000125
-            begin = start + at(8)
-            if stop < start + at(12) or _read_digits(text, start, begin)[1] != begin:
-                continue
+            hour, count = _leading_digits(word_at(text, begin), stop - begin)
+            colon = begin + count
+            valid = _ONE <= count <= at(2) and colon + at(3) <= stop and text[colon] == COLON
+            minute, count = _leading_digits(word_at(text, colon + _ONE), at(3))
+            valid &= count == at(2)
+            end = colon + at(3)
+            if end + at(3) <= stop and text[end] == COLON:
+                second, count = _leading_digits(word_at(text, end + _ONE), at(2))
+                valid &= count == at(2)
+                end += at(3)
+                has_fraction = end < stop and (text[end] == POINT or text[end] == COMMA or text[end] == COLON)
+                end += at(has_fraction)
+        elif stop >= start + at(12) and _leading_digits(word_at(text, start), at(8))[1] == at(8):
+            begin = start + at(8)  # 20180102 093000125
             begin += at(not ZERO <= text[begin] <= ZERO + 9)
-            packed, end = _read_digits(text, begin, min(stop, begin + at(6)))
-            valid = end == begin + at(6) or end == begin + at(4)
-            packed *= 100 if end == begin + at(4) else 1
+            packed, count = _leading_digits(word_at(text, begin), min(stop - begin, at(6)))
+            has_fraction, valid = count == at(6), count == at(6) or count == at(4)
+            packed *= 1 if has_fraction else 100
             hour, minute, second = packed // 10_000, packed // 100 % 100, packed % 100
-            billionths, end = _read_billionths(text, end + at(end < stop and text[end] == POINT), stop)
-        if valid and minute < 60 and second <= 60:
-            clocks[row] = (3600 * hour + 60 * minute + second) * 10**9 + billionths
-            befores[row], afters[row] = begin, end
+            end = begin + count
+            end += at(has_fraction and end < stop and text[end] == POINT)
         else:
-            clocks[row] = BAD_CLOCK
+            clocks[row], befores[row], afters[row] = NO_CLOCK, stop, stop
+            continue
+        if valid and minute < 60 and second <= 60:
+            room = stop - end if has_fraction else at(0)
+            billionths, count = _billionths(word_at(text, end), word_at(text, end + at(8)), room)
+            clocks[row] = (3600 * hour + 60 * minute + second) * 10**9 + billionths
+            befores[row], afters[row] = begin, end + count
+        else:
+            clocks[row], befores[row], afters[row] = BAD_CLOCK, stop, stop
 
 
 @kernel

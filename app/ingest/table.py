@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 from app.errors import InputError
 from app.ingest.containers import Member
@@ -22,7 +22,7 @@ _HEAD_LINES = 300
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end)\b", re.I)
 _SPACES = re.compile(rb"[ \t]+")
-_PADDING = ' \t\r"\ufeff\xa0\u200b'
+CELL_PADDING = ' \t\r"\ufeff\xa0\u200b'
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         text = line.replace("\r", " ").replace("\0", " ")
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip(_PADDING) for cell in cells]
+    return [cell.strip(CELL_PADDING) for cell in cells]
 
 
 def is_stamp(text: str) -> bool:
@@ -111,7 +111,7 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
     if max(map(len, rows)) > _MOST_COLUMNS:
         raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. Send fewer.")
     header, start = _find_header(rows, options.header_row)
-    leading = [row for row in rows[start:] if _holds_values(row)][:LEADING_ROWS]
+    leading = list(islice(filter(_holds_values, rows[start:]), LEADING_ROWS))
     if not leading:
         raise InputError(
             "no_rows",
@@ -161,7 +161,7 @@ def is_value(cell: str) -> bool:
 
 
 def _holds_values(row: list[str]) -> bool:
-    return not row[0].startswith("#") and any(map(is_value, row))
+    return not row[0].startswith("#") and any(map(is_value, reversed(row)))
 
 
 def _find_delimiter(lines: list[str]) -> str:

@@ -18,7 +18,7 @@ from app.ingest.options import DateOrder, TickOptions
 from app.ingest.problems import bad_number, bad_time
 from app.ingest.scanning import BAD_CLOCK
 from app.ingest.stamps import DAY, HOUR, read_date, read_ending
-from app.ingest.table import Table, split_line
+from app.ingest.table import CELL_PADDING, Table, split_line
 from app.ingest.threads import map_in_order
 from app.ingest.zones import to_utc
 from app.quant.daily import Floats
@@ -154,8 +154,8 @@ class RowReader:
     def _coded(self, cells: Cells, role: str) -> Coded | None:
         if role not in self.layout.columns:
             return None
-        coded = cells.coded(*cells.bounds(self.layout.columns[role]))
-        return Coded(coded.codes, [text.strip() for text in coded.texts])
+        coded = cells.coded(*cells.bounds(self.layout.columns[role], trim=False))
+        return Coded(coded.codes, [text.strip(CELL_PADDING) for text in coded.texts])
 
     def _test(self, cells: Cells, role: str, test: Callable[[str], bool] | None) -> Flags:
         coded = self._coded(cells, role) if test else None
@@ -167,11 +167,11 @@ class RowReader:
         roots, suffixes = self._coded(cells, "symbol"), self._coded(cells, "symbol_suffix")
         if roots is None or suffixes is None or not any(suffixes.texts):
             return roots
-        pairs, codes = np.unique(roots.codes.astype(np.int64) << 32 | suffixes.codes, return_inverse=True)
+        pairs, codes = np.unique(roots.codes << 32 | suffixes.codes, return_inverse=True)
         texts = [
             f"{roots.texts[pair >> 32]}.{suffixes.texts[pair % 2**32]}".rstrip(".") for pair in pairs.tolist()
         ]
-        return Coded(codes.astype(np.uint32), texts)
+        return Coded(codes, texts)
 
     def _times(self, cells: Cells) -> tuple[Integers, Any, Flags]:
         """The times as written, their offsets from UTC (one for all, or one each), and which are valid."""
