@@ -8,6 +8,7 @@ import socket
 import time
 from importlib import import_module
 from threading import Thread
+from types import ModuleType
 from typing import TYPE_CHECKING, Literal
 
 from app.logs import configure_logging
@@ -25,6 +26,11 @@ Pool = Literal["short", "long"]
 QUEUES: dict[Pool, tuple[Queue, ...]] = {"short": ("short", "refresh"), "long": ("refresh", "long")}
 # Long work yields the processor to the API and to fits.
 LONG_NICENESS = 5
+# In opposite orders, so that after an install the two compile side by side.
+WARM_UPS: dict[Pool, tuple[str, ...]] = {
+    "short": ("app.quant.warmup", "app.ingest.warmup"),
+    "long": ("app.ingest.warmup", "app.quant.warmup"),
+}
 
 
 def new_node_name() -> str:
@@ -59,15 +65,22 @@ def start_runner(settings: Settings, broker: "Broker", node: str, pool: Pool) ->
         # Here, not in the thread: two threads that import numba at once can see it half loaded.
         for kind in KINDS.values():
             import_module(kind.handler)
-        if pool == "short":
-            Thread(target=_warm_up, name="warm-up", daemon=True).start()
+        modules = [import_module(name) for name in WARM_UPS[pool]]
+        Thread(target=_warm_up, args=(modules,), name="warm-up", daemon=True).start()
     # Spares every later collection a walk over the imported modules.
     gc.freeze()
     return runner
 
 
-def _warm_up() -> None:
-    try:
-        import_module("app.quant.warmup").warm_up()
-    except Exception:
-        log.warning("the warm-up failed, so kernels compile on first use", exc_info=True)
+def _warm_up(modules: list[ModuleType]) -> None:
+    from filelock import FileLock
+
+    from app.quant.cache import cache_root
+
+    for module in modules:
+        try:
+            # One process compiles, and the others then load what it cached.
+            with FileLock(cache_root() / f"{module.__name__}.lock"):
+                module.warm_up()
+        except Exception:
+            log.warning("the warm-up failed, so kernels compile on first use", exc_info=True)

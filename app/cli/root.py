@@ -5,10 +5,11 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import keys, service
+from app.cli import demo, keys, service
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.add_typer(service.cli)
+cli.add_typer(demo.cli)
 cli.add_typer(keys.cli, name="keys")
 
 

@@ -5,8 +5,9 @@ import gc
 import logging
 import signal
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from threading import Thread
 from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
@@ -27,8 +28,8 @@ LOCK_SECONDS = 2
 KEEP_ALIVE_SECONDS = 75
 
 
-def run_server(settings: Settings, host: str, port: int) -> None:
-    """Serve until SIGTERM or SIGINT, then drain."""
+def run_server(settings: Settings, host: str, port: int, beside: Callable[[str], None] | None = None) -> None:
+    """Serve until SIGTERM or SIGINT, then drain. `beside` runs meanwhile, and is given the service's URL."""
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(host, port))
         pool = None
@@ -43,6 +44,12 @@ def run_server(settings: Settings, host: str, port: int) -> None:
         app = create_app(settings)
         stack.enter_context(_running(app, settings, pool))
         _set_gate(app, settings, listener)
+        host, port = listener.getsockname()[:2]
+        url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        listener.listen()
+        log.info("serving on %s", url)
+        if beside is not None:
+            Thread(target=beside, args=(url,), daemon=True).start()
         _serve_http(app, settings, listener)
 
 
@@ -159,8 +166,6 @@ def _serve_http(app: "FastAPI", settings: Settings, listener: socket.socket) -> 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: setattr(server, "should_exit", True))
     server = Server(config)
-    host, port = listener.getsockname()[:2]
-    log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
     # Spares every later collection a walk over the imported modules.
     gc.freeze()
     server.run([listener])

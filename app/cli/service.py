@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 cli = typer.Typer()
 
+Host = Annotated[str, typer.Option(help="Any address but loopback needs API keys.")]
+Port = Annotated[int, typer.Option(min=0, max=65535)]
+
 
 @contextmanager
 def configured() -> Iterator["Settings"]:
@@ -42,10 +45,7 @@ def configured() -> Iterator["Settings"]:
 
 
 @cli.command()
-def serve(
-    host: Annotated[str, typer.Option(help="Any address but loopback needs API keys.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
-) -> None:
+def serve(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Serve the API. Without VOLDESK_BROKER_URL it runs its own workers too."""
     from app.cli.server import run_server
 

@@ -63,6 +63,10 @@ class Postgres:
 
         wait_until(answers, what="Postgres")
 
+    def create_database(self, name):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+
     def stop(self):
         """An immediate shutdown: the next start goes through crash recovery."""
         self.process.popen.send_signal(signal.SIGQUIT)

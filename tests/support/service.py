@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager, suppress
@@ -41,6 +42,8 @@ class Service:
         self.folder, self.command = Path(folder), command
         self.settings = {"data_dir": self.folder / "data", "short_workers": 1, "long_workers": 2, **settings}
         self.processes, self.workers = [], []
+        # An installed command must not find the checkout.
+        self.cwd = PROJECT_ROOT if "-m" in command else self.folder
 
     def environment(self, **settings):
         kept = {
@@ -53,10 +56,15 @@ class Service:
         """Start a `voldesk` command with this service's settings."""
         log_path = self.folder / f"{arguments[0]}-{len(self.processes)}.log"
         environment = self.environment(**settings)
-        self.processes.append(
-            Process([*self.command, *arguments], log_path, env=environment, cwd=PROJECT_ROOT)
-        )
+        self.processes.append(Process([*self.command, *arguments], log_path, env=environment, cwd=self.cwd))
         return self.processes[-1]
+
+    def output(self, *arguments):
+        """Run a `voldesk` command to its end, and give what it printed."""
+        command = [*self.command, *arguments]
+        run = subprocess.run(command, env=self.environment(), cwd=self.cwd, capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr
+        return run.stdout.strip()
 
     def add_api(self, host="127.0.0.1", **settings):
         """Start a replica of the API; `wait_for_api` waits until it answers."""

@@ -1,0 +1,89 @@
+"""The committed OpenAPI document against the code, and against every version of it in the history."""
+
+import copy
+import json
+import subprocess
+
+import pytest
+
+from tests.support.contract import DOCUMENT, breaking_changes, current_document
+from tests.support.data import PROJECT_ROOT
+
+
+@pytest.fixture(scope="module")
+def document():
+    return current_document()
+
+
+def git(*arguments):
+    return subprocess.run(["git", *arguments], cwd=PROJECT_ROOT, capture_output=True, text=True).stdout
+
+
+def test_the_committed_document_is_current(document):
+    assert json.loads(DOCUMENT.read_text()) == document, "run `make openapi` and commit docs/openapi.json"
+
+
+def test_no_committed_document_is_broken(document):
+    path = DOCUMENT.relative_to(PROJECT_ROOT).as_posix()
+    commits = git("log", "--format=%H", "--diff-filter=AM", "--", path).split()
+    # Deleting the document in one commit and adding it in another starts a new contract, on purpose.
+    if added := git("log", "-1", "--format=%H", "--diff-filter=A", "--", path).strip():
+        commits = commits[: commits.index(added) + 1]
+    for text in (DOCUMENT.read_text(), *(git("show", f"{commit}:./{path}") for commit in commits)):
+        assert breaking_changes(json.loads(text), document) == []
+
+
+def test_the_result_is_typed_by_kind(document):
+    job = document["paths"]["/v1/jobs/{id}"]["get"]["responses"]["200"]["content"]["application/json"][
+        "schema"
+    ]
+    assert set(job["discriminator"]["mapping"]) == {"ticks", "fit", "backtest", "comparison", "simulation"}
+
+
+def changed(document, path, value):
+    """A copy with `value` at a path under the schemas, or without that key if the value is None."""
+    target = result = copy.deepcopy(document)
+    *parents, last = path if isinstance(path, tuple) else ("components", "schemas", *path.split("."))
+    for key in parents:
+        target = target[int(key) if isinstance(target, list) else key]
+    if value is None:
+        del target[last]
+    else:
+        target[last] = value
+    return result
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "found"),
+    [
+        (("paths", "/v1/fits"), None, "POST /v1/fits: removed"),
+        (("paths", "/v1/fits", "post", "operationId"), "fit", "operation id"),
+        (("paths", "/v1/fits", "post", "parameters"), [], "parameters.wait: removed"),
+        ("DataObject.properties.prices", None, "body.data.prices: removed"),
+        ("DataObject.required", ["dates"], "dates: now required"),
+        ("DataObject.properties.units.enum", ["decimal"], "fewer values"),
+        ("DataObject.properties.units.default", "percent", "default changed"),
+        ("DataObject.properties.periods_per_year.anyOf.0.maximum", 365, "stricter"),
+        ("FitResult.properties.converged", None, "result.converged: removed"),
+        ("Series.properties.rows.type", "string", "rows: the type changed"),
+        ("Series.properties.rows", {"anyOf": [{"type": "integer"}, {"type": "null"}]}, "another type"),
+        ("Series.required", [], "now optional"),
+    ],
+)
+def test_breaking_changes_are_found(document, path, value, found):
+    assert any(found in change for change in breaking_changes(document, changed(document, path, value)))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        (("paths", "/v1/new"), {"get": {}}),
+        ("DataObject.properties.volumes", {"type": "array"}),
+        ("DataObject.properties.units.enum", ["decimal", "percent", "basis-points"]),
+        ("DataObject.properties.periods_per_year.anyOf.0.maximum", None),
+        ("Series.properties.owner", {"type": "string"}),
+        ("Series.description", "Reworded."),
+    ],
+)
+def test_additions_break_nothing(document, path, value):
+    assert breaking_changes(document, changed(document, path, value)) == []

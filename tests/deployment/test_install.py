@@ -1,0 +1,123 @@
+"""The package as users get it: from a wheel, from a git URL and as the image installs it."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.support.data import PROJECT_ROOT, simulated_data
+from tests.support.processes import Process, free_port, wait_until
+from tests.support.service import VOLDESK, Service, running_service
+
+CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
+
+
+def run(*command, **options):
+    finished = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=CLEAN, **options)
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    return finished.stdout
+
+
+def source_files():
+    return run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=PROJECT_ROOT).splitlines()
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The work tree as it stands, committed to a repository of its own."""
+    if not (PROJECT_ROOT / ".git").exists():
+        pytest.skip("the project is not a git checkout")
+    folder = tmp_path_factory.mktemp("repository")
+    for name in source_files():
+        if (PROJECT_ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(PROJECT_ROOT / name, folder / name)
+    run("git", "init", cwd=folder)
+    run("git", "add", ".", cwd=folder)
+    run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "Copy", cwd=folder)
+    return folder
+
+
+def install_alone(target, folder):
+    """Into a new environment that borrows this one's dependencies, but not its editable voldesk."""
+    venv.create(folder)
+    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    pip = (folder / "bin" / "python", "-m", "pip", "install", "--no-deps", "--no-build-isolation")
+    run(*pip, "--ignore-installed", target, cwd=folder)
+    return packages
+
+
+def check_serves(voldesk, packages):
+    """Outside the checkout, from the installed files alone."""
+    elsewhere = voldesk.parent
+    assert run(elsewhere / "python", "-c", "import app; print(app.__file__)", cwd=elsewhere).startswith(
+        str(packages)
+    )
+    with running_service(command=[voldesk], long_workers=0, warm_up=False) as service:
+        fit = service.succeed("/v1/fits", json={"data": simulated_data(), "model": {"name": "garch"}})
+        assert fit["result"]["converged"]
+        assert service.client.get("/docs").is_success
+
+
+def package_files(folder):
+    found = (path for package in ("app", "workers", "migrations") for path in (folder / package).rglob("*"))
+    return {path.relative_to(folder) for path in found if path.is_file() and path.suffix != ".pyc"}
+
+
+def test_a_wheel_and_a_git_url_install_every_file_and_serve(repository, tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, repository)
+    from_wheel = install_alone(next(tmp_path.glob("*.whl")), tmp_path / "wheel")
+    from_git = install_alone(f"git+{repository.as_uri()}", tmp_path / "git")
+    assert package_files(from_wheel) == package_files(from_git) == package_files(repository)
+    check_serves(tmp_path / "wheel" / "bin" / "voldesk", from_wheel)
+    environment = CLEAN | {"VOLDESK_DATA_DIR": str(tmp_path / "data")}
+    subprocess.run(
+        [tmp_path / "git" / "bin" / "voldesk", "migrate"], cwd=tmp_path, env=environment, check=True
+    )
+
+
+def test_the_steps_of_the_image_install_a_working_service_with_its_own_dependencies(repository, tmp_path):
+    """The build stage as written, with a temporary folder for /opt."""
+    stage = (repository / "Dockerfile").read_text().split("\nFROM ")[0]
+    (source := tmp_path / "source").mkdir()
+    for instruction, arguments in re.findall(r"^(COPY|RUN) (.*)$", stage, re.MULTILINE):
+        if instruction == "RUN":
+            command = arguments.replace("/opt/", f"{tmp_path}/").replace("python ", f"{sys.executable} ", 1)
+            # Byte-compiling every dependency would take longer than all the rest.
+            run("sh", "-c", f"export PIP_NO_COMPILE=0; {command}", cwd=source)
+            continue
+        *names, target = shlex.split(arguments)
+        for name in names:
+            (shutil.copytree if (repository / name).is_dir() else shutil.copy)(
+                repository / name, source / target
+            )
+    shutil.rmtree(source)
+    check_serves(tmp_path / "voldesk" / "bin" / "voldesk", tmp_path / "voldesk")
+    shutil.rmtree(tmp_path / "voldesk")
+
+
+def test_the_demo_prints_a_forecast_and_keeps_serving(tmp_path):
+    port, environment = free_port(), Service(tmp_path, long_workers=1).environment()
+    demo = Process(
+        [*VOLDESK, "demo", "--port", port], tmp_path / "demo.log", env=environment, cwd=PROJECT_ROOT
+    )
+    try:
+        wait_until(lambda: "Ctrl-C" in demo.log or "could not" in demo.log or demo.popen.poll(), 180)
+        volatilities = re.findall(r"^  \d{4}-\d\d-\d\d +[\d.]+% +([\d.]+)%$", demo.log, re.MULTILINE)
+        # The simulated market has a long-run volatility of about 17%.
+        assert len(volatilities) == 10, demo.log
+        assert all(5 < float(volatility) < 50 for volatility in volatilities)
+        addresses = re.findall(r"^  \w[\w ]+  (http://\S+)$", demo.log, re.MULTILINE)
+        assert len(addresses) >= 4
+        assert all(httpx.get(address, trust_env=False).is_success for address in addresses)
+    finally:
+        demo.kill()
