@@ -11,14 +11,15 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from app.jobs.schemas.backtest import EstimationWindow
-from app.quant.models.catalogue import parameters_of
+from app.quant.models.catalogue import model_of, parameters_of
+from app.quant.models.model import Outlook
 from app.quant.models.spec import Spec
 
 REFITS_PER_STRETCH = 250
 # A part costs a few milliseconds to hand out, and is the work that a restart can lose.
 _SHORTEST_PART, _USUAL_PART, _LONGEST_PART = 0.03, 0.25, 5.0
 _ENOUGH_PARTS = 64
-_SLOWER = {"auto": 10, "novas-simple": 8, "novas-exp": 8}
+_SLOWER = {"auto": 25, "novas-simple": 8, "novas-exp": 8}
 
 
 class Stretch(NamedTuple):
@@ -35,7 +36,8 @@ def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, hori
     )
     per_refit = 1e-4 + 1e-8 * days * max(len(parameters_of(spec)), 4)
     weight = 70 if spec.options.news == "threshold" else _SLOWER.get(spec.name, 1)
-    return weight * (refits * per_refit + 2e-6 * len(origins) * horizon)
+    per_step = 1e-3 if model_of(spec).outlook is Outlook.RESAMPLED else 2e-6
+    return weight * refits * per_refit + len(origins) * (2e-6 + (horizon - 1) * per_step)
 
 
 def plan_parts(

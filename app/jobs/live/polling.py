@@ -6,6 +6,7 @@ from pydantic_core import to_json
 
 from app.jobs.schemas.live import Publication
 from app.store.forecasts import ForecastRow, is_current
+from app.store.series import series_not_found
 
 UPDATING = {
     "code": "updating",
@@ -17,6 +18,9 @@ _NOTHING_YET = Publication().model_dump_json()
 def stale_reason(row: ForecastRow) -> dict[str, str] | None:
     if is_current(row):
         return None
+    if row.latest_version_id is None:
+        gone = series_not_found(row.series)
+        return {"code": gone.code, "detail": gone.detail}
     if row.error is not None:
         error = json.loads(row.error)
         # The failure of an earlier version says nothing about this one, which is still to be tried.

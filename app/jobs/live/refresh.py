@@ -13,7 +13,7 @@ from datetime import UTC, date, datetime
 from sqlalchemy import Connection
 
 from app import __version__
-from app.errors import InputError, NotFoundError
+from app.errors import InputError
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.counters import count
 from app.jobs.evaluation.ranking import day_of
@@ -30,7 +30,7 @@ from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
 from app.store import forecasts as store
 from app.store.forecasts import ForecastRow
-from app.store.series import load_version, series_not_found
+from app.store.series import load_version
 
 log = logging.getLogger(__name__)
 
@@ -47,25 +47,25 @@ def run(context: JobContext, job: RefreshRequest) -> Outcome | Finisher:
     workspace = context.workspace.name
     with context.workspace.connect() as connection:
         seen = store.find_forecast(connection, workspace, job.name)
-    if seen is None or store.is_current(seen):
+    if seen is None or seen.latest_version_id is None or store.is_current(seen):
         return Outcome(None)
-    found: Update | InputError | NotFoundError
+    found: Update | InputError
     try:
         found = _update(context, seen)
-    except (InputError, NotFoundError) as error:
+    except InputError as error:
         log.warning("a live forecast cannot be updated", extra={"forecast": job.name, "code": error.code})
         count("job_failures", kind=context.claim.kind, code=error.code)
         found = error
 
     def finish(transaction: Transaction) -> Outcome:
-        store_update(transaction.connection, workspace, seen, found)
+        _store_update(transaction.connection, workspace, seen, found)
         return Outcome(None)
 
     return finish
 
 
-def store_update(
-    connection: Connection, workspace: str, seen: ForecastRow, found: Update | InputError | NotFoundError
+def _store_update(
+    connection: Connection, workspace: str, seen: ForecastRow, found: Update | InputError
 ) -> None:
     """Two updates of one forecast can overlap and end in either order. This one started from `seen`."""
     now = store.lock_forecast(connection, workspace, seen.name)
@@ -114,8 +114,6 @@ def _window(request: LiveForecastRequest, days: int) -> Window:
 
 
 def _update(context: JobContext, seen: ForecastRow) -> Update:
-    if seen.latest_version_id is None:
-        raise series_not_found(seen.series)
     with context.workspace.connect() as connection:
         stored = load_version(connection, seen.latest_version_id)
     request = LiveForecastRequest.model_validate_json(seen.request)
