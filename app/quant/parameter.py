@@ -1,10 +1,22 @@
 """What the engine must know about a parameter."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from app.quant.compiler.expression import Node
 
 # How close to 1 a persistence may come.
 PERSISTENCE_LIMIT = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Link:
+    """Searches a parameter in a unit that depends on another, which straightens a curved ridge between them."""
+
+    other: str
+    # From the other parameter and the logarithm of the returns' scale.
+    unit: Callable[[Node, Node], Node]
 
 
 @dataclass(frozen=True)
@@ -12,8 +24,9 @@ class Parameter:
     name: str
     lower: float = -math.inf
     upper: float = math.inf
-    # Multiplying the returns by c multiplies the parameter by c to this power: a number, or another parameter.
-    power: float | str = 0
+    # Multiplying the returns by c multiplies the parameter by c to this power.
+    power: float = 0
+    link: Link | None = None
     # Searched as 1/value: a likelihood is nearly flat in large degrees of freedom but not in their reciprocal.
     reciprocal: bool = False
 

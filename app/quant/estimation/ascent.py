@@ -140,12 +140,10 @@ def ascend(
     problem: Problem,
     arguments: Floats,
     curvature: Floats,
-    outer: Floats,
-    multipliers: Floats,
     known: Floats,
     tolerance: float,
-) -> tuple[int, float, int]:
-    """Climbs from `arguments`, in place; returns the status, the log-likelihood and the passes over the data.
+) -> tuple[int, float, float, int]:
+    """Climbs from `arguments`, in place; returns the status, the first and last log-likelihood, and the passes.
 
     `curvature` carries over from a similar problem, or is all zero. The climb stops early on coming close
     to a row of `known`.
@@ -153,10 +151,12 @@ def ascend(
     size = len(problem.free)
     here, there = np.empty((len(problem.rows), 1 + size)), np.empty((len(problem.rows), 1 + size))
     step, trial = np.empty(size), np.empty(len(arguments))
-    fresh, no_outer = np.empty((size, size)), np.empty((0, 0))
+    outer, fresh, no_outer = np.empty((size, size)), np.empty((size, size)), np.empty((0, 0))
+    multipliers = np.empty(len(problem.rows) - 1)
     _move(problem, arguments, np.zeros(size), float(size), arguments)
     if not _measure(problem, arguments, here, outer):
-        return UNUSABLE, -np.inf, 1
+        return UNUSABLE, -np.inf, -np.inf, 1
+    first = here[0, 0]
     scoring = size > 0 and curvature[0, 0] == 0
     if scoring:
         _copy(outer, curvature)
@@ -172,7 +172,7 @@ def ascend(
                 _measure(problem, arguments, here, outer)
                 passes, measured_at = passes + 1, here[0, 0]
             if _is_stationary(problem, arguments, here, outer, multipliers):
-                return CONVERGED, here[0, 0], passes
+                return CONVERGED, first, here[0, 0], passes
             restarts += 1 if here[0, 0] > restarted_at + 1e-7 else 3
             if restarts > 6:
                 break
@@ -187,7 +187,7 @@ def ascend(
             )
             promise = best_step(problem, arguments, here, curvature, step, multipliers)
         if promise < 1 and _is_near(problem, arguments, known, curvature):
-            return ALREADY_KNOWN, here[0, 0], passes
+            return ALREADY_KNOWN, first, here[0, 0], passes
 
         # Far from the top, the outer product at each new point is a better guide than BFGS.
         scoring = scoring and promise > 1 and passes < 8
@@ -226,7 +226,7 @@ def ascend(
                     break
             share *= min(max(0.5 * share * slope / (share * slope - gain), 0.1), 0.5) if finite else 0.2
 
-    return UNFINISHED if _breach(here) < 1e-6 else UNUSABLE, here[0, 0], passes
+    return UNFINISHED if _breach(here) < 1e-6 else UNUSABLE, first, here[0, 0], passes
 
 
 @kernel

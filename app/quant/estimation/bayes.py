@@ -12,7 +12,6 @@ from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.metropolis import Prior, walk
 from app.quant.estimation.problem import Problem
 from app.quant.estimation.search import Optimum
-from app.quant.models.day import LOG_SCALE
 from app.quant.models.sample import Sample
 
 _BATCH = 100
@@ -47,7 +46,8 @@ class _Sampler:
         self.sampled = sampled = np.array([space.names.index(name) for name in space.estimated])
         self.in_logs = space.reciprocal[sampled]
         lower, upper = space.limits[sampled].T.copy()
-        out = np.empty((1 + len(program.constraints), 1))
+        first_value, count = 1 + len(program.constraints), len(space.names)
+        out = np.empty((first_value + 2 * count, 1))
         self._problem = Problem(
             program.value_kernel.address,
             sample.table,
@@ -60,10 +60,8 @@ class _Sampler:
             out,
         )
         mean, deviation = np.array([priors.get(name, (0.0, np.inf)) for name in space.estimated]).T.copy()
-        linked = np.array([dict(space.linked).get(i, -1) for i in sampled])
-        unit = np.where(linked < 0, space.units(mode.arguments)[sampled], 1.0)
-        log_scale = float(mode.arguments[space.setting[LOG_SCALE]])
-        self._prior = Prior(mean, deviation**-2.0, self.in_logs, unit, linked, log_scale)
+        value_rows = first_value + sampled
+        self._prior = Prior(mean, deviation**-2.0, self.in_logs, value_rows, value_rows + count)
         self._arguments = mode.arguments.copy()
 
         centre = mode.arguments[sampled]
@@ -72,7 +70,10 @@ class _Sampler:
         precision = np.zeros((len(space.names),) * 2)
         precision[np.ix_(space.free, space.free)] = mode.curvature
         slope = np.where(self.in_logs, -centre, 1.0)
-        of_prior = (np.where(self.in_logs, 1 / np.where(self.in_logs, centre, 1.0), unit) / deviation) ** 2
+        unit = np.where(
+            self.in_logs, space.values(mode.arguments)[sampled], space.units(mode.arguments)[sampled]
+        )
+        of_prior = (unit / deviation) ** 2
         self.covariance = np.linalg.inv(
             precision[np.ix_(sampled, sampled)] * np.outer(slope, slope) + np.diag(4 + of_prior)
         )

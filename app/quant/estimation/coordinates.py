@@ -1,14 +1,15 @@
 """Between parameters as users read them and the unit-free coordinates that kernels take."""
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
+from app.quant.compiler.derivative import derivatives
+from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.models.catalogue import held_parameters
-from app.quant.models.day import LOG_SCALE, LOG_TO_DECIMAL, SETTINGS
+from app.quant.models.day import LINKED, LOG_SCALE, LOG_TO_DECIMAL, SETTINGS
 from app.quant.models.program import program_of
 from app.quant.models.spec import Spec
 
@@ -29,12 +30,10 @@ class Coordinates:
         self.limits = np.array(limits, dtype=float)
         self.lower, self.upper = self.limits[self.free].T.copy()
         self.reciprocal = np.array([p.reciprocal for p in parameters])
-        self._powers = np.array([0.0 if isinstance(p.power, str) else p.power for p in parameters])
-        self.linked = [
-            (i, names.index(p.power)) for i, p in enumerate(parameters) if isinstance(p.power, str)
-        ]
-        # A held parameter whose units depend on a free one is constant only in the data's own scale.
-        self._unscaled = any(names[i] in self.held and names[j] not in self.held for i, j in self.linked)
+        self._powers = np.array([p.power for p in parameters], dtype=float)
+        links = [(i, names.index(p.link.other)) for i, p in enumerate(parameters) if p.link]
+        # A held parameter would not stay put in a unit that moves.
+        self._links = [] if any(names[i] in self.held for i, _ in links) else links
         enforced = [
             (row, text)
             for row, (text, movers) in enumerate(program.constraints.items(), 1)
@@ -45,15 +44,13 @@ class Coordinates:
         self.rows = np.array([0, *(row for row, _ in enforced)], dtype=np.int64)
         self.setting = {node: len(names) + i for i, node in enumerate(SETTINGS)}
 
-    def log_scale(self, variance: float) -> float:
-        return 0.0 if self._unscaled else 0.5 * math.log(variance)
-
     def arguments(self, values: list[Mapping[str, float]], log_scale: float, log_to_decimal: float) -> Floats:
         """A row of kernel arguments for each set of values; held parameters keep theirs."""
         count = len(self.names)
         rows = np.zeros((len(values), count + len(SETTINGS)))
         rows[:, self.setting[LOG_SCALE]] = log_scale
         rows[:, self.setting[LOG_TO_DECIMAL]] = log_to_decimal
+        rows[:, self.setting[LINKED]] = bool(self._links)
         held = self.held
         rows[:, :count] = [
             [held[name] if name in held else row.get(name, 0.0) for name in self.names] for row in values
@@ -62,11 +59,15 @@ class Coordinates:
         rows[:, :count] /= self.units(rows)
         return rows
 
+    def _slope(self, arguments: Floats, parameter: int, coordinate: int) -> Floats:
+        program = self.program
+        slope = derivatives([program.symbols[self.names[parameter]]], program.coordinates[coordinate])
+        return evaluate(slope, dict(zip(program.arguments, np.moveaxis(arguments, -1, 0), strict=True)))[0]
+
     def units(self, arguments: Floats) -> Floats:
-        log_scale = arguments[..., self.setting[LOG_SCALE], None]
-        units = np.exp(self._powers * log_scale)
-        for i, j in self.linked:
-            units[..., i] = np.exp(arguments[..., j] * log_scale[..., 0])
+        units = np.exp(self._powers * arguments[..., self.setting[LOG_SCALE], None])
+        for i, _ in self._links:
+            units[..., i] = self._slope(arguments, i, i)
         return units
 
     def values(self, arguments: Floats) -> Floats:
@@ -81,8 +82,8 @@ class Coordinates:
         """d parameter / d free coordinate."""
         values = self.values(arguments)
         slopes = np.diag(np.where(self.reciprocal, -(values**2), self.units(arguments)))
-        for i, j in self.linked:
-            slopes[i, j] = values[i] * arguments[self.setting[LOG_SCALE]]
+        for i, j in self._links:
+            slopes[i, j] = self._slope(arguments, i, j)
         return slopes[:, self.free]
 
 

@@ -18,10 +18,9 @@ class Prior(NamedTuple):
     precision: Floats
     # Walked as ln(parameter), where the coordinate is 1/parameter.
     in_logs: NDArray[np.bool_]
-    # parameter = coordinate × unit × exp(log_scale × the argument at `linked`), without the last factor at -1.
-    unit: Floats
-    linked: NDArray[np.int64]
-    log_scale: float
+    # The rows of the kernel's output with the parameter, and with its slope in the coordinate.
+    value_rows: NDArray[np.int64]
+    slope_rows: NDArray[np.int64]
 
 
 @kernel
@@ -38,12 +37,8 @@ def _log_posterior(problem: Problem, prior: Prior, position: Floats, arguments: 
     total = problem.out[0, 0]
     for j in range(len(position)):
         # The priors are on the parameters themselves, so each change of variable adds its log Jacobian.
-        if prior.in_logs[j]:
-            value, log_jacobian = math.exp(position[j]), position[j]
-        else:
-            log_jacobian = prior.log_scale * arguments[prior.linked[j]] if prior.linked[j] >= 0 else 0.0
-            value = position[j] * prior.unit[j] * math.exp(log_jacobian)
-        total += log_jacobian - 0.5 * prior.precision[j] * (value - prior.mean[j]) ** 2
+        total += position[j] if prior.in_logs[j] else math.log(problem.out[prior.slope_rows[j], 0])
+        total -= 0.5 * prior.precision[j] * (problem.out[prior.value_rows[j], 0] - prior.mean[j]) ** 2
     return total if abs(total) < np.inf else -np.inf
 
 

@@ -1,5 +1,6 @@
-"""Maximum likelihood: which starts to climb from, and what to do when a climb fails."""
+"""Climbs on one window, and the optima that they found."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from app.quant.models.sample import Sample
 # Twice the log-likelihood that may be left ungained. A refit's is still under a thousandth of a standard error.
 FIT_TOLERANCE, REFIT_TOLERANCE = 1e-11, 1e-7
 # A local optimum this far behind the best may overtake it as a window rolls on.
-_RIVAL_MARGIN = 6.0
+_RIVAL_MARGIN = 15.0
 _MOST_RIVALS = 3
 
 
@@ -26,10 +27,11 @@ class Optimum:
     loglik: float
     converged: bool
     curvature: Floats
-    multipliers: Floats
     passes: int
     # Lower local optima, kept for the next window.
     rivals: tuple["Optimum", ...] = ()
+    # Which of the model's starts the next window should try as well; None where other optima are unlikely.
+    next_start: int | None = None
 
 
 class Search:
@@ -41,26 +43,25 @@ class Search:
         self.found: list[Optimum] = []
         self.passes = 0
 
-    def climb(self, start: Floats, curvature: Floats | None = None) -> None:
+    def climb(self, start: Floats, curvature: Floats | None = None) -> float:
+        """Returns the log-likelihood gained."""
         size = len(self.space.free)
         arguments = start.copy()
         curvature = np.zeros((size, size)) if curvature is None else curvature.copy()
-        multipliers = np.zeros(len(self.space.rows) - 1)
         known = [optimum.arguments for optimum in self.found if optimum.converged]
-        status, loglik, passes = ascend(
+        status, first, loglik, passes = ascend(
             self.problem,
             arguments,
             curvature,
-            np.empty((size, size)),
-            multipliers,
             np.array(known) if known else np.empty((0, len(start))),
             self.tolerance,
         )
         self.passes += passes
         if status not in (UNUSABLE, ALREADY_KNOWN):
-            self.found.append(Optimum(arguments, loglik, status == CONVERGED, curvature, multipliers, passes))
+            self.found.append(Optimum(arguments, loglik, status == CONVERGED, curvature, passes))
             # A failed climb counts as the higher only if it is clearly so.
             self.found.sort(key=lambda optimum: -optimum.loglik - 0.005 * optimum.converged)
+        return loglik - first if status != UNUSABLE else np.inf
 
     def starts(self, values: Sequence[Mapping[str, float]] | None = None) -> Floats:
         sample, program = self.sample, self.sample.program
@@ -70,26 +71,14 @@ class Search:
         mean = float(window.columns["return"].sum()) / sample.window
         common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.law.guess}
         guesses = [common | dict(guess) for guess in values or program.model.guesses(window)]
-        return self.space.arguments([*guesses], self.space.log_scale(window.variance), sample.log_to_decimal)
+        return self.space.arguments([*guesses], 0.5 * math.log(window.variance), sample.log_to_decimal)
 
     @property
     def settled(self) -> bool:
         return bool(self.found) and self.found[0].converged
 
-    def is_fragile(self) -> bool:
-        """Whether other optima are likely."""
-        return True
-
-    def from_cold(self, starts: Floats) -> None:
-        self.climb(starts[0])
-        if not self.settled or self.is_fragile():
-            for start in starts[1:]:
-                self.climb(start)
-        if not self.settled:
-            for start in [*(optimum.arguments for optimum in self.found[:1]), *starts[:2]]:
-                self.climb(self._by_scipy(start))
-
-    def _by_scipy(self, start: Floats) -> Floats:
+    def by_scipy(self, start: Floats) -> Floats:
+        """Where another optimiser gets to, as a start for a climb that then checks it."""
         from scipy.optimize import minimize
 
         space, days = self.space, self.problem.days
@@ -119,7 +108,7 @@ class Search:
             point[space.free] = answer.x
         return point
 
-    def best(self) -> Optimum:
+    def best(self, next_start: int | None) -> Optimum:
         if not self.found:
             held = " Check the fixed parameters." if self.sample.spec.fixed else ""
             raise InputError(
@@ -130,4 +119,4 @@ class Search:
         rivals = [
             other for other in others if other.converged and 1e-4 < best.loglik - other.loglik < _RIVAL_MARGIN
         ]
-        return replace(best, passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]))
+        return replace(best, passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)

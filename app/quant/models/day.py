@@ -32,7 +32,9 @@ VARIANCE_FLOOR = argument("variance_floor")
 # Above zero, jumps in the step are smoothed over this width in z, for the optimiser's sake.
 SOFTNESS = argument("softness")
 LOWEST_STATE, HIGHEST_STATE = argument("lowest_state"), argument("highest_state")
-SETTINGS = (LOG_SCALE, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_STATE, HIGHEST_STATE)
+# Zero switches off the links between parameters.
+LINKED = argument("linked")
+SETTINGS = (LOG_SCALE, LINKED, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_STATE, HIGHEST_STATE)
 
 
 class Symbols:

@@ -54,7 +54,15 @@ class LogGas(Recursive):
 
     def guesses(self, window: Window) -> list[Guess]:
         level = math.log(window.variance)
-        dynamics = ((0.12, 0.98), (0.03, 0.995), (0.2, 0.85), (0.15, 0.3), (0.0, 0.95), (0.03, -0.8))
+        dynamics = (
+            (0.12, 0.98),
+            (0.03, 0.995),
+            (0.2, 0.85),
+            (0.15, 0.3),
+            (0.0, 0.95),
+            (0.03, -0.8),
+            (0.05, -0.95),
+        )
         return [{"omega": (1 - b) * level, "alpha1": a, "beta1": b} for a, b in dynamics]
 
     def start(self, p: Symbols) -> State:

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.quant.compiler.expression import ZERO, Node, exp, log
 from app.quant.models.day import LOG_TO_DECIMAL, Day, Symbols
-from app.quant.models.measurement import noise_shape
+from app.quant.models.measurement import PHI, noise_shape
 from app.quant.models.model import Guess, Outlook, State, Window
 from app.quant.models.realized_garch import RealizedGarch
 from app.quant.parameter import Parameter, unbounded
@@ -21,7 +21,12 @@ class Hrgarch(RealizedGarch):
     accepts = ("measure", "noise", "jump_measure", "quarticity")
 
     def measurement_parameters(self) -> list[Parameter]:
-        return [*unbounded("xi", "phi", "tau1", "tau2", "delta0", "delta1"), *noise_shape(self.options)]
+        return [
+            Parameter("xi"),
+            PHI,
+            *unbounded("tau1", "tau2", "delta0", "delta1"),
+            *noise_shape(self.options),
+        ]
 
     def columns(self) -> dict[str, str]:
         return super().columns() | {"quarticity": self.options.quarticity}

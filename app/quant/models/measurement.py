@@ -11,6 +11,9 @@ from app.quant.models.model import Guess, Outlook, Recursive, State, Window
 from app.quant.models.spec import Options
 from app.quant.parameter import Parameter, unbounded
 
+# Where returns show no clustering, the likelihood rises for ever along a ridge of ever larger phi.
+PHI = Parameter("phi", -20, 20)
+
 
 def leverage(p: Symbols, z: Node) -> Node:
     """τ(z)."""
@@ -41,7 +44,7 @@ class LogMeasured(Recursive):
 
     def measurement_parameters(self) -> list[Parameter]:
         taus = ("tau1", "tau2") if self.options.leverage else ()
-        return [*unbounded("xi", "phi", *taus), *noise_parameters(self.options)]
+        return [Parameter("xi"), PHI, *unbounded(*taus), *noise_parameters(self.options)]
 
     @staticmethod
     def measurement_guess(window: Window) -> tuple[Guess, float]:

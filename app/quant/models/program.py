@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 
 from app.quant.compiler.derivative import derivatives
-from app.quant.compiler.expression import WINDOW_ROWS, ZERO, Node, argument, exp, lift, log, state
+from app.quant.compiler.expression import WINDOW_ROWS, ZERO, Node, argument, exp, lift, log, state, where
 from app.quant.compiler.gradient import compile_gradient
 from app.quant.compiler.machine import Kernel
 from app.quant.compiler.recursion import Recursion
 from app.quant.compiler.scan import compile_scan, compile_totals
 from app.quant.distributions import LAWS
 from app.quant.models.catalogue import model_of, parameters_of
-from app.quant.models.day import LOG_SCALE, SETTINGS, Day, Mode, Symbols
+from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Parameter
@@ -127,7 +127,13 @@ class Program:
 
     @cached_property
     def value_kernel(self) -> Kernel:
-        return compile_totals(self._recursion(self.fitting, self.roles), *self._sums())
+        """The log-likelihood, the constraints, each parameter, then each one's slope in its own coordinate."""
+        terms, constraints = self._sums()
+        values = [self.symbols[name] for name in self.names]
+        slopes = [derivatives([value], own)[0] for value, own in zip(values, self.coordinates, strict=True)]
+        return compile_totals(
+            self._recursion(self.fitting, self.roles), terms, [*constraints, *values, *slopes]
+        )
 
     @cached_property
     def filter_outputs(self) -> dict[str, Node]:
@@ -153,8 +159,9 @@ def _value(parameter: Parameter) -> Node:
     coordinate = argument(parameter.name)
     if parameter.reciprocal:
         return 1 / coordinate
-    power = argument(parameter.power) if isinstance(parameter.power, str) else lift(parameter.power)
-    return coordinate * exp(power * LOG_SCALE)
+    if link := parameter.link:
+        return coordinate * where(LINKED > 0, link.unit(argument(link.other), LOG_SCALE), 1.0)
+    return coordinate * exp(parameter.power * LOG_SCALE)
 
 
 _shared = lru_cache(maxsize=256)(Program)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from app.quant.compiler.expression import ZERO, Node, column, exp, log, window_mean
 from app.quant.models.day import Day, Symbols
 from app.quant.models.lags import Lagged
-from app.quant.models.measurement import LogMeasured, leverage, noise_parameters
+from app.quant.models.measurement import PHI, LogMeasured, leverage, noise_parameters
 from app.quant.models.model import Guess, Outlook, Recursive, State, Window
-from app.quant.parameter import Parameter, non_negative, stable, unbounded
+from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, non_negative, stable, unbounded
 
 # Weights of the measure and of the old variance.
 DYNAMICS = ((0.38, 0.59), (0.12, 0.86), (0.55, 0.2))
@@ -57,6 +57,14 @@ class RealizedGarch(LogMeasured, Lagged):
     def persistence(self, p: Symbols) -> Node | None:
         return self.beta_sum(p) + p.phi * sum(self.by_lag(p, "gamma"), start=ZERO)
 
+    def constraints(self, p: Symbols) -> dict[str, Node]:
+        # Otherwise an error in the first state would grow without end.
+        return (
+            {"the betas sum to less than 1": PERSISTENCE_LIMIT - self.beta_sum(p)}
+            if self.options.q > 1
+            else {}
+        )
+
 
 class LinearRealizedGarch(Recursive):
     family = "realized"
@@ -71,7 +79,7 @@ class LinearRealizedGarch(Recursive):
             stable("beta1", 0),
             Parameter("gamma1", 0),
             Parameter("xi", power=2),
-            Parameter("phi"),
+            PHI,
             *unbounded("tau1", "tau2", power=2),
             *noise_parameters(self.options, power=2),
         ]
@@ -80,10 +88,18 @@ class LinearRealizedGarch(Recursive):
         x = window.columns["measure"]
         phi = x.mean() / window.variance
         measurement = {"phi": phi, "sigma_u": 0.7 * x.std() + 0.01 * x.mean(), "shape_u": 3.0}
+        # With outliers in x, a variance that hardly moves and a steep phi can fit the measure better.
+        steep = {
+            "phi": 10 * phi,
+            "xi": -9 * x.mean(),
+            "omega": 0.66 * window.variance,
+            "gamma1": 0.04 / phi,
+            "beta1": 0.3,
+        }
         return [
             measurement | {"omega": (1 - g - b) * window.variance, "gamma1": g / phi, "beta1": b}
             for g, b in DYNAMICS
-        ]
+        ] + [measurement | steep]
 
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
         # Only a generated day, whose x may be negative, can take h below zero.
