@@ -1,4 +1,4 @@
-"""From starting the service to its first forecast: with an empty kernel cache, as after an install, and again."""
+"""From starting the service to its first forecast, with an empty kernel cache and with a full one."""
 
 import tempfile
 import time

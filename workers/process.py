@@ -26,10 +26,10 @@ Pool = Literal["short", "long"]
 QUEUES: dict[Pool, tuple[Queue, ...]] = {"short": ("short", "refresh"), "long": ("refresh", "long")}
 # Long work yields the processor to the API and to fits.
 LONG_NICENESS = 5
-# In opposite orders, so that after an install the two compile side by side.
+# In different orders, so that after an install the pools compile side by side.
 WARM_UPS: dict[Pool, tuple[str, ...]] = {
-    "short": ("app.quant.warmup", "app.ingest.warmup"),
-    "long": ("app.ingest.warmup", "app.quant.warmup"),
+    "short": ("app.quant.warmup", "app.ingest.warmup", "app.quant.evaluation.warmup"),
+    "long": ("app.ingest.warmup", "app.quant.evaluation.warmup", "app.quant.warmup"),
 }
 
 

@@ -40,5 +40,6 @@ def test_generated_requests_get_documented_replies(servers, tmp_path):
         command += [f"--header=Authorization: Bearer {service.output('keys', 'create')}"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         print(run.stdout[-20_000:], run.stderr[-3000:])
-        assert run.returncode == 0
-        assert "raised an exception" not in service.logs, service.events(level="error")
+        exceptions = {event["exception"] for event in service.events() if "exception" in event}
+        print(*exceptions, sep="\n")
+        assert (run.returncode, len(exceptions)) == (0, 0)

@@ -85,6 +85,7 @@ def test_a_wheel_and_a_git_url_install_every_file_and_serve(repository, tmp_path
     )
 
 
+@pytest.mark.image
 def test_the_steps_of_the_image_install_a_working_service_with_its_own_dependencies(repository, tmp_path):
     """The build stage as written, with a temporary folder for /opt."""
     stage = (repository / "Dockerfile").read_text().split("\nFROM ")[0]
@@ -92,8 +93,7 @@ def test_the_steps_of_the_image_install_a_working_service_with_its_own_dependenc
     for instruction, arguments in re.findall(r"^(COPY|RUN) (.*)$", stage, re.MULTILINE):
         if instruction == "RUN":
             command = arguments.replace("/opt/", f"{tmp_path}/").replace("python ", f"{sys.executable} ", 1)
-            # Byte-compiling every dependency would take longer than all the rest.
-            run("sh", "-c", f"export PIP_NO_COMPILE=0; {command}", cwd=source)
+            run("sh", "-c", command, cwd=source)
             continue
         *names, target = shlex.split(arguments)
         for name in names:
