@@ -86,5 +86,8 @@ class Heavy(Recursive):
     def constraints(self, p: Symbols) -> dict[str, Node]:
         return {"alpha_x + beta_x < 1": PERSISTENCE_LIMIT - p.alpha_x - p.beta_x}
 
+    def resampled_roles(self) -> list[str]:
+        return ["measure"]
+
     def observed_quantity(self) -> str:
         return f"{self.options.measure} (quasi-likelihood)"

@@ -116,6 +116,10 @@ class Recursive(Model, ABC):
         """At most one parameter in which the likelihood jumps, with the values to try."""
         return {}
 
+    def resampled_roles(self) -> list[str]:
+        """The inputs for which the model has no law, so that a simulation must take them from a series."""
+        return [role for role in self.columns() if role != "measure" or self.observed_quantity() is None]
+
     def observed_quantity(self) -> str | None:
         """What the measurement part of the likelihood is a density of."""
         return None

@@ -1,0 +1,1 @@
+"""Daily paths from a model, and the study of how well its parameters are recovered from them."""

@@ -1,0 +1,95 @@
+"""Paths of days, made by the same step that fits the model."""
+
+import math
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.compiler.machine import padded
+from app.quant.daily import DailySeries, Floats, Units
+from app.quant.distributions import Normal, StudentT
+from app.quant.estimation.coordinates import coordinates_of
+from app.quant.estimation.filtering import Filtered
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.recursive import RecursiveForecaster
+from app.quant.models.catalogue import model_of
+from app.quant.models.day import VARIANCE_FLOOR
+from app.quant.models.sample import Sample
+from app.quant.models.spec import Spec
+
+_STEADY_DAYS = 30
+
+
+class Simulator:
+    def __init__(self, filtered: Filtered, start: Floats, floor: float, units: Units) -> None:
+        self._filtered = filtered
+        self.spec = filtered.sample.spec
+        self.units = units
+        self.parameters = filtered.space.named(filtered.arguments)
+        self._generator = filtered.program.drawing
+        arguments = filtered.generator_arguments.copy()
+        arguments[filtered.space.setting[VARIANCE_FLOOR]] = floor
+        self._arguments = np.append(arguments, start)
+
+    @classmethod
+    def continuing(cls, spec: Spec, series: DailySeries) -> "Simulator":
+        """From the series' last day, with whatever parameters are not held estimated on it."""
+        fitted = estimate(spec, series, len(series))
+        assert isinstance(fitted, RecursiveForecaster)
+        if not fitted.converged:
+            raise InputError(
+                "estimation_failed", f"{spec.name} did not converge on the series. Give its parameters."
+            )
+        filtered = fitted.filtered
+        start = filtered.states_with_memory(len(series), len(filtered.program.drawing.trace.states))
+        return cls(filtered, start, 1e-3 * filtered.in_window("variance").min(), series.units)
+
+    @classmethod
+    def starting_at(cls, spec: Spec, variance: float, units: Units) -> "Simulator":
+        """With every parameter held, from the state that a steady past with this variance would leave."""
+        returns = dict(spec.fixed).get("mu", 0.0) + math.sqrt(variance) * (-1.0) ** np.arange(_STEADY_DAYS)
+        measures = dict.fromkeys(model_of(spec).columns().values(), np.full(_STEADY_DAYS, variance))
+        sample = Sample(spec, DailySeries(returns, measures, None, units))
+        (arguments,) = coordinates_of(spec).arguments([{}], 0.5 * math.log(variance), sample.log_to_decimal)
+        filtered = Filtered(sample, arguments)
+        memory = [variance] * len(filtered.program.drawing.trace.day.remembered)
+        return cls(filtered, np.append(filtered.states[:, 0], memory), 1e-6 * variance, units)
+
+    def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
+        p = self.parameters
+        if name == "z":
+            return self._filtered.program.law(p.get("shape"), p.get("skew")).sample(rng, len(days))
+        if name == "noise":
+            return (StudentT(p["shape_u"]) if "shape_u" in p else Normal()).sample(rng, len(days))
+        if name == "gamma":
+            return rng.gamma(p["shape_x"] / 2, 2 / p["shape_x"], len(days))
+        return self._filtered[name][days]
+
+    def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
+        """`return`, `variance` and the model's measures under their column names, by path and day."""
+        generator, length = self._generator, burn_in + days
+        rows = count * length
+        table, out = padded(len(generator.innovations), rows), padded(len(generator.outputs), rows)
+        resampled_days = rng.integers(self._filtered.sample.window, size=rows)
+        for values, name in zip(table, generator.innovations, strict=True):
+            values[:rows] = self._innovation(name, rng, resampled_days)
+        generator.kernel(self._arguments, table, rows, rows, length, out)
+        made = dict(zip(generator.outputs, out[:, :rows], strict=True))
+        if "jump_ratio" in generator.innovations:
+            made["jump_measure"] = made["measure"] / table[generator.innovations.index("jump_ratio"), :rows]
+        names = {"return": "return", "variance": "variance"} | model_of(self.spec).columns()
+        columns = {name: made[role].reshape(count, length)[:, burn_in:] for role, name in names.items()}
+        if not (
+            all(np.abs(values).max() < 1e100 for values in columns.values()) and columns["variance"].min() > 0
+        ):
+            raise InputError(
+                "simulation_diverges",
+                "The variance left the positive finite numbers. Check that the parameters are stationary and in "
+                "the right units, or simulate fewer days.",
+            )
+        return columns
+
+    def series(self, rng: np.random.Generator, days: int, burn_in: int) -> DailySeries:
+        columns = {name: values[0] for name, values in self.paths(rng, 1, days, burn_in).items()}
+        del columns["variance"]
+        return DailySeries(columns.pop("return"), columns, None, self.units)
