@@ -1,6 +1,6 @@
 """Every router, in the order in which /docs shows them."""
 
-from app.api import evaluation, files, fits, forecasts, health, jobs, metrics, series, session
+from app.api import evaluation, files, fits, forecasts, health, jobs, metrics, series, session, simulations
 
 ROUTERS = [
     series.router,
@@ -8,6 +8,7 @@ ROUTERS = [
     fits.router,
     evaluation.router,
     forecasts.router,
+    simulations.router,
     jobs.router,
     session.router,
     health.router,

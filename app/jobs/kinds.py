@@ -22,6 +22,7 @@ from app.jobs.schemas.backtest import BacktestRequest, BacktestResult
 from app.jobs.schemas.comparison import ComparisonRequest, ComparisonResult
 from app.jobs.schemas.fit import FitRequest, FitResult
 from app.jobs.schemas.job import JobResult, RefreshRequest
+from app.jobs.schemas.simulation import SimulationRequest, SimulationResult
 from app.jobs.schemas.ticks import TicksRequest, TicksResult
 
 
@@ -38,6 +39,7 @@ _KINDS: list[JobKind] = [
     JobKind("fit", FitRequest, FitResult, "app.jobs.fit"),
     JobKind("backtest", BacktestRequest, BacktestResult, "app.jobs.evaluation.backtest"),
     JobKind("comparison", ComparisonRequest, ComparisonResult, "app.jobs.evaluation.comparison"),
+    JobKind("simulation", SimulationRequest, SimulationResult, "app.jobs.simulation"),
     JobKind("refresh", RefreshRequest, None, "app.jobs.live.refresh"),
     # A kind needs a router too, in app/api/routers.py.
     JobKind("ticks", TicksRequest, TicksResult, "app.jobs.ticks"),

@@ -10,6 +10,7 @@ from app.ingest.measuring import SymbolDays
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.remembered import check_continues, check_takes_days, recall, remember
 from app.ingest.sources import Source
+from app.ingest.table import canonical_code
 from app.ingest.tick_file import TickFile, read_tick_file
 from app.ingest.tick_series import Merge, merge_days
 from app.jobs.context import Finisher, JobContext, Outcome
@@ -33,10 +34,14 @@ def ingest_ticks(
     file: IO[bytes],
     file_name: str | None,
     checkpoint: Checkpoint,
+    replacing: bool = False,
 ) -> Finisher:
-    """Reads and measures the file now. The function that it gives does the storing, in a transaction."""
+    """Reads and measures the file now. The function that it gives does the storing, in a transaction.
+
+    With `replacing`, the caller deletes the series first, so what it remembers does not apply.
+    """
     source = Source(file, file_name, ReadLimits.of(workspace.settings))
-    options = _recalled_options(workspace, request, source)
+    options = request if replacing else _recalled_options(workspace, request, source)
 
     def exchange_of(symbol: str) -> str | None:
         stored = None if request.series else _find(workspace, _series_name(request, symbol))
@@ -129,6 +134,8 @@ def _recalled_options(workspace: Workspace, request: TicksRequest, source: Sourc
     table = source.first_table(request)
     layout = find_layout(table, request, intraday=True)
     symbols = table.cells(layout.columns["symbol"]) if "symbol" in layout.columns else [layout.symbol or ""]
-    known = (_find(workspace, _series_name(request, symbol.upper())) for symbol in dict.fromkeys(symbols))
+    known = (
+        _find(workspace, _series_name(request, canonical_code(symbol))) for symbol in dict.fromkeys(symbols)
+    )
     stored = next((data for data in known if data and data.options), None)
     return recall(request, stored, source, shared=True)
