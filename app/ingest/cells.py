@@ -1,6 +1,7 @@
 """A block of lines cut into cells, and its columns as arrays."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ class Coded:
 
     codes: Integers
     texts: list[str]
+
+    def only(self, kept: NDArray[np.bool_]) -> "Coded":
+        codes = self.codes[kept]
+        is_used = np.bincount(codes, minlength=len(self.texts)) > 0
+        return Coded((np.cumsum(is_used) - 1).take(codes), list(compress(self.texts, is_used)))
 
     def map(self, values: list[int] | list[bool] | list[float], dtype: type) -> NDArray[Any]:
         """Each row's entry of `values`, which has one for each text."""

@@ -14,8 +14,9 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from app.errors import InputError, TooLargeError
-from app.ingest.conversions import parquet_as_csv, workbook_as_csv
+from app.ingest.conversions import parquet_as_csv
 from app.ingest.options import FileOptions, ReadLimits
+from app.ingest.workbooks import workbook_as_csv
 
 CHUNK_BYTES = 2 * 2**20
 DEEPEST_NESTING = 3

@@ -1,25 +1,19 @@
-"""Parquet, xlsx and JSON Lines rewritten as CSV, so that one reader serves every container."""
+"""Parquet and JSON Lines rewritten as CSV, so that one reader serves every container."""
 
 import csv
 import io
 import json
-import re
-import zipfile
 from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
 from itertools import chain, islice
 from typing import IO, Any
 
 from app.errors import InputError, TooLargeError
 from app.ingest.options import ReadLimits
-from app.ingest.wording import listed, quoted
+from app.ingest.wording import quoted
 
 _PARQUET_BATCH_ROWS = 32_768
 _PARQUET_BATCH_BYTES = 64 * 2**20
 _ROWS_PER_CHUNK = 20_000
-# The workbook reader holds the XML's text and a dense grid of cells in memory.
-_XML_BYTES_PER_CELL = 50
-_CELL_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 
 
 def parquet_as_csv(file: IO[bytes], limits: ReadLimits) -> Iterator[bytes]:
@@ -32,12 +26,14 @@ def parquet_as_csv(file: IO[bytes], limits: ReadLimits) -> Iterator[bytes]:
         names = [field.name for field in schema if not pa.types.is_nested(field.type)]
         # Text stays in dictionaries until its size is known: a tiny file can repeat a huge value.
         source = parquet.ParquetFile(file, read_dictionary=names, buffer_size=2**20, pre_buffer=False)
-        yield from _rows_as_csv([names])
+        yield from rows_as_csv([names])
         for batch in source.iter_batches(_PARQUET_BATCH_ROWS, columns=names, use_threads=False):
             step = max(1, _PARQUET_BATCH_BYTES // _widest_row(batch, limits))
             for start in range(0, len(batch), step):
                 text = io.BytesIO()
-                arrow_csv.write_csv(batch[start : start + step], text, arrow_csv.WriteOptions(False))
+                arrow_csv.write_csv(
+                    batch[start : start + step], text, arrow_csv.WriteOptions(include_header=False)
+                )
                 yield text.getvalue()
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(
@@ -68,80 +64,6 @@ def line_too_long(limits: ReadLimits) -> TooLargeError:
     )
 
 
-def workbook_as_csv(
-    file: IO[bytes], archive: zipfile.ZipFile, sheet: str | None, limits: ReadLimits
-) -> Iterator[bytes]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    _check_workbook_size(archive, limits)
-    file.seek(0)
-    try:
-        workbook = CalamineWorkbook.from_filelike(file)
-        names = workbook.sheet_names
-        if sheet is not None:
-            chosen = [name for name in names if name.casefold() == sheet.casefold()]
-        elif len(names) == 1:
-            chosen = names
-        else:
-            chosen = [name for name in names if _holds_a_table(workbook.get_sheet_by_name(name))]
-        if len(chosen) != 1:
-            raise InputError(
-                "sheet_needed", f"Name the worksheet to read with `sheet`: {listed(names, most=20)}."
-            )
-        rows = _rows_of(workbook.get_sheet_by_name(chosen[0]))
-    except CalamineError as error:
-        raise ValueError(error) from error
-    return _rows_as_csv([_cell_text(cell) for cell in row] for row in rows)
-
-
-def _rows_of(sheet: Any) -> Iterator[list[Any]]:
-    return sheet.iter_rows() if sheet.height else iter(())
-
-
-def _holds_a_table(sheet: Any) -> bool:
-    rows = islice(_rows_of(sheet), 100)
-    return sum(any(cell and re.match(r"[-+$]?\d", str(cell)) for cell in row) for row in rows) >= 3
-
-
-def _check_workbook_size(archive: zipfile.ZipFile, limits: ReadLimits) -> None:
-    """One cell in a far corner makes the grid as large as a full sheet, so the corner is found first."""
-    too_large = TooLargeError(
-        "workbook_too_large",
-        f"The workbook spans more than {limits.max_workbook_cells:,} cells. Save the sheet as CSV.",
-    )
-    if sum(entry.file_size for entry in archive.infolist()) > _XML_BYTES_PER_CELL * limits.max_workbook_cells:
-        raise too_large
-    for entry in archive.infolist():
-        if entry.flag_bits & 1:
-            raise ValueError("it is encrypted")
-        last_row = last_column = 0
-        with archive.open(entry) as xml:
-            text = b""
-            while chunk := xml.read(2**20):
-                text = text[-64:] + chunk
-                references = _CELL_REFERENCE.findall(text)
-                if references:
-                    letters, numbers = (set(part) for part in zip(*references, strict=True))
-                    last_row = max(last_row, *(int(number[:18]) for number in numbers))
-                    last_column = max(last_column, *map(_column_number, letters))
-                if last_row * last_column > limits.max_workbook_cells:
-                    raise too_large
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:8].upper())))
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, timedelta):
-        return str(cell)
-    if isinstance(cell, date):
-        return cell.isoformat()
-    return " ".join(str(cell).splitlines())
-
-
 def json_lines_as_csv(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """The columns are the keys of the first thousand objects."""
     lines = (line for block in blocks for line in block.split(b"\n")[:-1])
@@ -149,7 +71,7 @@ def json_lines_as_csv(blocks: Iterator[bytes]) -> Iterator[bytes]:
     first = list(islice(records, 1000))
     names = list({name: None for record in first for name in record})[:1000]
     rows = ([_json_text(record.get(name)) for name in names] for record in chain(first, records))
-    return _rows_as_csv(chain([names], rows))
+    return rows_as_csv(chain([names], rows))
 
 
 # Numbers stay as they were written: an epoch in nanoseconds does not survive a float.
@@ -174,10 +96,10 @@ def _json_record(line: bytes, number: int) -> dict[str, Any]:
 def _json_text(value: object) -> str:
     if isinstance(value, list):
         return ",".join(item for item in value if isinstance(item, str))
-    return "" if value is None or isinstance(value, dict) else _cell_text(value)
+    return "" if value is None or isinstance(value, dict) else " ".join(str(value).splitlines())
 
 
-def _rows_as_csv(rows: Iterable[list[str]]) -> Iterator[bytes]:
+def rows_as_csv(rows: Iterable[list[str]]) -> Iterator[bytes]:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for number, row in enumerate(rows, start=1):

@@ -86,7 +86,9 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
 
 
 def _check_is_daily(table: Table, layout: Layout) -> None:
-    has_one_day = "time" in layout.columns and len(set(sampled_dates(table, layout))) == 1 < len(table.sample)
+    has_one_day = "time" in layout.columns and len(set(sampled_dates(table, layout)) - {""}) == 1 < len(
+        table.sample
+    )
     if has_one_day or times_per_date(table, layout) > 1.5:
         raise InputError(
             "intraday_file",

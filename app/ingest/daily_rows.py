@@ -16,7 +16,7 @@ from app.ingest.options import DailyOptions, DateOrder, ReadLimits
 from app.ingest.problems import bad_number, bad_time
 from app.ingest.sources import date_role
 from app.ingest.stamps import DAY, ambiguous_dates, possible_orders, read_date, split_stamp
-from app.ingest.table import Table, is_value, split_line
+from app.ingest.table import Table, canonical_code, is_value, split_line
 from app.ingest.wording import quoted
 from app.ingest.zones import canonical_zone, to_local
 
@@ -134,7 +134,7 @@ class DailyRows:
             return True
         symbol = cells[layout.columns["symbol"]]
         self.symbol = self.symbol or symbol or None
-        if not (symbol or self._options.symbol) or symbol.casefold() == str(self.symbol).casefold():
+        if not (symbol or self._options.symbol) or canonical_code(symbol) == canonical_code(str(self.symbol)):
             return True
         if not self._options.symbol:
             raise symbol_needed(

@@ -20,6 +20,7 @@ class DayFlag(IntFlag):
     SPANS_MISSING_DAYS = 32
     LIKELY_SPLIT = 64
     SPLIT_ADJUSTED = 128
+    NOISY = 256
 
     def words(self) -> list[str]:
         return [str(flag.name).lower() for flag in self]
@@ -32,6 +33,8 @@ _WARNINGS = {
     DayFlag.GAP: "Prices stop for a long time within {days}. One return spans each such gap.",
     DayFlag.SPIKE: "A bar's close lies far from its neighbours on {days}. If it is a bad print, give "
     "`outliers=bnhls`.",
+    DayFlag.NOISY: "Prices jump back and forth on {days}, so `rv` is mostly noise. If the file mixes "
+    "instruments, give `symbol_column`; if the price tick is coarse, a longer `interval`.",
     DayFlag.SPANS_MISSING_DAYS: "The return spans missing trading days on {days}.",
 }
 

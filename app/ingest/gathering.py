@@ -19,6 +19,7 @@ from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.scanning import place_in_sessions
 from app.ingest.sessions import sessions_between
 from app.ingest.stamps import DAY, HOUR, SECOND
+from app.ingest.table import canonical_code
 from app.ingest.tick_rows import RowReader, Rows
 from app.ingest.wording import quoted
 
@@ -154,13 +155,15 @@ class Gathering:
         block = _Sorted(rows.has_local_times, rows.dropped, [])
         if rows.symbols and (wanted := self._options.symbol):
             block.other_symbols = rows.symbols.texts[:_OTHER_SYMBOLS_NAMED]
-            chosen = rows.symbols.map([text.upper() == wanted.upper() for text in rows.symbols.texts], bool)
+            chosen = rows.symbols.map(
+                [canonical_code(text) == canonical_code(wanted) for text in rows.symbols.texts], bool
+            )
             block.dropped["other_symbol"] = int((~chosen).sum())
             rows = rows.only(chosen)
         if len(rows.times) == 0:
             return block
-        symbols = _in_use(rows.symbols, default_symbol, len(rows.times))
-        exchanges = _in_use(rows.exchanges, "", len(rows.times))
+        symbols = _canonical(rows.symbols, default_symbol, len(rows.times))
+        exchanges = _canonical(rows.exchanges, "", len(rows.times))
         self._check_symbols(len(symbols.texts))
 
         # A bar belongs to the session of its middle, and counts from its end.
@@ -207,12 +210,6 @@ class Gathering:
         return numbers
 
 
-def _in_use(coded: Coded | None, default: str, rows: int) -> Coded:
-    """In upper case, and without the texts of rows that were set aside."""
-    if coded is None:
-        return Coded(np.zeros(rows, dtype=np.int64), [default.upper()])
-    if len(coded.texts) <= 32:
-        return Coded(coded.codes, [text.upper() for text in coded.texts])
-    used = np.bincount(coded.codes, minlength=len(coded.texts)) > 0
-    texts = [text.upper() for text, is_used in zip(coded.texts, used, strict=True) if is_used]
-    return Coded((np.cumsum(used) - 1).take(coded.codes), texts)
+def _canonical(coded: Coded | None, default: str, rows: int) -> Coded:
+    coded = coded or Coded(np.zeros(rows, dtype=np.int64), [default])
+    return Coded(coded.codes, [canonical_code(text) for text in coded.texts])

@@ -43,7 +43,7 @@ class Layout:
 def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
     vendor = find_vendor(table)
     shapes = [shape_of(table.cells(column)) for column in range(table.width)]
-    names, symbol = _names_of_one_symbol(table, options)
+    names, symbol = _names_of_one_symbol(table, shapes, options)
     overrides = {role: _column_number(table, role, text) for role, text in options.columns().items()}
     given = {role: column for role, column in overrides.items() if column is not None}
     columns = {role: at for role, at in vendor.columns.items() if at not in given.values()} | given
@@ -113,13 +113,16 @@ def _column_number(table: Table, role: str, text: str) -> int | None:
     )
 
 
-def _names_of_one_symbol(table: Table, options: FileOptions) -> tuple[list[str], str | None]:
+def _names_of_one_symbol(
+    table: Table, shapes: list[Shape], options: FileOptions
+) -> tuple[list[str], str | None]:
     """Where names carry a symbol, the chosen symbol's lose it and the others' are put out of use."""
     names = table.header or [""] * table.width
     parts = [split_symbol(name) for name in names]
     valued = {*PRICE_ROLES, *DAILY_ROLES}
     symbols = list(dict.fromkeys(part[0] for part in parts if part and roles_of(part[1]).keys() & valued))
-    if not symbols or any(roles_of(name).keys() & valued for name in names):
+    numeric_names = [name for name, shape in zip(names, shapes, strict=True) if shape == "number"]
+    if not symbols or any(roles_of(name).keys() & valued for name in numeric_names):
         return names, None
     chosen = [symbol for symbol in symbols if symbol.casefold() == (options.symbol or symbol).casefold()]
     if len(chosen) != 1:

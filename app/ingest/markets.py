@@ -20,6 +20,7 @@ HOURS_OF_A_WEEK = 7 * 24
 # A guess must fit better than a stated market: London's hours cover three quarters of New York's.
 MOST_OUTSIDE_A_GUESS = 0.2
 MOST_OUTSIDE = 0.5
+MOST_OUTSIDE_SHORT_DAYS = 0.1
 _SATURDAY = 2  # 1970 began on a Thursday
 
 
@@ -100,6 +101,13 @@ def fits(assumption: Assumption, outside: float, has_local_times: bool) -> bool:
         return outside <= MOST_OUTSIDE_A_GUESS
     is_certain = assumption.knows_clock or not has_local_times
     return outside <= MOST_OUTSIDE or (is_certain and outside < 1)
+
+
+def is_shifted(assumption: Assumption, outside: float, has_local_times: bool, short_days: float) -> bool:
+    """A clock that is an hour off leaves one end of each session empty, and spills over the other."""
+    may_be_off = assumption.is_guess or (has_local_times and not assumption.knows_clock)
+    has_closed_hours = calendars.is_exchange(assumption.market.calendar)
+    return may_be_off and has_closed_hours and outside > MOST_OUTSIDE_SHORT_DAYS and short_days > 0.5
 
 
 def outside_hours(assumption: Assumption, outside: int, rows: int, has_local_times: bool) -> InputError:

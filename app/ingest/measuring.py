@@ -32,6 +32,9 @@ ALL_EXCHANGES = "all"
 # A wait for a price is long past half an hour, or past this share of a longer session.
 LONG_WAIT_SECONDS, LONG_WAIT_SHARE = 1800, 0.05
 THIN_COVERAGE = 0.5
+# Of the realized variance to the squared range, which is 0.36 for a random walk and hardly ever 3.
+NOISY_RATIO = 6.0
+WIDEST_BOUNCE = 1.25
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,25 @@ def measure_symbols(
     for done, (symbol, day) in enumerate(map_in_order(measure, gathering.store.days())):
         by_symbol[symbol].days.append(day)
         checkpoint(done / len(keys))
+    for days in by_symbol.values():
+        _check_is_one_instrument(days)
     return list(by_symbol.values())
+
+
+def _check_is_one_instrument(days: SymbolDays) -> None:
+    measured = days.measured()
+    torn = [
+        found.values
+        for day, found in measured
+        if DayFlag.NOISY in day.flags and found.values["high"] > WIDEST_BOUNCE * found.values["low"]
+    ]
+    if 2 * len(torn) > len(measured):
+        raise InputError(
+            "erratic_prices",
+            f"The prices jump back and forth between {torn[0]['low']:g} and {torn[0]['high']:g} all day. If "
+            "the file mixes instruments, give `symbol_column`; if that column holds no prices, "
+            "`price_column`.",
+        )
 
 
 def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str | None:
@@ -158,6 +179,7 @@ def _flags(clean: CleanDay, measured: MeasuredDay, length: int, cleaning: Cleani
     found = {
         DayFlag.THIN: values["coverage"] < THIN_COVERAGE,
         DayFlag.SHORT: max(values["first_second"], length - values["last_second"]) > long_wait,
+        DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2,
         DayFlag.GAP: values["longest_gap"] > long_wait,
         DayFlag.SPIKE: cleaning.kind == "bars"
         and cleaning.outliers == "none"

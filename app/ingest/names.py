@@ -24,7 +24,7 @@ _ROLES = {
         "tsevent|siptimestamp|timem|(open|start|bar|window)(time|start|timestamp)",
         f"({_DEAL}|quote|event|exchange|gmt|utc)?(datetime|timestamp|time|ts)(utc|gmt|g|s|ms|us|ns)?"
         "|unix(time|timestamp)?|epoch(s|ms|us|ns)?|zeit|uhrzeit|heure|hora|czas|ora|tijd|время|时间|時刻|t",
-        ".*(time|stamp|epoch).*|ts(recv|ms|ns)|when|seconds|hour|start|end",
+        ".*(time|stamp|epoch).*|ts(recv|ms|ns)|.*(ofday|midnight)|when|seconds|hour|start|end",
     ),
     "symbol": (
         "symbol|sym|symroot|ticker|tickersymbol|ric|tscode",

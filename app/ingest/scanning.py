@@ -103,7 +103,7 @@ def encode_texts(
     codes: Integers,
     first_rows: Positions,
 ) -> int:
-    """Numbers the distinct texts, told apart by a 64-bit hash. Returns how many, or -1 if `slots` are too few."""
+    """Numbers the distinct texts by a 64-bit hash, and returns their count: -1 if `slots` are too few."""
     distinct = 0
     mask = at(len(slots) - 1)
     for row in range(len(starts)):
@@ -193,7 +193,9 @@ def read_whole_and_fraction(
             fractions[row], _ = _billionths(word_at(text, end), word_at(text, end + at(8)), stop - end)
             while end < stop and ZERO <= text[end] <= ZERO + 9:
                 end += _ONE
-        wholes[row] = whole if is_number and end == stop else -1
+        wholes[row] = whole
+        if not is_number or end != stop:
+            wholes[row], fractions[row] = -1, 0
 
 
 @kernel

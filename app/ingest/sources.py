@@ -7,7 +7,7 @@ from app.ingest.containers import Unpacker
 from app.ingest.layout import TIME_ROLES, Layout, find_layout
 from app.ingest.numeric_times import read_times, split_numbers
 from app.ingest.options import FileOptions, ReadLimits
-from app.ingest.stamps import DAY, split_stamp
+from app.ingest.stamps import DAY, is_date, split_stamp
 from app.ingest.table import LEADING_ROWS, Table, open_table
 
 
@@ -45,11 +45,14 @@ def sampled_dates(table: Table, layout: Layout) -> list[str]:
         return [
             str(day) for day in (read_times(*split_numbers(cells), layout.formats[role])[0] // DAY).tolist()
         ]
-    return [stamp.date_text if (stamp := split_stamp(cell)) else "" for cell in cells]
+    return [
+        stamp.date_text if (stamp := split_stamp(cell)) and is_date(stamp.date_text) else "" for cell in cells
+    ]
 
 
 def times_per_date(table: Table, layout: Layout) -> float:
-    """In the leading rows: 1 for a daily file."""
+    """In the leading rows: 1 for a daily file, and for one whose dates cannot be read."""
     columns = [layout.columns[role] for role in TIME_ROLES if role in layout.columns]
     stamps = {tuple(row[column] for column in columns) for row in table.sample[:LEADING_ROWS]}
-    return len(stamps) / max(len(set(sampled_dates(table, layout)[:LEADING_ROWS])), 1)
+    dates = set(sampled_dates(table, layout)[:LEADING_ROWS])
+    return 1.0 if dates == {""} else len(stamps) / max(len(dates), 1)

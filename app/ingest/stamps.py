@@ -38,7 +38,7 @@ _YEAR_AND_MONTH = re.compile(r"(\d{4})[-/m](\d\d)", re.A)
 _NAMED_MONTH = re.compile(
     r"(?:(\d{1,4})(?:st|nd|rd|th)?\W*)?([a-z]{3,10})\W*(?:(\d\d?)(?:st|nd|rd|th)?\W+)?(\d{2,4})"
 )
-_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?", re.A)
+_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d*))?)?", re.A)
 _COMPACT_CLOCK = re.compile(r"\d{8}[ T_-]?(\d\d)(\d\d)(?:(\d\d)\.?(\d*))?", re.A)
 _ENDING = re.compile(
     r"(?:([AP])\.?M\.?)?\s*([A-Z]{1,4})?\s*(?:([-+])(\d\d?)(?::?(\d\d))?)?(?:\[[\w/]+\])?", re.A

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ _HEAD_LINES = 300
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end)\b", re.I)
 _SPACES = re.compile(rb"[ \t]+")
-CELL_PADDING = ' \t\r"\ufeff\xa0\u200b'
+CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,11 @@ def split_line(line: str, delimiter: str) -> list[str]:
         text = line.replace("\r", " ").replace("\0", " ")
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip(CELL_PADDING) for cell in cells]
+
+
+def canonical_code(text: str) -> str:
+    """Symbols and exchanges are compared in upper case, with accents composed."""
+    return unicodedata.normalize("NFC", text.strip().upper())
 
 
 def is_stamp(text: str) -> bool:
@@ -200,16 +206,18 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
     run = 0
     for index, row in enumerate(rows):
         filled = [cell for cell in row if cell]
-        values = sum(map(is_value, filled))
+        # pandas numbers the columns that have no name.
+        is_numbering = index == 0 and len(row) > 1 and filled == list(map(str, range(len(filled))))
+        values = not is_numbering and any(map(is_value, filled))
         if values and _is_row_like(row, usual):
             first_row = index if run == 0 else first_row
             run += 1
             if run == 5:
                 break
-        elif filled and (not values or set(filled) <= set(map(str, range(len(row))))):
+        elif filled and not values:
             known = sum(bool(roles_of(cell)) for cell in filled if len(cell) < 60)
             score = (known, len(filled))
-            is_wide = 2 * len(filled) >= usual and (known or len(filled) >= min(usual, 2))
+            is_wide = 2 * len(filled) >= usual and (known or is_numbering or len(filled) >= min(usual, 2))
             # Titles may hold dates and numbers, but text after the first rows is a header only by its names.
             if is_wide and score >= best_score and (run == 0 or known > best_score[0] + (usual > 1)):
                 best, best_score, run = index, score, 0

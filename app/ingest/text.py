@@ -1,6 +1,7 @@
 """From a member's bytes to blocks of whole lines, in which digits and separators are ASCII."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -19,6 +20,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "gb18030", "shift_jis")
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _SMALLEST_BLOCK = 2**20
 
 
@@ -42,7 +44,7 @@ def open_text(member: Member, encoding: str | None, limits: ReadLimits) -> Text:
         raise InputError(
             "empty_file", "The file is empty. Send it as the request body: curl --data-binary @file."
         )
-    if b"\0" in start:
+    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) // 20:
         raise InputError(
             "unsupported_file",
             "The file is not text. Send CSV (plain, gzip, zstd or zip), xlsx, Parquet or JSON Lines.",

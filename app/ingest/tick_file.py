@@ -7,6 +7,7 @@ from itertools import chain
 
 from app.errors import InputError
 from app.ingest import markets
+from app.ingest.day_flags import DayFlag
 from app.ingest.durations import write_duration
 from app.ingest.gathering import Gathering
 from app.ingest.layout import CODE_ROLES, TIME_ROLES, Layout, columns_needed, symbol_needed
@@ -58,7 +59,11 @@ def read_tick_file(
             rest = None
             outside, rows = gathering.rows_outside(), gathering.rows()
             if markets.fits(assumption, outside / rows, gathering.has_local_times):
-                return _measure(gathering, source, options, order, exchange_of, checkpoint)
+                file = _measure(gathering, source, options, order, exchange_of, checkpoint)
+                if not markets.is_shifted(
+                    assumption, outside / rows, gathering.has_local_times, _short_share(file)
+                ):
+                    return file
         if refusal is None:
             refusal = markets.outside_hours(assumption, outside, rows, gathering.has_local_times)
             calendar = assumption.is_guess and markets.round_the_clock_calendar(
@@ -67,6 +72,11 @@ def read_tick_file(
             candidates = [markets.assume(calendar, table, layout, options, True)] if calendar else candidates
     assert refusal is not None
     raise refusal
+
+
+def _short_share(file: TickFile) -> float:
+    days = [day for symbol in file.symbols for day, _ in symbol.measured()]
+    return sum(DayFlag.SHORT in day.flags for day in days) / max(len(days), 1)
 
 
 def _check_is_intraday(table: Table, layout: Layout) -> None:
@@ -110,7 +120,7 @@ def _date_order(
         raise failures[0]
     if len(set(fingerprints.values())) > 1:
         market = f" Give `calendar` and `timezone` too, unless its hours are {likely.describe()}."
-        raise ambiguous_dates(dates[0], market if likely.is_guess else "")
+        raise ambiguous_dates(next(filter(None, dates)), market if likely.is_guess else "")
     return next(iter(fingerprints)), True
 
 

@@ -43,9 +43,7 @@ class Rows:
     dropped: Counter[str] = field(default_factory=Counter)
 
     def only(self, kept: Flags) -> "Rows":
-        symbols, exchanges = (
-            coded and Coded(coded.codes[kept], coded.texts) for coded in (self.symbols, self.exchanges)
-        )
+        symbols, exchanges = (coded and coded.only(kept) for coded in (self.symbols, self.exchanges))
         return replace(
             self,
             times=self.times[kept],

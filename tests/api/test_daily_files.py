@@ -1,0 +1,83 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.ingest.reading import simulated_csv
+
+PRICES = "Date,Close\n2024-06-06,99\n2024-06-07,101\n2024-06-10,100\n"
+
+
+@pytest.mark.parametrize(
+    ("file", "units"),
+    [
+        *((name, "percent") for name in ("dem_gbp", "nikkei", "spy_daily", "sp500_daily", "sp500_har")),
+        *((name, "decimal") for name in ("spx_open_to_close", "ftse_daily", "eurusd_daily")),
+    ],
+)
+def test_the_real_daily_files_load_exactly(service, shared_data, name, file, units):
+    path = shared_data / f"{file}.csv"
+    reply = service.client.put(f"/v1/series/{name}/file", params={"units": units}, content=path.read_bytes())
+    assert reply.status_code == 200, reply.text
+    assert (reply.json()["units"], reply.json()["periods_per_year"]) == (units, 252)
+    expected = pd.read_csv(path, float_precision="round_trip").rename(
+        columns={"RV": "rv", "RQ": "rq", "BPV": "bv"}
+    )
+    stored = service.rows(name).to_pandas()
+    assert set(stored) == set(expected)
+    for column in expected:
+        np.testing.assert_array_equal(stored[column].astype(expected[column].dtype), expected[column])
+
+
+def test_the_reply_says_how_the_file_was_read(embedded, name):
+    content = gzip.compress(
+        "Export\nDatum;Kurs;Umsatz\n17.06.2024;100,5;7\n14.06.2024;.;0\n13.06.2024;99;8\n".encode("utf-16")
+    )
+    reply = embedded.client.put(f"/v1/series/{name}/file", files={"file": ("kurse.csv.gz", content)}).json()
+    expected = {
+        "kind": "prices",
+        "containers": ["gzip"],
+        "encoding": "utf-16",
+        "delimiter": "semicolon",
+        "decimal": "comma",
+        "first_line": 3,
+        "columns": {"date": "Datum", "price": "Kurs"},
+        "ignored_columns": ["Umsatz"],
+        "date_order": "dmy",
+        "row_order": "newest-first",
+        "dropped": {"missing_price": 1},
+    }
+    assert {field: reply["reading"][field] for field in expected} == expected
+    assert (reply["rows"], reply["first_date"]) == (2, "2024-06-13")
+
+
+def test_a_dry_run_a_bad_file_and_the_same_file_change_nothing(embedded, name):
+    def put(content, **options):
+        return embedded.client.put(f"/v1/series/{name}/file", params=options, content=content)
+
+    assert put(PRICES, dry_run=True).json()["rows"] == 3
+    assert embedded.client.get(f"/v1/series/{name}").status_code == 404
+    put(PRICES)
+    before = embedded.client.get(f"/v1/series/{name}").json()
+    assert put(PRICES + "2024-06-11,98\n", dry_run=True).json()["changed"] is True
+    assert put(PRICES).json()["changed"] is False
+    assert put(gzip.compress(PRICES.encode())[:-9]).json()["code"] == "damaged_file"
+    assert put(PRICES, calendar="MARS").json()["code"] == "unknown_calendar"
+    assert put(PRICES, measure_columns="close:2").json()["code"] == "invalid_measure_columns"
+    assert embedded.client.get(f"/v1/series/{name}").json() == before
+
+
+def test_a_file_sent_to_the_wrong_route_is_pointed_to_the_right_one(embedded, name):
+    ticks = "time,price\n" + "".join(f"2024-06-10 10:{minute}:00,5.{minute}\n" for minute in range(10, 40))
+    assert "POST /v1/ticks" in embedded.client.put(f"/v1/series/{name}/file", content=ticks).json()["detail"]
+    job = embedded.finish("/v1/ticks", {"series": name}, content=PRICES)
+    assert "PUT /v1/series/{name}/file" in job["error"]["detail"]
+
+
+def test_a_series_exported_as_csv_loads_again(embedded, name):
+    embedded.succeed("/v1/ticks", {"series": name}, content=simulated_csv(days=30))
+    exported = embedded.client.get(f"/v1/series/{name}/rows", params={"format": "csv"}).content
+    assert embedded.client.put(f"/v1/series/{name}-copy/file", content=exported).status_code == 200
+    columns = ["date", "return", "return_open_close", "rv", "rk", "rq", "parkinson", "close"]
+    assert embedded.rows(f"{name}-copy").select(columns).equals(embedded.rows(name).select(columns))
