@@ -10,6 +10,7 @@ from datetime import date
 from difflib import get_close_matches
 from functools import lru_cache
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
@@ -96,7 +97,11 @@ def is_trading_day(calendar: str | None, days: Days) -> NDArray[np.bool_]:
         return np.is_busday(days)
     known = schedule(calendar)
     covered = (days >= known.first) & (days <= known.last)
-    return np.where(covered, np.isin(days, known.days), np.is_busday(days, weekmask=str(known.weekmask)))
+    return np.where(
+        covered,
+        known.days.take(np.searchsorted(known.days, days), mode="clip") == days,
+        np.is_busday(days, weekmask=str(known.weekmask)),
+    )
 
 
 def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
@@ -118,7 +123,8 @@ def schedule(calendar: str) -> Schedule:
     """Kept on disk, because importing exchange_calendars and building one takes a second."""
     code = canonical_name(calendar)
     path = cache_root() / f"calendar-{code}-{version('exchange_calendars')}-{__version__}.npz"
-    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(path) as saved:
+    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
+        saved = np.load(BytesIO(path.read_bytes()))
         return Schedule(**{field.name: saved[field.name][()] for field in fields(Schedule)})
     built = _build_schedule(code)
     with suppress(OSError):

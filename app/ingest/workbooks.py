@@ -64,7 +64,7 @@ def _cell_text(cell: object) -> str:
 
 
 def _check_size(archive: zipfile.ZipFile, limits: ReadLimits) -> None:
-    """The reader fills a dense grid out to the farthest cell, with a copy of a shared text in each that uses it.
+    """The reader fills a dense grid out to the farthest cell, and copies a shared text for each use.
 
     A tiny file can ask for more memory than there is that way, so its XML is sized up first.
     """

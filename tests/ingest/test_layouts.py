@@ -99,7 +99,7 @@ def test_instruments_under_an_unknown_name_are_not_mixed():
     content = "\n".join(
         [
             content[0],
-            *(pair[size > 400] for *pair, size in zip(content[1::2], content[2::2], SIZES, strict=True)),
+            *(pair[int(size > 400)] for *pair, size in zip(content[1::2], content[2::2], SIZES, strict=True)),
         ]
     )
     assert "`symbol_column`" in refusal(read_ticks, content, "erratic_prices")

@@ -2,10 +2,13 @@ import io
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from app.errors import InputError
+from app.ingest import scanning
 from app.ingest.simulated import write_simulated_ticks
 from app.ingest.warmup import warm_up
+from app.quant.ticks import medians, outliers, sampling
 from app.quant.ticks.simulate import TickProcess
 from tests.ingest.reading import measures, read_ticks, simulated_csv
 
@@ -51,9 +54,8 @@ def test_an_explosive_variance_is_refused():
 
 
 def test_the_warm_up_compiles_what_a_trade_file_needs_with_one_signature_each():
-    from app.ingest import scanning
-    from app.quant.ticks import medians, outliers
-
     warm_up()
-    for kernel in (scanning.read_clocks, scanning.encode_texts, medians._run_medians, outliers._bnhls):
-        assert len(kernel.signatures) == 1
+    assert all(kernel.signatures for kernel in (scanning.read_clocks, medians._run_medians, outliers._bnhls))
+    for module in (scanning, medians, outliers, sampling):
+        for kernel in vars(module).values():
+            assert not isinstance(kernel, Dispatcher) or len(kernel.signatures) <= 1, kernel
