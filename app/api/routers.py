@@ -1,6 +1,18 @@
 """Every router, in the order in which /docs shows them."""
 
-from app.api import evaluation, files, fits, forecasts, health, jobs, metrics, series, session, simulations
+from app.api import (
+    evaluation,
+    files,
+    fits,
+    forecasts,
+    health,
+    jobs,
+    metrics,
+    pages,
+    series,
+    session,
+    simulations,
+)
 
 ROUTERS = [
     series.router,
@@ -10,6 +22,7 @@ ROUTERS = [
     forecasts.router,
     simulations.router,
     jobs.router,
+    pages.router,
     session.router,
     health.router,
     metrics.router,

@@ -5,12 +5,17 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import demo, keys, service
+from app.cli import demo, forecast, jobs, keys, modelling, service, upload
+from app.cli.options import PANEL
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.add_typer(service.cli)
 cli.add_typer(demo.cli)
 cli.add_typer(keys.cli, name="keys")
+cli.add_typer(upload.cli)
+cli.add_typer(modelling.cli)
+cli.add_typer(forecast.cli)
+cli.add_typer(jobs.cli, name="jobs", rich_help_panel=PANEL)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -1,0 +1,68 @@
+"""Routes that serve pages. matplotlib is imported with the first one, so that the service starts fast."""
+
+import asyncio
+from collections.abc import Callable
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
+from pydantic_core import from_json
+
+from app.api.job_replies import job_response, read_job
+from app.api.jobs import JobId, list_jobs
+from app.api.routing import CurrentWorkspace, make_router
+from app.jobs.schemas.series import Name
+
+router = make_router("pages")
+
+RECENT_JOBS = 12
+# Further pages wait here, not in the threads that the API's other routes need.
+_DRAWING = asyncio.Semaphore(2)
+
+
+async def _page(write: Callable[[], tuple[str, str]]) -> HTMLResponse:
+    """`write` gives the page and its content security policy."""
+    async with _DRAWING:
+        html, policy = await run_in_threadpool(write)
+    headers = {
+        "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
+        "Cache-Control": "no-store",
+        "Referrer-Policy": "same-origin",
+    }
+    return HTMLResponse(html, headers=headers)
+
+
+@router.get("/", include_in_schema=False)
+async def get_dashboard(
+    request: Request,
+    workspace: CurrentWorkspace,
+    forecast: Name | None = None,
+    forecasts_after: Name | None = None,
+    series_after: Name | None = None,
+) -> HTMLResponse:
+    asked = {"forecast": forecast, "forecasts_after": forecasts_after, "series_after": series_after}
+    view = {name: value for name, value in asked.items() if value is not None}
+
+    def write() -> tuple[str, str]:
+        from app.reports.dashboard import dashboard_page
+        from app.reports.rendering import DASHBOARD_POLICY
+
+        jobs = list_jobs(workspace, limit=RECENT_JOBS).model_dump(mode="json")["items"]
+        return dashboard_page(workspace, view, jobs, request.state.caller), DASHBOARD_POLICY
+
+    return await _page(write)
+
+
+@router.get("/v1/jobs/{id}/report", response_class=HTMLResponse)
+async def get_job_report(id: JobId, workspace: CurrentWorkspace) -> HTMLResponse:
+    """The job as a page for people. It is one file that loads nothing, so it can be saved or mailed."""
+
+    def write() -> tuple[str, str]:
+        job = from_json(bytes(job_response(read_job(workspace, id)).body))
+
+        from app.reports.job_report import job_page
+        from app.reports.rendering import REPORT_POLICY
+
+        return job_page(workspace, job), REPORT_POLICY
+
+    return await _page(write)

@@ -1,0 +1,73 @@
+"""Printing. Results go to standard output, and all else to standard error. No text is read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from app.reports.blocks import Cell, Fact, Table
+from app.reports.formats import Json
+
+_STYLES = {"good": "green", "warn": "yellow", "bad": "red", "quiet": "dim", None: ""}
+# So that a table is never cut or folded: a wide one wraps in the terminal, and stays whole in a file.
+_ANY_WIDTH = 10_000
+
+
+def printable(text: str) -> str:
+    """A file's text could otherwise move the cursor or change the window."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(value: Json) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_heading(text: str, facts: Iterable[Fact] = ()) -> None:
+    print(printable(text))
+    rows = [[Cell(fact.label), Cell(fact.value, fact.tone), Cell(fact.note, "quiet")] for fact in facts]
+    print_tables(Table("", [], rows))
+
+
+def print_tables(*tables: Table) -> None:
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    console = Console(width=_ANY_WIDTH)
+    for table in filter(lambda table: table.rows, tables):
+        grid = Grid(box=None, show_header=bool(table.headers))
+        for at, is_numeric in enumerate(table.is_numeric):
+            header = table.headers[at] if table.headers else ""
+            grid.add_column(Text(printable(header)), justify="right" if is_numeric and header else "left")
+        for row in table.rows:
+            grid.add_row(*(Text.styled(printable(cell.text), _STYLES[cell.tone]) for cell in row))
+        console.print()
+        if table.title:
+            console.print(Text(printable(table.title), "bold underline"))
+        console.print(grid)
+
+
+@contextmanager
+def progress_bar(text: str) -> Iterator[Callable[[float | None], None]]:
+    """Gives a function of the share that is done, or of None while that is unknown."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(printable(text), total=None)
+        yield lambda done: bar.update(task, total=None if done is None else 1, completed=done or 0)

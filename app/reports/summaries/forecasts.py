@@ -1,0 +1,176 @@
+"""A forecast, as fits and live forecasts give it."""
+
+import math
+from collections.abc import Mapping
+
+from app.reports import formats
+from app.reports.blocks import Cell, Fact, Record, Table, Width, address
+from app.reports.formats import Json, Numeral, confidence, percent
+
+_STEPS_SHOWN = (1, 2, 3, 4, 5, 10, 15, 22, 44, 66, 126, 252, 504, 1260)
+_TENORS = (5, 10, 22)
+
+
+def average_volatility(step: Json) -> float:
+    """Annualised, over all days up to this step: the number to set beside an implied volatility."""
+    if not step["variance"]:
+        return 0.0
+    mean_variance = step["cumulative_variance"] / step["step"]
+    return float(step["annualized_volatility"] * math.sqrt(mean_variance / step["variance"]))
+
+
+def period(forecast: Json) -> str:
+    """What one step is, from the factor by which the forecast was annualised."""
+    step = forecast["steps"][0]
+    a_year = round((step["annualized_volatility"] / step["volatility"]) ** 2) if step["volatility"] else 0
+    return "day" if 200 <= a_year <= 366 else {52: "week", 12: "month"}.get(a_year, "step")
+
+
+def model_name(model: Json) -> str:
+    law = model.get("distribution")
+    return str(model["name"]) + ("" if law in (None, "normal") else f", {law}")
+
+
+def _first_risk(forecast: Json) -> Json:
+    return next((risk for risk in forecast["risk"] if risk["horizon"] == 1), None)
+
+
+def forecast_facts(forecast: Json, units: str) -> list[Fact]:
+    first, last = forecast["steps"][0], forecast["steps"][-1]
+    unit = period(forecast)
+    when = f", {first['date']}" if first["date"] else ""
+    facts = [
+        Fact(f"Next {unit}'s volatility", percent(first["annualized_volatility"], units), f"annualised{when}")
+    ]
+    if last is not first:
+        average = percent(average_volatility(last), units)
+        facts.append(Fact(f"Next {last['step']} {unit}s", average, "annualised average"))
+    if risk := _first_risk(forecast):
+        shortfall = f"expected shortfall {percent(risk['es'], units)}"
+        facts.append(
+            Fact(f"{confidence(risk['level'])} VaR, one {unit}", percent(risk["var"], units), shortfall)
+        )
+    return facts
+
+
+def forecast_cautions(forecast: Json) -> list[str]:
+    cautions = {
+        "floored": "The model's own forecast was out of range, and was replaced.",
+        "fallback": "The latest refit failed, so earlier parameters were used.",
+    }
+    return [text for flag, text in cautions.items() if forecast[flag]]
+
+
+def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
+    steps, unit = forecast["steps"], period(forecast)
+    return Table.of(
+        "Volatility",
+        [step for step in steps if step["step"] in _STEPS_SHOWN or step is steps[-1]],
+        {
+            unit.title(): lambda step: formats.count(step["step"]),
+            "Date": lambda step: step["date"],
+            f"That {unit}": lambda step: percent(step["volatility"], units),
+            "Annualised": lambda step: percent(step["annualized_volatility"], units),
+            "Average so far": lambda step: percent(average_volatility(step), units),
+        },
+        width=width,
+    )
+
+
+def risk_table(forecast: Json, units: str, width: Width = "half") -> Table:
+    return Table.of(
+        "Value at risk and expected shortfall",
+        forecast["risk"],
+        {
+            "Level": lambda risk: confidence(risk["level"]),
+            f"{period(forecast).title()}s": lambda risk: formats.count(risk["horizon"]),
+            "VaR": lambda risk: percent(risk["var"], units),
+            "ES": lambda risk: percent(risk["es"], units),
+            "Method": lambda risk: formats.words(risk["method"]),
+        },
+        f"Losses over that many {period(forecast)}s together.",
+        width,
+    )
+
+
+def members_table(forecast: Json, units: str, width: Width = "half") -> Table:
+    first = forecast["steps"][0]
+
+    def volatility(member: Json) -> Numeral:
+        if member["variance"] is None:
+            return formats.MISSING
+        return percent(
+            first["annualized_volatility"] * math.sqrt(member["variance"] / first["variance"]), units
+        )
+
+    return Table.of(
+        "Members of the combination",
+        sorted(forecast["members"] or (), key=lambda member: -member["weight"]),
+        {
+            "Model": lambda member: member["model"],
+            "Weight": lambda member: percent(member["weight"], decimals=1),
+            "Next volatility": volatility,
+        },
+        width=width,
+    )
+
+
+def live_status(live: Json) -> Cell:
+    if reason := live["stale_reason"]:
+        is_updating = reason["code"] == "updating"
+        return Cell(
+            "updating" if is_updating else "stale", "warn" if is_updating else "bad", hint=reason["detail"]
+        )
+    if cautions := forecast_cautions(live["forecast"]):
+        return Cell("check", "warn", hint=" ".join(cautions))
+    return Cell("current", "good")
+
+
+def _sparkline(values: list[float]) -> str:
+    values = values[:: max(1, len(values) // 40)]
+    low, high = min(values), max(values)
+    # A tenth of the level at least, so that a flat curve looks flat.
+    span = max(high - low, high / 10) or 1.0
+    heights = [10 - 18 * (value - (low + high) / 2) / span for value in values]
+    return " ".join(f"{100 * at / max(len(values) - 1, 1):.0f},{y:.1f}" for at, y in enumerate(heights))
+
+
+def _live_row(live: Json, view: Mapping[str, str]) -> Record:
+    row: Record = {
+        "Forecast": Cell(live["name"], link=address(**{**view, "forecast": live["name"]})),
+        "Series": live["series"],
+        "Model": model_name(live["model"] or live["request"]["model"]),
+        "Status": live_status(live),
+    }
+    if (forecast := live["forecast"]) is None:
+        return row
+    steps, units = forecast["steps"], live["units"]
+    row |= {"As of": forecast["origin"], "Next": percent(steps[0]["annualized_volatility"], units)}
+    if live["change"]:
+        points = live["change"]["annualized_volatility"] * formats.to_percent(units)
+        row["Change"] = Numeral(f"{points:+z.2f}")
+    if (unit := period(forecast)) != "day":
+        row["Series"] = f"{live['series']} (by the {unit})"
+    for tenor in _TENORS if unit == "day" else ():
+        if tenor <= len(steps):
+            row[f"{tenor} days"] = percent(average_volatility(steps[tenor - 1]), units)
+    curve = [average_volatility(step) for step in steps]
+    if len(curve) > 1:
+        slope = curve[-1] / curve[0] - 1 if curve[0] else 0
+        shape = "flat" if abs(slope) < 0.01 else "rising" if slope > 0 else "falling"
+        row["Curve"] = Cell(shape, sparkline=_sparkline(curve))
+    if risk := _first_risk(forecast):
+        row |= {"VaR": Numeral(f"{percent(risk['var'], units)} at {confidence(risk['level'])}")}
+    return row
+
+
+def live_table(forecasts: list[Json], view: Mapping[str, str]) -> Table:
+    """The links keep the rest of `view`, the dashboard's query."""
+    tenors = [f"{tenor} days" for tenor in _TENORS]
+    headers = ["Forecast", "Series", "Model", "As of", "Next", "Change", *tenors, "Curve", "VaR", "Status"]
+    return Table.of_records(
+        "",
+        (_live_row(live, view) for live in forecasts),
+        headers,
+        "Annualised volatility: the next day's, its change in points, and the average over more days.",
+    )

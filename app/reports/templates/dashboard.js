@@ -1,0 +1,230 @@
+// Keeps the dashboard current, and takes a dropped file to its forecast through the public API.
+// Text from the service or the user is only ever set as textContent.
+
+const REFRESH_MS = 5000;
+// A file this large is tried as ticks first, so that it is seldom sent twice.
+const LIKELY_TICKS_BYTES = 4 * 2 ** 20;
+const HORIZON = 22;
+
+const byId = (id) => document.getElementById(id);
+const encode = encodeURIComponent;
+
+class Refusal extends Error {
+  constructor({ code, detail }) {
+    super(detail);
+    this.code = code;
+  }
+}
+
+// Keeping current
+
+const shown = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.outerHTML]));
+let latestRefresh = 0;
+
+async function refresh() {
+  const turn = ++latestRefresh;
+  try {
+    const reply = await fetch(location.href, { signal: AbortSignal.timeout(6 * REFRESH_MS) });
+    if (reply.status === 401) return location.reload();
+    if (!reply.ok) throw new Error(reply.statusText);
+    const text = await reply.text();
+    if (turn !== latestRefresh) return;
+    const body = new DOMParser().parseFromString(text.slice(text.indexOf("<main>")), "text/html");
+    for (const part of body.querySelectorAll("[data-live]")) replacePart(part);
+    byId("connection").hidden = true;
+  } catch {
+    byId("connection").hidden = false;
+  }
+  document.body.classList.toggle("offline", !byId("connection").hidden);
+}
+
+function replacePart(part) {
+  if (shown.get(part.id) === part.outerHTML) return;
+  shown.set(part.id, part.outerHTML);
+  const scrolled = byId(part.id).querySelector(".scrolls")?.scrollTop ?? 0;
+  byId(part.id).replaceWith(part);
+  part.querySelector(".scrolls")?.scrollTo(0, scrolled);
+}
+
+async function keepCurrent() {
+  if (!document.hidden) await refresh();
+  setTimeout(keepCurrent, REFRESH_MS);
+}
+
+setTimeout(keepCurrent, REFRESH_MS);
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+byId("sign-out")?.addEventListener("click", async () => {
+  await fetch("/v1/session", { method: "DELETE" });
+  location.reload();
+});
+
+// Calling the API. XMLHttpRequest, since fetch cannot tell how far an upload has come.
+
+function call(method, path, body) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open(method, path);
+    request.responseType = "json";
+    if (body instanceof File) {
+      request.setRequestHeader("Content-Type", "application/octet-stream");
+      request.setRequestHeader("Content-Disposition", `attachment; filename*=UTF-8''${encode(body.name).replaceAll("'", "%27")}`);
+      request.upload.onprogress = (event) => say(`Sending ${body.name}`, { done: event.loaded / event.total });
+    } else if (body) {
+      request.setRequestHeader("Content-Type", "application/json");
+      body = JSON.stringify(body);
+    }
+    request.onerror = () => reject(new Error("The service did not answer, or the file could not be read."));
+    request.onload = () => {
+      if (request.status < 400) resolve(request.response);
+      else reject(new Refusal(request.response ?? { detail: `The service answered ${request.status}.` }));
+    };
+    request.send(body);
+  });
+}
+
+// Gives what `attempt` gives, or what `otherwise` gives if the service refuses with one of these codes.
+async function unless(codes, attempt, otherwise) {
+  try {
+    return await attempt();
+  } catch (error) {
+    if (!codes.includes(error.code)) throw error;
+    return otherwise(error);
+  }
+}
+
+// From a file to its forecast
+
+function say(text, { tone = "", done, notes = [] } = {}) {
+  const outcome = byId("outcome");
+  const progress = outcome.querySelector("progress");
+  outcome.hidden = false;
+  outcome.className = `notice ${tone}`;
+  outcome.querySelector("p").textContent = text;
+  progress.hidden = tone !== "";
+  if (done === undefined) progress.removeAttribute("value");
+  else progress.value = done;
+  const items = notes.map((note) => Object.assign(document.createElement("li"), { textContent: note }));
+  outcome.querySelector("ul").replaceChildren(...items);
+}
+
+function chosenOptions() {
+  const options = new URLSearchParams();
+  for (const pair of byId("options").value.trim().split(/[\s&]+(?=\w+=)/).filter(Boolean)) {
+    const [name, ...value] = pair.split("=");
+    options.append(name, value.join("="));
+  }
+  if (byId("units").value) options.set("units", byId("units").value);
+  return options;
+}
+
+const stemOf = (file) => file.name.replace(/(\.[a-z]\w{1,6}){1,2}$/i, "").slice(0, 128).trim() || "series";
+
+async function sendDaily(file, name, options) {
+  const path = `/v1/series/${encode(name)}`;
+  const stored = await unless(["series_not_found"], () => call("GET", path), () => null);
+  if (stored && (await call("PUT", `${path}/file?${options}&dry_run=true`, file)).changed) {
+    if (!confirm(`Replace the ${stored.rows} rows of the series ${name} with this file?`)) {
+      throw new Error(`The series ${name} is as it was. Give another name under Series, and send again.`);
+    }
+  }
+  const saved = await call("PUT", `${path}/file?${options}`, file);
+  const text = `Read ${saved.rows} rows of ${saved.reading.kind} for ${name}, in ${saved.units} units.`;
+  return { names: saved.dry_run ? [] : [name], text, notes: saved.warnings };
+}
+
+async function sendTicks(file, name, options) {
+  let job = await call("POST", `/v1/ticks?${options}${name ? `&series=${encode(name)}` : ""}`, file);
+  while (job.status === "queued" || job.status === "running") {
+    say(job.status === "queued" ? "Waiting for a worker" : `Measuring ${file.name}`, { done: job.progress || undefined });
+    job = await call("GET", `/v1/jobs/${job.id}?wait=1`);
+  }
+  if (job.status !== "succeeded") throw new Refusal(job.error ?? { detail: "The job was cancelled." });
+  const { reading, series, dry_run } = job.result;
+  const measured = series.filter((one) => one.days);
+  const days = measured.map((one) => `${one.days} day${one.days === 1 ? "" : "s"} of ${one.name}`);
+  const text = `Read ${reading.rows.toLocaleString("en")} rows of ${reading.kind}, and measured ${days.slice(0, 10).join(", ")}.`;
+  return { names: dry_run ? [] : measured.map((one) => one.name), text, notes: job.warnings };
+}
+
+function store(file) {
+  const [name, options] = [byId("series-name").value.trim(), chosenOptions()];
+  const daily = () => sendDaily(file, name || stemOf(file), options);
+  const ticks = () =>
+    unless(["series_needed"], () => sendTicks(file, name, options), () => sendTicks(file, stemOf(file), options));
+  // An option that one route does not know may belong to the other.
+  return file.size > LIKELY_TICKS_BYTES
+    ? unless(["daily_file", "unknown_parameter"], ticks, daily)
+    : unless(["intraday_file", "unknown_parameter"], daily, ticks);
+}
+
+// A forecast that someone has registered is never changed from here.
+async function forecastOf(series) {
+  const { items } = await call("GET", `/v1/forecasts?series=${encode(series)}&limit=1`);
+  const path = `/v1/forecasts/${encode(items[0]?.name ?? series)}`;
+  if (!items.length) {
+    if (await unless(["forecast_not_found"], () => call("GET", path), () => null)) {
+      throw new Error(`A live forecast of another series is called ${series}. Give another name under Series.`);
+    }
+    await call("PUT", path, { series, model: { name: "auto" }, horizon: HORIZON });
+  }
+  let live;
+  do live = await call("GET", `${path}?wait=30`);
+  while (live.stale_reason?.code === "updating");
+  if (live.stale) throw new Refusal(live.stale_reason);
+  return live;
+}
+
+async function forecastFrom(file) {
+  say(`Sending ${file.name}`);
+  const { names, text, notes } = await store(file);
+  if (!names.length) return say(`${text} Nothing was stored.`, { tone: "warn", notes });
+  say(`${text} Forecasting; the first forecast after a start can take half a minute.`);
+  const [made, reasons] = [[], []];
+  for (const name of names) {
+    try {
+      made.push((await forecastOf(name)).name);
+    } catch (error) {
+      reasons.push(`No forecast of ${name}: ${error.message}`);
+    }
+  }
+  if (made.length) history.replaceState(null, "", `/?forecast=${encode(made[0])}`);
+  await refresh();
+  const tone = reasons.length || notes.length ? "warn" : "good";
+  say(`${text}${made.length ? " The forecast is below." : ""}`, { tone, notes: [...reasons, ...notes] });
+}
+
+if (byId("upload")) {
+  let chosen = null;
+  let isBusy = false;
+
+  const start = async (file) => {
+    if (!file || isBusy) return;
+    [chosen, isBusy, byId("again").disabled] = [file, true, true];
+    byId("chosen").textContent = file.name;
+    try {
+      await forecastFrom(file);
+    } catch (error) {
+      say(error.message, { tone: "bad" });
+    }
+    [isBusy, byId("again").disabled] = [false, false];
+  };
+
+  byId("file").addEventListener("change", (event) => {
+    start(event.target.files[0]);
+    event.target.value = "";
+  });
+  byId("upload").addEventListener("submit", (event) => {
+    event.preventDefault();
+    start(chosen);
+  });
+  for (const name of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(name, (event) => {
+      event.preventDefault();
+      document.body.classList.toggle("dragging", name === "dragover");
+    });
+  }
+  document.addEventListener("drop", ({ dataTransfer: { files } }) => {
+    if (files.length > 1) say("Drop one file at a time, or several in one zip file.", { tone: "bad" });
+    else start(files[0]);
+  });
+}
