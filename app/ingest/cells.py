@@ -65,6 +65,8 @@ class Cells:
         return starts, stops
 
     def coded(self, starts: Positions, stops: Positions) -> Coded:
+        if np.array_equal(starts, stops):
+            return Coded(np.zeros(len(starts), dtype=np.int64), [""] if len(starts) else [])
         codes, first_rows = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=np.uint32)
         for size in (_FEW_SLOTS, 2 << len(starts).bit_length()):
             slots, slot_codes = np.zeros(size, dtype=np.uint64), np.empty(size, dtype=np.uint32)

@@ -129,12 +129,33 @@ def encode_texts(
 
 
 @kernel
+def _leading_digits(word: np.uint64, room: np.uint64) -> tuple[int, np.uint64]:
+    """The number that the word's leading digits spell, `room` of them at most, and their count."""
+    values = word ^ at(0x3030303030303030)
+    not_digits = ((values + at(0x7676767676767676)) | values) & at(0x8080808080808080)
+    count = min(lowest_bit(not_digits) >> at(3), room)
+    values = values << (at(64) - at(8) * count) if count else at(0)
+    # Neighbours are joined into numbers of two digits, then four, then eight.
+    values = (values * at(10) + (values >> at(8))) & at(0x00FF00FF00FF00FF)
+    values = (values * at(100) + (values >> at(16))) & at(0x0000FFFF0000FFFF)
+    return int(np.int64((values * at(10_000) + (values >> at(32))) & at(0xFFFFFFFF))), count
+
+
+@kernel
 def read_plain_numbers(text: Bytes, starts: Positions, stops: Positions, mark: int, values: Floats) -> None:
     """Digits with at most one decimal mark: exact to 15 of them, and to the last bit or two beyond."""
     for row in range(len(starts)):
-        digits = 0
-        decimals = -1
-        plain = starts[row] < stops[row]
+        start, length = at(starts[row]), at(stops[row] - starts[row])
+        if length <= at(8):
+            # Without its mark, the number is one word of digits.
+            word = word_at(text, start)
+            place = min(lowest_bit(matches_at(text, start, mark)), length)
+            before = (_ONE << at(4) * place << at(4) * place) - _ONE
+            length -= at(place < length)
+            digits, count = _leading_digits(word & before | word >> at(8) & ~before, length)
+            values[row] = digits / _POWERS_OF_TEN[length - place] if count == length and digits else NOT_PLAIN
+            continue
+        digits, decimals, plain = 0, -1, True
         for i in range(at(starts[row]), at(stops[row])):
             digit = int(text[i]) - ZERO
             if 0 <= digit <= 9:
@@ -150,19 +171,6 @@ def read_plain_numbers(text: Bytes, starts: Positions, stops: Positions, mark: i
             values[row] = digits / _POWERS_OF_TEN[max(decimals, 0)]
         else:
             values[row] = NOT_PLAIN
-
-
-@kernel
-def _leading_digits(word: np.uint64, room: np.uint64) -> tuple[int, np.uint64]:
-    """The number that the word's leading digits spell, `room` of them at most, and their count."""
-    values = word ^ at(0x3030303030303030)
-    not_digits = ((values + at(0x7676767676767676)) | values) & at(0x8080808080808080)
-    count = min(lowest_bit(not_digits) >> at(3), room)
-    values = values << (at(64) - at(8) * count) if count else at(0)
-    # Neighbours are joined into numbers of two digits, then four, then eight.
-    values = (values * at(10) + (values >> at(8))) & at(0x00FF00FF00FF00FF)
-    values = (values * at(100) + (values >> at(16))) & at(0x0000FFFF0000FFFF)
-    return int(np.int64((values * at(10_000) + (values >> at(32))) & at(0xFFFFFFFF))), count
 
 
 @kernel
@@ -206,6 +214,22 @@ def read_clocks(
     for row in range(len(starts)):
         start, stop = at(starts[row]), at(stops[row])
         colon = start + lowest_bit(matches_at(text, start, COLON))
+        # The usual HH:MM:SS, with or without up to seven decimals, is two words.
+        if start + at(2) <= colon <= start + at(32) and colon + at(6) <= stop:
+            begin, end = colon - at(2), colon + at(6)
+            word = word_at(text, begin) ^ at(0x30303A30303A3030)
+            # Each byte's limit (2 9 : 5 9 : 5 9) is added up to 127, so that more sets its top bit.
+            too_large = ((word + at(0x767A7F767A7F767D)) | word) & at(0x8080808080808080)
+            has_fraction = end < stop and text[end] == POINT
+            room = stop - end - _ONE if has_fraction else at(0)
+            decimals, count = _leading_digits(word_at(text, end + _ONE), room)
+            stands_alone = begin == start or not ZERO <= text[begin - _ONE] <= ZERO + 9
+            if not too_large and stands_alone and (count < at(8) if has_fraction else end == stop):
+                pairs = np.int64(word * at(10) + (word >> at(8)))
+                seconds = 3600 * (pairs & 255) + 60 * (pairs >> 24 & 255) + (pairs >> 48 & 255)
+                clocks[row] = seconds * 10**9 + decimals * _WHOLE_POWERS[at(9) - count]
+                befores[row], afters[row] = begin, end + count + at(has_fraction)
+                continue
         second, has_fraction = 0, False
         if colon < min(stop, start + at(64)):
             begin = colon
