@@ -29,9 +29,9 @@ class Settings(BaseSettings):
     broker_prefix: str = "voldesk:"
     upload_url: str | None = None
 
-    # Workers
-    short_workers: int = Field(default_factory=lambda: max(1, usable_cores() // 2), ge=0)
-    long_workers: int = Field(default_factory=usable_cores, ge=0)
+    # Workers. The defaults are capped, since a container sees all of its host's cores.
+    short_workers: int = Field(default_factory=lambda: min(max(1, usable_cores() // 2), 4), ge=0)
+    long_workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=0)
     warm_up: bool = True
     lease_seconds: PositiveFloat = 30
     drain_seconds: float = Field(default=20, ge=0)

@@ -37,6 +37,7 @@ def make_celery(settings: Settings) -> Celery:
             "socket_timeout": SOCKET_SECONDS,
             "socket_connect_timeout": SOCKET_SECONDS,
             "max_retries": 0,
+            "ack_emulation": False,
             "queue_order_strategy": "priority",
             "priority_steps": [0],
         },

@@ -5,14 +5,21 @@ import multiprocessing
 import os
 import signal
 import time
+from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from threading import Event
+from typing import TYPE_CHECKING
+
+from sqlalchemy.exc import SQLAlchemyError
 
 from app.settings import Settings
 from app.store.database import Database
-from app.store.schema import migrate
+from app.store.schema import migrate_when_reachable
 from workers.celery_broker import CeleryBroker
-from workers.process import Pool, new_node_name
+from workers.process import Pool, new_node_name, worker_pid
+
+if TYPE_CHECKING:
+    from app.jobs.runtime import Runtime
 
 log = logging.getLogger(__name__)
 
@@ -23,16 +30,16 @@ ORPHAN_SECONDS = 0.3
 def run_node(settings: Settings) -> None:
     """Work until SIGTERM or SIGINT, then drain."""
     broker = CeleryBroker(settings)
-    migrate(Database(settings))
     node = new_node_name()
     sizes: dict[Pool, int] = {"short": settings.short_workers, "long": settings.long_workers}
     stopping = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
+    if not migrate_when_reachable(Database(settings), stopping):
+        return
     consumers = {pool: _start_consumer(node, pool, size) for pool, size in sizes.items() if size}
 
     # Only now, so that the consumers load meanwhile.
-    from app.jobs.lifecycle import take_back_from
     from app.jobs.runtime import Runtime
     from app.jobs.sweeper import Sweeper
 
@@ -44,6 +51,7 @@ def run_node(settings: Settings) -> None:
     sweeper.start()
     log.info("worker started", extra={"node": node, "processes": sizes})
     while not stopping.wait(1.0):
+        _recover_from_dead_processes(runtime, node)
         for pool, consumer in consumers.items():
             if not consumer.is_alive():
                 log.warning("a Celery worker died", extra={"pool": pool, "exit_code": consumer.exitcode})
@@ -51,8 +59,6 @@ def run_node(settings: Settings) -> None:
 
     _drain(list(consumers.values()), settings.drain_seconds)
     sweeper.stop()
-    take_back_from(runtime, f"{node}/", crashed=False)
-    sweeper.sign_off()
     log.info("worker stopped", extra={"node": node})
 
 
@@ -64,6 +70,22 @@ def _start_consumer(node: str, pool: Pool, size: int) -> BaseProcess:
     )
     consumer.start()
     return consumer
+
+
+def _recover_from_dead_processes(runtime: "Runtime", node: str) -> None:
+    """Requeue the job of a worker process that has died here, without waiting for its lease."""
+    from app.jobs.lifecycle import take_back
+    from app.store.leases import held_by
+
+    # If the database is away, the lease does it later.
+    with suppress(SQLAlchemyError):
+        with runtime.database.connect() as connection:
+            claims = held_by(connection, f"{node}/")
+        for claim in claims:
+            try:
+                os.kill(worker_pid(claim.worker), 0)
+            except (ProcessLookupError, PermissionError):
+                take_back(runtime, claim, crashed=True)
 
 
 def _drain(consumers: list[BaseProcess], seconds: float) -> None:

@@ -41,6 +41,10 @@ def worker_name(node: str, pid: int) -> str:
     return f"{node}/{pid}/"
 
 
+def worker_pid(name: str) -> int:
+    return int(name.split("/")[-2])
+
+
 def exit_with_parent(parent_pid: int) -> None:
     """Leave no orphan behind a parent that was killed."""
 

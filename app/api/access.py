@@ -1,6 +1,7 @@
 """Who may make a request, and in which workspace."""
 
 import asyncio
+import logging
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ from urllib.parse import urlsplit
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
-from app.errors import ForbiddenError, UnauthorizedError
+from app.errors import ForbiddenError, UnauthorizedError, UnavailableError
 from app.settings import Settings
 from app.store.database import Database
 from app.store.keys import DEFAULT_WORKSPACE, KEYS_CACHE_SECONDS, digest_of, list_keys
+
+log = logging.getLogger(__name__)
 
 COOKIE = "voldesk_key"
 SESSION_PATH = "/v1/session"
@@ -76,6 +79,7 @@ class Gate:
         self._callers: dict[str, Caller] = {}
         self._has_keys = True
         self._fresh_until = 0.0
+        self._is_started = False
         self._reading = asyncio.Lock()
 
     async def admit(self, request: Request) -> Caller | None:
@@ -85,17 +89,29 @@ class Gate:
             if self._may_be_open and not self._has_keys:
                 self._guard_open_service(request)
             return None
+        self.check_started()
         if time.monotonic() > self._fresh_until:
             async with self._reading:
                 if time.monotonic() > self._fresh_until:
-                    await run_in_threadpool(self.read_keys)
+                    await run_in_threadpool(self._read_keys)
         key = bearer_key(request)
         if key is None and self._may_be_open and not self._has_keys:
             self._guard_open_service(request)
             return Caller(DEFAULT_WORKSPACE)
         return self._admit_with_key(request, key)
 
-    def read_keys(self) -> None:
+    def start_admitting(self) -> None:
+        """Call this once the database is migrated."""
+        self._is_started = True
+        self._read_keys()
+        if not self._callers and (self._has_keys or not self._may_be_open):
+            log.warning("every request needs an API key, and there is none: run `voldesk keys create`")
+
+    def check_started(self) -> None:
+        if not self._is_started:
+            raise UnavailableError("database_unavailable", "The service is waiting for its database. Retry.")
+
+    def _read_keys(self) -> None:
         fresh_until = time.monotonic() + KEYS_CACHE_SECONDS
         with self._database.connect() as connection:
             keys = list_keys(connection)
@@ -107,10 +123,6 @@ class Gate:
         # Revoked keys count, so that revoking the last one does not throw the service open.
         self._has_keys = bool(keys)
         self._fresh_until = fresh_until
-
-    @property
-    def admits_nobody(self) -> bool:
-        return not self._callers and (self._has_keys or not self._may_be_open)
 
     def _guard_open_service(self, request: Request) -> None:
         """Keep out web pages that the user happens to visit, and whoever a proxy passes on."""

@@ -26,7 +26,7 @@ answers 200 as soon as it ends. Errors are problem documents with a stable `code
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     runtime: Runtime = app.state.runtime
-    app.state.waiters = waiters = Waiters()
+    waiters: Waiters = app.state.waiters
     app.state.is_notified = runtime.database.is_postgres or runtime.settings.broker_url is None
     listener = asyncio.create_task(waiters.listen(runtime.database)) if runtime.database.is_postgres else None
     yield
@@ -46,6 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.settings = settings
+    app.state.waiters = Waiters()
     for router in ROUTERS:
         app.router.routes.extend(router.routes)
     handle_errors(app)

@@ -42,6 +42,7 @@ async def get_health() -> Health:
 @router.get("/readyz")
 def get_readiness(request: Request) -> Readiness:
     """Answers 200 if a job can be stored, else 503."""
+    request.app.state.gate.check_started()
     runtime: Runtime = request.app.state.runtime
     with runtime.database.connect() as connection:
         short, long = count_workers(connection)

@@ -36,8 +36,8 @@ Counts = dict[str, list[tuple[dict[str, str], float]]]
 
 def _read_counts(connection: Connection) -> Counts:
     counts: Counts = defaultdict(list)
-    for name, labels, value in monitoring.read_counters(connection):
-        counts[name].append((json.loads(labels), value))
+    for row in monitoring.read_counters(connection):
+        counts[row.name].append((json.loads(row.labels), row.value))
     return counts
 
 

@@ -9,14 +9,13 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from app.errors import VoldeskError
 from app.jobs.schemas.base import Reply
+from app.store.database import is_outage
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +90,7 @@ def response_for(error: Exception) -> Response:
             return problem_response(status, status.name.lower(), detail, error.headers)
         case ClientDisconnect():
             return problem_response(400, "incomplete_body", "The connection closed before the body ended.")
-        case OperationalError() | InterfaceError() | PoolTimeoutError():
+        case _ if is_outage(error):
             log.error("the database failed", extra={"error": str(error)})
             detail = "The database cannot be reached. Retry, with the same Idempotency-Key if this was a job."
             return problem_response(503, "database_unavailable", detail)

@@ -7,12 +7,14 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy.exc import SQLAlchemyError
 
 from app.api.job_replies import job_model, job_response, wait_for_job
+from app.api.problems import problem_response
 from app.api.routing import CurrentWorkspace
 from app.jobs.runtime import Workspace
 from app.jobs.submit import Idempotency, NewJob, submit_job
-from app.store.database import new_id
+from app.store.database import is_outage, new_id
 from app.store.jobs import ACTIVE
 from app.store.uploads import UploadedFile
 
@@ -63,9 +65,18 @@ class Submitter:
         with self._request.app.state.waiters.watching(fresh_id) as ended:
             job_id = await run_in_threadpool(submit)
             watched = ended if job_id == fresh_id else None
-            job = await wait_for_job(self._request, self._workspace, job_id, wait, watched)
+            location = {"Location": f"/v1/jobs/{job_id}"}
+            try:
+                job = await wait_for_job(self._request, self._workspace, job_id, wait, watched)
+            except SQLAlchemyError as error:
+                if not is_outage(error):
+                    raise
+                detail = (
+                    f"The job {job_id} is stored and will run, but the database went away since. Poll it."
+                )
+                return problem_response(503, "database_unavailable", detail, location)
         response = job_response(job, 200 if wait and job.status not in ACTIVE else 202)
-        response.headers["Location"] = f"/v1/jobs/{job_id}"
+        response.headers.update(location)
         return response
 
     def _digest(self, kind: str, upload: UploadedFile | None) -> str:

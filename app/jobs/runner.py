@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
-from sqlalchemy.exc import DBAPIError, OperationalError
+from sqlalchemy.exc import DBAPIError
 
 from app import logs
 from app.errors import VoldeskError
@@ -20,6 +20,7 @@ from app.jobs.lease_keeper import LeaseKeeper
 from app.jobs.lifecycle import after_end, fail_job, take_back
 from app.jobs.runtime import Runtime, Transaction, Workspace
 from app.store import job_tables, leases
+from app.store.database import is_outage
 from app.store.jobs import insert_jobs
 from app.store.leases import Claim
 from app.store.queues import Ticket
@@ -36,10 +37,6 @@ OUT_OF_MEMORY = VoldeskError(
     "out_of_memory", "The job needs more memory than its worker has. Ask for less work."
 )
 RETRY_SECONDS = 0.25
-
-
-def _is_outage(error: DBAPIError) -> bool:
-    return isinstance(error, OperationalError) or error.connection_invalidated
 
 
 class JobRunner:
@@ -77,7 +74,7 @@ class JobRunner:
             self._retrying(fail_job, self._runtime, claim, OUT_OF_MEMORY)
         except Exception as error:
             log.exception("job raised an exception")
-            if isinstance(error, OSError) or (isinstance(error, DBAPIError) and _is_outage(error)):
+            if isinstance(error, OSError) or is_outage(error):
                 self._retrying(lambda: take_back(self._runtime, claim, crashed=True))
             else:
                 self._retrying(fail_job, self._runtime, claim, INTERNAL_ERROR)
@@ -93,7 +90,7 @@ class JobRunner:
             try:
                 return action(*arguments)
             except DBAPIError as error:
-                if not _is_outage(error) or time.monotonic() > deadline:
+                if not is_outage(error) or time.monotonic() > deadline:
                     raise
                 time.sleep(RETRY_SECONDS)
 

@@ -2,15 +2,18 @@
 
 import logging
 from collections.abc import Callable
-from threading import Event, Thread
+from threading import Event, Lock, Thread
+
+from sqlalchemy.exc import SQLAlchemyError
 
 from app.jobs.counters import flush_counters
-from app.jobs.lifecycle import take_back
+from app.jobs.lifecycle import take_back, take_back_from
 from app.jobs.runtime import Runtime
 from app.store import jobs, leases, monitoring, series
 
 log = logging.getLogger(__name__)
 
+SWEEP_SECONDS = 2.0
 TIDY_SECONDS = 60.0
 # Time enough for a request that has just read a version to pin it.
 VERSION_GRACE_SECONDS = 60.0
@@ -18,10 +21,6 @@ VERSION_GRACE_SECONDS = 60.0
 ABANDONED_SECONDS = 3600.0
 REFRESH_RETENTION_SECONDS = 60.0
 SECONDS_A_DAY = 86_400
-
-
-def sweep_seconds(runtime: Runtime) -> float:
-    return min(2.0, runtime.settings.lease_seconds / 4)
 
 
 def requeue_expired(runtime: Runtime) -> None:
@@ -62,24 +61,29 @@ class Sweeper:
     def __init__(self, runtime: Runtime, heartbeat: Callable[[], tuple[str, int, int]] | None = None) -> None:
         self._runtime = runtime
         self._heartbeat = heartbeat
-        self._interval = sweep_seconds(runtime)
+        self._interval = min(SWEEP_SECONDS, runtime.settings.lease_seconds / 4)
         self._stopped = Event()
+        self._sweeping = Lock()
         self._was_reachable = False
 
     def start(self) -> None:
         # Two threads, so that a slow upload store cannot hold up recovery.
-        for step, seconds in ((self._recover, self._interval), (lambda: tidy(self._runtime), TIDY_SECONDS)):
+        for step, seconds in ((self._sweep, self._interval), (lambda: tidy(self._runtime), TIDY_SECONDS)):
             Thread(target=self._repeat, args=(step, seconds), name="sweeper", daemon=True).start()
 
     def stop(self) -> None:
+        """Call this once the pool has stopped. Its jobs go to others at once, and lose no attempt."""
         self._stopped.set()
-
-    def sign_off(self) -> None:
-        """Say that this process's workers are gone, without waiting for their heartbeat to run out."""
-        if self._heartbeat is not None:
-            with self._runtime.database.connect() as connection:
-                monitoring.beat(connection, *self._heartbeat(), valid_seconds=0)
-        flush_counters(self._runtime.database)
+        try:
+            with self._sweeping:
+                if self._heartbeat is not None:
+                    node = self._heartbeat()[0]
+                    take_back_from(self._runtime, f"{node}/", crashed=False)
+                    with self._runtime.database.connect() as connection:
+                        monitoring.beat(connection, node, 0, 0, valid_seconds=0)
+                flush_counters(self._runtime.database)
+        except SQLAlchemyError as error:
+            log.warning("unfinished jobs are left to their leases", extra={"error": str(error)})
 
     def _repeat(self, step: Callable[[], None], seconds: float) -> None:
         while not self._stopped.is_set():
@@ -88,6 +92,11 @@ class Sweeper:
             except Exception as error:
                 log.warning("the sweep failed and will be tried again", extra={"error": repr(error)})
             self._stopped.wait(seconds)
+
+    def _sweep(self) -> None:
+        with self._sweeping:
+            if not self._stopped.is_set():
+                self._recover()
 
     def _recover(self) -> None:
         was_reachable, self._was_reachable = self._was_reachable, False

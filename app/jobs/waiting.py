@@ -17,12 +17,13 @@ class Waiters:
     """Lives on the API's event loop."""
 
     def __init__(self) -> None:
-        self._loop = asyncio.get_running_loop()
+        self._loop: asyncio.AbstractEventLoop | None = None
         self._events: dict[str, set[asyncio.Event]] = {}
         self.is_closing = False
 
     @contextmanager
     def watching(self, job_id: str) -> Iterator[asyncio.Event]:
+        self._loop = asyncio.get_running_loop()
         event = asyncio.Event()
         events = self._events.setdefault(job_id, set())
         events.add(event)
@@ -38,7 +39,7 @@ class Waiters:
             event.set()
 
     def wake_from_thread(self, job_id: str) -> None:
-        if job_id in self._events:
+        if job_id in self._events and self._loop is not None:
             with suppress(RuntimeError):
                 self._loop.call_soon_threadsafe(self.wake, job_id)
 

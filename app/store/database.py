@@ -1,6 +1,7 @@
 """Connections to Postgres or SQLite, and the few things that differ between them."""
 
 import secrets
+import select
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError, DisconnectionError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
 
@@ -45,6 +47,12 @@ def _sqlite_clock(*_: Any, **__: Any) -> str:
 
 # Seconds since 1970 on the database's clock, the only one that all machines agree on.
 NOW = _Clock()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is away or overloaded, so that the same work may succeed later."""
+    is_cut_off = isinstance(error, DBAPIError) and error.connection_invalidated
+    return is_cut_off or isinstance(error, OperationalError | PoolTimeoutError)
 
 
 def as_datetime(seconds: float) -> datetime:
@@ -92,15 +100,31 @@ def _sqlite_engine(url: URL) -> Engine:
 
 def _postgres_engine(url: URL) -> Engine:
     defaults = {name: str(value) for name, value in POSTGRES_OPTIONS.items() if name not in url.query}
-    return create_engine(
+    engine = create_engine(
         url.update_query_dict(defaults),
         isolation_level="AUTOCOMMIT",
-        pool_pre_ping=True,
         pool_size=10,
         max_overflow=10,
         pool_use_lifo=True,
         hide_parameters=True,
     )
+
+    @event.listens_for(engine, "checkout")
+    def replace_if_closed(connection: Any, *_: object) -> None:
+        """An idle socket turns readable only when the server hangs up. A ping would cost a round trip."""
+        if connection.closed or _is_readable(connection.fileno()):
+            raise DisconnectionError
+
+    return engine
+
+
+def _is_readable(descriptor: int) -> bool:
+    # `select` fails on high descriptors, and Windows has no `poll`.
+    if not hasattr(select, "poll"):
+        return bool(select.select([descriptor], [], [], 0)[0])
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(0))
 
 
 class Database:

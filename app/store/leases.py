@@ -6,7 +6,7 @@ A transaction that touches a split job and its parts takes the job's row first, 
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, Row, and_, bindparam, delete, func, select, update
 
 from app.store.database import NOW
 from app.store.jobs import ACTIVE
@@ -22,6 +22,7 @@ class Claim:
 
     id: str
     attempt: int
+    worker: str
     workspace: str
     kind: str
     queue: Queue
@@ -39,12 +40,17 @@ class Claim:
 
     @property
     def fence(self) -> dict[str, Any]:
-        return {"job_id": self.id, "held_attempt": self.attempt}
+        return {"job_id": self.id, "held_attempt": self.attempt, "holder": self.worker}
 
 
 _CLAIM_COLUMNS = [*(jobs.c[name] for name in list(Claim.__annotations__)[:-1]), NOW - jobs.c.started_at]
 _is_job = jobs.c.id == bindparam("job_id")
-_is_held = _is_job & (jobs.c.attempt == bindparam("held_attempt")) & (jobs.c.status == "running")
+_is_held = and_(
+    _is_job,
+    jobs.c.attempt == bindparam("held_attempt"),
+    jobs.c.worker == bindparam("holder"),
+    jobs.c.status == "running",
+)
 _lease_end = NOW + bindparam("lease_seconds")
 _take = {"attempt": jobs.c.attempt + 1, "worker": bindparam("taker"), "lease_expires_at": _lease_end}
 _let_go = {"worker": None, "lease_expires_at": None}
@@ -55,8 +61,10 @@ _CLAIM = (
     .values(status="running", coalesce_key=None, started_at=func.coalesce(jobs.c.started_at, NOW), **_take)
     .returning(*_CLAIM_COLUMNS)
 )
+# Postgres need not flush a claim to disk: if a crash loses it, the job is queued and the fence shut.
+_CLAIM_UNFLUSHED = _CLAIM.returning(func.set_config("synchronous_commit", "off", True))
 _CLAIM_MERGE = update(jobs).where(_is_job).values(**_take).returning(*_CLAIM_COLUMNS)
-_RENEW = update(jobs).where(_is_held, jobs.c.worker.is_not(None)).values(lease_expires_at=_lease_end)
+_RENEW = update(jobs).where(_is_held).values(lease_expires_at=_lease_end)
 _FINISH = update(jobs).where(_is_held).values(finished_at=NOW, **_let_go)
 _FINISH_AND_NOTIFY = _FINISH.returning(func.pg_notify(JOB_ENDED_CHANNEL, jobs.c.id))
 _AWAIT_PARTS = update(jobs).where(_is_held).values(**_let_go)
@@ -71,10 +79,11 @@ _REQUEST = select(jobs.c.request).where(_is_job)
 
 def claim(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Claim | None:
     """None if the job is no longer queued, as after a duplicate message."""
+    values = {"job_id": job_id, "taker": worker, "lease_seconds": lease_seconds}
     row = connection.execute(
-        _CLAIM, {"job_id": job_id, "taker": worker, "lease_seconds": lease_seconds}
+        _CLAIM_UNFLUSHED if connection.dialect.name == "postgresql" else _CLAIM, values
     ).first()
-    return None if row is None else Claim(*row)
+    return None if row is None else Claim(*row[: len(_CLAIM_COLUMNS)])
 
 
 def claim_merge(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Claim:
@@ -151,7 +160,7 @@ def requeue(connection: Connection, held: Claim, crashed: bool) -> int | None:
     """Take a job from its worker. Gives its crashes so far, or None if the worker got there first."""
     statement = (
         update(jobs)
-        .where(_is_held, jobs.c.worker.is_not(None))
+        .where(_is_held)
         .values(
             status="queued", progress=0, crashes=jobs.c.crashes + int(crashed), published_at=NOW, **_let_go
         )

@@ -1,13 +1,19 @@
 """Bringing the database's schema up to this release, and refusing one that is ahead of it."""
 
+import logging
 from importlib.resources import files
+from threading import Event
 
 from filelock import FileLock
 from sqlalchemy import inspect, text
+from sqlalchemy.exc import OperationalError
 
 from app.errors import UnavailableError
 from app.store.database import Database
 
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 1.0
 SCRIPTS = files("migrations")
 # Any number will do, so long as every release takes the same Postgres advisory lock.
 MIGRATION_LOCK = 0x766F6C64
@@ -45,6 +51,21 @@ def migrate(database: Database, revision: str = "head") -> None:
     # SQLite does not wait for a lock while it turns a new file to write-ahead logging.
     with FileLock(f"{database.engine.url.database}.migration-lock"):
         _upgrade(database, revision)
+
+
+def migrate_when_reachable(database: Database, stopping: Event) -> bool:
+    """Wait for Postgres, which may start after this process. False if `stopping` is set first."""
+    while True:
+        try:
+            migrate(database)
+        except OperationalError as error:
+            if not database.is_postgres:
+                raise
+            log.warning("waiting for the database", extra={"error": str(error.orig)})
+            if stopping.wait(RETRY_SECONDS):
+                return False
+        else:
+            return True
 
 
 def _upgrade(database: Database, revision: str) -> None:

@@ -2,13 +2,14 @@
 
 import signal
 
+import httpx
 import psutil
 import pytest
 
 from tests.support.probe import PROBE, Gate, post_probe
 from tests.support.processes import is_running, wait_until
 from tests.support.servers import Postgres, Redis, own_server
-from tests.support.service import problem, running_service
+from tests.support.service import problem, running_service, wait_for_api
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,13 @@ def test_work_that_ends_while_postgres_is_down_is_stored_once(service, tmp_path,
         200,
         503,
     )
+    late = service.add_api()
+    wait_until(lambda: "serving on" in late.log)
+    assert httpx.get(f"{late.url}/healthz", trust_env=False).status_code == 200
+    assert problem(httpx.get(f"{late.url}/readyz", trust_env=False), 503)
     service.postgres.start()
+    wait_for_api(late)
+    late.kill()
     assert [service.wait(job, 60)["status"] for job in jobs] == ["succeeded"] * 3
     assert len(service.rows(name)) == 3
 

@@ -29,7 +29,7 @@ def test_replicas_and_workers_share_only_the_database_the_broker_and_the_bucket(
 
 def test_no_job_is_lost_doubled_or_changed_by_faults(cluster, embedded):
     verdict = soak.soak(cluster, soak.undisturbed(embedded, 42))
-    assert (verdict.lost, verdict.doubled, verdict.different) == (0, 0, 0), cluster.logs[-6000:]
+    assert (verdict.lost, verdict.doubled, verdict.different) == (0, 0, 0), cluster.events(level="warning")
     assert verdict.requeued > 0
 
 

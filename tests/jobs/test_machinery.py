@@ -67,7 +67,7 @@ def test_inline_data_is_checked_at_once_and_keeps_its_warnings(probed):
 def test_parts_run_side_by_side_and_hold_up_no_short_job(probed, gate):
     job = post_probe(probed, parts=6, first_held=2, **gate.fields)
     wait_until(lambda: len(gate.starts) == 4)
-    assert len({pid for _, pid in gate.starts[2:]}) == 2
+    assert len({pid for part, pid in gate.starts if part >= 2}) == 2
     wait_until(lambda: probed.job(job)["progress"] == pytest.approx(0.95 * 3 / 6))
     probed.succeed("/v1/probes", json={})
     assert probed.job(job)["status"] == "running"

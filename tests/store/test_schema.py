@@ -1,4 +1,6 @@
+import sqlite3
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 from shutil import copytree
 
@@ -10,11 +12,13 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData, insert, select, text
 
 from app.errors import UnavailableError
+from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import current_revision, known_revisions, migrate
 from app.store.tables import metadata
 from tests.support.data import PROJECT_ROOT
-from tests.support.service import VOLDESK, Service
+from tests.support.servers import postgres_programs
+from tests.support.service import VOLDESK, Service, temporary_database
 
 SAMPLE_VALUES = {
     str: "text",
@@ -115,6 +119,27 @@ def test_a_migration_that_fails_changes_nothing(settings, next_release):
     with pytest.raises(ZeroDivisionError):
         migrate(database)
     assert (read(database, tables), current_revision(database)) == (before, revision)
+
+
+def test_a_backup_restores_as_the_deployment_page_says(settings, server_programs, tmp_path):
+    database = Database(settings)
+    migrate(database)
+    tables = fill_every_table(database)
+    with ExitStack() as stack:
+        url = None
+        (folder := tmp_path / "restored").mkdir()
+        if database.is_postgres:
+            url, dump = stack.enter_context(temporary_database()), tmp_path / "voldesk.dump"
+            programs = postgres_programs()
+            subprocess.run(
+                [programs / "pg_dump", "--format=custom", f"--file={dump}", settings.database_url], check=True
+            )
+            subprocess.run([programs / "pg_restore", "--no-owner", f"--dbname={url}", dump], check=True)
+        else:
+            sqlite3.connect(tmp_path / "voldesk.sqlite3").backup(sqlite3.connect(folder / "voldesk.sqlite3"))
+        restored = Database(Settings(data_dir=folder, database_url=url))
+        migrate(restored)
+        assert read(restored, tables) == read(database, tables)
 
 
 def test_a_schema_newer_than_the_code_is_refused(settings):

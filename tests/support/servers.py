@@ -118,7 +118,7 @@ class S3:
         wait_until(make_bucket, what="the S3 server")
 
     def count_objects(self):
-        return httpx.get(self._bucket, trust_env=False).text.count("<Key>")
+        return httpx.get(self._bucket, trust_env=False).text.count(".upload</Key>")
 
     def stop(self):
         self.process.kill()

@@ -50,6 +50,8 @@ class Service:
             k: v for k, v in os.environ.items() if not k.startswith("VOLDESK_") or k == "VOLDESK_CACHE_DIR"
         }
         own = {f"VOLDESK_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
+        # An installed voldesk is byte-compiled, so let the checkout be too.
+        kept.pop("PYTHONDONTWRITEBYTECODE", None)
         return kept | own
 
     def run(self, *arguments, **settings):

@@ -22,6 +22,7 @@ from tests.support.examples import simulated_ticks
 from tests.support.processes import wait_until
 from tests.support.servers import S3, S3_ENVIRONMENT, Postgres, Redis, own_server
 from tests.support.service import running_service, wait_for_api
+from workers.process import worker_pid
 
 SERIES = "soak"
 LEASE_SECONDS = 3
@@ -94,7 +95,7 @@ def _busy_worker(service):
         while time.monotonic() < deadline:
             for (name,) in connection.execute(query, [time.time()]).fetchall():
                 with suppress(ProcessLookupError, KeyError):
-                    worker = groups[os.getpgid(int(name.split("/")[1]))]
+                    worker = groups[os.getpgid(worker_pid(name))]
                     worker.signal_group(signal.SIGSTOP)
                     if (name,) in connection.execute(query, [time.time()]).fetchall():
                         return worker
