@@ -42,12 +42,12 @@ def test_paths_continue_from_a_series(embedded):
 
 
 def test_recovery_study(embedded):
-    job = simulate(embedded, model=GARCH, units="percent", days=4000, replications=150)
+    job = simulate(embedded, model=GARCH, units="percent", days=4000, replications=1000)
     study = job["result"]["recovery"]
-    assert study["converged"] == 150 == len(embedded.table(job, "estimates"))
+    assert study["converged"] == 1000 == len(embedded.table(job, "estimates"))
     for figures in study["parameters"].values():
-        assert abs(figures["bias"]) < 0.4 * figures["rmse"]
-        assert 0.88 < figures["coverage"] <= 1
+        assert abs(figures["bias"]) < 0.25 * figures["rmse"]
+        assert 0.92 < figures["coverage"] < 0.97
 
 
 def test_ticks_saved_as_a_series_measure_their_true_variance(embedded, name):

@@ -54,7 +54,10 @@ def made_up_series(days=1500, seed=1):
         f[day] = 0.97 * f[day - 1] - 0.1 * z[day - 1] + 0.14 * random.standard_normal()
     roughness = np.exp(0.3 * random.standard_normal(days))
     rv = 0.8 * np.exp(
-        f - 0.06 * z + 0.04 * (z**2 - 1) + 0.35 * np.sqrt(roughness) * random.standard_normal(days)
+        f
+        - 0.06 * z
+        + 0.04 * (z**2 - 1)
+        + 0.35 * np.sqrt(roughness * np.exp(0.4 * f)) * random.standard_normal(days)
     )
     rising = np.clip(0.5 + 0.08 * z + 0.08 * random.standard_normal(days), 0.05, 0.95)
     measures = {
@@ -74,3 +77,30 @@ def in_decimal(series):
         name: values * (1e-8 if name.endswith("rq") else 1e-4) for name, values in series.measures.items()
     }
     return DailySeries(series.returns / 100, measures, series.dates, "decimal")
+
+
+def variants():
+    """Every likelihood model, with the laws and means spread over them, and then every option."""
+    specs = []
+    for i, name in enumerate(LIKELIHOOD_MODELS):
+        laws = CATALOGUE[name].distributions
+        specs.append(spec_of(name, laws[i % len(laws)], mean=("constant", "zero", "in-mean")[i % 3]))
+    options = [
+        spec_of("ewma", "t", decay="estimated"),
+        spec_of("garch", p=2, q=0),
+        spec_of("gjr", "sged", p=2, q=2),
+        spec_of("egarch", "nig", p=2, q=2),
+        spec_of("aparch", "skew-t", p=5, q=5),
+        spec_of("gas", "nig"),
+        spec_of("rt-garch-lf", "t"),
+        spec_of("realized-garch", p=2, q=2, noise="t", jump_measure="bv"),
+        spec_of("realized-gas", "skew-t", noise="t", leverage=False),
+        spec_of("realized-gas-gamma", intercept=True),
+        spec_of("tv-hrgarch", jump_measure="bv"),
+        spec_of("garch-sharq", "t", mean="in-mean", news="logistic", intercept=True, noise="t"),
+    ]
+    return list(dict.fromkeys(specs + options))
+
+
+def label(spec):
+    return spec.default_label()

@@ -52,7 +52,7 @@ def dynamics(forecaster: Forecaster) -> Dynamics:
 
 def news_impact(forecaster: RecursiveForecaster) -> tuple[Floats, Floats, Floats]:
     """z, the return and the next day's variance, from the window's mean state and a day otherwise typical."""
-    filtered, trace = forecaster.filtered, forecaster.sample.program.replaying.trace
+    filtered, trace = forecaster.filtered, forecaster.sample.program.replaying
     z = np.linspace(-5, 5, 41)
     state = filtered.states[:, : forecaster.window].mean(axis=1).tolist()
     if role := trace.day.remembered_role:

@@ -1,6 +1,6 @@
 """Formulas as graphs: arithmetic on `Node`s records what a model computes instead of computing it."""
 
-from collections.abc import Callable, Container, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -51,9 +51,10 @@ class Node:
 
     def __pow__(self, power: "Value") -> "Node":
         if power == 2:
-            return multiply(self, self)
+            return _square(self)
+        rest, log_factor = _split_positive_factor(self)
         # The offset keeps the logarithm and its derivatives finite on a day with a zero return.
-        return exp(power * log(self + 1e-50))
+        return exp(power * (log(rest + 1e-50) + log_factor))
 
     def __lt__(self, other: "Value") -> "Node":
         """1 where true, else 0."""
@@ -153,6 +154,32 @@ def sqrt(value: Value) -> Node:
     return exp(0.5 * a.operands[0]) if a.op == "exp" else _node("sqrt", a)
 
 
+def _square(a: Node) -> Node:
+    """Cancels a root, which would otherwise sit in the serial loop."""
+    if a.op == "sqrt":
+        return a.operands[0]
+    if a.op == "reciprocal" and a.operands[0].op == "sqrt":
+        return reciprocal(_square(a.operands[0]))
+    if a.op == "multiply" and _square(a.operands[1]).op != "multiply":
+        return _square(a.operands[0]) * _square(a.operands[1])
+    return multiply(a, a)
+
+
+def _split_positive_factor(a: Node) -> tuple[Node, Node]:
+    """a as rest × exp(logarithm), so that a power of e/√h needs no root, and no logarithm of an exponential."""
+    if a.op == "exp":
+        return ONE, a.operands[0]
+    if a.op == "reciprocal" and a.operands[0].op == "sqrt":
+        return ONE, -0.5 * log(a.operands[0].operands[0])
+    if a.op == "abs":
+        rest, logarithm = _split_positive_factor(a.operands[0])
+        return abs(rest), logarithm
+    if a.op == "multiply":
+        (first, log_first), (second, log_second) = map(_split_positive_factor, a.operands)
+        return first * second, log_first + log_second
+    return a, ZERO
+
+
 def where(condition: Node, if_true: Value, if_false: Value) -> Node:
     """`condition` is a comparison."""
     a, b = lift(if_true), lift(if_false)
@@ -207,8 +234,8 @@ _BUILDERS: dict[str, Callable[..., Node]] = {
 }
 
 
-def substitute(root: Node, old: Node, new: Node) -> Node:
-    rebuilt = {old: new}
+def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    rebuilt = dict(replacements)
     for node in ordered([root], rebuilt):
         build = _BUILDERS.get(node.op)
         rebuilt[node] = build(*(rebuilt[operand] for operand in node.operands)) if build else node

@@ -42,7 +42,7 @@ class Law(ABC):
     def score(self, z: Node) -> Node:
         """∇ = ∂ ln p / ∂ ln h = −½(1 + z g′(z)/g(z))."""
         slope = derivatives([self.log_density(_Z)], _Z)[0]
-        return substitute(-0.5 - 0.5 * _Z * slope, _Z, z)
+        return substitute(-0.5 - 0.5 * _Z * slope, {_Z: z})
 
     def half_moment(self, power: Value, sign: int) -> Value:
         """E[|z|^power; z has this sign], integrated in two pieces that meet at the mode."""

@@ -26,6 +26,9 @@ class Normal(Symmetric):
     def log_density(self, z: Node) -> Node:
         return -0.5 * z**2 - 0.5 * math.log(2 * math.pi)
 
+    def score(self, z: Node) -> Node:
+        return 0.5 * z**2 - 0.5
+
     def absolute_moment(self, power: Value) -> Node:
         return exp(power / 2 * math.log(2) + log_gamma((power + 1) / 2)) / math.sqrt(math.pi)
 
@@ -54,6 +57,9 @@ class StudentT(Symmetric):
 
     def information(self) -> Value:
         return self.shape / (2 * (self.shape + 3))
+
+    def score(self, z: Node) -> Node:
+        return (self.shape + 1) / 2 * z**2 / (self.shape - 2 + z**2) - 0.5
 
     def absolute_moment(self, power: Value) -> Node:
         nu = self.shape

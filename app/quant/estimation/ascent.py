@@ -142,6 +142,7 @@ def ascend(
     curvature: Floats,
     known: Floats,
     tolerance: float,
+    most_passes: int,
 ) -> tuple[int, float, float, int]:
     """Climbs from `arguments`, in place; returns the status, the first and last log-likelihood, and the passes.
 
@@ -163,7 +164,7 @@ def ascend(
     passes, restarts, rejections, penalty = 1, 0, 0, 0.0
     measured_at, restarted_at, stalled = here[0, 0], -np.inf, False
 
-    while passes < 600 + 40 * size:
+    while passes < most_passes:
         promise = best_step(problem, arguments, here, curvature, step, multipliers)
         # Steps that keep failing near the top mean a corner, where the gain falls only linearly.
         enough = tolerance if rejections < 3 else max(tolerance, 1e-8)

@@ -54,7 +54,7 @@ class Filtered:
         own = self.states[:, row]
         if count == len(own):
             return own
-        role = self.program.replaying.trace.day.remembered_role
+        role = self.program.replaying.day.remembered_role
         assert role is not None
         return np.concatenate([own, self.sample.columns[role][:row][::-1][: count - len(own)]])
 

@@ -49,7 +49,7 @@ def _is_fragile(sample: Sample, optimum: Optimum) -> bool:
     filtered = Filtered(sample, optimum.arguments)
     z, h = filtered.in_window("z"), filtered.in_window("variance")
     signal = len(h) * (len(h) * (h @ h) / h.sum() ** 2 - 1)
-    return not (z.min() > -_CRASH and z.max() < _CRASH and signal > _WEAK_SIGNAL)
+    return not (max(-z.min(), z.max()) < _CRASH * (z @ z / len(z)) ** 0.5 and signal > _WEAK_SIGNAL)
 
 
 def _scattered(search: Search, starts: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Floats
-from app.quant.estimation.ascent import ALREADY_KNOWN, CONVERGED, UNUSABLE, ascend
+from app.quant.estimation.ascent import ALREADY_KNOWN, CONVERGED, UNFINISHED, UNUSABLE, ascend
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.problem import Problem, evaluate_many, problem_of
 from app.quant.models.sample import Sample
@@ -27,7 +27,7 @@ class Optimum:
     loglik: float
     converged: bool
     curvature: Floats
-    passes: int
+    passes: int = 0
     # Lower local optima, kept for the next window.
     rivals: tuple["Optimum", ...] = ()
     # Which of the model's starts the next window should try as well; None where other optima are unlikely.
@@ -43,25 +43,60 @@ class Search:
         self.found: list[Optimum] = []
         self.passes = 0
 
+    def _ascend(
+        self, problem: Problem, arguments: Floats, curvature: Floats, budget: int
+    ) -> tuple[int, float, float]:
+        known = [optimum.arguments for optimum in self.found if optimum.converged]
+        points = np.array(known) if known else np.empty((0, len(arguments)))
+        status, first, loglik, passes = ascend(problem, arguments, curvature, points, self.tolerance, budget)
+        self.passes += passes
+        return status, first, loglik
+
     def climb(self, start: Floats, curvature: Floats | None = None) -> float:
         """Returns the log-likelihood gained."""
-        size = len(self.space.free)
-        arguments = start.copy()
-        curvature = np.zeros((size, size)) if curvature is None else curvature.copy()
-        known = [optimum.arguments for optimum in self.found if optimum.converged]
-        status, first, loglik, passes = ascend(
-            self.problem,
-            arguments,
-            curvature,
-            np.array(known) if known else np.empty((0, len(start))),
-            self.tolerance,
+        free, arguments = self.space.free, start.copy()
+        curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
+        may_have_cusps = self.sample.program.kinked and self.sample.spec.mean == "constant" and 0 in free[:1]
+        budget = 600 + 40 * len(free)
+        status, first, loglik = self._ascend(
+            self.problem, arguments, curvature, budget // 8 if may_have_cusps else budget
+        )
+        if status == UNFINISHED and may_have_cusps:
+            if peak := self._cusp_near(arguments, budget):
+                self._keep(peak)
+                if peak.loglik > loglik - 1e-6:
+                    return peak.loglik - first
+            status, _, loglik = self._ascend(self.problem, arguments, curvature, budget)
+        if status not in (UNUSABLE, ALREADY_KNOWN):
+            self._keep(Optimum(arguments, loglik, status == CONVERGED, curvature))
+        return loglik - first if status != UNUSABLE else np.inf
+
+    def _keep(self, optimum: Optimum) -> None:
+        self.found.append(optimum)
+        # A failed climb counts as the higher only if it is clearly so.
+        self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
+
+    def _cusp_near(self, start: Floats, budget: int) -> Optimum | None:
+        """A power of |e| below 1 gives infinitely sharp peaks where mu equals a day's return.
+
+        There the other parameters are climbed with mu held, and the likelihood must fall on both sides of it.
+        """
+        problem, arguments = self.problem, start.copy()
+        returns = self.sample.columns["return"][: problem.days] / self.space.units(arguments)[0]
+        arguments[0] = returns[np.argmin(np.abs(returns - arguments[0]))]
+        held = problem._replace(free=problem.free[1:], lower=problem.lower[1:], upper=problem.upper[1:])
+        others, size = np.zeros((len(held.free),) * 2), len(problem.free)
+        status, _, loglik, passes = ascend(
+            held, arguments, others, np.empty((0, len(start))), self.tolerance, budget
         )
         self.passes += passes
-        if status not in (UNUSABLE, ALREADY_KNOWN):
-            self.found.append(Optimum(arguments, loglik, status == CONVERGED, curvature, passes))
-            # A failed climb counts as the higher only if it is clearly so.
-            self.found.sort(key=lambda optimum: -optimum.loglik - 0.005 * optimum.converged)
-        return loglik - first if status != UNUSABLE else np.inf
+        beside = np.tile(arguments, (2, 1))
+        beside[:, 0] += (-1e-8, 1e-8)
+        if status != CONVERGED or not evaluate_many(problem, beside)[:, 0, 0].max() < loglik:
+            return None
+        whole = np.eye(size) * problem.days
+        whole[1:, 1:] = others
+        return Optimum(arguments, loglik, True, whole)
 
     def starts(self, values: Sequence[Mapping[str, float]] | None = None) -> Floats:
         sample, program = self.sample, self.sample.program

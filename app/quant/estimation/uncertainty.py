@@ -11,7 +11,7 @@ from app.quant.estimation.problem import Problem, evaluate, evaluate_many, probl
 from app.quant.estimation.search import Optimum
 from app.quant.models.sample import Sample
 
-_MEAN_PARAMETERS = ("mu", "risk_premium")
+_NARROW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,15 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     space, problem, arguments = coordinates_of(sample.spec), problem_of(sample), optimum.arguments
     size, count = len(space.free), len(space.names)
     results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
+    if sample.program.kinked and sample.spec.mean == "constant" and 0 in space.free[:1]:
+        # A hair's breadth off a cusp, one day's score would swamp all the others'.
+        arguments = _between_returns(sample, arguments, float(space.units(arguments)[0]))
     evaluate(problem, arguments, results, outer)
     point = arguments[space.free]
     on_bound = (point <= space.lower) | (point >= space.upper)
-    binding = results[1:, 0] < 1e-7
+    binding = (
+        results if arguments is optimum.arguments else evaluate_many(problem, optimum.arguments[None])[0]
+    )[1:, 0] < 1e-7
     at_bound = np.zeros(count, bool)
     at_bound[space.free] = on_bound
 
@@ -41,14 +46,17 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     directions = np.eye(size)[:, interior]
     if binding.any():
         directions = _along(results[1:, 1:][binding], directions)
+        moving = directions[interior].any(axis=1)
+        at_bound[space.free[interior[~moving]]] = True
+        interior = interior[moving]
     covariances = np.full((3, count, count), np.nan)
     try:
         # Each direction becomes one standard error long, and their scores uncorrelated.
         directions = directions @ np.linalg.inv(np.linalg.cholesky(directions.T @ outer @ directions)).T
         spread = space.jacobian(arguments) @ directions
         covariances[2] = spread @ spread.T
-        corner = sample.program.kinked and space.names[0] in _MEAN_PARAMETERS and 0 in space.free[interior]
-        curvature = _curvature(problem, arguments, results[0, 1:], directions, corner)
+        widths = _widths(sample, directions.shape[1], 0 in space.free[interior])
+        curvature = _curvature(problem, arguments, results[0, 1:], directions, widths)
         np.linalg.cholesky(curvature)
         bread = spread @ np.linalg.inv(curvature)
         covariances[0], covariances[1] = bread @ bread.T, bread @ spread.T
@@ -59,6 +67,15 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     covariances[:, unknown] = covariances[:, :, unknown] = np.nan
     texts = tuple(text for text, binds in zip(space.constraint_texts, binding, strict=True) if binds)
     return Uncertainty(covariances[0], covariances[1], covariances[2], at_bound, texts)
+
+
+def _between_returns(sample: Sample, arguments: Floats, unit: float) -> Floats:
+    distances = sample.columns["return"][: sample.window] / unit - arguments[0]
+    if np.abs(distances).min() > 1e-7:
+        return arguments
+    moved = arguments.copy()
+    moved[0] += np.min(distances[distances > 1e-7], initial=0.01) / 2
+    return moved
 
 
 def _along(normals: Floats, directions: Floats) -> Floats:
@@ -73,29 +90,38 @@ def _along(normals: Floats, directions: Floats) -> Floats:
     return directions
 
 
-def _curvature(
-    problem: Problem, arguments: Floats, gradient: Floats, directions: Floats, corner: bool
-) -> Floats:
-    """Minus the Hessian along `directions`, by differences of the exact gradient.
+def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
+    """How far to step in each direction for a difference, in standard errors.
 
     Where the likelihood has a corner at each day's return, the curvature in the mean lies in those corners,
-    so the difference in that direction must be wide enough to span many of them.
+    so that step must span many of them; and where other parameters shift the corners, no step may be so
+    short that a single one dominates.
     """
-    count = directions.shape[1]
-    widths = np.full(count, 1e-5)
-    if corner:
-        widths[:] = 0.01
-        widths[-1] = 0.7
-    moves = np.zeros((count, len(arguments)))
+    spec, widths = sample.spec, np.full(count, _NARROW)
+    if sample.program.kinked:
+        if spec.mean == "in-mean" or spec.distribution == "sged" or sample.program.model.searched_on_grid():
+            widths[:] = 0.01
+        if spec.mean != "zero" and moves_first_parameter:
+            widths[-1:] = 0.7
+    return widths
+
+
+def _curvature(
+    problem: Problem, arguments: Floats, gradient: Floats, directions: Floats, widths: Floats
+) -> Floats:
+    """Minus the Hessian along `directions`, by differences of the exact gradient: central ones if wide."""
+    moves = np.zeros((len(widths), len(arguments)))
     moves[:, problem.free] = (directions * widths).T
-    if corner:
+    wide = widths > _NARROW
+    if wide.any():
         room = np.minimum(arguments[problem.free] - problem.lower, problem.upper - arguments[problem.free])
         shrink = np.maximum((np.abs(moves[:, problem.free]) / np.maximum(room, 1e-300)).max(axis=1), 1.0)
         moves, widths = moves / shrink[:, None], widths / shrink
-        change = (evaluate_many(problem, arguments - moves) - evaluate_many(problem, arguments + moves))[
-            :, 0, 1:
-        ] / 2
-    else:
-        change = gradient - evaluate_many(problem, arguments + moves)[:, 0, 1:]
-    lower = np.tril(change @ directions / widths[:, None])
-    return lower + lower.T - np.diag(lower.diagonal())
+    ahead = evaluate_many(problem, arguments + moves)[:, 0, 1:]
+    change = gradient - ahead
+    if wide.any():
+        change[wide] = (evaluate_many(problem, arguments - moves[wide])[:, 0, 1:] - ahead[wide]) / 2
+    slopes = change @ directions / widths[:, None]
+    # Each pair is taken from its later direction, so the mean's row comes from the wide step.
+    order = np.arange(len(widths))
+    return np.where(order[:, None] >= order, slopes, slopes.T)

@@ -23,6 +23,12 @@ def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
     es = -np.interp(levels * count, np.arange(count + 1), np.append(0.0, np.cumsum(ordered))) / (
         levels * count
     )
+    if (beyond := levels * (count + 1) < 1).any():
+        # Past the worst outcome, the tail goes on as the exponential that fits the worst twentieth.
+        tail = max(count // 20, 2)
+        scale = ordered[tail] - ordered[:tail].mean()
+        var = np.where(beyond, var - scale * np.log(levels * (count + 1)), var)
+        es = np.where(beyond, var + scale, es)
     return var, np.maximum(es, var)
 
 

@@ -56,7 +56,7 @@ class LogLinearRecursion:
     """state′ = A·state + shock, where f is the first state and the shocks are the window's own."""
 
     def __init__(self, filtered: Filtered) -> None:
-        trace = filtered.program.replaying.trace
+        trace = filtered.program.replaying
         any_day = {column(name): filtered[name][0] for name in trace.day.innovations}
         self._transition, _ = _affine(trace.next_state, trace.states, filtered.bindings() | any_day, 1.0)
         states = filtered.states[:, : filtered.sample.window + 1]

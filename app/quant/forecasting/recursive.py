@@ -12,7 +12,7 @@ from app.quant.estimation.search import Optimum
 from app.quant.forecasting.direct import direct_forecasts
 from app.quant.forecasting.forecaster import Forecaster, Rows
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
-from app.quant.forecasting.resampling import replayed_paths
+from app.quant.forecasting.resampling import Replay
 from app.quant.models.model import Outlook
 from app.quant.models.sample import Sample
 
@@ -52,11 +52,8 @@ class RecursiveForecaster(Forecaster):
         if recursion := self.linear_recursion():
             forecasts = recursion.ahead(self.filtered.states[:, origins + 1], horizon)
         else:
-            sums, paths = np.zeros((len(origins), horizon)), np.zeros((len(origins), 1))
-            for index, (variances, _) in replayed_paths(self.filtered, origins.tolist(), horizon, seed):
-                sums[index] += np.ones(len(variances)) @ variances
-                paths[index] += len(variances)
-            forecasts = sums / paths
+            replay = Replay(self.filtered, horizon, seed)
+            forecasts = np.array([[h.mean() for h, _ in replay.days_after(origin)] for origin in origins])
         return forecasts[:, np.array(steps) - 1]
 
     def standardised(self) -> Floats:
@@ -64,7 +61,7 @@ class RecursiveForecaster(Forecaster):
 
     def return_quantiles(self, origins: Rows, levels: Floats) -> Floats:
         """A row for each origin: the step itself turns each quantile of z into a return."""
-        trace = self.sample.program.replaying.trace
+        trace = self.sample.program.replaying
         states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None], strict=False))
         bindings = self.filtered.bindings() | states | {column("z"): self.law.quantile(levels)}
         (returns,) = evaluate([trace.day.data["return"]], bindings)
@@ -87,11 +84,9 @@ class RecursiveForecaster(Forecaster):
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         if self.outlook is Outlook.DIRECT:
             return super().horizon_returns(origin, variances, seed)
-        horizon = len(variances)
-        blocks = [
-            paths[1] @ np.ones(horizon) for _, paths in replayed_paths(self.filtered, [origin], horizon, seed)
-        ]
-        return np.concatenate(blocks) + horizon * (self.mean[origin + 1] - self.filtered["mean"][origin + 1])
+        risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1]
+        days = Replay(self.filtered, len(variances), seed).days_after(origin)
+        return sum((returns for _, returns in days), start=np.array(len(variances) * risk_free))
 
     def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":
         return RecursiveForecaster(Sample(self.spec, series, window), series, self.optimum)

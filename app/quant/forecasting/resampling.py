@@ -1,7 +1,7 @@
 """Paths that replay a window's days in another order."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,6 @@ from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
 
 PATHS = 10_000
-_BLOCK_ROWS = 16_384
 
 
 def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -24,25 +23,21 @@ def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64]
     return np.tile(order % days, 2), order[:horizon]
 
 
-def replayed_paths(
-    filtered: Filtered, origins: Sequence[int], horizon: int, seed: int
-) -> Iterator[tuple[int, Floats]]:
-    """Blocks of paths: the origin's index, and an array of variance and return by path and step."""
-    generator = filtered.program.replaying
-    days, offsets = shuffled_days(filtered.sample.window, horizon, seed)
-    paths = len(days) // 2
-    drawn = np.array([filtered[name][days] for name in generator.innovations])
-    states = len(generator.trace.states)
-    arguments = [
-        np.append(filtered.generator_arguments, filtered.states_with_memory(o + 1, states)) for o in origins
-    ]
-    block = max(_BLOCK_ROWS // horizon, 256)
-    for first in range(0, paths, block):
-        count = min(block, paths - first)
-        rows = count * horizon
-        table, out = padded(len(drawn), rows), padded(2, rows)
-        for step, offset in enumerate(offsets + first):
-            table[:, step:rows:horizon] = drawn[:, offset : offset + count]
-        for index, start in enumerate(arguments):
-            generator.kernel(start, table, rows, rows, horizon, out)
-            yield index, out[:, :rows].reshape(2, count, horizon)
+class Replay:
+    def __init__(self, filtered: Filtered, horizon: int, seed: int) -> None:
+        self._filtered = filtered
+        days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
+        self._paths = len(days) // 2
+        self._drawn = np.array([filtered[name][days] for name in filtered.program.replaying.day.innovations])
+
+    def days_after(self, origin: int) -> Iterator[tuple[Floats, Floats]]:
+        """Each day's variance and return on every path; the arrays are reused from day to day."""
+        filtered, paths, innovations = self._filtered, self._paths, len(self._drawn)
+        states = filtered.states_with_memory(origin + 1, len(filtered.program.replaying.states))
+        table, out = padded(innovations + len(states), paths), padded(2 + len(states), paths)
+        table[innovations:] = states[:, None]
+        for offset in self._offsets:
+            table[:innovations, :paths] = self._drawn[:, offset : offset + paths]
+            filtered.program.replay_kernel(filtered.generator_arguments, table, paths, paths, 0, out)
+            yield out[0, :paths], out[1, :paths]
+            table[innovations:] = out[2:]

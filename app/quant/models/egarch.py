@@ -16,7 +16,7 @@ class Egarch(Lagged):
     formula = "f′ = omega + alpha1 (|z| − E|z|) + gamma1 z + beta1 f"
     outlook = Outlook.LOG_LINEAR
     kinked = True
-    needs_invertibility = True
+    has_feedback = True
 
     def parameters(self) -> list[Parameter]:
         return [

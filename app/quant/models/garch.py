@@ -83,7 +83,7 @@ class Ngarch(Recursive):
     summary = "Engle and Ng's GARCH with a shifted news impact curve"
     formula = "h′ = omega + alpha1 (e − gamma1 √h)² + beta1 h"
     outlook = Outlook.EXACT
-    needs_invertibility = True
+    has_feedback = True
 
     def parameters(self) -> list[Parameter]:
         return [

@@ -47,7 +47,7 @@ class LogGas(Recursive):
     summary = "The score-driven log variance (Harvey's Beta-t-EGARCH under `t`)"
     formula = "f′ = omega + alpha1 ∇ + beta1 f"
     outlook = Outlook.LOG_LINEAR
-    needs_invertibility = True
+    has_feedback = True
 
     def parameters(self) -> list[Parameter]:
         return [*unbounded("omega", "alpha1"), stable("beta1")]

@@ -72,8 +72,8 @@ class Recursive(Model, ABC):
     means = ("zero", "constant", "in-mean")
     # Whether the step has a corner or a jump where the shock changes sign.
     kinked: bool = False
-    # Whether the data feed back so strongly that some parameters would never forget the first state.
-    needs_invertibility: ClassVar[bool] = False
+    # Whether the day's shock depends on the state and feeds back into it.
+    has_feedback: ClassVar[bool] = False
     # Whether negative coefficients can take the variance below zero after the window.
     floors_variance: ClassVar[bool] = False
 
@@ -99,6 +99,10 @@ class Recursive(Model, ABC):
     def reported_persistence(self, p: Symbols, mean_variance: Node) -> Value | None:
         """What a result shows; it may depend on the window's mean of h."""
         return self.persistence(p)
+
+    def needs_invertibility(self) -> bool:
+        """Whether some admissible parameters would give a filter that never forgets its first state."""
+        return self.has_feedback
 
     def constraints(self, p: Symbols) -> dict[str, Node]:
         """Further expressions that may not be negative, by description."""

@@ -1,11 +1,21 @@
 """A model's step, traced for each use and compiled on first need."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 from app.quant.compiler.derivative import derivatives
-from app.quant.compiler.expression import WINDOW_ROWS, ZERO, Node, argument, exp, lift, log, state, where
+from app.quant.compiler.expression import (
+    WINDOW_ROWS,
+    ZERO,
+    Node,
+    argument,
+    column,
+    exp,
+    lift,
+    state,
+    substitute,
+    where,
+)
 from app.quant.compiler.gradient import compile_gradient
 from app.quant.compiler.machine import Kernel
 from app.quant.compiler.recursion import Recursion
@@ -13,6 +23,7 @@ from app.quant.compiler.scan import compile_scan, compile_totals
 from app.quant.distributions import LAWS
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
+from app.quant.models.invertibility import with_error_growth
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Parameter
@@ -33,23 +44,6 @@ class Trace:
         stepped = model.step(p, [state(i) for i in range(own)], self.day)
         self.next_state = [*map(lift, stepped), *self.day.remembered]
         self.states = [state(i) for i in range(len(self.next_state))]
-
-
-class Generator:
-    """Makes paths of days from shocks; each path starts from a state that follows the arguments."""
-
-    def __init__(self, program: "Program", mode: Mode, outputs: Sequence[str] | None = None) -> None:
-        self.trace = trace = Trace(program.model, program.symbols, mode)
-        available = trace.day.data | trace.day.reported
-        self.outputs = list(outputs or available)
-        self.innovations = list(trace.day.innovations)
-        first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
-        self._recursion = Recursion([*program.arguments, *first], self.innovations, first, trace.next_state)
-        self._nodes = [available[name] for name in self.outputs]
-
-    @cached_property
-    def kernel(self) -> Kernel:
-        return compile_scan(self._recursion, self._nodes, restarts=True)
 
 
 class Program:
@@ -74,12 +68,13 @@ class Program:
         self.kinked = self.law.kinked or model.kinked
 
     @cached_property
-    def _path_constraints(self) -> dict[str, Node]:
-        trace = self.fitting
-        if not self.model.needs_invertibility or len(trace.states) > 1:
-            return {}
-        (slope,) = derivatives(trace.next_state, trace.states[0])
-        return {INVERTIBLE: (-0.5 * log(slope**2 + 1e-4) - _LEAST_FORGETTING) / WINDOW_ROWS}
+    def _likelihood(self) -> tuple[Recursion, dict[str, Node]]:
+        """The recursion that fitting runs, and the constraints that are sums over its days."""
+        recursion = self._recursion(self.fitting)
+        if not self.model.needs_invertibility():
+            return recursion, {}
+        recursion, growth = with_error_growth(recursion)
+        return recursion, {INVERTIBLE: (-growth - _LEAST_FORGETTING) / WINDOW_ROWS}
 
     @cached_property
     def _parameter_constraints(self) -> dict[str, Node]:
@@ -105,10 +100,10 @@ class Program:
         stepping = [
             name for name in of_variance if name != "omega" and not name.startswith(("sigma", "shape"))
         ]
-        return dict.fromkeys(self._path_constraints, frozenset(stepping)) | stated
+        return dict.fromkeys(self._likelihood[1], frozenset(stepping)) | stated
 
-    def _recursion(self, trace: Trace, roles: Sequence[str]) -> Recursion:
-        return Recursion(self.arguments, roles, trace.first_state, trace.next_state)
+    def _recursion(self, trace: Trace) -> Recursion:
+        return Recursion(self.arguments, self.roles, trace.first_state, trace.next_state)
 
     @cached_property
     def roles(self) -> list[str]:
@@ -117,13 +112,13 @@ class Program:
 
     def _sums(self) -> tuple[list[Node], list[Node]]:
         day = self.fitting.day
-        terms = [day.returns_term + day.measurement_term, *self._path_constraints.values()]
+        terms = [day.returns_term + day.measurement_term, *self._likelihood[1].values()]
         return terms, list(self._parameter_constraints.values())
 
     @cached_property
     def gradient_kernel(self) -> Kernel:
         """The log-likelihood, then the constraints, each with its gradient."""
-        return compile_gradient(self._recursion(self.fitting, self.roles), self.coordinates, *self._sums())
+        return compile_gradient(self._likelihood[0], self.coordinates, *self._sums())
 
     @cached_property
     def value_kernel(self) -> Kernel:
@@ -131,9 +126,7 @@ class Program:
         terms, constraints = self._sums()
         values = [self.symbols[name] for name in self.names]
         slopes = [derivatives([value], own)[0] for value, own in zip(values, self.coordinates, strict=True)]
-        return compile_totals(
-            self._recursion(self.fitting, self.roles), terms, [*constraints, *values, *slopes]
-        )
+        return compile_totals(self._likelihood[0], terms, [*constraints, *values, *slopes])
 
     @cached_property
     def filter_outputs(self) -> dict[str, Node]:
@@ -144,15 +137,35 @@ class Program:
 
     @cached_property
     def filter_kernel(self) -> Kernel:
-        return compile_scan(self._recursion(self.filtering, self.roles), list(self.filter_outputs.values()))
+        return compile_scan(self._recursion(self.filtering), list(self.filter_outputs.values()))
 
     @cached_property
-    def replaying(self) -> Generator:
-        return Generator(self, Mode.REPLAY, ["variance", "return"])
+    def replaying(self) -> Trace:
+        return Trace(self.model, self.symbols, Mode.REPLAY)
 
     @cached_property
-    def drawing(self) -> Generator:
-        return Generator(self, Mode.DRAW)
+    def replay_kernel(self) -> Kernel:
+        """One day of many paths, a path a row: from innovations and states to variance, return and next states."""
+        trace = self.replaying
+        states = [f"state_{i}" for i in range(len(trace.states))]
+        outputs = [trace.day.reported["variance"], trace.day.data["return"], *trace.next_state]
+        as_columns = dict(zip(trace.states, map(column, states), strict=True))
+        stateless = Recursion(self.arguments, [*trace.day.innovations, *states], [], [])
+        return compile_scan(stateless, [substitute(output, as_columns) for output in outputs])
+
+    @cached_property
+    def drawing(self) -> Trace:
+        return Trace(self.model, self.symbols, Mode.DRAW)
+
+    @cached_property
+    def draw_kernel(self) -> Kernel:
+        """Whole paths, one after another: from innovations to variance and data. First states follow the arguments."""
+        trace = self.drawing
+        first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
+        recursion = Recursion([*self.arguments, *first], list(trace.day.innovations), first, trace.next_state)
+        return compile_scan(
+            recursion, [trace.day.reported["variance"], *trace.day.data.values()], restarts=True
+        )
 
 
 def _value(parameter: Parameter) -> Node:

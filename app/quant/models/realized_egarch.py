@@ -13,7 +13,7 @@ from app.quant.parameter import Parameter, stable, unbounded
 class RealizedEgarch(LogMeasured):
     summary = "Realized EGARCH with one leverage function in both equations"
     formula = "f′ = omega + beta1 f + alpha1 τ(z) + gamma1 u;  ln x = xi + phi f + τ(z) + u"
-    needs_invertibility = True
+    has_feedback = True
     news_guess: ClassVar[Guess] = {"alpha1": 0.6}
 
     def parameters(self) -> list[Parameter]:

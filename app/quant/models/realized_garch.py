@@ -7,7 +7,7 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.lags import Lagged
 from app.quant.models.measurement import PHI, LogMeasured, leverage, noise_parameters
 from app.quant.models.model import Guess, Outlook, Recursive, State, Window
-from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, non_negative, stable, unbounded
+from app.quant.parameter import Parameter, non_negative, stable, unbounded
 
 # Weights of the measure and of the old variance.
 DYNAMICS = ((0.38, 0.59), (0.12, 0.86), (0.55, 0.2))
@@ -57,13 +57,8 @@ class RealizedGarch(LogMeasured, Lagged):
     def persistence(self, p: Symbols) -> Node | None:
         return self.beta_sum(p) + p.phi * sum(self.by_lag(p, "gamma"), start=ZERO)
 
-    def constraints(self, p: Symbols) -> dict[str, Node]:
-        # Otherwise an error in the first state would grow without end.
-        return (
-            {"the betas sum to less than 1": PERSISTENCE_LIMIT - self.beta_sum(p)}
-            if self.options.q > 1
-            else {}
-        )
+    def needs_invertibility(self) -> bool:
+        return self.options.q > 1
 
 
 class LinearRealizedGarch(Recursive):

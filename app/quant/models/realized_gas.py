@@ -20,7 +20,7 @@ class RealizedGas(LogMeasured):
         "f′ = omega + alpha1 [∇ + w (phi − tau1 z/2 − tau2 z²)] + beta1 f;  ln x = xi + phi f + τ(z) + u"
     )
     accepts: tuple[str, ...] = ("measure", "noise", "leverage")
-    needs_invertibility = True
+    has_feedback = True
 
     def parameters(self) -> list[Parameter]:
         return [*unbounded("omega", "alpha1"), stable("beta1"), *self.measurement_parameters()]

@@ -25,8 +25,10 @@ class Simulator:
         self._filtered = filtered
         self.spec = filtered.sample.spec
         self.units = units
+        self._floor = floor
+        # Days so far whose variance the model would have taken below the floor.
+        self.floored_days = 0
         self.parameters = filtered.space.named(filtered.arguments)
-        self._generator = filtered.program.drawing
         arguments = filtered.generator_arguments.copy()
         arguments[filtered.space.setting[VARIANCE_FLOOR]] = floor
         self._arguments = np.append(arguments, start)
@@ -41,8 +43,13 @@ class Simulator:
                 "estimation_failed", f"{spec.name} did not converge on the series. Give its parameters."
             )
         filtered = fitted.filtered
-        start = filtered.states_with_memory(len(series), len(filtered.program.drawing.trace.states))
-        return cls(filtered, start, 1e-3 * filtered.in_window("variance").min(), series.units)
+        start = filtered.states_with_memory(len(series), len(filtered.program.drawing.states))
+        return cls(
+            filtered,
+            start,
+            filtered.generator_arguments[filtered.space.setting[VARIANCE_FLOOR]],
+            series.units,
+        )
 
     @classmethod
     def starting_at(cls, spec: Spec, variance: float, units: Units) -> "Simulator":
@@ -52,7 +59,7 @@ class Simulator:
         sample = Sample(spec, DailySeries(returns, measures, None, units))
         (arguments,) = coordinates_of(spec).arguments([{}], 0.5 * math.log(variance), sample.log_to_decimal)
         filtered = Filtered(sample, arguments)
-        memory = [variance] * len(filtered.program.drawing.trace.day.remembered)
+        memory = [variance] * len(filtered.program.drawing.day.remembered)
         return cls(filtered, np.append(filtered.states[:, 0], memory), 1e-6 * variance, units)
 
     def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
@@ -67,16 +74,17 @@ class Simulator:
 
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
         """`return`, `variance` and the model's measures under their column names, by path and day."""
-        generator, length = self._generator, burn_in + days
+        program, length = self._filtered.program, burn_in + days
+        innovations, outputs = list(program.drawing.day.innovations), ["variance", *program.drawing.day.data]
         rows = count * length
-        table, out = padded(len(generator.innovations), rows), padded(len(generator.outputs), rows)
+        table, out = padded(len(innovations), rows), padded(len(outputs), rows)
         resampled_days = rng.integers(self._filtered.sample.window, size=rows)
-        for values, name in zip(table, generator.innovations, strict=True):
+        for values, name in zip(table, innovations, strict=True):
             values[:rows] = self._innovation(name, rng, resampled_days)
-        generator.kernel(self._arguments, table, rows, rows, length, out)
-        made = dict(zip(generator.outputs, out[:, :rows], strict=True))
-        if "jump_ratio" in generator.innovations:
-            made["jump_measure"] = made["measure"] / table[generator.innovations.index("jump_ratio"), :rows]
+        program.draw_kernel(self._arguments, table, rows, rows, length, out)
+        made = dict(zip(outputs, out[:, :rows], strict=True))
+        if "jump_ratio" in innovations:
+            made["jump_measure"] = made["measure"] / table[innovations.index("jump_ratio"), :rows]
         names = {"return": "return", "variance": "variance"} | model_of(self.spec).columns()
         columns = {name: made[role].reshape(count, length)[:, burn_in:] for role, name in names.items()}
         if not (
@@ -87,6 +95,7 @@ class Simulator:
                 "The variance left the positive finite numbers. Check that the parameters are stationary and in "
                 "the right units, or simulate fewer days.",
             )
+        self.floored_days += int(np.sum(columns["variance"] == self._floor))
         return columns
 
     def series(self, rng: np.random.Generator, days: int, burn_in: int) -> DailySeries:

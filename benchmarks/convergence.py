@@ -1,0 +1,76 @@
+"""Every likelihood model on random windows of the real series, beside a slow search from many starts."""
+
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from app.quant.estimation.maximum import maximise
+from app.quant.estimation.search import Search
+from app.quant.models.catalogue import missing_columns, model_of
+from app.quant.models.sample import Sample
+from benchmarks.figures import Figure, Target, report
+from tests.support.models import LIKELIHOOD_MODELS, REAL_UNITS, real_series, spec_of
+
+SIZES = (250, 1000, 3000)
+WINDOWS_A_SIZE = 20
+# Every fourth window is placed over the series' largest move, the crashes of 1987 and 2008 among them.
+CRASH_EVERY = 4
+RANDOM_STARTS = 30
+
+
+def slow_search(sample: Sample, rng: np.random.Generator) -> float:
+    """All of the model's starts, and random ones far around them; a tenth of those go through SLSQP first."""
+    search = Search(sample, 1e-8)
+    starts, free = search.starts(), search.space.free
+    for start in starts:
+        search.climb(start)
+    for number in range(RANDOM_STARTS):
+        first, second = starts[rng.integers(len(starts), size=2)]
+        start = first + rng.random() * (second - first)
+        start[free] *= np.exp(0.3 * rng.standard_normal(len(free)) * (rng.random(len(free)) < 0.5))
+        start[free] += 0.03 * rng.standard_normal(len(free))
+        search.climb(start if number % 10 else search.by_scipy(start))
+    return max(optimum.loglik for optimum in search.found)
+
+
+def sweep(name: str) -> list[tuple[int, bool, float]]:
+    """For each window: its size, whether the fit converged, and how much the slow search gained on it."""
+    rng, outcomes = np.random.default_rng([2, LIKELIHOOD_MODELS.index(name)]), []
+    laws = ["normal", "normal", "t", "t", *model_of(spec_of(name)).distributions]
+    for size in SIZES:
+        everything = map(real_series, REAL_UNITS)
+        suitable = [
+            series
+            for series in everything
+            if len(series) > size and not missing_columns(spec_of(name), series)
+        ]
+        for number in range(WINDOWS_A_SIZE):
+            series = suitable[rng.integers(len(suitable))]
+            first = rng.integers(len(series) - size)
+            if number % CRASH_EVERY == 0:
+                first = np.clip(np.argmax(np.abs(series.returns)) - rng.integers(size), 0, len(series) - size)
+            spec = spec_of(name, str(rng.choice(laws)), **({"decay": "estimated"} if name == "ewma" else {}))
+            sample = Sample(spec, series[first : first + size])
+            optimum = maximise(sample)
+            outcomes.append((size, optimum.converged, slow_search(sample, rng) - optimum.loglik))
+    return outcomes
+
+
+def measure() -> Iterator[Figure]:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        sizes, converged, gains = np.array(
+            [row for rows in pool.map(sweep, LIKELIHOOD_MODELS) for row in rows]
+        ).T
+    yield Figure(f"Fits without an exception, of {len(sizes):,}", len(sizes), "fits")
+    yield Figure("Fits that converged", 100 * converged.mean(), "%", target=Target.at_least(99.5))
+    yield Figure(
+        "Beaten by over 0.01 by the slow search", 100 * np.mean(gains > 0.01), "%", target=Target.at_most(0.5)
+    )
+    for size in SIZES:
+        yield Figure(f"The same, on {size:,} days", 100 * np.mean(gains[sizes == size] > 0.01), "%")
+
+
+if __name__ == "__main__":
+    report(measure())

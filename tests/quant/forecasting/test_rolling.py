@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.rolling import Window, refits, rolling_forecasts
+from app.quant.models.catalogue import CATALOGUE
+from tests.support.models import LIKELIHOOD_MODELS, made_up_series, real_series, spec_of
+
+HORIZONS, LEVELS = [1, 2, 10], [0.01]
+
+
+def changed_after(series, origin):
+    factor = np.where(np.arange(len(series)) > origin, 3.0, 1.0)
+    measures = {name: values * factor**2 for name, values in series.measures.items()}
+    return replace(
+        series, returns=np.where(factor > 1, 1 - 3 * series.returns, series.returns), measures=measures
+    )
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize(
+    "window", [Window("rolling", 600, 4), Window("expanding", 600), Window("fixed", 600)], ids=str
+)
+def test_nothing_after_an_origin_touches_its_forecast(name, window):
+    series = made_up_series()[:620]
+    real, other = (
+        rolling_forecasts(spec_of(name), days, window, range(599, 609), HORIZONS, LEVELS, 0)
+        for days in (series, changed_after(series, 604))
+    )
+    for field in ("variance", "mean", "var", "es"):
+        assert np.array_equal(getattr(real, field)[:6], getattr(other, field)[:6]), field
+    assert not np.array_equal(real.variance[6:], other.variance[6:])
+
+
+@pytest.mark.parametrize("name", [*LIKELIHOOD_MODELS, "auto"])
+@pytest.mark.parametrize("size", [500, 2500])
+def test_warm_starts_reach_what_cold_ones_do(shared_data, name, size):
+    """Through the autumn of 2008."""
+    series, spec = real_series("sp500_daily"), spec_of(name, "t" if size > 1000 and name != "auto" else None)
+    first = int(np.searchsorted(series.dates, np.datetime64("2008-09-10")))
+    for refit in refits(spec, series, Window("rolling", size), range(first, first + 25)):
+        warm, cold = refit.forecaster, estimate(spec, series[refit.first_row : refit.origin + 1], size)
+        assert not refit.fallback
+        if warm.variance[size] != pytest.approx(cold.variance[size], rel=1e-3):
+            assert warm.optimum.loglik > cold.optimum.loglik
+
+
+def test_a_slice_of_the_origins_keeps_the_refit_schedule():
+    whole, part = (
+        rolling_forecasts(
+            spec_of("gjr"), made_up_series(), Window("rolling", 1000, 7), origins, HORIZONS, LEVELS, 0
+        )
+        for origins in (range(999, 1040), range(1010, 1040))
+    )
+    assert part.refit_origins.tolist() == [1006, 1013, 1020, 1027, 1034]
+    assert part.variance == pytest.approx(whole.variance[11:], rel=1e-4)
+
+
+def test_a_window_that_fails_keeps_the_last_good_parameters():
+    series = made_up_series()[:500]
+    stale = replace(
+        series, returns=np.where((np.arange(500) >= 200) & (np.arange(500) < 300), 0.1, series.returns)
+    )
+    forecasts = rolling_forecasts(
+        spec_of("garch"), stale, Window("rolling", 100, 100), range(99, 499), [1], LEVELS, 0
+    )
+    assert forecasts.converged.tolist() == [True, True, False, True]
+    assert forecasts.fallback.tolist() == [False] * 200 + [True] * 100 + [False] * 100
+    assert np.array_equal(forecasts.parameters[2], forecasts.parameters[1])
+    assert (forecasts.variance > 0).all()
+
+
+def test_a_negative_variance_is_floored_and_flagged():
+    series = made_up_series()[:700]
+    quarticity = series.measures["rq"].copy()
+    quarticity[650] *= 1e6
+    spec = spec_of("harq").holding(c_rq=-0.05)
+    wild = replace(series, measures=series.measures | {"rq": quarticity})
+    forecasts = rolling_forecasts(spec, wild, Window("fixed", 600), range(650, 652), HORIZONS, LEVELS, 0)
+    assert forecasts.floored.tolist() == [True, False]
+    assert forecasts.variance[0, 0] == pytest.approx(estimate(spec, series[:600], 600).variance[:-1].min())
