@@ -82,7 +82,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         warnings.append(
             "No dates were found, so the rows count as oldest first. If there are, give `date_column`."
         )
-    return DailyFile(data, reading, splits, warnings + gap_notes(dates, calendar))
+    return DailyFile(data, reading, splits, layout.notes + warnings + gap_notes(dates, calendar))
 
 
 def _check_is_daily(table: Table, layout: Layout) -> None:

@@ -45,7 +45,7 @@ class Gathering:
     def __init__(self, assumption: Assumption, options: TickOptions, limits: ReadLimits) -> None:
         self.assumption = assumption
         self.store = DayStore(limits.max_day_rows)
-        self.readers: list[RowReader] = []  # the first table's only: a reader holds its sample
+        self.reader: RowReader  # of the first table
         self.files: list[str] = []
         self.bars: Bars | None = None
         self.dropped: Counter[str] = Counter()
@@ -92,7 +92,7 @@ class Gathering:
 
     def check_files_apart(self) -> None:
         """Files that cover the same hours and name no symbol are likely of different instruments."""
-        layout = self.readers[0].layout
+        layout = self.reader.layout
         if "symbol" in layout.columns or layout.symbol:
             return
         for (_, end, name), (start, _, other) in pairwise(sorted(self._spans)):
@@ -104,8 +104,7 @@ class Gathering:
                 )
 
     def _check_alike(self, reader: RowReader) -> None:
-        self.readers = self.readers or [reader]
-        first = self.readers[0]
+        first = self.reader = self.reader if self.files else reader
         if (reader.kind, len(reader.price_roles)) != (first.kind, len(first.price_roles)):
             raise InputError(
                 "mixed_files",

@@ -29,6 +29,7 @@ class Layout:
     decimal: DecimalMark
     vendor: Vendor
     symbol: str | None  # of a file that names its instrument in the header
+    notes: list[str]
 
     @property
     def extra_measures(self) -> list[str]:
@@ -66,12 +67,18 @@ def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
     used = [column for role, column in columns.items() if role not in (*TIME_ROLES, *CODE_ROLES)]
     numeric = [at for at, shape in enumerate(shapes) if shape == "number" and at not in columns.values()]
     decimal = options.decimal or _decimal_mark(table, used, numeric)
+    notes = []
     if not used:
         unknown = [at for at in numeric if not roles_of(names[at]) and not _is_row_number(table, at)]
         by_symbol = [at for at in unknown if options.symbol and names[at].lower() == options.symbol.lower()]
         found = find_value_columns(table, by_symbol or unknown, columns.get("symbol"), decimal, intraday)
         columns |= {role: at for role, at in found.items() if role not in overrides}
         symbol = options.symbol if by_symbol else symbol
+        if found:
+            roles = ", ".join(f"{quoted(table.label(at))} as the {role}" for role, at in found.items())
+            notes.append(
+                f"No column has a known name, so their values decided: {roles}. Column options override this."
+            )
     columns = {role: at for role, at in columns.items() if overrides.get(role, at) is not None}
 
     formats = {
@@ -83,7 +90,7 @@ def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
     if dated_times:
         columns.pop("date", None)
         formats.pop("date", None)
-    return Layout(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol)
+    return Layout(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol, notes)
 
 
 def columns_needed(table: Table, what: str, options: str) -> InputError:

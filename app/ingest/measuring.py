@@ -108,7 +108,7 @@ def measure_symbols(
     gathering: Gathering, plan: Plan, options: TickOptions, exchange_of: ExchangeOf, checkpoint: Checkpoint
 ) -> list[SymbolDays]:
     keys = gathering.store.rows
-    off_exchange = gathering.readers[0].layout.vendor.off_exchange
+    off_exchange = gathering.reader.layout.vendor.off_exchange
     by_symbol = {}
     for symbol in sorted({symbol for symbol, _ in keys}):
         counts = gathering.inside.get(symbol, Counter())

@@ -166,7 +166,7 @@ def _measure(
     exchange_of: ExchangeOf,
     checkpoint: Checkpoint,
 ) -> TickFile:
-    reader, assumption, bars = gathering.readers[0], gathering.assumption, gathering.bars
+    reader, assumption, bars = gathering.reader, gathering.assumption, gathering.bars
     plan = plan_measuring(reader, bars, options)
     symbols = measure_symbols(
         gathering,
@@ -201,7 +201,8 @@ def _measure(
 
 
 def _reading_notes(gathering: Gathering) -> list[str]:
-    reader, notes = gathering.readers[0], []
+    reader = gathering.reader
+    notes = list(reader.layout.notes)
     if gathering.bars and gathering.bars.is_assumed:
         detail = "Nothing shows which end of a bar its time marks; the start was assumed."
         notes.append(f"{detail} If that is wrong, give `bar_stamp=end`.")

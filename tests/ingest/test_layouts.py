@@ -264,3 +264,7 @@ def test_monthly_rows_are_not_annualised_as_daily():
     months = pd.Series(CLOSES.to_numpy(), pd.period_range("2020-01", periods=40, freq="M"), name="close")
     data = read_daily(months.to_csv()).data
     assert (data.calendar, data.periods_per_year) == ("monthly", 12)
+
+
+def test_a_role_guessed_from_values_is_said_aloud():
+    assert "'VIX' as the price" in read_daily(daily_lines("date,VIX", "{d:%F},{c}")).warnings[0]
