@@ -52,7 +52,7 @@ def describe_history(
     """The entries for `shown`, which are some of a forecast's `history_summaries`, and the score of all."""
     with workspace.connect() as connection:
         results = store.history_results(connection, workspace.name, [row.id for row in shown])
-    days_of = _day_reader(workspace)
+    days_of = day_reader(workspace)
     last_from = {(row.revision, _origin(row)): row.id for row in rows}
     tally, entries = _Tally(), {}
     for row in rows:
@@ -87,7 +87,7 @@ def _origin(row: ForecastRow) -> Any:
     return row.origin_date or row.origin_row + 1
 
 
-def _day_reader(workspace: Workspace) -> Callable[[str, Units, ReturnKind, str], Days | None]:
+def day_reader(workspace: Workspace) -> Callable[[str, Units, ReturnKind, str], Days | None]:
     """Gives a series and its unscaled proxy, or None if it is gone or has lost the columns."""
 
     @cache
