@@ -67,7 +67,7 @@ def delete_job(id: JobId, workspace: CurrentWorkspace) -> None:
 @router.get("/v1/jobs/{id}/tables/{name}", **TABLE_ROUTE)
 def get_job_table(
     id: JobId,
-    name: Annotated[Name, Path(description="One of the job's `tables`.")],
+    name: Annotated[Name, Path(description="One of the job's `tables`.", examples=["filtered"])],
     workspace: CurrentWorkspace,
     format: TableFormat = "json",
     cursor: Cursor = None,

@@ -29,11 +29,21 @@ def _statuses(path: str, operation: dict[str, Any]) -> list[str]:
     return sorted(statuses)
 
 
+def _simplify_maps(node: Any) -> None:
+    """Client generators ignore `patternProperties`, and would leave the values of such a map untyped."""
+    if isinstance(node, dict) and len(node.get("patternProperties", ())) == 1:
+        pattern, node["additionalProperties"] = node.pop("patternProperties").popitem()
+        node["propertyNames"] = node.get("propertyNames", {}) | {"pattern": pattern}
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        _simplify_maps(child)
+
+
 def _amend(document: dict[str, Any]) -> None:
     components = document.setdefault("components", {})
     schemas = components.setdefault("schemas", {})
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
+    _simplify_maps(schemas)
     schemas["Problem"] = Problem.model_json_schema(mode="serialization")
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "From `voldesk keys create`."}

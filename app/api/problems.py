@@ -2,7 +2,9 @@
 
 import json
 import logging
+import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from http import HTTPStatus
 from typing import Any
 
@@ -67,6 +69,10 @@ def _describe(error: Mapping[str, Any]) -> str:
     if error["type"] == "finite_number":
         return f"{place}: {'NaN' if given != given else given} is not a finite number; correct or drop it"
     message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "literal_error" and isinstance(given, str):
+        choices = re.findall(r"'([^']+)'", error["ctx"]["expected"])
+        for guess in get_close_matches(given[:100].lower(), choices, 1):
+            message = f"did you mean {guess!r}? {message}"
     is_shown = isinstance(given, str | int | float) and error["type"] != "missing"
     return f"{place}: {message}" + (f" (got {given!r:.60})" if is_shown else "")
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import Query, Response
+from fastapi import Path, Query, Response
 
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_router
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
 from app.jobs import series as changes
-from app.jobs.schemas.series import DataObject, IsoDate, SavedSeries, Series, SeriesPage, SeriesSummary
+from app.jobs.schemas.series import DataObject, IsoDate, Name, SavedSeries, Series, SeriesPage, SeriesSummary
 from app.jobs.series import SeriesUpdate
 from app.jobs.sources import read_data_object, rows_between
 from app.series.columns import power_of_units
@@ -25,6 +25,8 @@ from app.store.series import StoredSeries
 
 router = make_router("series")
 
+# The examples that write use another name, so that trying them leaves the demo as it is.
+NameToRead = Annotated[Name, Path(examples=["demo"])]
 Version = Annotated[
     int | None,
     Query(ge=1, lt=2**31, description="An earlier version that a job has pinned. Default: the current."),
@@ -107,7 +109,7 @@ def add_series_rows(
 
 
 @router.get("/v1/series/{name}")
-def get_series(name: SeriesName, workspace: CurrentWorkspace, version: Version = None) -> Series:
+def get_series(name: NameToRead, workspace: CurrentWorkspace, version: Version = None) -> Series:
     """A series' extent and descriptive statistics."""
     with workspace.connect() as connection:
         stored = store.get_series(connection, workspace.name, name, version)
@@ -116,7 +118,7 @@ def get_series(name: SeriesName, workspace: CurrentWorkspace, version: Version =
 
 @router.get("/v1/series/{name}/rows", **TABLE_ROUTE)
 def get_series_rows(
-    name: SeriesName,
+    name: NameToRead,
     workspace: CurrentWorkspace,
     format: TableFormat = "json",
     start: IsoDate | None = None,

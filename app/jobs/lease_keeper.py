@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 RENEW_SECONDS = 0.25
 # How long a handler may go on without reaching a checkpoint, once it should have stopped.
-GRACE_SECONDS = 60.0
+GRACE_LEASES = 2
 
 
 class LeaseKeeper:
@@ -48,7 +48,7 @@ class LeaseKeeper:
 
     def _renew(self, context: JobContext) -> None:
         settings = self._runtime.settings
-        if time.monotonic() > context.deadline + GRACE_SECONDS:
+        if time.monotonic() > context.deadline + GRACE_LEASES * settings.lease_seconds:
             # Compiled code cannot be interrupted; the pool replaces this process.
             fail_job(self._runtime, context.claim, timed_out(settings))
             log.error("the job does not stop, so its worker exits", extra={"job_id": context.claim.id})

@@ -13,7 +13,6 @@ from app.series.columns import (
     WHOLE_DAY_VARIANCES,
     is_quarticity,
     is_variance,
-    units_factor,
 )
 
 BLOCK_DAYS = 20
@@ -38,7 +37,7 @@ LIKELY_FACTORS = (
 def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer) -> list[str]:
     warnings = _check_quarticities(columns)
     if RETURN not in columns:
-        return warnings
+        return warnings + _check_variance_scale(columns, units)
     returns = columns[RETURN]
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
@@ -157,19 +156,28 @@ def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
     return warnings
 
 
+def _check_variance_scale(columns: Mapping[str, Floats], units: Units) -> list[str]:
+    variances = next((values for name, values in columns.items() if name in WHOLE_DAY_VARIANCES), np.empty(0))
+    variances = variances[variances > TINY]
+    return _check_typical_move(_median(variances) ** 0.5, units, "measures") if len(variances) else []
+
+
+def _check_typical_move(size: float, units: Units, evidence: str) -> list[str]:
+    if units == "percent" or size <= 0.15:
+        return []
+    return [
+        f"As decimals, the {evidence} mean a move of {size:.0%} on a typical day. If they are in percent, "
+        "set units to percent."
+    ]
+
+
 def _check_return_scale(returns: Floats, units: Units, name_row: RowNamer) -> list[str]:
     """Only warnings: results come in the units of the data, and a currency peg can really break."""
     rows = np.flatnonzero(np.abs(returns) > TINY)
     if len(rows) < BLOCK_DAYS:
         return []
     sizes = np.abs(returns[rows])
-    warnings = []
-    typical = _median(sizes) / units_factor(units)
-    if units == "decimal" and typical > 0.15:
-        warnings.append(
-            f"As decimals, the returns move {typical:.0%} on a typical day. If they are in percent, "
-            "set units to percent."
-        )
+    warnings = _check_typical_move(_median(sizes), units, "returns")
     medians = _block_medians(sizes)
     # Two blocks apart, so that the block in which the scale changes is stepped over.
     steps = medians[2:] / medians[:-2]

@@ -100,7 +100,7 @@ def test_a_long_list_of_wrong_values_is_one_error_in_every_field(capped):
     ):
         for field, declared in schemas[schema]["properties"].items():
             if '"array"' in json.dumps(declared):
-                value = f'{{"a": {wrong}}}' if "patternProperties" in json.dumps(declared) else wrong
+                value = f'{{"a": {wrong}}}' if "additionalProperties" in json.dumps(declared) else wrong
                 reply = capped.client.request(method, path, content=f'{{"{field}": {value}}}')
                 assert not problem(reply, 422)["detail"].endswith(" more."), (schema, field)
 

@@ -95,6 +95,7 @@ def test_concurrent_additions_lose_nothing(service, name):
         (day("2002-01-02", 0.9, units="decimal"), "mixed_units", "2002-01-02"),
         (day("2002-01-02", 0.009, rv=1e-4), "mixed_units", "rv is 0.0001"),
         (day("2002-01-02", 0.1, calendar="Atlantis"), "unknown_calendar", "Atlantis"),
+        (day("2002-01-02", 0.1, units="Percents"), "invalid_request", "did you mean 'percent'?"),
         (day("2002-01-02", 0.1, retruns=[]), "invalid_request", "retruns: unknown field"),
         ({"returns": [0.1]}, "dates_required", "dates"),
         ({"dates": ["2002-01-02"], "returns": [None]}, "no_data", "no values"),

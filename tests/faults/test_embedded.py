@@ -63,3 +63,11 @@ def test_a_second_server_on_the_same_folder_or_port_is_refused(service):
     assert (same_folder.popen.wait(30), same_port.popen.wait(30)) == (1, 1)
     assert "Another voldesk serves" in same_folder.log
     assert "Cannot listen" in same_port.log
+
+
+def test_a_job_past_its_time_fails_even_if_it_never_reaches_a_checkpoint():
+    settings = {"job_timeout_seconds": 0.5, "lease_seconds": 1, "long_workers": 0, "warm_up": False}
+    with embedded_service(command=PROBE, **settings) as service:
+        for request in ({"seconds": 600}, {"fault": "hang"}):
+            assert service.finish("/v1/probes", json=request)["error"]["code"] == "job_timeout"
+        assert service.events(message="a worker died")

@@ -5,7 +5,6 @@ import io
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from app import __version__
 from tests.support.data import simulated_data
@@ -145,22 +144,19 @@ def test_logs_tie_a_job_to_its_request(probed, name):
 
 
 def test_metrics_count_queues_times_and_failures(probed, gate):
-    def metric(name, **labels):
-        families = text_string_to_metric_families(probed.client.get("/metrics").text)
-        samples = (
-            sample for family in families for sample in family.samples if sample.name == f"voldesk_{name}"
-        )
-        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
-
+    metric = probed.metric
     jobs = [post_probe(probed, **gate.fields) for _ in range(3)]
-    wait_until(lambda: gate.starts)
+    wait_until(lambda: probed.job(jobs[0])["progress"])
+    refused = metric("job_failures_total", code="probe_refused")
     assert (metric("queue_depth", queue="short"), metric("jobs_running", queue="short")) == (2, 1)
     assert metric("queue_age_seconds", queue="short") > 0
     gate.open()
     probed.wait(jobs[-1])
+    probed.succeed("/v1/probes", json={"fault": "diverge"})
     probed.finish("/v1/probes", json={"fault": "refuse"})
     succeeded = len(probed.pages("/v1/jobs", status="succeeded"))
-    wait_until(lambda: metric("job_failures_total", code="probe_refused") >= 1)
+    wait_until(lambda: metric("job_failures_total", code="probe_refused") > refused)
+    assert metric("fits_not_converged_total") == 1
     # A worker that is killed loses the counts of its last moments.
     assert (
         3
@@ -170,3 +166,14 @@ def test_metrics_count_queues_times_and_failures(probed, gate):
     )
     assert metric("request_seconds_count", route="/v1/probes", status="202") >= 3
     assert metric("queue_depth") == metric("stale_forecasts") == 0
+
+
+def test_a_forecast_whose_series_is_gone_counts_as_stale(service, name):
+    service.put_series(name, simulated_data(300))
+    live = {"series": name, "model": {"name": "ewma"}}
+    before = service.metric("stale_forecasts")
+    assert not service.client.put(f"/v1/forecasts/{name}", params={"wait": 60}, json=live).json()["stale"]
+    assert service.metric("stale_forecasts") == before
+    service.client.delete(f"/v1/series/{name}")
+    assert service.metric("stale_forecasts") == before + 1
+    service.client.delete(f"/v1/forecasts/{name}")

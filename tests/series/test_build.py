@@ -83,6 +83,7 @@ def test_units_that_change_midway_are_found(days):
 
 def test_percent_declared_as_decimal_only_warns(days):
     assert "set units to percent" in build_series({"return": days[0]}).warnings[0]
+    assert "set units to percent" in build_series({"rv": days[1]}).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ class ProbeRequest(SeriesRequest):
     # Parts from `first_held` on wait until this file exists.
     gate: str | None = None
     first_held: int = 0
-    fault: Literal["crash", "refuse", "raise"] | None = None
+    fault: Literal["crash", "refuse", "raise", "hang", "diverge"] | None = None
     # Gains a row in the finishing transaction.
     tally: str | None = None
 
@@ -44,6 +44,7 @@ class ProbeRequest(SeriesRequest):
 class ProbeResult(JobResult):
     total: float
     parts: list[int]
+    converged: bool
 
 
 class Gate:
@@ -87,6 +88,8 @@ def run_part(context, request, part):
     if number == request.parts - 1:
         if request.fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
+        if request.fault == "hang":
+            time.sleep(3600)
         if request.fault == "refuse":
             raise InputError("probe_refused", "The probe was told to refuse.")
         if request.fault == "raise":
@@ -98,7 +101,8 @@ def run_part(context, request, part):
 def merge(context, request, outputs):
     table = pa.concat_tables(output["rows"] for output in outputs)
     total = float(context.source(request).series.returns.sum()) if request.has_source else 0.0
-    result = ProbeResult(total=total, parts=[output["rows"]["part"][0].as_py() for output in outputs])
+    parts = [output["rows"]["part"][0].as_py() for output in outputs]
+    result = ProbeResult(total=total, parts=parts, converged=request.fault != "diverge")
     tables = {"rows": table}
     if request.label != "plain":
         tables["labels"] = pa.table({request.label: [request.label], "nan": [np.nan], "negative": [-1.5]})

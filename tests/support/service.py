@@ -12,6 +12,7 @@ from pathlib import Path
 import httpx
 import psycopg
 import redis
+from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import make_url
 
 from tests.support.data import PROJECT_ROOT
@@ -111,6 +112,14 @@ class Service:
             return [event for event in map(json.loads, lines) if fields.items() <= event.items()]
 
         return wait_until(matching, what=f"a log line with {fields}")
+
+    def metric(self, name, **labels):
+        """The sum of the samples of `voldesk_NAME` that have these labels."""
+        families = text_string_to_metric_families(self.client.get("/metrics").text)
+        samples = [
+            sample for family in families for sample in family.samples if sample.name == f"voldesk_{name}"
+        ]
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
     def wait_until_ready(self):
         wait_until(lambda: self.client.get("/readyz").json()["status"] == "ready", what="the workers")
