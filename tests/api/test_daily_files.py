@@ -1,6 +1,6 @@
 import gzip
+from datetime import date
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -21,13 +21,12 @@ def test_the_real_daily_files_load_exactly(service, shared_data, name, file, uni
     reply = service.client.put(f"/v1/series/{name}/file", params={"units": units}, content=path.read_bytes())
     assert reply.status_code == 200, reply.text
     assert (reply.json()["units"], reply.json()["periods_per_year"]) == (units, 252)
-    expected = pd.read_csv(path, float_precision="round_trip").rename(
-        columns={"RV": "rv", "RQ": "rq", "BPV": "bv"}
-    )
+    expected = pd.read_csv(path, dtype=str).rename(columns={"RV": "rv", "RQ": "rq", "BPV": "bv"})
     stored = service.rows(name).to_pandas()
     assert set(stored) == set(expected)
     for column in expected:
-        np.testing.assert_array_equal(stored[column].astype(expected[column].dtype), expected[column])
+        read = date.fromisoformat if column == "date" else float
+        assert stored[column].tolist() == list(map(read, expected[column]))
 
 
 def test_the_reply_says_how_the_file_was_read(embedded, name):
