@@ -60,7 +60,8 @@ def row(name: str) -> str:
 
 if __name__ == "__main__":
     print(
-        "| series | days | over garch | over har-ols | over a plain average | over the best in hindsight | 1% VaR hits | Kupiec p |"
+        "| series | days | over garch | over har-ols | over a plain average | over the best in "
+        "hindsight | 1% VaR hits | Kupiec p |"
     )
     print("| --- " * 8 + "|")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:

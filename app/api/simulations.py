@@ -45,7 +45,8 @@ def _prepare(workspace: Workspace, request: SimulationRequest) -> NewJob:
         if request.save_as is None and request.expected_ticks > MOST_TICKS_IN_A_TABLE:
             raise InputError(
                 "limit_exceeded",
-                f"About {request.expected_ticks:,} ticks are more than a table holds ({MOST_TICKS_IN_A_TABLE:,}). "
+                f"About {request.expected_ticks:,} ticks are more than a table holds "
+                f"({MOST_TICKS_IN_A_TABLE:,}). "
                 "Ask for fewer, or give `save_as` to keep their daily measures alone.",
             )
         return NewJob(

@@ -12,7 +12,7 @@ PERSISTENCE_LIMIT = 1 - 1e-6
 
 @dataclass(frozen=True)
 class Link:
-    """Searches a parameter in a unit that depends on another, which straightens a curved ridge between them."""
+    """Searches a parameter in a unit that depends on another, to straighten a ridge between them."""
 
     other: str
     # From the other parameter and the logarithm of the returns' scale.
@@ -27,7 +27,8 @@ class Parameter:
     # Multiplying the returns by c multiplies the parameter by c to this power.
     power: float = 0
     link: Link | None = None
-    # Searched as 1/value: a likelihood is nearly flat in large degrees of freedom but not in their reciprocal.
+    # Searched as 1/value: a likelihood is nearly flat in large degrees of freedom but not in their
+    # reciprocal.
     reciprocal: bool = False
 
 

@@ -46,7 +46,7 @@ def reference_fits():
 
 @cache
 def made_up_series(days=1500, seed=1):
-    """Percent returns with stochastic volatility, leverage and fat tails, and every measure that models read."""
+    """Percent returns with stochastic volatility, leverage and fat tails, and every measure."""
     random = np.random.default_rng(seed)
     z = random.standard_t(9, days) * np.sqrt(7 / 9)
     f = np.zeros(days)

@@ -23,7 +23,7 @@ def _keeps_new_york_holidays(dates: np.ndarray) -> bool:
 
 
 def step_dates(series: DailySeries, calendar: str | None, horizon: int) -> list[date] | list[None]:
-    """Without a calendar: by the rows' spacing, else New York's sessions if the rows keep them, else weekdays."""
+    """Without a calendar: by the rows' spacing, New York's sessions if the rows keep them, or weekdays."""
     if series.dates is None or series.dates[-1] > np.datetime64("9000-01-01"):
         return [None] * horizon
     if calendar is None or series.periods_per_year < 200:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from app.jobs.schemas.base import Reply, Request
+from app.quant.daily import DailySeries
 from app.quant.distributions import LAWS
-from app.quant.models.catalogue import CATALOGUE, model_of, parameters_of
+from app.quant.models.catalogue import CATALOGUE, missing_columns, model_of, parameters_of
 from app.quant.models.model import Recursive
 from app.quant.models.spec import MAX_LAGS, Mean, Options, Spec
 
@@ -133,7 +134,7 @@ class ModelInfo(Reply):
             family=model.family,
             summary=model.summary,
             formula=model.formula,
-            columns=["return"] * model.needs_returns + list(model.columns().values()),
+            columns=missing_columns(spec, DailySeries(None)),
             parameters=[
                 ParameterInfo(name=p.name, lower=p.lower, upper=p.upper) for p in parameters_of(spec)
             ],

@@ -17,7 +17,8 @@ def is_replacing(connection: Connection, workspace: Workspace, request: Simulati
     if exists and not request.overwrite:
         raise ConflictError(
             "series_exists",
-            f"The series {request.save_as!r} exists. Choose another `save_as`, or set `overwrite` to replace it.",
+            f"The series {request.save_as!r} exists. Choose another `save_as`, "
+            "or set `overwrite` to replace it.",
         )
     return exists
 

@@ -25,20 +25,30 @@ def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Itera
     for index in np.flatnonzero(uncertainty.at_bound):
         name = space.names[index]
         yield (
-            f"{name} is on its bound ({fitted.parameters[name]:.6g}). It has no standard error, and the others' "
+            f"{name} is on its bound ({fitted.parameters[name]:.6g}). It has no standard error, "
+            "and the others' "
             "are computed with it held there."
         )
     for constraint in uncertainty.binding_constraints:
-        yield f"The estimate is on the boundary of the constraint: {constraint}. Standard errors hold it there."
+        yield (
+            f"The estimate is on the boundary of the constraint: {constraint}. "
+            "Standard errors hold it there."
+        )
     unknown = np.isnan(uncertainty.sandwich.diagonal()) & ~uncertainty.at_bound
     if names := [space.names[index] for index in space.free if unknown[index]]:
-        yield f"The data do not identify {', '.join(names)} well enough for a standard error. Try a simpler model."
+        yield (
+            f"The data do not identify {', '.join(names)} well enough for a standard error. "
+            "Try a simpler model."
+        )
 
 
 def of_residuals(fitted: Forecaster) -> Iterator[str]:
     series, returns = fitted.series, fitted.series.returns
     if len(series) < _SHORT_SERIES:
-        yield f"{len(series)} days are few for a volatility model: the estimates are imprecise. Give 500 or more."
+        yield (
+            f"{len(series)} days are few for a volatility model: the estimates are imprecise. "
+            "Give 500 or more."
+        )
     if returns is None:
         yield "The series has no returns, so this forecasts the measure itself and gives no VaR."
         return
@@ -52,7 +62,8 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
             else "Look for outliers, or try another distribution or model."
         )
         yield (
-            f"The standardised residuals have variance {variance:.2f}, far from 1, so the variance forecast and "
+            f"The standardised residuals have variance {variance:.2f}, far from 1, "
+            "so the variance forecast and "
             f"VaR may be too {'small' if variance > 1 else 'large'}. {remedy}"
         )
     if abs(z[worst := int(np.argmax(np.abs(z)))]) > _EXTREME_SHOCK:
@@ -61,20 +72,29 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
             "deviations from its forecast. Check that it is real and not a split or a bad price."
         )
     if (zeros := float(np.mean(returns == 0))) > 0.1:
-        yield f"{zeros:.0%} of the returns are exactly zero. Stale prices or filled holidays make risk look smaller."
+        yield (
+            f"{zeros:.0%} of the returns are exactly zero. "
+            "Stale prices or filled holidays make risk look smaller."
+        )
 
 
 def of_forecast(fitted: Forecaster, persistence: float, variances: Floats) -> Iterator[str]:
     if persistence >= _NEARLY_INTEGRATED and fitted.spec.name != "ewma":
         state = "nearly integrated" if persistence < 1 else "not stationary"
         yield (
-            f"The model is {state} (persistence {persistence:.4f}): shocks hardly fade, so long-horizon forecasts "
+            f"The model is {state} (persistence {persistence:.4f}): shocks hardly fade, "
+            "so long-horizon forecasts "
             "are unreliable. A change of regime within the sample often causes this."
         )
     if fitted.floored[-1]:
-        yield "The forecast fell outside what the window has seen, and was replaced by a safe value (`floored`)."
+        yield (
+            "The forecast fell outside what the window has seen, "
+            "and was replaced by a safe value (`floored`)."
+        )
     if variances.max() > 3 * fitted.variance.max():
         yield (
-            "The forecast climbs far above any variance in the sample, because one extreme day or a persistence "
-            "near 1 dominates the expectation. Prefer a shorter horizon, or a fat-tailed or score-driven model."
+            "The forecast climbs far above any variance in the sample, "
+            "because one extreme day or a persistence "
+            "near 1 dominates the expectation. Prefer a shorter horizon, "
+            "or a fat-tailed or score-driven model."
         )

@@ -166,7 +166,7 @@ def _square(a: Node) -> Node:
 
 
 def _split_positive_factor(a: Node) -> tuple[Node, Node]:
-    """a as rest × exp(logarithm), so that a power of e/√h needs no root, and no logarithm of an exponential."""
+    """a as rest × exp(logarithm), which spares a power of e/√h the root, or an exp and its logarithm."""
     if a.op == "exp":
         return ONE, a.operands[0]
     if a.op == "reciprocal" and a.operands[0].op == "sqrt":

@@ -45,7 +45,9 @@ class Kernel:
     ) -> None:
         if rows + WIDTH > columns.shape[1]:
             raise ValueError("the columns lack their padding")
-        pointers = [ctypes.addressof(ctypes.c_char.from_buffer(array)) for array in (arguments, columns, out)]
+        pointers = [
+            ctypes.addressof(ctypes.c_char.from_buffer(array.data)) for array in (arguments, columns, out)
+        ]
         self._function(pointers[0], pointers[1], columns.shape[1], window, rows, option, pointers[2])
 
     def instructions(self) -> str:

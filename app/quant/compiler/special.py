@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -51,7 +51,7 @@ _BESSEL_SPAN = 1 / (1 + math.sqrt(BESSEL_LOWEST))
 def _bessel_coefficients() -> tuple[float, ...]:
     from scipy.special import k1e
 
-    def smooth_part(t: Floats) -> Floats:
+    def smooth_part(t: Any) -> Any:
         root = 2 / ((t + 1) * _BESSEL_SPAN) - 1
         return np.log(k1e(root**2) * root)
 

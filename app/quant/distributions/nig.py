@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from app.quant.compiler.expression import Node, log, sqrt
 from app.quant.compiler.special import BESSEL_LOWEST, log_bessel_k1
@@ -15,7 +15,7 @@ from app.quant.parameter import Parameter
 
 
 class NormalInverseGaussian(Law):
-    """Given an inverse Gaussian W with mean 1 and shape η, z is normal around λ√η(W − 1), of variance (1 − λ²)W."""
+    """z is normal with mean λ√η(W − 1) and variance (1 − λ²)W, for W inverse Gaussian(1, η)."""
 
     parameters = (Parameter("shape", BESSEL_LOWEST, 500, reciprocal=True), Parameter("skew", -0.99, 0.99))
     guess: ClassVar = {"shape": 3.0, "skew": 0.0}
@@ -37,7 +37,7 @@ class NormalInverseGaussian(Law):
 
     @cached_property
     def _mixture(self) -> tuple[Floats, Floats, Floats]:
-        """Weights, means and deviations on an even grid of ln W, which is finer where strong skew needs it."""
+        """Weights, means and deviations on an even grid of ln W, finer for strong skew."""
         edge = math.acosh(1 + 40 / self.shape)
         t = np.linspace(-edge, edge, math.ceil(64 / math.sqrt(1 - self.skew**2)))
         weights = np.exp(-t / 2 - self.shape * (np.cosh(t) - 1))
@@ -48,7 +48,7 @@ class NormalInverseGaussian(Law):
         return (np.asarray(z)[..., None] - means) / deviations
 
     def cdf(self, z: Floats) -> Floats:
-        return np.minimum(special.ndtr(self._distances(z)) @ self._mixture[0], 1.0)
+        return np.minimum(scipy.special.ndtr(self._distances(z)) @ self._mixture[0], 1.0)
 
     def quantile(self, level: Floats) -> Floats:
         weights, _, deviations = self._mixture
@@ -72,7 +72,7 @@ class NormalInverseGaussian(Law):
     def mean_below(self, z: Floats) -> Floats:
         weights, means, deviations = self._mixture
         distances = self._distances(z)
-        return (means * special.ndtr(distances) - deviations * _bell(distances)) @ weights
+        return (means * scipy.special.ndtr(distances) - deviations * _bell(distances)) @ weights
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.normal(*self._given(rng.wald(1.0, self.shape, size)))

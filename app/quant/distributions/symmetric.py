@@ -5,7 +5,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from app.quant.compiler.expression import Node, Value, exp, lift, log, sqrt
 from app.quant.compiler.special import log_gamma
@@ -33,10 +33,10 @@ class Normal(Symmetric):
         return exp(power / 2 * math.log(2) + log_gamma((power + 1) / 2)) / math.sqrt(math.pi)
 
     def cdf(self, z: Floats) -> Floats:
-        return special.ndtr(z)
+        return scipy.special.ndtr(z)
 
     def quantile(self, level: Floats) -> Floats:
-        return special.ndtri(level)
+        return scipy.special.ndtri(level)
 
     def mean_below(self, z: Floats) -> Floats:
         return -np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
@@ -70,10 +70,10 @@ class StudentT(Symmetric):
         return math.sqrt((self.shape - 2) / self.shape)
 
     def cdf(self, z: Floats) -> Floats:
-        return special.stdtr(self.shape, z / self._scale())
+        return scipy.special.stdtr(self.shape, z / self._scale())
 
     def quantile(self, level: Floats) -> Floats:
-        return special.stdtrit(self.shape, level) * self._scale()
+        return scipy.special.stdtrit(self.shape, level) * self._scale()
 
     def mean_below(self, z: Floats) -> Floats:
         nu = self.shape
@@ -110,17 +110,19 @@ class Ged(Symmetric):
         return math.exp(0.5 * (math.lgamma(1 / self.shape) - math.lgamma(3 / self.shape)))
 
     def cdf(self, z: Floats) -> Floats:
-        tail = 0.5 * special.gammaincc(1 / self.shape, (np.abs(z) / self._scale()) ** self.shape)
+        tail = 0.5 * scipy.special.gammaincc(1 / self.shape, (np.abs(z) / self._scale()) ** self.shape)
         return np.where(z < 0, tail, 1 - tail)
 
     def quantile(self, level: Floats) -> Floats:
-        size = special.gammainccinv(1 / self.shape, 2 * np.minimum(level, 1 - level)) ** (1 / self.shape)
+        size = scipy.special.gammainccinv(1 / self.shape, 2 * np.minimum(level, 1 - level)) ** (
+            1 / self.shape
+        )
         return np.sign(level - 0.5) * self._scale() * size
 
     def mean_below(self, z: Floats) -> Floats:
         eta, scale = self.shape, self._scale()
         half = 0.5 * scale * math.exp(math.lgamma(2 / eta) - math.lgamma(1 / eta))
-        return -half * special.gammaincc(2 / eta, (np.abs(z) / scale) ** eta)
+        return -half * scipy.special.gammaincc(2 / eta, (np.abs(z) / scale) ** eta)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         sizes = rng.standard_gamma(1 / self.shape, size) ** (1 / self.shape)

@@ -1,4 +1,4 @@
-"""The optimiser: sequential quadratic programming with BFGS curvature, started from the scores' outer product.
+"""The optimiser: sequential quadratic programming with BFGS, started from the scores' outer product.
 
 Distances and tolerances are in the likelihood's own metric, in which one unit is about one standard error.
 """
@@ -144,7 +144,7 @@ def ascend(
     tolerance: float,
     most_passes: int,
 ) -> tuple[int, float, float, int]:
-    """Climbs from `arguments`, in place; returns the status, the first and last log-likelihood, and the passes.
+    """Climbs from `arguments`, in place; gives the status, first and last log-likelihood, and passes.
 
     `curvature` carries over from a similar problem, or is all zero. The climb stops early on coming close
     to a row of `known`.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -93,13 +94,14 @@ def sample_posterior(
     sampler = _Sampler(sample, mode, sampling.priors)
     size, total = len(sampler.mode), sampling.burn_in + sampling.draws
     rngs = np.random.default_rng(seed).spawn(sampling.chains)
-    root, scale = np.linalg.cholesky(sampler.covariance), 2.38 / math.sqrt(size)
+    root: np.ndarray = np.linalg.cholesky(sampler.covariance)
+    scale = 2.38 / math.sqrt(size)
     # Chains start apart, or R-hat could not tell that they have not mixed.
     positions = [sampler.run(rng, sampler.mode, root / 2, 20, heed=20)[0][-1] for rng in rngs]
     paths, accepted = np.empty((sampling.chains, total, size)), 0
 
     edges = [*range(0, sampling.burn_in, _BATCH), *range(sampling.burn_in, total, 5 * _BATCH), total]
-    for batch, (first, last) in enumerate(zip(edges, edges[1:], strict=False), 1):
+    for batch, (first, last) in enumerate(pairwise(edges), 1):
         hits = 0
         for chain, rng in enumerate(rngs):
             paths[chain, first:last], count = sampler.run(rng, positions[chain], scale * root, last - first)

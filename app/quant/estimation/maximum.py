@@ -1,4 +1,4 @@
-"""The maximum likelihood estimate of a window, from nothing or from the window before: which starts to try."""
+"""Maximum likelihood on a window, from nothing or from the window before: which starts to try."""
 
 from dataclasses import replace
 

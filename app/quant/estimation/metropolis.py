@@ -30,7 +30,7 @@ def _log_posterior(problem: Problem, prior: Prior, position: Floats, arguments: 
         if not problem.lower[j] <= coordinate <= problem.upper[j]:
             return -np.inf
         arguments[problem.free[j]] = coordinate
-    run_kernel(problem, arguments, np.int64(0))
+    run_kernel(problem, arguments, problem.first_outer_row)
     for i in range(1, len(problem.rows)):
         if not problem.out[problem.rows[i], 0] >= 0:
             return -np.inf

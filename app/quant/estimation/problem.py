@@ -54,7 +54,8 @@ def _call(
 
 
 @kernel
-def run_kernel(problem: Problem, arguments: Floats, option: int) -> None:
+def run_kernel(problem: Problem, arguments: Floats, outer_rows: int) -> None:
+    option = min(outer_rows, 1)
     _call(
         problem.address, arguments, problem.table, problem.table.shape[1], problem.days, option, problem.out
     )
@@ -66,7 +67,7 @@ def evaluate(problem: Problem, arguments: Floats, results: Floats, outer: Floats
 
     `outer` gets the outer product of the daily scores, unless it is empty.
     """
-    run_kernel(problem, arguments, min(len(outer), 1))
+    run_kernel(problem, arguments, len(outer))
     check = 0.0
     for i in range(len(problem.rows)):
         results[i, 0] = problem.out[problem.rows[i], 0]

@@ -14,7 +14,8 @@ from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.problem import Problem, evaluate_many, problem_of
 from app.quant.models.sample import Sample
 
-# Twice the log-likelihood that may be left ungained. A refit's is still under a thousandth of a standard error.
+# Twice the log-likelihood that may be left ungained.
+# A refit's is still under a thousandth of a standard error.
 FIT_TOLERANCE, REFIT_TOLERANCE = 1e-11, 1e-7
 # A local optimum this far behind the best may overtake it as a window rolls on.
 _RIVAL_MARGIN = 15.0
@@ -148,7 +149,8 @@ class Search:
             held = " Check the fixed parameters." if self.sample.spec.fixed else ""
             raise InputError(
                 "estimation_failed",
-                f"No admissible parameters of {self.sample.spec.name} give a finite likelihood on these days.{held}",
+                f"No admissible parameters of {self.sample.spec.name} give a finite likelihood on "
+                f"these days.{held}",
             )
         best, *others = self.found
         rivals = [

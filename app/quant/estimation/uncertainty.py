@@ -1,4 +1,4 @@
-"""Covariances of the estimates: from the Hessian, from the scores' outer product, and the sandwich of both."""
+"""Covariances of the estimates: from the Hessian, the scores' outer product, and the sandwich of both."""
 
 from dataclasses import dataclass
 

@@ -12,7 +12,8 @@ _MEASURES = ("rv", "rk", "rv_ss", "bv", "medrv", "minrv", "parkinson", "garman_k
 _EXTRAS = ("rv_pos", "rv_neg", "rq")
 _MOST_PATCHED = 0.05
 
-# All under the normal law, whose likelihood is the QLIKE loss: it aims at the variance whatever the true tails.
+# All under the normal law, whose likelihood is the QLIKE loss:
+# it aims at the variance whatever the true tails.
 _ON_RETURNS = (Spec("ngarch"), Spec("aparch").holding(delta=1.0), Spec("rt-garch-lf"), Spec("ewma"))
 
 
@@ -30,7 +31,8 @@ def _patched(values: Floats, window: int, may_be_zero: bool) -> Floats | None:
 
 def usable_columns(series: DailySeries, window: int) -> tuple[DailySeries, list[str]]:
     """The series with only the measures that members can read, and notes on what was patched or left out."""
-    measures, notes = {}, []
+    measures: dict[str, Floats] = {}
+    notes = []
     names = [name for name in _MEASURES if name in series.measures]
     for name in names + [name for name in _EXTRAS if name in series.measures and "rv" in names]:
         if name in _MEASURES and len(measures) == 2:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from app.errors import InputError
 from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
 from app.quant.forecasting.regression import newey_west, regress_ahead
@@ -38,6 +39,8 @@ class HarForecaster(Forecaster):
         if series.returns is not None:
             self.mean += residual_mean(spec, series.returns[:window])
             self.scale = float(((series.returns[:window] - self.mean[0]) ** 2).sum() / rv[:window].sum())
+            if not self.scale > 1e-12:
+                raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         coefficients, self._residuals = self._regress(1)
         self.parameters = dict(zip(self._names, coefficients.tolist(), strict=True))
         forecasts, replaced = self._forecast(coefficients, self._residuals, self._regressors)

@@ -10,7 +10,8 @@ from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
 
-# The long-run mean takes this many days' shocks exactly; the smaller effects of older ones are taken as normal.
+# The long-run mean takes this many days' shocks exactly;
+# the smaller effects of older ones are taken as normal.
 _EXACT_LAGS = 24
 
 

@@ -81,7 +81,8 @@ class NovasForecaster(Forecaster):
 
         self._squares = np.append(np.full(lags, level), squares)
         past = _weighted_past(self._squares, self._weights)
-        # After a run of zero returns A is zero: such days are left out of the ratio, and their forecast floored.
+        # After a run of zero returns A is zero: such days are left out of the ratio,
+        # and their forecast floored.
         self.floored = past < 1e-6 * level
         usable = np.flatnonzero(~self.floored[lags:window]) + lags
         if not len(usable):

@@ -14,7 +14,8 @@ def regress_ahead(regressors: Floats, target: Floats, step: int) -> tuple[Floats
     if days < count + _FEWEST_SPARE_DAYS:
         raise InputError(
             "horizon_too_long",
-            f"A regression {step} days ahead needs at least {count + _FEWEST_SPARE_DAYS - days} more days in the "
+            f"A regression {step} days ahead needs at least {count + _FEWEST_SPARE_DAYS - days} "
+            "more days in the "
             "window. Shorten the horizon or give more data.",
         )
     x, y = regressors[:, :days], target[step:]

@@ -104,10 +104,11 @@ def refits(spec: Spec, series: DailySeries, window: Window, origins: range) -> I
             good = good or _earlier_good(spec, series, window, origin)
             carried = good and good.carried_to(rows, size)
             usable = carried is not None and _is_usable(carried.variance[: size + 1]).all()
-            forecaster = (carried if usable else forecaster) or _last_resort(rows, size)
+            forecaster = carried if usable else forecaster
         else:
             good = forecaster
-        assert forecaster is not None
+        if forecaster is None:
+            first_row, forecaster = 0, _last_resort(series, origin, stop)
         yield Refit(origin, first_row, range(first, stop), forecaster, failed)
         first = stop
 
@@ -116,12 +117,14 @@ def _is_usable(variances: Floats) -> Flags:
     return (variances > 0) & (variances < np.inf)
 
 
-def _last_resort(series: DailySeries, window: int) -> Forecaster:
+def _last_resort(series: DailySeries, refit: int, stop: int) -> Forecaster:
+    """On all days up to the refit, which have moved even where the window's have not."""
     with contextlib.suppress(InputError):
-        return estimate(_LAST_RESORT, series, window)
-    dated = "" if series.dates is None else f" up to {series.dates[window - 1]}"
+        return estimate(_LAST_RESORT, series[: stop + 1], refit + 1)
     raise InputError(
-        "constant_series", f"A window of {window} days{dated} has only zero returns: no model fits it."
+        "constant_series",
+        f"Every return up to {series.describe_row(refit)} is zero, so no model fits. "
+        "Start later with `start`.",
     )
 
 
@@ -135,7 +138,7 @@ def rolling_forecasts(
     seed: int,
     checkpoint: Checkpoint = no_checkpoint,
 ) -> RollingForecasts:
-    """Origins are rows of the last day known. Refits fall on the same rows whichever origins are asked for."""
+    """Origins are rows of the last day known. Refits fall on the same rows for any choice of them."""
     count, levels = len(origins), np.array(var_levels, dtype=float)
     variance, (var, es) = np.empty((count, len(horizons))), np.empty((2, count, len(levels)))
     mean, log_score, joint_log_score = np.empty((3, count))
@@ -157,9 +160,8 @@ def rolling_forecasts(
             if not (usable := _is_usable(variance[places])).all():
                 # The filter broke down after the window, on data unlike any that it was estimated on.
                 broken = np.flatnonzero(~usable.all(axis=1))
-                record(
-                    _last_resort(forecaster.series, forecaster.window), rows[broken], places.start + broken
-                )
+                stand_in = _last_resort(series, refit.origin, refit.served.stop)
+                record(stand_in, refit.served.start + broken, places.start + broken)
                 fallback[places.start + broken] = True
             refit_origins.append(refit.origin)
             parameters.append(forecaster.parameters if forecaster.spec == spec else {})

@@ -11,7 +11,7 @@ _FEWEST_DAYS = 15
 
 
 class WeekdayEffect:
-    """Keyed on the weekday of the day before, which is known at the origin when the next session's date is not."""
+    """Keyed on the weekday of the day before, which is known at the origin; the next date may not be."""
 
     def __init__(self, series: DailySeries, rows: slice, ratios: Floats) -> None:
         """`ratios` are outcome over forecast on `rows`, which start after the first."""

@@ -122,7 +122,8 @@ def _check_column(series: DailySeries, name: str, values: Floats, usable: np.nda
         raise InputError(
             "missing_value" if absent else "non_positive_measure",
             f"{name} is {'missing' if absent else values[row]} at {series.describe_row(row)}, and on "
-            f"{np.sum(~usable) - 1} other days; it must be {wanted}. Correct those days, or leave them out with "
+            f"{np.sum(~usable) - 1} other days; it must be {wanted}. Correct those days, "
+            "or leave them out with "
             "`start` and `end`.",
         )
     if values.min() == values.max():

@@ -38,7 +38,7 @@ SETTINGS = (LOG_SCALE, LINKED, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_
 
 
 class Symbols:
-    """The parameters by name (`p.omega`, `p["beta2"]`), with the law of z and that of the measurement noise."""
+    """The parameters by name (`p.omega`, `p["beta2"]`), with the laws of z and of the noise u."""
 
     def __init__(self, values: Mapping[str, Node], law: type[Law]) -> None:
         self._values = values
@@ -50,7 +50,8 @@ class Symbols:
     def __getitem__(self, name: str) -> Node:
         return self._values[name]
 
-    __getattr__ = __getitem__
+    def __getattr__(self, name: str) -> Node:
+        return self._values[name]
 
     def get(self, name: str) -> Node:
         """Zero for a term that this variant of the model lacks."""

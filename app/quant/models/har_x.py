@@ -114,9 +114,9 @@ class GarchHarX(Recursive):
             guesses.append(common | longer | {"beta1": beta, "c_day": day, "c_pos": day, "c_neg": day})
         if {"beta1", "c_week"} <= set(self.terms):
             # Nearly integrated, with the week's mean taking back most of what the day adds.
-            day = dict.fromkeys(("c_day", "c_pos", "c_neg"), 0.1 * scale)
+            daily = dict.fromkeys(("c_day", "c_pos", "c_neg"), 0.1 * scale)
             guesses.append(
-                common | day | {"omega": 0.1 * common["omega"], "beta1": 0.98, "c_week": -0.083 * scale}
+                common | daily | {"omega": 0.1 * common["omega"], "beta1": 0.98, "c_week": -0.083 * scale}
             )
         if self.options.news == "logistic":
             guesses += [guesses[0] | {"speed": speed, "gamma1": 0.05 * scale} for speed in (0.4, 30.0)]

@@ -122,7 +122,7 @@ class Program:
 
     @cached_property
     def value_kernel(self) -> Kernel:
-        """The log-likelihood, the constraints, each parameter, then each one's slope in its own coordinate."""
+        """The log-likelihood, the constraints, the parameters, then their slopes in their coordinates."""
         terms, constraints = self._sums()
         values = [self.symbols[name] for name in self.names]
         slopes = [derivatives([value], own)[0] for value, own in zip(values, self.coordinates, strict=True)]
@@ -145,7 +145,7 @@ class Program:
 
     @cached_property
     def replay_kernel(self) -> Kernel:
-        """One day of many paths, a path a row: from innovations and states to variance, return and next states."""
+        """One day of a path a row: from innovations and states to variance, return and next states."""
         trace = self.replaying
         states = [f"state_{i}" for i in range(len(trace.states))]
         outputs = [trace.day.reported["variance"], trace.day.data["return"], *trace.next_state]
@@ -159,7 +159,7 @@ class Program:
 
     @cached_property
     def draw_kernel(self) -> Kernel:
-        """Whole paths, one after another: from innovations to variance and data. First states follow the arguments."""
+        """Whole paths in turn: from innovations to variance and data. First states follow the arguments."""
         trace = self.drawing
         first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
         recursion = Recursion([*self.arguments, *first], list(trace.day.innovations), first, trace.next_state)

@@ -52,7 +52,8 @@ def model_set(name: str, series: DailySeries) -> list[Spec]:
     if missing or not sets[name]:
         raise InputError(
             "missing_columns",
-            f"The set {name} needs the columns {', '.join(missing) or 'return or rv'}, which the series lacks. "
+            f"The set {name} needs the columns {', '.join(missing) or 'return or rv'}, "
+            "which the series lacks. "
             f"These models work on it: {', '.join(usable_models(series)) or 'none'}.",
         )
     return sets[name]

@@ -92,7 +92,8 @@ class Simulator:
         ):
             raise InputError(
                 "simulation_diverges",
-                "The variance left the positive finite numbers. Check that the parameters are stationary and in "
+                "The variance left the positive finite numbers. "
+                "Check that the parameters are stationary and in "
                 "the right units, or simulate fewer days.",
             )
         self.floored_days += int(np.sum(columns["variance"] == self._floor))

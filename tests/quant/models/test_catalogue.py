@@ -104,7 +104,7 @@ def test_parameters_are_recovered_from_simulated_days(spec):
 
 @pytest.mark.parametrize("name", LIKELIHOOD_MODELS)
 def test_forecasts_are_the_mean_of_simulated_paths(name):
-    """On a long history from the model itself, whose own shocks then follow the law that the paths draw from."""
+    """On a long history from the model itself, so that its shocks follow the law that paths draw from."""
     direct = model_of(spec_of(name)).outlook is Outlook.DIRECT
     simulator = simulator_of(spec_of(name, **({"intercept": True} if direct else {})))
     spec = simulator.spec.holding(**simulator.parameters)
