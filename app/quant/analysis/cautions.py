@@ -31,8 +31,7 @@ def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Itera
         )
     for constraint in uncertainty.binding_constraints:
         yield (
-            f"The estimate is on the boundary of the constraint: {constraint}. "
-            "Standard errors hold it there."
+            f"The estimate is on the boundary of the constraint: {constraint}. Standard errors hold it there."
         )
     unknown = np.isnan(uncertainty.sandwich.diagonal()) & ~uncertainty.at_bound
     if names := [space.names[index] for index in space.free if unknown[index]]:

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from app.errors import InputError
 from app.quant.daily import DailySeries
 from app.quant.models import har_x
-from app.quant.models.catalogue import CATALOGUE, missing_columns, usable_models
+from app.quant.models.catalogue import missing_columns, model_of, usable_models
 from app.quant.models.spec import Options, Spec
 
 SetName = Literal["garch-gas-realized", "garch-har-x", "real-time", "heteroskedastic", "all"]
@@ -35,6 +35,11 @@ def _heteroskedastic(series: DailySeries) -> list[Spec]:
     ]
 
 
+def _for_returns(name: str) -> Spec:
+    """With an intercept where there is one, or h would follow the measure and not the returns."""
+    return Spec(name, options=Options(intercept="intercept" in model_of(Spec(name)).accepts))
+
+
 def model_set(name: str, series: DailySeries) -> list[Spec]:
     """A study is all of its members or an error; `all` is whatever the columns allow."""
     sets = {
@@ -42,7 +47,7 @@ def model_set(name: str, series: DailySeries) -> list[Spec]:
         "garch-har-x": [Spec(member) for member in har_x.MEMBERS],
         "real-time": _real_time(),
         "heteroskedastic": _heteroskedastic(series),
-        "all": [Spec(member) for member in CATALOGUE if not missing_columns(Spec(member), series)],
+        "all": [_for_returns(member) for member in usable_models(series)],
     }
     if name not in sets:
         raise InputError(
