@@ -7,9 +7,6 @@ import sys
 from app.quant.compiler.assembly import Assembly, Register, constant, literal, shaped
 from app.quant.compiler.special import estrin
 
-# ln 2 in two parts, the first with enough trailing zeros to multiply exactly.
-_LN2_HIGH = 0.693147180369123816490
-_LN2_LOW = 1.90821492927058770002e-10
 # Adding this rounds to an integer, which is left in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 
@@ -45,16 +42,19 @@ class _Arithmetic:
         return self.asm.emit(f"{op} {self.integers} {bits}, {literal('i64', operand, self.width)}")
 
 
-def exponential(asm: Assembly, x: Register) -> Register:
-    """2ⁿ exp(r) with |r| ≤ ½ ln 2."""
+def exponential(asm: Assembly, x: Register, factor: float = 1.0) -> Register:
+    """exp(factor × x) as 2ⁿ 2ʳ with |r| ≤ ½; NaN where that overflows.
+
+    Log-variance models wait for this every day, so the chain of dependent operations is kept short.
+    """
     on = _Arithmetic(asm, x.width)
-    shifted = on.plus_multiple(on.number(_ROUNDER), 1 / math.log(2), x)
-    n = asm.add(shifted, on.number(-_ROUNDER))
-    r = on.plus_multiple(on.plus_multiple(x, -_LN2_HIGH, n), -_LN2_LOW, n)
+    to_base_two = factor / math.log(2)
+    shifted = on.plus_multiple(on.number(_ROUNDER), to_base_two, x)
+    r = on.plus_multiple(asm.binary("fsub", on.number(_ROUNDER), shifted), to_base_two, x)
     scale = on.from_bits(on.on_bits("shl", on.on_bits("add", on.to_bits(shifted), 1023), 52))
-    scale = asm.select(asm.compare("ogt", x, on.number(709.0)), on.number(math.nan), scale)
-    result = asm.multiply(on.polynomial([1 / math.factorial(i) for i in range(13)], r), scale)
-    return asm.select(asm.compare("olt", x, on.number(-708.0)), on.number(0.0), result)
+    scale = asm.select(asm.compare("ogt", shifted, on.number(_ROUNDER + 1023)), on.number(math.nan), scale)
+    result = asm.multiply(on.polynomial([math.log(2) ** i / math.factorial(i) for i in range(13)], r), scale)
+    return asm.select(asm.compare("olt", shifted, on.number(_ROUNDER - 1021)), on.number(0.0), result)
 
 
 def logarithm(asm: Assembly, x: Register) -> Register:

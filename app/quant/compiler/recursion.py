@@ -14,7 +14,7 @@ from app.quant.compiler.elementary import exponential, logarithm
 from app.quant.compiler.expression import WINDOW, WINDOW_ROWS, Node, column, ordered, state
 
 WIDTH = 8
-CHUNK = 64
+CHUNK = 32
 
 # Every kernel takes these. `columns` holds one row of `stride` doubles a column, and vector loops read and
 # write up to WIDTH - 1 places past the last row. `option` means what the kernel says it does.
@@ -29,6 +29,13 @@ class Recursion:
     columns: Sequence[str]
     first_state: Sequence[Node]
     next_state: Sequence[Node]
+
+
+def _without_constant_factor(node: Node) -> tuple[Node, float]:
+    if node.op == "negative" or (node.op == "multiply" and node.operands[0].op == "constant"):
+        rest, factor = _without_constant_factor(node.operands[-1])
+        return rest, factor * (-1 if node.op == "negative" else node.operands[0].label)
+    return node, 1.0
 
 
 class RecursionWriter:
@@ -120,7 +127,11 @@ class RecursionWriter:
             return values[node]
 
         for node in ordered(roots, {*self.fixed, *arrays, *values}):
-            values[node] = self._operation(node, [value_of(operand) for operand in node.operands], width)
+            if node.op == "exp" and node.by_state:
+                exponent, factor = _without_constant_factor(node.operands[0])
+                values[node] = exponential(self.asm, value_of(exponent), factor)
+            else:
+                values[node] = self._operation(node, [value_of(operand) for operand in node.operands], width)
         return [value_of(root) for root in roots]
 
     def vectors(self, roots: Sequence[Node], row: str) -> list[Register]:
