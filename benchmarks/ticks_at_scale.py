@@ -5,13 +5,12 @@ It needs about 7 GB of temporary disk space.
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from threading import Event, Thread
 
 import psutil
 
 from benchmarks.figures import Figure, Target, report
+from benchmarks.memory import peak_megabytes
 from benchmarks.tick_files import TAQ_MAIN_SHARE, upload_seconds, write_trades
 from tests.support.service import embedded_service
 
@@ -25,7 +24,7 @@ def measure() -> Iterator[Figure]:
         small = min(upload_seconds(service, path) for _ in range(3)) / rows
         rows = write_trades(path, ROWS, TAQ_MAIN_SHARE)
         api = psutil.Process(service.api.popen.pid)
-        with _peak_megabytes([api, *api.children(recursive=True)]) as peaks:
+        with peak_megabytes([api, *api.children(recursive=True)]) as peaks:
             seconds = upload_seconds(service, path)
     yield Figure("60 million raw trades, upload to stored measures", seconds, "s")
     yield Figure(
@@ -33,25 +32,6 @@ def measure() -> Iterator[Figure]:
     )
     yield Figure("peak memory of the API meanwhile", peaks[0], "MB", target=Target.at_most(700))
     yield Figure("peak memory of the worker", max(peaks[1:]), "MB", target=Target.at_most(700))
-
-
-@contextmanager
-def _peak_megabytes(processes: list[psutil.Process]) -> Iterator[list[float]]:
-    peaks, done = [0.0] * len(processes), Event()
-
-    def watch() -> None:
-        while not done.wait(0.02):
-            for at, process in enumerate(processes):
-                with suppress(psutil.NoSuchProcess):
-                    peaks[at] = max(peaks[at], process.memory_info().rss / 1e6)
-
-    watcher = Thread(target=watch)
-    watcher.start()
-    try:
-        yield peaks
-    finally:
-        done.set()
-        watcher.join()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,26 @@
+"""Watching the memory of processes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
+
+import psutil
+
+
+@contextmanager
+def peak_megabytes(processes: list[psutil.Process]) -> Iterator[list[float]]:
+    peaks, done = [0.0] * len(processes), Event()
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            for at, process in enumerate(processes):
+                with suppress(psutil.NoSuchProcess):
+                    peaks[at] = max(peaks[at], process.memory_info().rss / 1e6)
+
+    watcher = Thread(target=watch)
+    watcher.start()
+    try:
+        yield peaks
+    finally:
+        done.set()
+        watcher.join()
