@@ -1,5 +1,6 @@
 """The client commands' connection to a service."""
 
+import json
 import os
 import sys
 import time
@@ -67,6 +68,10 @@ class Client:
         if not reply.is_success or reply.headers.get("content-type") != "application/json":
             raise _failure(reply)
         return reply.json()
+
+    def send_json(self, method: str, path: str, body: Json) -> Json:
+        # Not httpx's encoder, which raises on NaN: the service's refusal names the field.
+        return self.call(method, path, content=json.dumps(body), headers={"Content-Type": "application/json"})
 
     def find(self, path: str) -> Json:
         """None if there is no such thing."""

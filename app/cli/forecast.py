@@ -74,7 +74,7 @@ def _list(client: "Client", as_json: bool) -> list[Json]:
 
 def _show(client: "Client", name: str, request: Json, no_wait: bool, as_json: bool) -> Json:
     path = address("v1", "forecasts", name)
-    live = client.call("PUT", path, json=request) if request else client.call("GET", path)
+    live = client.send_json("PUT", path, request) if request else client.call("GET", path)
     with progress_bar(f"Updating {name}"):
         while not no_wait and live["stale"] and live["stale_reason"]["code"] == "updating":
             live = client.call("GET", path, {"wait": 30})

@@ -43,7 +43,7 @@ def fit(
     with connected(url, as_json) as client:
         request = {"series": series, "start": start, "end": end, "model": parse_model(model)}
         request = with_fields({**request, "horizon": horizon, "var_levels": var_levels}, fields)
-        show_accepted(client, client.call("POST", "/v1/fits", json=request), no_wait, as_json)
+        show_accepted(client, client.send_json("POST", "/v1/fits", request), no_wait, as_json)
 
 
 @cli.command(rich_help_panel=PANEL)
@@ -84,5 +84,5 @@ def backtest(
             "losses": losses,
             "var_levels": var_levels,
         }
-        job = client.call("POST", "/v1/backtests", json=with_fields(request, fields))
+        job = client.send_json("POST", "/v1/backtests", with_fields(request, fields))
         show_accepted(client, job, no_wait, as_json)

@@ -65,13 +65,11 @@ def split_pair(pair: str) -> tuple[str, str]:
 
 
 def _value(name: str, text: str) -> Any:
-    """JSON where it is valid, else text. NaN stays text, for the service to refuse."""
+    """JSON where it is valid, else text."""
     try:
-        value = json.loads(text)
-        json.dumps(value, allow_nan=False)
+        return text if name in _TEXT_FIELDS else json.loads(text)
     except ValueError:
         return text
-    return text if name in _TEXT_FIELDS else value
 
 
 def with_fields(request: dict[str, Any], pairs: list[str] | None = None) -> dict[str, Any]:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 cli = typer.Typer()
 
 # A file this large is tried as ticks first, so that it is seldom sent twice.
-LIKELY_TICKS_BYTES = 4 * 2**20
+LIKELY_TICKS_BYTES = 32 * 2**20
 
 
 class Kind(StrEnum):

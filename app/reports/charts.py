@@ -3,12 +3,12 @@
 import io
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import matplotlib
 import numpy as np
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -21,9 +21,14 @@ BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9770b", "#1b8a5a", "#c8322f", "#9
 PALETTE = (BLUE, ORANGE, GREEN, "#8a4fb5", RED, "#0f9bb0", "#8b6b3e", "#d6569b")
 
 _PIXELS: dict[Width, tuple[int, int]] = {"full": (1160, 270), "half": (556, 250), "third": (356, 180)}
-_LEFT, _RIGHT, _TOP, _BOTTOM, _LABEL = 58, 24, 8, 24, 18
+_LEFT, _RIGHT, _TOP, _BOTTOM, _LABEL = 62, 24, 8, 24, 18
 # About two points for each pixel.
 _MOST_POINTS = 2400
+_DATE_STEPS = [
+    *(("D", days) for days in (1, 2, 4, 7, 14)),
+    *(("M", months) for months in (1, 2, 3, 6)),
+    *(("Y", years * scale) for scale in (1, 10, 100, 1000) for years in (1, 2, 5)),
+]
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "voldesk",
@@ -129,40 +134,34 @@ def _draw(axes: Axes, mark: Mark) -> None:
         axes.plot(x[rows], y[rows], color=mark.colour, **_LINES[style])
 
 
-def _tick_text(value: float) -> str:
-    value = float(f"{value:.10g}")
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 and value.is_integer() else f"{value:z.5g}"
-
-
-def _label_dates(axes: Axes, most: int) -> None:
-    low, high = axes.dataLim.intervalx
-    if high - low < 7:
-        axes.set_xlim(low - 0.5, high + 0.5)
-        locator: dates.DateLocator = dates.DayLocator(interval=1 + (most < 7 and high - low > 3))
-    else:
-        # Margins must not reach outside the years 1 to 9999.
-        axes.set_xlim(*np.clip(axes.get_xlim(), -719_000, 2_932_000))
-        locator = dates.AutoDateLocator(minticks=3, maxticks=most + 1)
-    axes.xaxis.set_major_locator(locator)
-    gap = np.diff(locator()).min(initial=366) if high - low >= 7 else 1
-    axes.xaxis.set_major_formatter(
-        dates.DateFormatter("%Y" if gap > 360 else "%b %Y" if gap > 27 else "%d %b %y")
-    )
+def _date_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Days, months or years, whichever are few enough. matplotlib's own stop short of the year 9999."""
+    ends = np.array([np.ceil(low), np.floor(high)], np.int64).astype("datetime64[D]")
+    for unit, step in _DATE_STEPS:
+        first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64)
+        if (last - first) / step < most:
+            break
+    numbers = np.arange(first, last + 1)
+    ticks = numbers[(numbers + 1970 * (unit == "Y")) % step == 0].astype(f"datetime64[{unit}]")
+    days = ticks.astype("datetime64[D]").astype(float)
+    return [(day, str(tick)) for day, tick in zip(days, ticks, strict=True) if day >= low]
 
 
 def _label(axes: Axes, x: Axis, y: Axis, pixels: int) -> None:
     most = max(4, pixels // 95)
-    for axis, settings, bins in ((axes.xaxis, x, most), (axes.yaxis, y, 5)):
+    if x.scale == "date":
+        low, high = axes.dataLim.intervalx
+        margin = max(0.5, (high - low) / 100)
+        axes.set_xlim(low - margin, high + margin)
+        x = replace(x, ticks=_date_ticks(low, high, most))
+    for axis, settings, bins in ((axes.xaxis, x, most + 1), (axes.yaxis, y, 6)):
         if settings.ticks:
             axis.set_ticks(*zip(*settings.ticks, strict=True))
             axis.set_minor_locator(ticker.NullLocator())
-        elif settings.scale == "date":
-            _label_dates(axes, most)
         elif not isinstance(axis.get_major_locator(), ticker.FixedLocator):
-            axis.set_major_locator(
-                ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=settings.scale == "whole")
-            )
-            axis.set_major_formatter(lambda value, _, suffix=settings.suffix: _tick_text(value) + suffix)
+            is_whole = settings.scale == "whole"
+            axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole))
+            axis.set_major_formatter("{x:z,.8g}" + settings.suffix)
     axes.set_xlabel(x.label)
     axes.grid(axis="y")
     if y.from_zero:

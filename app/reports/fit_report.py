@@ -54,7 +54,9 @@ def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
     marks = [Mark("line", days, _annualising(result) * filtered["volatility"], BLUE, "model")]
     if "measure" in filtered:
         realized = _annualising(result) * np.sqrt(np.maximum(filtered["measure"], 0))
-        marks.insert(0, Mark("thin", days, realized, GREY, result["model"].get("measure") or "measure"))
+        marks.insert(
+            0, Mark("thin", days, realized, GREY, result["model"].get("measure") or "realized measure")
+        )
         note = "A measure of the trading session leaves out the night, so it may lie below the model."
         yield plot("Volatility against the measure, annualised", marks, axis, VOLATILITY, "full", note)
     else:

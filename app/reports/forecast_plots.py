@@ -17,7 +17,8 @@ def term_structure(forecast: Json, units: str, long_run: float | None = None) ->
         Mark("joined" if len(steps) <= 30 else "line", ahead, each, BLUE, f"each {period(forecast)}"),
         Mark("line", ahead, average, ORANGE, "average so far"),
     ]
-    if long_run is not None:
+    # A nearly integrated model's long run may lie so far off that it would flatten the curve.
+    if long_run is not None and factor * long_run < 3 * each.max():
         marks.append(Mark("dashed", [1, len(steps)], [factor * long_run] * 2, GREY, "long run"))
     # An unseen line gives the axis a tenth of the level at least, so that a flat curve looks flat.
     marks.append(Mark("dashed", [1, 1], each.mean() * np.array([0.95, 1.05]), "none"))

@@ -7,8 +7,7 @@ from functools import lru_cache
 import numpy as np
 from pydantic_core import from_json
 
-from app.jobs.live.history import day_reader as day_reader
-from app.jobs.live.history import describe_history
+from app.jobs.live.history import day_reader, describe_history
 from app.jobs.live.summary import Summary
 from app.jobs.runtime import Workspace
 from app.jobs.schemas.live import HistoryEntry, RunningScore

@@ -43,6 +43,9 @@ def _remark(estimate: Json) -> Cell | str:
 
 
 def parameters_table(result: Json) -> Table:
+    if result["method"] == "combination":
+        # Its parameters are the weights that the table of members shows.
+        return Table("Parameters", [], [])
     sampled = result["posterior"]["parameters"] if result["posterior"] else {}
     rows = [
         {"name": name, **estimate, **sampled.get(name, {})} for name, estimate in result["parameters"].items()

@@ -3,8 +3,10 @@
 
 const REFRESH_MS = 5000;
 // A file this large is tried as ticks first, so that it is seldom sent twice.
-const LIKELY_TICKS_BYTES = 4 * 2 ** 20;
+const LIKELY_TICKS_BYTES = 32 * 2 ** 20;
 const HORIZON = 22;
+// Annualised. Above it, returns that were read as decimals may well be in percent.
+const DOUBTFUL_VOLATILITY = 1.5;
 
 const byId = (id) => document.getElementById(id);
 const encode = encodeURIComponent;
@@ -119,13 +121,23 @@ function chosenOptions() {
 
 const stemOf = (file) => file.name.replace(/(\.[a-z]\w{1,6}){1,2}$/i, "").slice(0, 128).trim() || "series";
 
+function askIfUnitsAreDoubtful({ units, reading, statistics, periods_per_year }) {
+  const variance = statistics.return ? statistics.return.std ** 2 : Object.values(statistics)[0]?.mean;
+  const volatility = Math.sqrt(variance * periods_per_year);
+  if (units !== "decimal" || reading.kind === "prices" || !(volatility > DOUBTFUL_VOLATILITY)) return;
+  byId("units").focus();
+  throw new Error(
+    `Is the file in percent? Then its volatility is ${volatility.toFixed(1)}% a year; in decimals it is ` +
+      `${(100 * volatility).toFixed(0)}%. Choose under “Returns in the file”, and send again.`,
+  );
+}
+
 async function sendDaily(file, name, options) {
   const path = `/v1/series/${encode(name)}`;
-  const stored = await unless(["series_not_found"], () => call("GET", path), () => null);
-  if (stored && (await call("PUT", `${path}/file?${options}&dry_run=true`, file)).changed) {
-    if (!confirm(`Replace the ${stored.rows} rows of the series ${name} with this file?`)) {
-      throw new Error(`The series ${name} is as it was. Give another name under Series, and send again.`);
-    }
+  const preview = await call("PUT", `${path}/file?${options}&dry_run=true`, file);
+  if (!options.has("units")) askIfUnitsAreDoubtful(preview);
+  if (preview.version && preview.changed && !confirm(`Replace the stored series ${name} with this file?`)) {
+    throw new Error(`The series ${name} is as it was. Give another name under Series, and send again.`);
   }
   const saved = await call("PUT", `${path}/file?${options}`, file);
   const text = `Read ${saved.rows} rows of ${saved.reading.kind} for ${name}, in ${saved.units} units.`;
@@ -178,6 +190,8 @@ async function forecastFrom(file) {
   say(`Sending ${file.name}`);
   const { names, text, notes } = await store(file);
   if (!names.length) return say(`${text} Nothing was stored.`, { tone: "warn", notes });
+  // This file's name and units must not carry over to the next.
+  byId("upload").reset();
   say(`${text} Forecasting; the first forecast after a start can take half a minute.`);
   const [made, reasons] = [[], []];
   for (const name of names) {
