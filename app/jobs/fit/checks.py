@@ -12,7 +12,6 @@ from app.quant.daily import Floats
 from app.quant.distributions import Normal
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.catalogue import model_of
 from app.series.data import date_array, float_array, integer_array
 
 _MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
@@ -39,8 +38,8 @@ def _diagnostics(z: Floats, e: Floats, probabilities: Floats | None) -> Diagnost
 def check_fit(fitted: Forecaster) -> tuple[Diagnostics | None, dict[str, pa.Table]]:
     series, variance = fitted.series, fitted.variance[:-1]
     columns = {"variance": variance, "volatility": np.sqrt(variance)}
-    if measure := model_of(fitted.spec).columns().get("measure"):
-        columns["measure"] = series.measures[measure]
+    if fitted.measure:
+        columns["measure"] = series.measures[fitted.measure]
     diagnostics, tables = None, {}
     if series.returns is not None:
         z, e = fitted.standardised(), series.returns - fitted.mean[:-1]

@@ -29,6 +29,7 @@ class CombinedForecaster(Forecaster):
     ) -> None:
         super().__init__(spec, series, window)
         usable, self.notes = usable_columns(series, window)
+        self.measure = main_measure(usable)
         earlier = previous.members if isinstance(previous, CombinedForecaster) else {}
         self.members: dict[Spec, Forecaster] = {}
         for member in members_for(usable):
@@ -78,7 +79,7 @@ class CombinedForecaster(Forecaster):
 
     def _outcomes(self, usable: DailySeries) -> Floats:
         """The window's best evidence of each day's variance, on the scale of the returns."""
-        window, measure = self.window, main_measure(usable)
+        window, measure = self.window, self.measure
         if usable.returns is None:
             return usable.measures[measure or ""][:window]
         squares = (usable.returns[:window] - self.mean[0]) ** 2

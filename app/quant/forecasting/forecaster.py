@@ -55,6 +55,8 @@ class Forecaster(ABC):
         self.window = window
         self.outlook = model_of(spec).outlook
         self.method: str = self.outlook.value
+        # The realized measure that drives the model, if one does.
+        self.measure = model_of(spec).columns().get("measure")
 
     @abstractmethod
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats: ...
