@@ -203,11 +203,15 @@ def soak(service, expected, rounds=1):
     ends = Counter(event["job_id"] for event in log if event["message"] == "job ended")
     extra_jobs = len(service.pages("/v1/jobs", limit=1000)) - len(jobs)
     rewritten = sum(series["version"] > 1 for series in service.pages("/v1/series", limit=1000))
+    lost = [job for job in jobs if job["status"] != "succeeded"]
+    different = [
+        job for job, wanted in zip(jobs, expected, strict=True) if fingerprint(service, job) != wanted
+    ]
+    for job in (lost + different)[:20]:
+        print("lost or different:", job["kind"], job["error"], job["request"])
     return Verdict(
-        lost=sum(job["status"] != "succeeded" for job in jobs),
+        lost=len(lost),
         doubled=extra_jobs + rewritten + sum(count > 1 for count in ends.values()),
-        different=sum(
-            fingerprint(service, job) != wanted for job, wanted in zip(jobs, expected, strict=True)
-        ),
+        different=len(different),
         requeued=sum(event["message"] == "job requeued" for event in log),
     )
