@@ -17,6 +17,7 @@ from app.jobs.schemas.backtest import BacktestedModel, BacktestRequest, Backtest
 from app.jobs.schemas.evaluation import ProxyUsed
 from app.jobs.schemas.model import ModelSpec
 from app.quant.daily import Floats
+from app.quant.evaluation.panel import Panel
 from app.quant.evaluation.scores import score_panels
 from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
 from app.quant.models.catalogue import model_of
@@ -32,6 +33,8 @@ _PARAMETERS: dict[str, ColumnType] = {
 }
 # A part hands on a row for each origin: these, then the variances, the VaRs and the shortfalls.
 _SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
+# Standardised returns with a variance above this mean that the forecasts are plainly too low.
+_TOO_LOW = 1.25
 
 
 def _window(request: BacktestRequest) -> Window:
@@ -139,7 +142,11 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         **score_tables(scores, request.mcs.confidence, series.dates),
         "parameters": pa.concat_tables(output["parameters"] for output in outputs),
     }
-    return Outcome(result, tables, [*_fallback_warnings(models, origins), *scores.warnings])
+    return Outcome(
+        result,
+        tables,
+        [*_fallback_warnings(models, origins), *_level_warnings(models, one_day), *scores.warnings],
+    )
 
 
 def _describe_models(request: BacktestRequest, singles: dict[str, Floats]) -> list[BacktestedModel]:
@@ -168,4 +175,20 @@ def _fallback_warnings(models: list[BacktestedModel], origins: int) -> list[str]
         "`fallback`."
         for model in models
         if model.fallback_days
+    ]
+
+
+def _level_warnings(models: list[BacktestedModel], one_day: Panel) -> list[str]:
+    too_low = (one_day.returns**2 / one_day.variance).mean(axis=1) > _TOO_LOW
+    labels = [
+        model.label
+        for model, low in zip(models, too_low, strict=True)
+        if low and model.model.intercept is False
+    ]
+    if not labels:
+        return []
+    return [
+        "These models forecast the level of their measure, which is well below the variance of the "
+        f"returns, so they lose on that alone and their VaR is too small: {', '.join(labels)}. Give them "
+        "`intercept: true`."
     ]

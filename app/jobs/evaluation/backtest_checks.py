@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.errors import InputError
-from app.jobs.evaluation.parts import estimated_seconds
+from app.jobs.evaluation.parts import count_refits, estimated_seconds
 from app.jobs.evaluation.scoring_checks import (
     check_label,
     check_scoring_size,
@@ -21,7 +21,8 @@ from app.jobs.sources import resolve_source
 from app.jobs.submit import NewJob
 from app.quant.daily import DailySeries
 from app.quant.evaluation.losses import RISK_LOSSES, VARIANCE_LOSSES
-from app.quant.models.catalogue import MIN_DAYS, check_series
+from app.quant.models.catalogue import MIN_DAYS, check_series, model_of, parameters_of
+from app.quant.models.model import Recursive
 from app.quant.models.sets import model_set
 from app.quant.models.spec import Spec
 
@@ -50,7 +51,7 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
         )
     losses = request.losses or default_losses(proxy.values[size:])
     levels = [] if series.returns is None else request.var_levels
-    check_losses(losses, series, levels)
+    _check_losses(losses, series, specs, levels)
 
     labels = [str(model.label) for model in models]
     window = request.window.model_copy(update={"size": size})
@@ -69,14 +70,28 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
         workspace.settings, request, len(models), days, request.horizons, losses, len(levels)
     )
     origins = range(size - 1, len(series) - 1)
+    path_rows = count_refits(window, origins) * sum(len(parameters_of(spec)) for spec in specs)
+    check_limits(workspace.settings, scored_values=path_rows)
     seconds += sum(estimated_seconds(spec, window, origins, max(request.horizons)) for spec in specs)
     return NewJob(resolved, source, seconds, queue="long")
 
 
-def check_losses(losses: Sequence[str], series: DailySeries, levels: Sequence[float]) -> None:
+def _check_losses(
+    losses: Sequence[str], series: DailySeries, specs: Sequence[Spec], levels: Sequence[float]
+) -> None:
+    with_likelihood = [model for model in map(model_of, specs) if isinstance(model, Recursive)]
+    has_density = {
+        "log-score": bool(with_likelihood),
+        "joint-log-score": any(model.observed_quantity() for model in with_likelihood),
+    }
     for name in losses:
         if name not in VARIANCE_LOSSES and series.returns is None:
             raise InputError("missing_columns", f"The loss {name} needs returns, which the series lacks.")
+        if not has_density.get(name, True):
+            raise InputError(
+                "nothing_to_score",
+                f"No model has the density that {name} scores; realized-garch would. Choose other `losses`.",
+            )
         if name in RISK_LOSSES and not levels:
             raise InputError("no_var_levels", f"The loss {name} scores VaR, so `var_levels` cannot be empty.")
 

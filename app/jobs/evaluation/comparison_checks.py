@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from app.jobs.evaluation.backtest_checks import check_losses
 from app.jobs.evaluation.comparison_inputs import (
     FinishedBacktest,
     Inputs,
@@ -14,12 +13,15 @@ from app.jobs.evaluation.comparison_inputs import (
     own_inputs,
 )
 from app.jobs.evaluation.fit_checks import comparable_fits
+from app.jobs.evaluation.own_forecasts import count_days
 from app.jobs.evaluation.scoring_checks import check_label, check_scoring_size, default_losses
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.jobs.schemas.comparison import ComparisonRequest
 from app.jobs.submit import NewJob
 from app.quant.evaluation.losses import LossName
+from app.quant.evaluation.panel import gather_losses
+from app.settings import Settings
 
 _CARRIED_OVER = ("mcs", "bootstrap", "dm_correction", "seed", "proxy", "proxy_scale", "losses", "horizons")
 
@@ -31,36 +33,38 @@ def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJ
     if request.fits is not None:
         comparable_fits(workspace, request.fits)
         return NewJob(request, seconds=1e-4 * len(request.fits) ** 2)
-    source, usual_benchmark = None, None
-    if request.backtest is None:
-        inputs = own_inputs(request)
-    else:
-        backtest = finished_backtest(workspace, request.backtest)
+    backtest = None if request.backtest is None else finished_backtest(workspace, request.backtest)
+    if backtest is not None:
         request = request.model_copy(update=_carried_over(request, backtest))
-        inputs = backtest_inputs(workspace, request, backtest)
-        check_losses(
-            list(request.losses or ()),
-            backtest.source.series,
-            inputs.one_day.levels if inputs.one_day else [1],
-        )
-        source, usual_benchmark = replace(backtest.source, warnings=[]), backtest.request.benchmark
-
-    labels = inputs.labels
-    benchmark = request.benchmark or (usual_benchmark if usual_benchmark in labels else None) or labels[0]
+    seconds = _check_size(workspace.settings, request, len(own or ()), backtest)
+    inputs = own_inputs(request) if backtest is None else backtest_inputs(workspace, request, backtest)
     losses = request.losses or _default_losses(inputs)
-    scored = inputs.losses or inputs.panels[0]
-    horizons = request.horizons or [1]
-    names = ["own"] if isinstance(losses, dict) else losses
-    levels = len(inputs.one_day.levels) if inputs.one_day else 0
-    seconds = check_scoring_size(
-        workspace.settings, request, len(labels), len(scored.targets), horizons, names, levels
-    )
+    if isinstance(losses, list):
+        gather_losses(inputs.panels, inputs.one_day, losses, [])
+
+    usual = backtest.request.benchmark if backtest else None
+    benchmark = request.benchmark or (usual if usual in inputs.labels else None) or inputs.labels[0]
     filled = {
-        "benchmark": check_label(benchmark, labels, "benchmark"),
+        "benchmark": check_label(benchmark, inputs.labels, "benchmark"),
         "losses": losses,
-        "horizons": horizons,
+        "horizons": request.horizons or [1],
     }
+    source = replace(backtest.source, warnings=[]) if backtest else None
     return NewJob(request.model_copy(update=filled), source, seconds)
+
+
+def _check_size(
+    settings: Settings, request: ComparisonRequest, models: int, backtest: FinishedBacktest | None
+) -> float:
+    """Before anything is lined up, since that takes room for every model at every level."""
+    days = count_days(request) if models else 0
+    levels = {risk.level for forecast in request.own_forecasts().values() for risk in forecast.risk}
+    if backtest is not None:
+        models += len(request.models or backtest.result.models)
+        days = max(days, len(backtest.source.series) - (backtest.request.window.size or 0))
+        levels.update(backtest.request.var_levels)
+    losses = request.losses if isinstance(request.losses, list) else ["qlike", "mse"]
+    return check_scoring_size(settings, request, models, days, request.horizons or [1], losses, len(levels))
 
 
 def _carried_over(request: ComparisonRequest, backtest: FinishedBacktest) -> dict[str, Any]:

@@ -28,9 +28,13 @@ class Stretch(NamedTuple):
     stop: int
 
 
+def count_refits(window: EstimationWindow, origins: range) -> int:
+    return 1 if window.kind == "fixed" else math.ceil(len(origins) / window.refit_every)
+
+
 def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, horizon: int) -> float:
     """Roughly, on one core."""
-    refits = 1 if window.kind == "fixed" else math.ceil(len(origins) / window.refit_every)
+    refits = count_refits(window, origins)
     days = (
         (origins.start + origins.stop) / 2 if window.kind == "expanding" else (window.size or origins.start)
     )

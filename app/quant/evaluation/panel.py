@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from app.errors import InputError
 from app.quant.daily import Floats
 from app.quant.evaluation.losses import (
     NEED_POSITIVE_PROXY,
@@ -96,6 +97,22 @@ class DailyLosses:
         """From 1 for the lowest mean; equal means share a rank."""
         means = self.means()
         return 1 + np.searchsorted(np.sort(means), means)
+
+
+def gather_losses(
+    panels: Sequence[Panel], one_day: Panel | None, names: Sequence[str], warnings: list[str]
+) -> list[DailyLosses]:
+    """Variances are scored in `panels`; densities, VaR and ES in `one_day`, which may be one of them."""
+    gathered = []
+    for name in names:
+        sources = panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
+        found = [losses for panel in sources for losses in daily_losses(panel, name, warnings)]
+        if not found:
+            warnings.append(f"No model has the forecasts that {name} scores.")
+        gathered += found
+    if not gathered:
+        raise InputError("nothing_to_score", " ".join([*warnings, "Choose other `losses` or other days."]))
+    return gathered
 
 
 def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLosses]:

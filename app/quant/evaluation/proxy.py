@@ -21,29 +21,32 @@ class Proxy:
     values: Floats  # one a row of the series, already scaled; NaN where the day has none
 
 
-def proxy_name(series: DailySeries, name: str | None) -> str:
-    """Check the chosen proxy, or choose: a realized measure, else the squared return."""
+def default_proxy(first_window: DailySeries) -> str:
+    """A usual measure that most days have, else the squared return, else whatever measure there is."""
+    measures = first_window.measures
+    usual = [name for name in _DEFAULTS if name in measures and np.isfinite(measures[name]).mean() > 0.5]
+    return [*usual, *([] if first_window.returns is None else [SQUARED_RETURN]), *measures, "rv"][0]
+
+
+def _check_name(series: DailySeries, name: str) -> None:
     choices = [measure for measure in series.measures if not measure.endswith(_NOT_VARIANCES)]
     if series.returns is not None:
         choices.append(SQUARED_RETURN)
-    if name is None:
-        name = next((default for default in _DEFAULTS if default in choices), choices[0] if choices else "rv")
     if name not in choices:
         raise InputError(
             "unknown_proxy",
             f"The series has no variance measure called {name!r}. "
             f"Set `proxy` to one of: {', '.join(choices) or '(none; add returns or rv to the series)'}.",
         )
-    return name
 
 
-def make_proxy(series: DailySeries, name: str | None, scale_rows: int | None) -> Proxy:
+def make_proxy(series: DailySeries, name: str, scale_rows: int | None) -> Proxy:
     """Scale a measure to the variance of returns by Σe²/Σx over the first `scale_rows` rows, if given.
 
     A measure misses the night that a close-to-close return spans (Hansen and Lunde 2005). Only the
     first window is used, so that no forecast is judged by a scale from its own future.
     """
-    name = proxy_name(series, name)
+    _check_name(series, name)
     if name == SQUARED_RETURN and series.returns is not None:
         return Proxy(name, 1.0, series.returns**2)
     measure = series.measures[name]

@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.errors import InputError
 from app.quant.daily import Checkpoint, no_checkpoint
 from app.quant.evaluation.comparison import LossTests, compare_losses, days_needed
-from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz
 from app.quant.evaluation.options import ComparisonOptions
-from app.quant.evaluation.panel import DailyLosses, Panel, daily_losses
+from app.quant.evaluation.panel import DailyLosses, Panel, gather_losses
 from app.quant.evaluation.risk import RiskBacktest, backtest_risk
 
 _MIN_REGRESSION_DAYS = 20
@@ -48,17 +46,8 @@ def score_panels(
     options: ComparisonOptions,
     checkpoint: Checkpoint = no_checkpoint,
 ) -> Scores:
-    """Variances are scored in `panels`; densities, VaR and ES in `one_day`, which may be one of them."""
     warnings: list[str] = []
-    matrices = []
-    for name in loss_names:
-        sources = panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
-        found = [losses for panel in sources for losses in daily_losses(panel, name, warnings)]
-        if not found:
-            warnings.append(f"No model can be scored by {name}.")
-        matrices += found
-    if not matrices:
-        raise InputError("nothing_to_score", " ".join([*warnings, "Choose other `losses` or other days."]))
+    matrices = gather_losses(panels, one_day, loss_names, warnings)
     scored = score_losses(matrices, benchmark, options, checkpoint)
     return Scores(
         scored.losses,

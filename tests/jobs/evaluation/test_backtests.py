@@ -176,6 +176,15 @@ def test_a_failed_window_is_counted_and_flagged(embedded):
     assert "windows failed" in job["warnings"][0]
 
 
+def test_a_model_that_tracks_a_measure_without_the_night_is_told_the_remedy(embedded):
+    models = [{"name": "har"}, {"name": "har", "intercept": True}]
+    data = DATA | {"measures": {"rv": list(0.6 * RV)}}
+    job = backtest(embedded, data=data, models=models, window={"size": 250, "refit_every": 100})
+
+    assert job["result"]["ranking"][-1]["model"] == "har"
+    assert job["warnings"][-1].endswith(": har. Give them `intercept: true`.")
+
+
 def test_a_named_set_is_written_out_in_a_request_that_can_be_posted_again(embedded):
     job = backtest(
         embedded,
@@ -203,6 +212,7 @@ def test_a_named_set_is_written_out_in_a_request_that_can_be_posted_again(embedd
         ({"proxy": "rk"}, "unknown_proxy", "rv, squared-return"),
         ({"benchmark": "gjr"}, "unknown_label", "garch, =1+1, har"),
         ({"losses": ["fz0"], "var_levels": []}, "no_var_levels", "fz0"),
+        ({"losses": ["joint-log-score"], "models": MODELS[:1]}, "nothing_to_score", "density"),
         ({"horizons": [0]}, None, "horizons"),
         ({"horizons": [5000]}, "limit_exceeded", "MAX_HORIZON"),
         ({"models": MODELS[:1] * 501}, "limit_exceeded", "MAX_MODELS"),
@@ -216,10 +226,6 @@ def test_what_is_wrong_is_refused_at_once(embedded, changes, code, words):
 
 
 def test_work_past_the_limit_is_refused(embedded):
-    data = {"returns": np.random.default_rng(0).normal(0, 0.01, 100_000).tolist()}
-    request = {
-        "data": data,
-        "models": [{"name": "garch", "p": 5, "q": 5}] * 40,
-        "window": {"kind": "expanding"},
-    }
+    data = {"returns": np.random.default_rng(0).normal(0, 0.01, 50_000).tolist()}
+    request = {"data": data, "models": [{"name": "aparch"}] * 20, "horizons": [2500]}
     assert "MAX_JOB_SECONDS" in problem(embedded.client.post("/v1/backtests", json=request), 422)["detail"]

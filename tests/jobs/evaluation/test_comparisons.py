@@ -175,6 +175,7 @@ def test_two_days_of_losses_are_ranked_without_tests(embedded):
         ({"losses": {"a": [1]}, "start": 2}, "they run 1 to 1"),
         ({"losses": {"a": [1, 2]}, "dates": ["2020-01-02", "2020-01-01"]}, "at row 2"),
         ({"losses": {"a": [1]}, "benchmark": "b"}, "the labels are: a"),
+        ({"forecasts": {"a": [1]}, "proxy": [1], "losses": ["fz0"]}, "No model has the forecasts"),
         ({"forecasts": {"a": [1]}}, "give `proxy`"),
         ({"forecasts": {"a": [1, 0]}, "proxy": [1, 1]}, "is 0 at row 2"),
         ({"forecasts": {"a": [1, 1]}, "proxy": [1, -1]}, "is -1 at row 2"),

@@ -9,7 +9,7 @@ from app.errors import InputError
 from app.quant.daily import DailySeries
 from app.quant.evaluation.losses import fz0_loss, quantile_loss
 from app.quant.evaluation.panel import Panel, daily_losses
-from app.quant.evaluation.proxy import make_proxy
+from app.quant.evaluation.proxy import default_proxy, make_proxy
 
 
 def panel(proxy, variance, **changes):
@@ -92,18 +92,20 @@ def test_joint_scores_compare_only_models_of_one_measurement():
 def test_the_proxy_scale_sees_the_first_window_alone():
     rng = np.random.default_rng(0)
     returns, rv = rng.normal(size=300), rng.gamma(5, 0.1, 300)
-    proxy = make_proxy(DailySeries(returns, {"rv": rv}), None, scale_rows=200)
+    proxy = make_proxy(DailySeries(returns, {"rv": rv}), "rv", scale_rows=200)
     expected = ((returns[:200] - returns[:200].mean()) ** 2).sum() / rv[:200].sum()
     assert proxy.values == pytest.approx(expected * rv)
 
     returns[200:] *= 10
     rv[200:] /= 3
-    assert make_proxy(DailySeries(returns, {"rv": rv}), None, scale_rows=200).scale == proxy.scale
+    assert make_proxy(DailySeries(returns, {"rv": rv}), "rv", scale_rows=200).scale == proxy.scale
 
 
-def test_without_a_measure_the_proxy_is_the_squared_return():
-    series = DailySeries(np.array([1.0, -2.0]), {"rq": np.ones(2)})
+def test_without_a_whole_day_measure_the_proxy_is_the_squared_return():
+    series = DailySeries(
+        np.array([1.0, -2.0]), {"rq": np.ones(2), "rv_pos": np.ones(2), "rk": np.full(2, np.nan)}
+    )
 
-    assert make_proxy(series, None, 2).values.tolist() == [1, 4]
-    with pytest.raises(InputError, match="one of: squared-return"):
+    assert make_proxy(series, default_proxy(series), 2).values.tolist() == [1, 4]
+    with pytest.raises(InputError, match="one of: rv_pos, rk, squared-return"):
         make_proxy(series, "rq", 2)

@@ -1,0 +1,121 @@
+"""Daily refits against a warm-started arch loop, and what the service adds to its own forecasting."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from timeit import timeit
+from typing import Any
+
+import numpy as np
+from arch import arch_model
+
+from app.jobs.schemas.model import ModelSpec
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.rolling import Window, rolling_forecasts
+from app.quant.models.catalogue import usable_models
+from benchmarks.figures import Figure, Target, best_time, report
+from tests.support.data import SHARED_DATA, data_object
+from tests.support.service import Service, celery_service, embedded_service, missing_servers
+
+WINDOW, REFITS, MODELS = 3000, 1000, 40
+# arch refits on this many consecutive days at each of four places, and its time is scaled up.
+ARCH_RUN = 25
+LEVELS = [0.01, 0.05]
+PEERS = {"gjr": "GARCH", "egarch": "EGARCH"}
+
+Model = dict[str, Any]
+
+
+def arch_seconds(returns: Floats, name: str) -> float:
+    """For all the refits. The cold fit that starts each run is not counted."""
+    seconds = []
+    for first in range(0, REFITS, REFITS // 4):
+        start_values = None
+        for day in range(first, first + ARCH_RUN + 1):
+            started = time.perf_counter()
+            model = arch_model(returns[day : day + WINDOW], vol=PEERS[name], p=1, o=1, q=1, dist="t")
+            with warnings.catch_warnings(action="ignore"):
+                fit = model.fit(starting_values=start_values, disp="off", show_warning=False)
+            fit.forecast(horizon=1)
+            if start_values is not None:
+                seconds.append(time.perf_counter() - started)
+            start_values = fit.params.to_numpy()
+    return REFITS * float(np.mean(seconds))
+
+
+def forecast_in_process(series: DailySeries, models: list[Model], refits: int = REFITS) -> None:
+    for model in models:
+        spec, origins = ModelSpec(**model).to_spec(), range(WINDOW - 1, WINDOW + refits - 1)
+        rolling_forecasts(spec, series, Window("rolling", WINDOW), origins, [1], LEVELS, 0)
+
+
+def backtest(service: Service, models: list[Model], refit_every: int = 1) -> None:
+    """From POST to result, storage and tables included."""
+    window = {"size": WINDOW, "refit_every": refit_every}
+    service.succeed(
+        "/v1/backtests", json={"series": "spx", "models": models, "window": window, "var_levels": LEVELS}
+    )
+
+
+def forty_models(series: DailySeries) -> list[Model]:
+    """Every single model that the series allows, then the commonest with t shocks."""
+    singles: list[Model] = [{"name": name} for name in usable_models(series) if name != "auto"]
+    return (singles + [{"name": name, "distribution": "t"} for name in ("garch", "gjr", "egarch")])[:MODELS]
+
+
+def measure() -> Iterator[Figure]:
+    whole = data_object(SHARED_DATA / "sp500_daily.csv", "percent")
+    days = slice(-WINDOW - REFITS, None)
+    measures = {name: values[days] for name, values in whole["measures"].items()}
+    data = whole | {"dates": whole["dates"][days], "returns": whole["returns"][days], "measures": measures}
+    returns = np.array(data["returns"])
+    series = DailySeries(
+        returns, {name: np.array(values) for name, values in measures.items()}, units="percent"
+    )
+    pair: dict[str, list[Model]] = {name: [{"name": name, "distribution": "t"}] for name in PEERS}
+    forty = forty_models(series)
+
+    arch = {name: arch_seconds(returns, name) for name in PEERS}
+    for name, models in pair.items():
+        seconds = best_time(partial(forecast_in_process, series, models))
+        work = f"{REFITS:,} daily refits of {name}-t, one core"
+        yield Figure(work, seconds, "s", "arch", arch[name], Target.at_least(100))
+    forecast_in_process(series, forty, refits=2)
+    own_work = timeit(partial(forecast_in_process, series, forty), number=1)
+
+    with embedded_service(long_workers=1) as service:
+        service.put_series("spx", data)
+        service.wait_until_ready()
+        backtest(service, forty, refit_every=REFITS // 2)
+        one_worker = timeit(partial(backtest, service, forty), number=1)
+    deployments = {"embedded": embedded_service} | ({} if missing_servers() else {"Celery": celery_service})
+    for deployment, start in deployments.items():
+        with start(long_workers=2) as service:
+            service.put_series("spx", data)
+            service.wait_until_ready()
+            # The untimed first run lets each worker meet the models.
+            two_workers = best_time(partial(backtest, service, forty), 1)
+            singles = {
+                name: best_time(partial(backtest, service, models), 7) for name, models in pair.items()
+            }
+        for name, seconds in singles.items():
+            work = f"{REFITS:,} daily refits of {name}-t, POST to result, {deployment}"
+            yield Figure(work, seconds, "s", "arch", arch[name], Target.at_least(100))
+        work = f"{len(forty)} models × {REFITS:,} refits, POST to result, {deployment}"
+        yield Figure(work, two_workers, "s", target=Target.at_most(60))
+        peer = "its forecasting alone, halved for two cores"
+        yield Figure(work, two_workers, "s", peer, own_work / 2, Target.at_most(1.3), higher_is_better=True)
+        if deployment == "embedded":
+            yield Figure(work, two_workers, "s", "one worker", one_worker, Target.at_least(1.7))
+
+
+if __name__ == "__main__":
+    if not SHARED_DATA.is_dir():
+        sys.exit("This benchmark needs the real data in ../shared/data.")
+    report(measure())
