@@ -1,6 +1,7 @@
 """`voldesk demo`: the service, with a series of simulated ticks and its forecast."""
 
 import io
+import os
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -23,6 +24,8 @@ def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Serve, load a series of simulated ticks called `demo`, print its forecast, and keep serving."""
     from app.cli.server import run_server
 
+    # A line for every request would bury the forecast.
+    os.environ.setdefault("VOLDESK_LOG_LEVEL", "warning")
     with configured() as settings:
         run_server(settings, host, port, beside=_show_demo)
 
