@@ -3,15 +3,17 @@
 import asyncio
 import hashlib
 import time
+from collections.abc import Callable, Coroutine
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
-from fastapi import Header, Path, Query, Response
+from fastapi import Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from app.api.paging import cut_page, decode_cursor, decode_number
-from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
+from app.api.routing import CurrentWorkspace, Cursor, Limit, StrictRoute, make_router
 from app.jobs.live.history import describe_history
 from app.jobs.live.polling import UPDATING, forecast_json, stale_reason
 from app.jobs.live.registration import register
@@ -64,7 +66,6 @@ async def _latest(workspace: Workspace, name: str, wait: float) -> bytes:
         pause = min(1.3 * pause, _LONGEST_PAUSE)
 
 
-@router.get("/v1/forecasts/{name}", response_model=LiveForecast, responses=_POLLED)
 async def get_forecast(
     name: ForecastName,
     workspace: CurrentWorkspace,
@@ -73,6 +74,31 @@ async def get_forecast(
 ) -> Response:
     """The latest forecast. This reads a stored answer and computes nothing."""
     return _tagged(await _latest(workspace, name, wait), if_none_match)
+
+
+class _PolledRoute(StrictRoute):
+    """Answers a plain poll without FastAPI's parameter solver, which takes longer than the query."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle, names = super().get_route_handler(), TypeAdapter(Name).validator
+
+        async def handle_poll(request: Request) -> Response:
+            name = request.path_params["name"]
+            if request.scope["query_string"] or not names.isinstance_python(name):
+                return await handle(request)
+            workspace = Workspace(request.state.caller.workspace, request.app.state.runtime)
+            return await get_forecast(name, workspace, if_none_match=request.headers.get("if-none-match"))
+
+        return handle_poll
+
+
+router.add_api_route(
+    "/v1/forecasts/{name}",
+    get_forecast,
+    response_model=LiveForecast,
+    responses=_POLLED,
+    route_class_override=_PolledRoute,
+)
 
 
 @router.get("/v1/forecasts", response_model=LiveForecastPage, responses=_POLLED)

@@ -177,6 +177,11 @@ def test_the_etag_holds_until_something_changes(embedded, name):
     assert [reply.status_code for reply in replies()] == [200] * 2
 
 
+def test_a_poll_checks_its_name_and_parameters(service):
+    for path in ("a%00b", "x" * 129, "a?wait=61", "a?other=1"):
+        problem(service.client.get(f"/v1/forecasts/{path}"), 422)
+
+
 def test_many_names_in_one_call(embedded, name):
     embedded.put_series(name, days(0, 300))
     names = [f'{name} "{tail}' for tail in ("<script>", "=1+1", "a,b")]
