@@ -1,6 +1,7 @@
 """Accepting a job: commit it, then publish its id."""
 
 import json
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,6 +21,10 @@ from app.store.uploads import UploadedFile, store_unavailable
 
 # Work that is expected to take longer goes to the long queue, where no fit waits behind it.
 SHORT_SECONDS = 2.0
+# More jobs than are posted in a second, so that a queue with this much room need not be counted again sooner.
+AMPLE_ROOM = 5000
+
+_has_room_until: dict[str, float] = {}
 
 
 @dataclass(frozen=True)
@@ -104,8 +109,12 @@ def _first_job(workspace: Workspace, idempotency: Idempotency | None) -> Row[Any
 
 
 def _check_room(workspace: Workspace) -> None:
+    if time.monotonic() < _has_room_until.get(workspace.name, 0.0):
+        return
     with workspace.connect() as connection:
         queued = store.count_queued(connection, workspace.name)
+    if queued + AMPLE_ROOM <= workspace.settings.max_queued_jobs:
+        _has_room_until[workspace.name] = time.monotonic() + 1.0
     if queued >= workspace.settings.max_queued_jobs:
         raise BusyError(
             "queue_full",

@@ -2,13 +2,17 @@
 
 import pyarrow as pa
 
-_WRITE = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+# Small tables are mostly floats, which do not shrink; large ones repeat their labels and dates.
+COMPRESSED_FROM_BYTES = 2**18
+_PLAIN = pa.ipc.IpcWriteOptions(use_threads=False)
+_COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 _READ = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 def to_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=_WRITE) as writer:
+    options = _PLAIN if table.get_total_buffer_size() < COMPRESSED_FROM_BYTES else _COMPRESSED
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
         writer.write_table(table.combine_chunks())
     return sink.getvalue().to_pybytes()
 

@@ -98,7 +98,7 @@ def _sqlite_engine(url: URL) -> Engine:
     return engine
 
 
-def _postgres_engine(url: URL) -> Engine:
+def _postgres_engine(url: URL, settings: Settings) -> Engine:
     defaults = {name: str(value) for name, value in POSTGRES_OPTIONS.items() if name not in url.query}
     engine = create_engine(
         url.update_query_dict(defaults),
@@ -108,6 +108,12 @@ def _postgres_engine(url: URL) -> Engine:
         pool_use_lifo=True,
         hide_parameters=True,
     )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        """Have Postgres end the transaction of a frozen process, whose row locks would block recovery."""
+        milliseconds = round(1000 * max(settings.lease_seconds, 5))
+        connection.execute(f"SET idle_in_transaction_session_timeout = {milliseconds}")
 
     @event.listens_for(engine, "checkout")
     def replace_if_closed(connection: Any, *_: object) -> None:
@@ -131,15 +137,9 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = database_url(settings)
         self.is_postgres = url.get_backend_name() == "postgresql"
-        self.engine = _postgres_engine(url) if self.is_postgres else _sqlite_engine(url)
+        self.engine = _postgres_engine(url, settings) if self.is_postgres else _sqlite_engine(url)
         # SQLite takes its write lock at once, since it cannot wait for one in mid-transaction.
-        # Postgres ends the transaction of a frozen process, whose row locks would block recovery.
-        idle_milliseconds = round(1000 * max(settings.lease_seconds, 5))
-        self._begin = (
-            f"BEGIN; SET LOCAL idle_in_transaction_session_timeout = {idle_milliseconds}"
-            if self.is_postgres
-            else "BEGIN IMMEDIATE"
-        )
+        self._begin = "BEGIN" if self.is_postgres else "BEGIN IMMEDIATE"
 
     def connect(self) -> Connection:
         """A connection on which each statement commits by itself."""

@@ -12,6 +12,9 @@ from app.store.tables import job_tables, jobs
 
 CHUNK_ROWS = 65_536
 
+# RETURNING makes SQLAlchemy send several rows as one statement.
+_INSERT = insert(job_tables).returning(job_tables.c.rows).execution_options(insertmanyvalues_page_size=16)
+
 
 def encode_tables(workspace: str, job_id: str, tables: Mapping[str, pa.Table]) -> list[dict[str, object]]:
     """The rows for `insert_chunks`, made beforehand so that no lock is held meanwhile."""
@@ -26,7 +29,7 @@ def encode_tables(workspace: str, job_id: str, tables: Mapping[str, pa.Table]) -
 
 def insert_chunks(connection: Connection, chunks: list[dict[str, object]]) -> None:
     if chunks:
-        connection.execute(insert(job_tables), chunks)
+        connection.execute(_INSERT, chunks)
 
 
 def _chunks(workspace: str, job_id: str, name: str) -> Select:

@@ -80,6 +80,7 @@ def _upgrade(database: Database, revision: str) -> None:
         # Never handed back to the pool, since its settings change.
         connection.detach()
         if database.is_postgres:
+            connection.execute(text("SET idle_in_transaction_session_timeout = 0"))
             connection.execute(text("BEGIN"))
             connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
         else:
