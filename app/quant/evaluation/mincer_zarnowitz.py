@@ -28,7 +28,7 @@ class MincerZarnowitz:
 def mincer_zarnowitz(proxy: Floats, variances: Floats, horizon: int = 1) -> MincerZarnowitz:
     """Least squares with Newey-West errors."""
     bandwidth = bartlett_bandwidth(len(proxy), horizon)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         # Both forms regress the forecast error, whose coefficients are 0 under the null.
         intercept, slope, intercept_se, slope_se, wald, unexplained = _regress(
             proxy - variances, variances, bandwidth

@@ -45,6 +45,7 @@ class RiskBacktest:
     verdict: Verdict
 
 
+@np.errstate(all="ignore")
 def backtest_risk(
     returns: Floats,
     var: Floats,
