@@ -16,7 +16,7 @@ from app.jobs.series import SeriesUpdate
 from app.jobs.sources import read_data_object, rows_between
 from app.series.columns import power_of_units
 from app.series.data import SeriesData
-from app.series.merge import merge_rows
+from app.series.merge import annualise_anew, merge_rows
 from app.series.statistics import describe
 from app.store import series as store
 from app.store.database import as_datetime
@@ -99,8 +99,10 @@ def add_series_rows(
         warnings.extend(notes)
         if body.calendar is not None:
             merged = replace(merged, calendar=given.calendar)
-        if body.periods_per_year is not None or merged.calendar != stored.calendar:
-            merged = replace(merged, periods_per_year=given.periods_per_year)
+        if body.periods_per_year is not None:
+            return replace(merged, periods_per_year=body.periods_per_year)
+        merged, notes = annualise_anew(stored, merged)
+        warnings.extend(notes)
         return merged
 
     with workspace.runtime.transaction() as transaction:

@@ -55,11 +55,8 @@ def build_series(
 
     if calendar is not None:
         calendar = calendars.canonical_name(calendar)
-        days_a_year = calendars.periods_per_year(calendar)
-    else:
-        days_a_year = 365.0 if _trades_at_weekends(dates) else 252.0
     if periods_per_year is None:
-        periods_per_year, notes = _periods_per_year(None if partial else dates, days_a_year, calendar)
+        periods_per_year, notes = infer_periods_per_year(None if partial else dates, calendar)
         warnings += notes
     arrays = {name: float_array(values) for name, values in columns.items()}
     if dates is not None:
@@ -95,9 +92,8 @@ def _trades_at_weekends(dates: Dates | None) -> bool:
     return bool(np.mean(~np.is_busday(dates)) > 0.25 and np.median(np.diff(dates).astype(int)) == 1)
 
 
-def _periods_per_year(
-    dates: Dates | None, days_a_year: float, calendar: str | None
-) -> tuple[float, list[str]]:
+def infer_periods_per_year(dates: Dates | None, calendar: str | None) -> tuple[float, list[str]]:
+    """From the spacing of the rows, else from the calendar; with a warning if the rows decided."""
     remedy = "Set periods_per_year to choose otherwise."
     gap = 1.0
     if dates is not None and len(dates) >= MIN_ROWS_FOR_SPACING:
@@ -105,6 +101,6 @@ def _periods_per_year(
     if gap >= 5:
         periods, word = next(((n, word) for most, n, word in SPACINGS if gap <= most), (1.0, "yearly"))
         return periods, [f"The rows are {word}, so a step is one such period, {periods:g} a year. {remedy}"]
-    if calendar is None and days_a_year == 365:
-        return days_a_year, [f"The rows include weekends, so a year has 365 of them. {remedy}"]
-    return days_a_year, []
+    if calendar is None and _trades_at_weekends(dates):
+        return 365.0, [f"The rows include weekends, so a year has 365 of them. {remedy}"]
+    return calendars.periods_per_year(calendar), []

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from app.errors import InputError
 from app.quant.daily import Floats
-from app.series.build import CheckedSeries, log_returns, row_namer
+from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
 from app.series.checks import first_row
 from app.series.columns import CLOSE, DATE, RETURN, WHOLE_DAY_VARIANCES, units_factor
 from app.series.data import Dates, SeriesData, date_array, float_array
@@ -55,6 +55,15 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
     ]
     warning = f"Some of these days have no {', '.join(lacking)}. Models that read those refuse such days."
     return CheckedSeries(merged, [warning] if lacking else [])
+
+
+def annualise_anew(stored: SeriesData, merged: SeriesData) -> CheckedSeries:
+    """More rows can show that a series is weekly, say. Periods a year that were chosen by hand stay."""
+    if stored.periods_per_year != infer_periods_per_year(stored.dates, stored.calendar)[0]:
+        return CheckedSeries(merged, [])
+    periods, warnings = infer_periods_per_year(merged.dates, merged.calendar)
+    is_changed = periods != stored.periods_per_year
+    return CheckedSeries(replace(merged, periods_per_year=periods), warnings if is_changed else [])
 
 
 def _align(stored: SeriesData, given: SeriesData) -> tuple[Dates | None, np.ndarray, np.ndarray]:

@@ -66,6 +66,16 @@ def test_rows_without_units_are_in_those_of_the_series(embedded, name):
     assert embedded.rows(name)["return"][-1].as_py() == 0.5
 
 
+@pytest.mark.parametrize(("chosen", "periods"), [(None, 52), (50, 50)])
+def test_a_series_that_grows_by_the_week_is_not_annualised_as_daily(embedded, name, chosen, periods):
+    weeks = (np.datetime64("2020-01-03") + 7 * np.arange(10)).astype(str).tolist()
+    embedded.put_series(name, day(weeks[0], 1.0, periods_per_year=chosen))
+    for number, week in enumerate(weeks[1:]):
+        rows = day(week, (-1.0) ** number, calendar="24/5")
+        saved = embedded.client.post(f"/v1/series/{name}/rows", json=rows).json()
+    assert saved["periods_per_year"] == periods
+
+
 def test_prices_link_up_across_requests(embedded, name):
     embedded.put_series(name, {"dates": ["2020-01-06", "2020-01-08"], "prices": [100, 104]})
     for date, price in (("2020-01-09", 103), ("2020-01-07", 101), ("2020-01-03", 99)):
