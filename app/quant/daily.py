@@ -1,7 +1,7 @@
 """The daily table that every model reads."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -37,11 +37,12 @@ class DailySeries:
         return len(next(iter(self.measures.values()), ()))
 
     def __getitem__(self, rows: slice) -> "DailySeries":
-        return replace(
-            self,
-            returns=None if self.returns is None else self.returns[rows],
-            measures={name: column[rows] for name, column in self.measures.items()},
-            dates=None if self.dates is None else self.dates[rows],
+        return DailySeries(
+            None if self.returns is None else self.returns[rows],
+            {name: column[rows] for name, column in self.measures.items()},
+            None if self.dates is None else self.dates[rows],
+            self.units,
+            self.periods_per_year,
         )
 
     def describe_row(self, row: int) -> str:

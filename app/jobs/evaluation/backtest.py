@@ -35,6 +35,7 @@ _PARAMETERS: dict[str, ColumnType] = {
 _SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
 # Standardised returns with a variance above this mean that the forecasts are plainly too low.
 _TOO_LOW = 1.25
+_RUNAWAY = 5
 
 
 def _window(request: BacktestRequest) -> Window:
@@ -145,7 +146,12 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
     return Outcome(
         result,
         tables,
-        [*_fallback_warnings(models, origins), *_level_warnings(models, one_day), *scores.warnings],
+        [
+            *_fallback_warnings(models, origins),
+            *_level_warnings(models, one_day),
+            *_runaway_warnings(list(one_day.labels), variances, float(np.nanmean(proxy.values))),
+            *scores.warnings,
+        ],
     )
 
 
@@ -175,6 +181,18 @@ def _fallback_warnings(models: list[BacktestedModel], origins: int) -> list[str]
         "`fallback`."
         for model in models
         if model.fallback_days
+    ]
+
+
+def _runaway_warnings(labels: list[str], variances: Floats, usual: float) -> list[str]:
+    """`variances` is by horizon, model and origin, with one day ahead first."""
+    counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
+    return [
+        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times "
+        "both the next "
+        "day's and the series' usual variance, because an extreme day or a persistence near 1 dominates it."
+        for label, count in zip(labels, counts.tolist(), strict=True)
+        if count
     ]
 
 

@@ -1,7 +1,7 @@
 """The part of a fit's result that depends on how the model was estimated."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -117,7 +117,7 @@ def bayesian_estimates(
     (arguments,) = space.arguments(
         [means], mode.optimum.arguments[space.setting[LOG_SCALE]], mode.sample.log_to_decimal
     )
-    at_mean = RecursiveForecaster(mode.sample, mode.series, replace(mode.optimum, arguments=arguments))
+    at_mean = RecursiveForecaster(mode.sample, mode.series, mode.optimum._replace(arguments=arguments))
     covariance = np.full((len(space.names),) * 2, np.nan)
     covariance[np.ix_(sampled, sampled)] = np.cov([chains.ravel() for chains in draws.values()])
     r_hat = max(summary.r_hat or math.inf for summary in summaries.values())

@@ -79,7 +79,7 @@ def forecast_of(
             for step, (day, variance, cumulative) in enumerate(columns, 1)
         ],
         risk=_risks(forecaster, variances, np.array(var_levels), seed) if has_returns and var_levels else [],
-        floored=bool(forecaster.floored[-1]),
+        floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
         fallback=fallback,
         members=members,
     )

@@ -65,7 +65,7 @@ def fit(
     warnings = [
         *estimates.warnings,
         *cautions.of_residuals(described),
-        *cautions.of_forecast(described, motion.persistence, variances),
+        *cautions.of_forecast(described, motion.persistence, variances, forecast.floored),
     ]
     return Outcome(result, tables | estimates.tables, warnings)
 

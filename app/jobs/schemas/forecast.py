@@ -42,6 +42,8 @@ class Forecast(Reply):
     )
     steps: list[ForecastStep]
     risk: list[Risk]
-    floored: bool = Field(description="The model's own value was out of range, and was replaced.")
+    floored: bool = Field(
+        description="At some step the model's own value was out of range, and was replaced."
+    )
     fallback: bool = Field(description="The latest refit failed, so earlier parameters were used.")
     members: list[Member] | None = Field(description="For `auto`.")

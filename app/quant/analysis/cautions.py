@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from app.quant.analysis.dynamics import plausible_ceiling
 from app.quant.daily import Floats
 from app.quant.estimation.uncertainty import Uncertainty
 from app.quant.forecasting.forecaster import Forecaster
+from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
 
@@ -28,6 +30,15 @@ def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Itera
             f"{name} is on its bound ({fitted.parameters[name]:.6g}). It has no standard error, "
             "and the others' "
             "are computed with it held there."
+        )
+    if (
+        fitted.sample.program.model.family == "real-time"
+        and fitted.spec.distribution == "t"
+        and fitted.parameters["shape"] < 5
+    ):
+        yield (
+            "With shape below 5, Real-time GARCH's variance rests on a fourth moment that hardly exists, and "
+            "can be twice too large. Use `distribution: ged`."
         )
     for constraint in uncertainty.binding_constraints:
         yield (
@@ -52,7 +63,8 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
         yield "The series has no returns, so this forecasts the measure itself and gives no VaR."
         return
     z = fitted.window_shocks()
-    variance = float(z @ z) / len(z)
+    # The mean of z², except in Real-time GARCH, whose z is not scaled by the variance.
+    variance = float(np.mean(((returns - fitted.mean[:-1]) ** 2 / fitted.variance[:-1])[fitted.run_in :]))
     if not 0.85 < variance < 1.15:
         lacks_intercept = "intercept" in model_of(fitted.spec).accepts and not fitted.spec.options.intercept
         remedy = (
@@ -77,7 +89,9 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
         )
 
 
-def of_forecast(fitted: Forecaster, persistence: float, variances: Floats) -> Iterator[str]:
+def of_forecast(
+    fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
+) -> Iterator[str]:
     if persistence >= _NEARLY_INTEGRATED and fitted.spec.name != "ewma":
         state = "nearly integrated" if persistence < 1 else "not stationary"
         yield (
@@ -85,15 +99,21 @@ def of_forecast(fitted: Forecaster, persistence: float, variances: Floats) -> It
             "so long-horizon forecasts "
             "are unreliable. A change of regime within the sample often causes this."
         )
-    if fitted.floored[-1]:
+    if forecast_is_floored:
         yield (
-            "The forecast fell outside what the window has seen, "
-            "and was replaced by a safe value (`floored`)."
+            "For at least one step the model's own forecast was outside what the window has seen, and was "
+            "replaced by a safe value (`floored`)."
         )
-    if variances.max() > 3 * fitted.variance.max():
+    if variances.max() > plausible_ceiling(fitted):
         yield (
-            "The forecast climbs far above any variance in the sample, "
-            "because one extreme day or a persistence "
-            "near 1 dominates the expectation. Prefer a shorter horizon, "
-            "or a fat-tailed or score-driven model."
+            f"The forecast climbs to {variances.max() / variances[0]:.0f} times the next day's "
+            "variance, far above "
+            "the sample's, because one extreme day or a persistence near 1 dominates the "
+            "expectation. Rely on "
+            "the first days only, or choose a fat-tailed distribution or another model."
+        )
+    if isinstance(fitted, HarForecaster) and fitted.spec.fixed and len(variances) > 1:
+        yield (
+            "The fixed parameters apply to the first step only: "
+            "each later step has a regression of its own."
         )

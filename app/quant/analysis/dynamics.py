@@ -37,6 +37,13 @@ def _persistence(forecaster: Forecaster, mean_variance: float) -> float:
     return math.nan
 
 
+def plausible_ceiling(forecaster: Forecaster) -> float:
+    """A variance expected to rise above this says more about the model than about the market."""
+    returns = forecaster.series.returns
+    usual = forecaster.variance.mean() if returns is None else returns.var()
+    return 5 * float(max(forecaster.variance[-1], usual))
+
+
 def dynamics(forecaster: Forecaster) -> Dynamics:
     """Without a linear recursion, the long-run variance is the window's mean of h."""
     level = float(forecaster.variance[: forecaster.window].mean())
@@ -45,6 +52,8 @@ def dynamics(forecaster: Forecaster) -> Dynamics:
         return Dynamics(persistence, math.nan, math.nan)
     if isinstance(forecaster, RecursiveForecaster) and (recursion := forecaster.linear_recursion()):
         level = recursion.long_run()
+        if not 0 < level < plausible_ceiling(forecaster):
+            level = math.nan
     return Dynamics(
         persistence, math.log(0.5) / math.log(persistence) if persistence > 0 else math.nan, level
     )

@@ -87,11 +87,21 @@ class Assembly:
         first = Register(self.emit(f"insertelement {shaped('double', width)} poison, {a}, i32 0"), width)
         return self.shuffle(first, first, [0] * width)
 
+    def lane(self, a: Register, index: int) -> Register:
+        return Register(self.emit(f"extractelement {a}, i32 {index}"), 1)
+
+    def pack(self, values: Sequence[Register], width: int) -> Register:
+        """Zero in the lanes that are left over."""
+        vector = constant(0.0, width)
+        for index, value in enumerate(values):
+            vector = Register(self.emit(f"insertelement {vector}, {value}, i32 {index}"), width)
+        return vector
+
     def sum_lanes(self, a: Register) -> Register:
         while a.width > 2:
             half = a.width // 2
             a = self.add(self.shuffle(a, a, range(half)), self.shuffle(a, a, range(half, a.width)))
-        return self.add(*(Register(self.emit(f"extractelement {a}, i32 {i}"), 1) for i in range(2)))
+        return self.add(self.lane(a, 0), self.lane(a, 1))
 
     def zero_from(self, a: Register, lane: Integer) -> Register:
         """`a` with the lanes from `lane` on set to zero."""
@@ -104,6 +114,9 @@ class Assembly:
 
     def smaller(self, a: Integer, b: Integer) -> str:
         return self.emit(f"select i1 {self.integer('icmp slt', a, b)}, i64 {a}, i64 {b}")
+
+    def larger(self, a: Integer, b: Integer) -> str:
+        return self.emit(f"select i1 {self.integer('icmp sgt', a, b)}, i64 {a}, i64 {b}")
 
     def buffer(self, doubles: int) -> str:
         name = "%" + self._fresh()
@@ -135,16 +148,23 @@ class Assembly:
         address = self.offset(pointer, index)
         self._lines.append(f"store {value}, ptr {address}, align 8")
 
+    def gather(self, pointer: str, indices: Sequence[Integer]) -> Register:
+        return self.pack([self.load(pointer, index) for index in indices], len(indices))
+
+    def scatter(self, vector: Register, pointer: str, indices: Sequence[Integer]) -> None:
+        for lane, index in enumerate(indices):
+            self.store(self.lane(vector, lane), pointer, index)
+
     @contextmanager
-    def loop(self, stop: Integer, step: int = 1) -> Iterator[str]:
-        """`for index in range(0, stop, step)`."""
+    def loop(self, stop: Integer, step: int = 1, start: Integer = 0) -> Iterator[str]:
+        """`for index in range(start, stop, step)`."""
         label = self._fresh()
         self._lines += [f"br label %{label}.enter", f"{label}.enter:"]
         self._lines += [
-            f"br i1 {self.integer('icmp slt', 0, stop)}, label %{label}.body, label %{label}.done",
+            f"br i1 {self.integer('icmp slt', start, stop)}, label %{label}.body, label %{label}.done",
             f"{label}.body:",
         ]
-        index = self.emit(f"phi i64 [0, %{label}.enter], [%{label}.next, %{label}.again]")
+        index = self.emit(f"phi i64 [{start}, %{label}.enter], [%{label}.next, %{label}.again]")
         yield index
         self._lines += [
             f"br label %{label}.again",

@@ -39,10 +39,7 @@ def compile_gradient(
     zero = constant(0.0, lanes)
 
     def in_lanes(nodes: Sequence[Node]) -> Register:
-        vector = zero
-        for lane, node in enumerate(nodes):
-            vector = Register(asm.emit(f"insertelement {vector}, {writer.fixed[node]}, i32 {lane}"), lanes)
-        return vector
+        return asm.pack([writer.fixed[node] for node in nodes], lanes)
 
     tangents = [asm.variable(in_lanes(gradient)) for gradient in steady_gradients[:states]]
     sums = [asm.variable(constant(0.0, WIDTH)) for _ in terms]

@@ -9,12 +9,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from app.quant.compiler.assembly import Assembly, Integer, Register, constant
+from app.quant.compiler.assembly import Assembly, Integer, Register, Variable, constant
 from app.quant.compiler.elementary import exponential, logarithm
 from app.quant.compiler.expression import WINDOW, WINDOW_ROWS, Node, column, ordered, state
 
 WIDTH = 8
 CHUNK = 32
+# A state that passes through one of these waits so long for each row that segments pay.
+_SLOW = ("exp", "log", "sqrt", "reciprocal")
+_SEGMENTED_ROWS = 4096
+_JOINED = 1e-10
 
 # Every kernel takes these. `columns` holds one row of `stride` doubles a column, and vector loops read and
 # write up to WIDTH - 1 places past the last row. `option` means what the kernel says it does.
@@ -152,29 +156,95 @@ class RecursionWriter:
         serial = [node for node in ordered(recursion.next_state) if node.by_state]
         inputs = [*(operand for node in serial for operand in node.operands), *recursion.next_state]
         prepared = self.keep(node for node in inputs if not node.by_state and node.op != "column")
-        history = self.keep(self.states)
+        in_segments = not restarts and any(node.op in _SLOW for node in serial)
+        block_rows = _SEGMENTED_ROWS if in_segments else CHUNK
+        history = [asm.buffer(block_rows) for _ in self.states]
         first = [self.fixed[node] for node in recursion.first_state]
         current = [asm.variable(value) for value in first]
         period = Register(asm.emit("sitofp i64 %option to double"), 1)
         remaining = asm.variable(period)
 
-        with asm.loop("%rows", CHUNK) as start:
-            count = asm.smaller(asm.integer("sub", "%rows", start), CHUNK)
-            self._arrays = {node: asm.offset(pointer, start) for node, pointer in self._columns.items()}
-            with asm.loop(count, WIDTH) as row:
-                for buffer, value in zip(prepared.values(), self.vectors(list(prepared), row), strict=True):
-                    asm.store(value, buffer, row)
-            self._arrays |= prepared
-            with asm.loop(count) as row:
-                today = {node: variable.get() for node, variable in zip(self.states, current, strict=True)}
-                for node, buffer in history.items():
-                    asm.store(today[node], buffer, row)
-                tomorrow = self._evaluate(recursion.next_state, self._arrays, row, 1, today)
-                if restarts:
-                    ended = asm.compare("oeq", remaining.get(), constant(1.0, 1))
-                    remaining.set(asm.select(ended, period, asm.add(remaining.get(), constant(-1.0, 1))))
-                    tomorrow = [asm.select(ended, a, b) for a, b in zip(first, tomorrow, strict=True)]
-                for variable, value in zip(current, tomorrow, strict=True):
+        with asm.loop("%rows", block_rows) as block:
+            length = asm.smaller(asm.integer("sub", "%rows", block), block_rows)
+            done: Integer = 0
+            if in_segments:
+                # Rows after the window stay serial, so that they cannot touch even the last bit of
+                # earlier ones.
+                done = asm.integer("and", asm.smaller(asm.integer("sub", "%window", block), length), -WIDTH)
+                done = asm.larger(done, 0)
+                self._run_segments(block, asm.integer("sdiv", done, WIDTH), current, history)
+            with asm.loop(length, CHUNK) as offset:
+                start, count = (
+                    asm.integer("add", block, offset),
+                    asm.smaller(asm.integer("sub", length, offset), CHUNK),
+                )
+                self._arrays = {node: asm.offset(pointer, start) for node, pointer in self._columns.items()}
+                states = {
+                    node: asm.offset(buffer, offset)
+                    for node, buffer in zip(self.states, history, strict=True)
+                }
+                skipped = asm.larger(asm.integer("sub", done, offset), 0)
+                with asm.loop(count, WIDTH, skipped) as row:
+                    for buffer, value in zip(
+                        prepared.values(), self.vectors(list(prepared), row), strict=True
+                    ):
+                        asm.store(value, buffer, row)
+                with asm.loop(count, 1, skipped) as row:
+                    today = {
+                        node: variable.get() for node, variable in zip(self.states, current, strict=True)
+                    }
+                    for node, pointer in states.items():
+                        asm.store(today[node], pointer, row)
+                    tomorrow = self._evaluate(recursion.next_state, self._arrays | prepared, row, 1, today)
+                    if restarts:
+                        ended = asm.compare("oeq", remaining.get(), constant(1.0, 1))
+                        remaining.set(asm.select(ended, period, asm.add(remaining.get(), constant(-1.0, 1))))
+                        tomorrow = [asm.select(ended, a, b) for a, b in zip(first, tomorrow, strict=True)]
+                    for variable, value in zip(current, tomorrow, strict=True):
+                        variable.set(value)
+                self._arrays |= states | ({} if in_segments else prepared)
+                yield start, count
+
+    def _run_segments(
+        self, block: str, length: str, current: Sequence[Variable], history: Sequence[str]
+    ) -> None:
+        """Advances the state over WIDTH segments of `length` rows at once, one in each lane.
+
+        Each segment starts from where the one before it ended in the last sweep. A filter forgets its start,
+        so the second sweep usually joins up; if it never forgets, sweep k still makes the k-th segment exact.
+        """
+        asm, next_state = self.asm, self._recursion.next_state
+        places = [asm.integer("mul", lane, length) for lane in range(WIDTH)]
+        columns = {
+            node: asm.offset(self._columns[node], block)
+            for node in ordered(next_state)
+            if node.op == "column"
+        }
+        starts = [asm.variable(asm.broadcast(variable.get(), WIDTH)) for variable in current]
+        running = [asm.variable(start.get()) for start in starts]
+        unsettled = asm.variable(constant(1.0, 1))
+        with asm.loop(WIDTH), asm.loop(asm.emit(f"fptosi {unsettled.get()} to i64")):
+            for variable, start in zip(running, starts, strict=True):
+                variable.set(start.get())
+            with asm.loop(length) as row:
+                today = {
+                    node: asm.gather(asm.offset(pointer, row), places) for node, pointer in columns.items()
+                }
+                for node, variable, buffer in zip(self.states, running, history, strict=True):
+                    today[node] = variable.get()
+                    asm.scatter(today[node], asm.offset(buffer, row), places)
+                for variable, value in zip(
+                    running, self._evaluate(next_state, {}, row, WIDTH, today), strict=True
+                ):
                     variable.set(value)
-            self._arrays |= history
-            yield start, count
+            apart = constant(0.0, WIDTH)
+            for start, end in zip(starts, running, strict=True):
+                joined = asm.shuffle(start.get(), end.get(), [0, *range(WIDTH, 2 * WIDTH - 1)])
+                gap = asm.intrinsic("fabs", asm.binary("fsub", joined, start.get()))
+                allowed = asm.multiply(asm.intrinsic("fabs", joined), constant(_JOINED, WIDTH))
+                apart = asm.select(asm.compare("ole", gap, allowed), apart, constant(1.0, WIDTH))
+                start.set(joined)
+            any_apart = asm.compare("ogt", asm.sum_lanes(apart), constant(0.0, 1))
+            unsettled.set(asm.select(any_apart, constant(1.0, 1), constant(0.0, 1)))
+        for variable, end in zip(current, running, strict=True):
+            variable.set(asm.lane(end.get(), WIDTH - 1))

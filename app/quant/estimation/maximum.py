@@ -1,7 +1,5 @@
 """Maximum likelihood on a window, from nothing or from the window before: which starts to try."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from app.quant.daily import Floats
@@ -104,4 +102,4 @@ def _over_grid(search: Search) -> Optimum:
     best = int(np.argmax(np.nan_to_num(evaluate_many(search.problem, points)[:, 0, 0], nan=-np.inf)))
     exact = Search(sample, REFIT_TOLERANCE)
     exact.climb(points[best], smooth[best].curvature)
-    return replace(exact.best(None), converged=smooth[best].converged)
+    return exact.best(None)._replace(converged=smooth[best].converged)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,18 @@ from app.errors import InputError
 from app.quant.daily import Floats
 from app.quant.estimation.ascent import ALREADY_KNOWN, CONVERGED, UNFINISHED, UNUSABLE, ascend
 from app.quant.estimation.coordinates import coordinates_of
+from app.quant.estimation.cusps import climb_on_cusp, highest_near_cusps
 from app.quant.estimation.problem import Problem, evaluate_many, problem_of
 from app.quant.models.sample import Sample
 
-# Twice the log-likelihood that may be left ungained.
-# A refit's is still under a thousandth of a standard error.
-FIT_TOLERANCE, REFIT_TOLERANCE = 1e-11, 1e-7
+# Twice the log-likelihood that the last step may promise: a refit ends within about 0.001 standard errors.
+FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
 # A local optimum this far behind the best may overtake it as a window rolls on.
 _RIVAL_MARGIN = 15.0
 _MOST_RIVALS = 3
 
 
-@dataclass(frozen=True)
-class Optimum:
+class Optimum(NamedTuple):
     arguments: Floats
     loglik: float
     converged: bool
@@ -43,6 +42,8 @@ class Search:
         self.tolerance = tolerance
         self.found: list[Optimum] = []
         self.passes = 0
+        self._budget = 600 + 40 * len(self.space.free)
+        self._may_have_cusps = bool(sample.program.powers) and "mu" in self.space.estimated
 
     def _ascend(
         self, problem: Problem, arguments: Floats, curvature: Floats, budget: int
@@ -57,13 +58,12 @@ class Search:
         """Returns the log-likelihood gained."""
         free, arguments = self.space.free, start.copy()
         curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
-        may_have_cusps = self.sample.program.kinked and self.sample.spec.mean == "constant" and 0 in free[:1]
-        budget = 600 + 40 * len(free)
+        may_have_cusps, budget = self._may_have_cusps, self._budget
         status, first, loglik = self._ascend(
             self.problem, arguments, curvature, budget // 8 if may_have_cusps else budget
         )
         if status == UNFINISHED and may_have_cusps:
-            if peak := self._cusp_near(arguments, budget):
+            if peak := self._cusp_near(arguments):
                 self._keep(peak)
                 if peak.loglik > loglik - 1e-6:
                     return peak.loglik - first
@@ -77,27 +77,24 @@ class Search:
         # A failed climb counts as the higher only if it is clearly so.
         self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
 
-    def _cusp_near(self, start: Floats, budget: int) -> Optimum | None:
-        """A power of |e| below 1 gives infinitely sharp peaks where mu equals a day's return.
+    def _cusp_near(self, start: Floats) -> Optimum | None:
+        found = climb_on_cusp(self.problem, start, self._cusps(start), self.tolerance, self._budget)
+        return found and Optimum(found[0], found[1], True, found[2])
 
-        There the other parameters are climbed with mu held, and the likelihood must fall on both sides of it.
-        """
-        problem, arguments = self.problem, start.copy()
-        returns = self.sample.columns["return"][: problem.days] / self.space.units(arguments)[0]
-        arguments[0] = returns[np.argmin(np.abs(returns - arguments[0]))]
-        held = problem._replace(free=problem.free[1:], lower=problem.lower[1:], upper=problem.upper[1:])
-        others, size = np.zeros((len(held.free),) * 2), len(problem.free)
-        status, _, loglik, passes = ascend(
-            held, arguments, others, np.empty((0, len(start))), self.tolerance, budget
-        )
-        self.passes += passes
-        beside = np.tile(arguments, (2, 1))
-        beside[:, 0] += (-1e-8, 1e-8)
-        if status != CONVERGED or not evaluate_many(problem, beside)[:, 0, 0].max() < loglik:
-            return None
-        whole = np.eye(size) * problem.days
-        whole[1:, 1:] = others
-        return Optimum(arguments, loglik, True, whole)
+    def _cusps(self, arguments: Floats) -> Floats:
+        """The values of mu's coordinate at which a day's residual is zero."""
+        return self.sample.columns["return"][: self.problem.days] / self.space.units(arguments)[0]
+
+    def _try_other_cusps(self) -> None:
+        """Where the best optimum so far has cusps around it, climbs from the highest of them too."""
+        if self._may_have_cusps and self.found:
+            best = self.found[0]
+            if any(self.space.named(best.arguments).get(name, 1) < 1 for name in self.sample.program.powers):
+                for start in highest_near_cusps(self.problem, best.arguments, self._cusps(best.arguments)):
+                    if peak := self._cusp_near(start):
+                        self._keep(peak)
+                    else:
+                        self.climb(start)
 
     def starts(self, values: Sequence[Mapping[str, float]] | None = None) -> Floats:
         sample, program = self.sample, self.sample.program
@@ -145,6 +142,7 @@ class Search:
         return point
 
     def best(self, next_start: int | None) -> Optimum:
+        self._try_other_cusps()
         if not self.found:
             held = " Check the fixed parameters." if self.sample.spec.fixed else ""
             raise InputError(
@@ -156,4 +154,4 @@ class Search:
         rivals = [
             other for other in others if other.converged and 1e-4 < best.loglik - other.loglik < _RIVAL_MARGIN
         ]
-        return replace(best, passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)
+        return best._replace(passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)

@@ -94,6 +94,9 @@ class CombinedForecaster(Forecaster):
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
         forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
         trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
+        for row, member in zip(trusted, self.members.values(), strict=True):
+            if isinstance(member, HarForecaster):
+                row &= ~member.replaced(origins, steps)
         return _weighted(self._among(trusted), forecasts) * self._weekdays.ahead(origins, steps)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:

@@ -53,10 +53,11 @@ class Forecaster(ABC):
         self.spec = spec
         self.series = series
         self.window = window
-        self.outlook = model_of(spec).outlook
+        model = model_of(spec)
+        self.outlook = model.outlook
         self.method: str = self.outlook.value
         # The realized measure that drives the model, if one does.
-        self.measure = model_of(spec).columns().get("measure")
+        self.measure = model.columns().get("measure")
 
     @abstractmethod
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats: ...
@@ -68,6 +69,10 @@ class Forecaster(ABC):
         if later := [i for i, step in enumerate(steps) if step > 1]:
             forecasts[:, later] = self._beyond_one_day(origins, [steps[i] for i in later], seed)
         return forecasts
+
+    def replaced(self, origins: Rows, steps: Sequence[int]) -> NDArray[np.bool_]:
+        """Which forecasts of `ahead` were out of range; one column stands for all steps where they agree."""
+        return self.floored[origins[:, None] + 1]
 
     def standardised(self) -> Floats:
         """z for each row; NaN for a series without returns."""
@@ -83,7 +88,8 @@ class Forecaster(ABC):
         return self._scaled(origins, *tail_risk(self.window_shocks(), levels))
 
     def _scaled(self, origins: Rows, var: Floats, es: Floats) -> tuple[Floats, Floats]:
-        deviation, mean = np.sqrt(self.variance[origins + 1, None]), self.mean[origins + 1, None]
+        targets = origins[:, None] + 1
+        deviation, mean = np.sqrt(self.variance[targets]), self.mean[targets]
         return var * deviation - mean, es * deviation - mean
 
     def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:

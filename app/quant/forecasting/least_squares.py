@@ -42,6 +42,7 @@ class HarForecaster(Forecaster):
             if not self.scale > 1e-12:
                 raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         coefficients, self._residuals = self._regress(1)
+        self._fits = {1: (coefficients, self._residuals)}
         self.parameters = dict(zip(self._names, coefficients.tolist(), strict=True))
         forecasts, replaced = self._forecast(coefficients, self._residuals, self._regressors)
         self.variance = np.append(self.scale * rv[:window].mean(), forecasts)
@@ -72,9 +73,17 @@ class HarForecaster(Forecaster):
         replaced = ~((seen.min() <= forecasts) & (forecasts <= seen.max()))
         return self.scale * np.where(replaced, seen.mean(), forecasts), replaced
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _by_step(self, origins: Rows, steps: Sequence[int]) -> tuple[Floats, NDArray[np.bool_]]:
+        self._fits |= {step: self._regress(step) for step in steps if step not in self._fits}
         today = self._regressors[:, origins]
-        return np.array([self._forecast(*self._regress(step), today)[0] for step in steps]).T
+        forecasts, replaced = zip(*(self._forecast(*self._fits[step], today) for step in steps), strict=True)
+        return np.array(forecasts).T, np.array(replaced).T
+
+    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+        return self._by_step(origins, steps)[0]
+
+    def replaced(self, origins: Rows, steps: Sequence[int]) -> NDArray[np.bool_]:
+        return self._by_step(origins, steps)[1]
 
     def covariance(self) -> Floats:
         """Newey and West's; NaN for held parameters."""

@@ -1,7 +1,6 @@
 """The posterior predictive forecast: a mixture of the model over draws of its parameters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class PredictiveForecaster(Forecaster):
     def _member(self, arguments: Floats) -> RecursiveForecaster:
         self._checkpoint(0.0)
         return RecursiveForecaster(
-            self._mode.sample, self.series, replace(self._mode.optimum, arguments=arguments)
+            self._mode.sample, self.series, self._mode.optimum._replace(arguments=arguments)
         )
 
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.quant.compiler.machine import padded
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
+from app.quant.models.model import Outlook
 
 PATHS = 10_000
 
@@ -29,6 +30,11 @@ class Replay:
         days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
         self._paths = len(days) // 2
         self._drawn = np.array([filtered[name][days] for name in filtered.program.replaying.day.innovations])
+        if filtered.program.model.outlook is Outlook.EXACT:
+            # The forecast takes z to have variance 1. Paths that did not would drift away from it,
+            # without end in EWMA.
+            z = self._drawn[list(filtered.program.replaying.day.innovations).index("z")]
+            z /= math.sqrt(z @ z / len(z))
 
     def days_after(self, origin: int) -> Iterator[tuple[Floats, Floats]]:
         """Each day's variance and return on every path; the arrays are reused from day to day."""

@@ -1,6 +1,7 @@
 """Out-of-sample forecasts from a window that moves through a series."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -149,7 +150,10 @@ def rolling_forecasts(
         variance[places] = forecaster.ahead(rows, horizons, seed)
         var[places], es[places] = forecaster.risk(rows, levels)
         log_score[places], joint_log_score[places] = forecaster.log_scores(rows)
-        mean[places], floored[places] = forecaster.mean[rows + 1], forecaster.floored[rows + 1]
+        mean[places], floored[places] = (
+            forecaster.mean[rows + 1],
+            forecaster.replaced(rows, horizons).any(axis=1),
+        )
 
     with np.errstate(all="ignore"):
         for refit in refits(spec, series, window, origins):
@@ -157,9 +161,9 @@ def rolling_forecasts(
             places = slice(refit.served.start - origins.start, refit.served.stop - origins.start)
             record(forecaster, rows, places)
             fallback[places] = refit.fallback
-            if not (usable := _is_usable(variance[places])).all():
+            if not all(0 < value < math.inf for value in variance[places].flat):
                 # The filter broke down after the window, on data unlike any that it was estimated on.
-                broken = np.flatnonzero(~usable.all(axis=1))
+                broken = np.flatnonzero(~_is_usable(variance[places]).all(axis=1))
                 stand_in = _last_resort(series, refit.origin, refit.served.stop)
                 record(stand_in, refit.served.start + broken, places.start + broken)
                 fallback[places.start + broken] = True

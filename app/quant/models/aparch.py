@@ -16,6 +16,7 @@ class Aparch(Lagged):
     formula = "σ′^delta = omega + alpha1 (|e| − gamma1 e)^delta + beta1 σ^delta"
     outlook = Outlook.RESAMPLED
     kinked = True
+    powers = ("delta",)
 
     def parameters(self) -> list[Parameter]:
         return [

@@ -108,6 +108,8 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         )
     if series.returns is not None:
         _check_column(series, "return", series.returns, np.isfinite(series.returns), "a number")
+    elif spec.name == "auto":
+        check_series(Spec("har-ols"), series)
     for role, name in model_of(spec).columns().items():
         values = series.measures[name]
         zero_allowed = role in _MAY_BE_ZERO

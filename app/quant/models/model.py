@@ -72,6 +72,8 @@ class Recursive(Model, ABC):
     means = ("zero", "constant", "in-mean")
     # Whether the step has a corner or a jump where the shock changes sign.
     kinked: bool = False
+    # The parameters that are a power of |e|; below 1 the corner becomes a cusp.
+    powers: ClassVar[tuple[str, ...]] = ()
     # Whether the day's shock depends on the state and feeds back into it.
     has_feedback: ClassVar[bool] = False
     # Whether negative coefficients can take the variance below zero after the window.

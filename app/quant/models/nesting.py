@@ -19,7 +19,6 @@ _RELATED: dict[tuple[str, str], tuple[dict[str, str], dict[str, float]]] = {
     ("garch", "rt-garch-lf"): ({"alpha1": "alpha"}, {}),
     ("gjr", "aparch"): ({}, {"delta": 2}),
     ("realized-garch", "hrgarch"): ({"sigma_u": "delta0"}, {}),
-    ("realized-garch", "tv-hrgarch"): ({"sigma_u": "delta0", "gamma1": "gamma0"}, {}),
     ("hrgarch", "tv-hrgarch"): ({"gamma1": "gamma0"}, {}),
 }
 _SPLIT = {"c_day": ("c_pos", "c_neg"), "phi": ("phi_pos", "phi_neg"), "alpha": ("alpha_pos", "alpha_neg")}
@@ -65,7 +64,9 @@ def _comparable(smaller: Spec, larger: Spec) -> bool:
     same_law = (
         smaller.distribution == larger.distribution or (smaller.distribution, larger.distribution) in _LAWS
     )
-    return related and same_columns and same_news and same_law
+    # A lag of APARCH with alpha zero leaves its gamma unidentified, and the χ² law fails.
+    identified = larger.name != "aparch" or smaller.options.p == larger.options.p
+    return identified and related and same_columns and same_news and same_law
 
 
 def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:

@@ -66,6 +66,8 @@ class Program:
         self.fitting = Trace(model, self.symbols, Mode.FIT)
         self.filtering = Trace(model, self.symbols, Mode.FILTER)
         self.kinked = self.law.kinked or model.kinked
+        # The parameters that are a power of |e|.
+        self.powers = [*model.powers, *(["shape"] if self.law.kinked and self.law.parameters else [])]
 
     @cached_property
     def _likelihood(self) -> tuple[Recursion, dict[str, Node]]:

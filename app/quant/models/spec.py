@@ -1,6 +1,7 @@
 """Which model to fit, and how."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Literal
 
 Mean = Literal["zero", "constant", "in-mean"]
@@ -28,7 +29,7 @@ class Options:
         return {name: value for name, (value, default) in values.items() if value != default}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spec:
     name: str
     distribution: str = "normal"
@@ -37,8 +38,22 @@ class Spec:
     # Parameters held at a value, as (name, value) pairs.
     fixed: tuple[tuple[str, float], ...] = ()
 
+    # Every refit looks its model up several times, and the generated comparisons are slow.
+    @cached_property
+    def _identity(self) -> str:
+        return repr(self)
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self._identity == other._identity
+
     def holding(self, **values: float) -> "Spec":
-        return replace(self, fixed=tuple(sorted({**dict(self.fixed), **values}.items())))
+        return replace(
+            self,
+            fixed=tuple(sorted((dict(self.fixed) | {name: float(v) for name, v in values.items()}).items())),
+        )
 
     def default_label(self) -> str:
         """The name, then whatever differs from the defaults: `gjr-t`, `garch(mean=zero, p=2)`."""

@@ -58,8 +58,11 @@ def test_every_model_samples_around_its_mode(name):
     predictive = PredictiveForecaster(mode, posterior, no_checkpoint)
     assert 0.1 < posterior.acceptance_rate < 0.45
     origin, levels = np.array([1499]), np.array([0.05])
+    means = dict(zip(mode.parameters, posterior.values.mean(axis=(0, 1)), strict=True))
+    at_mean = estimate(mode.spec.holding(**means), made_up_series(), 1500)
+    assert at_mean.optimum.loglik > mode.optimum.loglik - len(means)
     assert np.array(predictive.risk(origin, levels)) == pytest.approx(
-        np.array(mode.risk(origin, levels)), rel=0.05
+        np.array(at_mean.risk(origin, levels)), rel=0.03
     )
 
 

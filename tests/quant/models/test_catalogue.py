@@ -156,6 +156,7 @@ def test_restrictions():
     assert words(spec_of("garch"), spec_of("rt-garch")) == {("phi = 0", True)}
     assert words(spec_of("garch"), spec_of("egarch")) is None
     assert words(spec_of("gjr"), spec_of("garch")) is None
+    assert words(spec_of("garch"), spec_of("aparch", p=2)) is None
     assert words(spec_of("har"), spec_of("harq", measure="bv")) is None
 
 

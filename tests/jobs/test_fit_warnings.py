@@ -1,0 +1,59 @@
+"""Forecasts that follow their formula but should not be trusted must say so."""
+
+import numpy as np
+import pytest
+
+from app.errors import InputError
+from app.jobs.fit.handler import fit
+from app.jobs.schemas.fit import FitRequest
+from app.quant.daily import DailySeries
+from app.quant.simulation.paths import Simulator
+from tests.support.models import made_up_series, real_series, spec_of
+
+
+def outcome(series, model, **request):
+    return fit(FitRequest(model=model, **request), series, None)
+
+
+def test_a_forecast_that_one_crash_dominates(shared_data):
+    found = outcome(real_series("nikkei")[900:1900], {"name": "log-gas"})
+    assert any("one extreme day" in warning for warning in found.warnings)
+    assert np.isnan(found.result.long_run_volatility)
+
+
+def test_a_backtest_counts_such_forecasts(embedded, shared_data):
+    data = {"units": "percent", "returns": real_series("nikkei").returns[900:1950].tolist()}
+    request = {
+        "data": data,
+        "models": [{"name": "log-gas"}, {"name": "gas", "distribution": "t"}],
+        "horizons": [10],
+    }
+    warnings = embedded.succeed("/v1/backtests", json=request | {"window": {"kind": "fixed", "size": 1000}})[
+        "warnings"
+    ]
+    assert [warning.split(":")[0] for warning in warnings if "extreme day" in warning] == ["log-gas"]
+
+
+def test_real_time_garch_on_tails_too_fat_for_it():
+    truth = spec_of("garch", "t", mean="zero").holding(omega=0.03, alpha1=0.07, beta1=0.9, shape=3.5)
+    series = Simulator.starting_at(truth, 1.0, "percent").series(np.random.default_rng(1), 3000, 100)
+    assert "fourth moment" in " ".join(outcome(series, {"name": "rt-garch", "distribution": "t"}).warnings)
+
+
+def test_a_later_step_that_was_replaced(shared_data):
+    series = real_series("sp500_daily")[1101:2101]
+    assert not outcome(series, {"name": "harq-ols"}, horizon=3).result.forecast.floored
+    assert outcome(series, {"name": "harq-ols"}, horizon=4).result.forecast.floored
+
+
+def test_the_horizon_risk_of_ewma_stays_with_its_variance(shared_data):
+    forecast = outcome(
+        real_series("sp500_daily"), {"name": "ewma", "mean": "zero"}, horizon=250
+    ).result.forecast
+    assert 2.3 < forecast.risk[2].var / forecast.steps[-1].cumulative_variance ** 0.5 < 3.5
+
+
+def test_auto_without_returns_needs_every_measure():
+    rv = np.where(np.arange(1500) == 600, np.nan, made_up_series().measures["rv"])
+    with pytest.raises(InputError, match="row 601"):
+        outcome(DailySeries(None, {"rv": rv}), {"name": "auto"})
