@@ -42,6 +42,7 @@ class Service:
     def __init__(self, folder, command=VOLDESK, **settings):
         self.folder, self.command = Path(folder), command
         self.settings = {"data_dir": self.folder / "data", "short_workers": 1, "long_workers": 2, **settings}
+        self.settings.setdefault("log_level", "info")
         self.processes, self.workers = [], []
         # An installed command must not find the checkout.
         self.cwd = PROJECT_ROOT if "-m" in command else self.folder
