@@ -26,13 +26,20 @@ jobs = {{ values = ["{job}"] }}
 "path.name" = {{ dictionary = "names", probability = 0.6 }}
 "path.id" = {{ dictionary = "jobs", probability = 0.6 }}
 "query.wait" = 2
+
+# Away from what the other routes need to find.
+[[operations]]
+include-operation-id = ["put_series", "put_series_file", "add_series_rows", "delete_series", "delete_job"]
+parameters = {{ "path.name" = "scratch", "path.id" = "{spare_job}" }}
 """
 
 
 def test_generated_requests_get_documented_replies(servers, tmp_path):
     with celery_service(long_workers=1, warm_up=False, max_job_seconds=5) as service:
-        fit = populate(service)
-        configuration = CONFIGURATION.format(name=NAME, table=fit["tables"][0], job=fit["id"])
+        fit, spare = populate(service), populate(service)
+        configuration = CONFIGURATION.format(
+            name=NAME, table=fit["tables"][0], job=fit["id"], spare_job=spare["id"]
+        )
         (tmp_path / "schemathesis.toml").write_text(configuration)
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", "--seed=1"]
         command += [f"--checks={','.join(CHECKS)}", f"--max-examples={EXAMPLES}", f"--phases={PHASES}"]
