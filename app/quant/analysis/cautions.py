@@ -114,6 +114,5 @@ def of_forecast(
         )
     if isinstance(fitted, HarForecaster) and fitted.spec.fixed and len(variances) > 1:
         yield (
-            "The fixed parameters apply to the first step only: "
-            "each later step has a regression of its own."
+            "The fixed parameters apply to the first step only: each later step has a regression of its own."
         )

@@ -6,7 +6,7 @@ state, and the caller's vector loop does the rest. What is the same on every row
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from app.quant.compiler.assembly import Assembly, Integer, Register, Variable, constant
@@ -18,7 +18,7 @@ CHUNK = 32
 # A state that passes through one of these waits so long for each row that segments pay.
 _SLOW = ("exp", "log", "sqrt", "reciprocal")
 _SEGMENTED_ROWS = 4096
-_JOINED = 1e-10
+_MERGED = 1e-10
 
 # Every kernel takes these. `columns` holds one row of `stride` doubles a column, and vector loops read and
 # write up to WIDTH - 1 places past the last row. `option` means what the kernel says it does.
@@ -211,40 +211,48 @@ class RecursionWriter:
         """Advances the state over WIDTH segments of `length` rows at once, one in each lane.
 
         Each segment starts from where the one before it ended in the last sweep. A filter forgets its start,
-        so the second sweep usually joins up; if it never forgets, sweep k still makes the k-th segment exact.
+        so a sweep soon merges with the last one; if it never does, sweep k still makes segment k exact.
         """
         asm, next_state = self.asm, self._recursion.next_state
         places = [asm.integer("mul", lane, length) for lane in range(WIDTH)]
-        columns = {
-            node: asm.offset(self._columns[node], block)
-            for node in ordered(next_state)
-            if node.op == "column"
-        }
-        starts = [asm.variable(asm.broadcast(variable.get(), WIDTH)) for variable in current]
-        running = [asm.variable(start.get()) for start in starts]
-        unsettled = asm.variable(constant(1.0, 1))
-        with asm.loop(WIDTH), asm.loop(asm.emit(f"fptosi {unsettled.get()} to i64")):
-            for variable, start in zip(running, starts, strict=True):
-                variable.set(start.get())
-            with asm.loop(length) as row:
-                today = {
-                    node: asm.gather(asm.offset(pointer, row), places) for node, pointer in columns.items()
-                }
-                for node, variable, buffer in zip(self.states, running, history, strict=True):
-                    today[node] = variable.get()
-                    asm.scatter(today[node], asm.offset(buffer, row), places)
-                for variable, value in zip(
-                    running, self._evaluate(next_state, {}, row, WIDTH, today), strict=True
-                ):
-                    variable.set(value)
-            apart = constant(0.0, WIDTH)
-            for start, end in zip(starts, running, strict=True):
-                joined = asm.shuffle(start.get(), end.get(), [0, *range(WIDTH, 2 * WIDTH - 1)])
-                gap = asm.intrinsic("fabs", asm.binary("fsub", joined, start.get()))
-                allowed = asm.multiply(asm.intrinsic("fabs", joined), constant(_JOINED, WIDTH))
-                apart = asm.select(asm.compare("ole", gap, allowed), apart, constant(1.0, WIDTH))
-                start.set(joined)
-            any_apart = asm.compare("ogt", asm.sum_lanes(apart), constant(0.0, 1))
-            unsettled.set(asm.select(any_apart, constant(1.0, 1), constant(0.0, 1)))
-        for variable, end in zip(current, running, strict=True):
+        read = [node for node in ordered(next_state) if node.op == "column"]
+        columns = {node: asm.offset(self._columns[node], block) for node in read}
+        first = [asm.broadcast(variable.get(), WIDTH) for variable in current]
+        running, ends = [asm.variable(value) for value in first], [asm.variable(value) for value in first]
+        unmerged = asm.variable(constant(1.0, 1))
+
+        def while_unmerged() -> AbstractContextManager[str]:
+            return asm.loop(asm.emit(f"fptosi {unmerged.get()} to i64"))
+
+        with asm.loop(WIDTH) as sweep, while_unmerged():
+            for variable, start, end in zip(running, first, ends, strict=True):
+                variable.set(asm.shuffle(start, end.get(), [0, *range(WIDTH, 2 * WIDTH - 1)]))
+            with asm.loop(length, CHUNK) as offset, while_unmerged():
+                with asm.loop(asm.smaller(sweep, 1)):
+                    before = [asm.gather(asm.offset(buffer, offset), places) for buffer in history]
+                    unmerged.set(self._differ(before, [variable.get() for variable in running]))
+                with asm.loop(asm.smaller(asm.integer("add", offset, CHUNK), length), 1, offset) as row:
+                    today = {
+                        node: asm.gather(asm.offset(start, row), places) for node, start in columns.items()
+                    }
+                    for node, variable, buffer in zip(self.states, running, history, strict=True):
+                        today[node] = variable.get()
+                        asm.scatter(today[node], asm.offset(buffer, row), places)
+                    tomorrow = self._evaluate(next_state, {}, row, WIDTH, today)
+                    for variable, value in zip(running, tomorrow, strict=True):
+                        variable.set(value)
+            with while_unmerged():
+                for end, variable in zip(ends, running, strict=True):
+                    end.set(variable.get())
+        for variable, end in zip(current, ends, strict=True):
             variable.set(asm.lane(end.get(), WIDTH - 1))
+
+    def _differ(self, old: Sequence[Register], new: Sequence[Register]) -> Register:
+        """1 if any lane of any state has moved by more than `_MERGED` of its size, else 0."""
+        asm, apart = self.asm, constant(0.0, WIDTH)
+        for a, b in zip(old, new, strict=True):
+            gap = asm.intrinsic("fabs", asm.binary("fsub", a, b))
+            allowed = asm.multiply(asm.intrinsic("fabs", b), constant(_MERGED, WIDTH))
+            apart = asm.select(asm.compare("ole", gap, allowed), apart, constant(1.0, WIDTH))
+        any_apart = asm.compare("ogt", asm.sum_lanes(apart), constant(0.0, 1))
+        return asm.select(any_apart, constant(1.0, 1), constant(0.0, 1))

@@ -8,6 +8,7 @@ import numpy as np
 from app.errors import InputError
 from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
+from app.quant.kernels import kernel
 from app.quant.models.spec import Spec
 
 # Exponential weights below this share of the first are dropped.
@@ -15,16 +16,28 @@ _NEGLIGIBLE = 0.01
 _MOST_LAGS = 120
 
 
+@kernel
 def _weighted_past(squares: Floats, weights: Floats) -> Floats:
     """A² for each day from the p-th, and for the day after the last."""
-    return np.convolve(squares, weights[1:], "valid")
+    lags = len(weights) - 1
+    past = np.zeros(len(squares) - lags + 1)
+    for lag in range(1, lags + 1):
+        weight, earlier = weights[lag], squares[lags - lag :]
+        for day in range(len(past)):
+            past[day] += weight * earlier[day]
+    return past
 
 
+@kernel
 def _excess_kurtosis(squares: Floats, weights: Floats) -> float:
     """Of W, about zero."""
-    today = squares[len(weights) - 1 :]
-    studentised = today / np.maximum(weights[0] * today + _weighted_past(squares, weights)[:-1], 1e-300)
-    return float(len(today) * (studentised @ studentised) / max(studentised.sum() ** 2, 1e-300) - 3)
+    today, past = squares[len(weights) - 1 :], _weighted_past(squares, weights)
+    second = fourth = 0.0
+    for day in range(len(today)):
+        studentised = today[day] / (weights[0] * today[day] + past[day] + 1e-300)
+        second += studentised
+        fourth += studentised**2
+    return len(today) * fourth / (second**2 + 1e-300) - 3
 
 
 def _equal_weights(p: float) -> Floats:

@@ -71,6 +71,23 @@ def test_sums_and_scores_at_every_remainder_of_a_vector(rows):
     assert [out[0, 0], out[0, 1], out[1, 1]] == pytest.approx(np.sum(terms, axis=0))
 
 
+@pytest.mark.parametrize("memory", [0.5, 0.97, 1.0])
+@pytest.mark.parametrize(
+    ("window", "rows"), [(3, 20), (1003, 1100), (4096, 4097), (9001, 9001), (4090, 9000)]
+)
+def test_segments_side_by_side_equal_a_serial_loop(memory, window, rows):
+    y, share = state(0), argument("share")
+    recursion = Recursion([share], ["x"], [share], [share * y + 0.01 * X * exp(-(y**2))])
+    x = np.random.default_rng(rows).standard_normal(rows)
+    table, out = padded(1, rows), padded(1, rows)
+    table[0, :rows] = x
+    compile_scan(recursion, [y])(np.array([memory]), table, window, rows, 0, out)
+    expected = [memory]
+    for value in x[:-1]:
+        expected.append(memory * expected[-1] + 0.01 * value * np.exp(-(expected[-1] ** 2)))
+    np.testing.assert_allclose(out[0, :rows], expected, atol=1e-10)
+
+
 def test_a_formula_cannot_branch_on_its_values():
     with pytest.raises(TypeError, match="where"):
         bool(X < 0)
