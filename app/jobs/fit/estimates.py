@@ -19,7 +19,7 @@ from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.predictive import PredictiveForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.catalogue import held_parameters
+from app.quant.models.catalogue import held_parameters, model_of
 from app.quant.models.day import LOG_SCALE
 from app.series.data import float_array, integer_array
 
@@ -61,7 +61,7 @@ def _likelihood_fields(fitted: RecursiveForecaster) -> dict[str, Any]:
         "loglik_returns": float(fitted.filtered.in_window("returns_term").sum()),
         "aic": 2 * k - 2 * loglik,
         "bic": k * math.log(fitted.window) - 2 * loglik,
-        "measurement": fitted.sample.program.model.observed_quantity(),
+        "measurement": model_of(fitted.spec).observed_quantity(),
         "real_time_test": boundary and asdict(boundary),
     }
 

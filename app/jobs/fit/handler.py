@@ -15,8 +15,7 @@ from app.quant.analysis.dynamics import dynamics
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.catalogue import check_series, model_of
-from app.quant.models.sample import RISK_FREE, risk_free_rate
+from app.quant.models.catalogue import RISK_FREE, check_series, model_of, risk_free_rate
 from app.quant.models.spec import Spec
 
 

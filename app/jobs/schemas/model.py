@@ -61,7 +61,8 @@ class ModelSpec(Request):
     def resolved(cls, spec: Spec) -> "ModelSpec":
         """With every default that applies written out."""
         model = model_of(spec)
-        options = {name: value for name, value in asdict(spec.options).items() if name in model.accepts}
+        taken = set(model.accepts) - dict(spec.fixed).keys()
+        options = {name: value for name, value in asdict(spec.options).items() if name in taken}
         distribution = spec.distribution if model.distributions else None
         return ModelSpec(
             name=spec.name,

@@ -1,6 +1,7 @@
 """Formulas as graphs: arithmetic on `Node`s records what a model computes instead of computing it."""
 
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from threading import Lock
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -70,14 +71,14 @@ class Node:
 Value = Node | float
 
 _known: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
+_lock = Lock()
 
 
 def _node(op: str, *operands: Node, label: Any = None) -> Node:
     key = (op, label, *map(id, operands))
-    node = _known.get(key)
-    if node is None:
-        node = _known[key] = Node(op, operands, label)
-    return node
+    # Two threads must not each make their own copy of a symbol: derivatives go by identity.
+    with _lock:
+        return _known.setdefault(key, Node(op, operands, label))
 
 
 def lift(value: Value) -> Node:

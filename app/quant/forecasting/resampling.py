@@ -21,7 +21,7 @@ def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64]
     draws do not depend on the horizon.
     """
     order = np.random.default_rng(seed).permutation(days * math.ceil(PATHS / days))
-    return np.tile(order % days, 2), order[:horizon]
+    return np.tile(order % days, 2), np.resize(order[:horizon], horizon)
 
 
 class Replay:

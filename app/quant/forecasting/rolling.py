@@ -14,7 +14,6 @@ from app.quant.daily import Checkpoint, DailySeries, Floats, no_checkpoint
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster, Rows
 from app.quant.models.catalogue import model_of
-from app.quant.models.model import Recursive
 from app.quant.models.spec import Spec
 
 Flags = NDArray[np.bool_]
@@ -173,7 +172,6 @@ def rolling_forecasts(
             checkpoint(places.stop / count)
 
     names = tuple(dict.fromkeys(name for row in parameters for name in row))
-    model = model_of(spec)
     return RollingForecasts(
         origins=np.array(origins),
         variance=variance,
@@ -188,5 +186,5 @@ def rolling_forecasts(
         parameter_names=names,
         parameters=np.array([[row.get(name, np.nan) for name in names] for row in parameters]),
         converged=np.array(converged),
-        measurement=model.observed_quantity() if isinstance(model, Recursive) else None,
+        measurement=model_of(spec).observed_quantity(),
     )

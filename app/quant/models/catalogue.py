@@ -53,6 +53,7 @@ CATALOGUE: dict[str, type[Model]] = {
 }
 
 MIN_DAYS = 100
+RISK_FREE = "risk_free"
 # Semivariances are zero on a day whose price moved one way only.
 _MAY_BE_ZERO = ("rv_pos", "rv_neg")
 _MEAN_PARAMETERS = {
@@ -77,6 +78,11 @@ def parameters_of(spec: Spec) -> list[Parameter]:
 
 def held_parameters(spec: Spec) -> dict[str, float]:
     return model_of(spec).held_by_default() | dict(spec.fixed)
+
+
+def risk_free_rate(spec: Spec, series: DailySeries) -> Floats | None:
+    """What `in-mean` models take off the returns."""
+    return series.measures.get(RISK_FREE) if spec.mean == "in-mean" else None
 
 
 def missing_columns(spec: Spec, series: DailySeries) -> list[str]:
@@ -110,6 +116,8 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         _check_column(series, "return", series.returns, np.isfinite(series.returns), "a number")
     elif spec.name == "auto":
         check_series(Spec("har-ols"), series)
+    if (rate := risk_free_rate(spec, series)) is not None:
+        _check_values(series, RISK_FREE, rate, np.isfinite(rate), "a number")
     for role, name in model_of(spec).columns().items():
         values = series.measures[name]
         zero_allowed = role in _MAY_BE_ZERO
@@ -117,7 +125,7 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         _check_column(series, name, values, usable, "zero or positive" if zero_allowed else "positive")
 
 
-def _check_column(series: DailySeries, name: str, values: Floats, usable: np.ndarray, wanted: str) -> None:
+def _check_values(series: DailySeries, name: str, values: Floats, usable: np.ndarray, wanted: str) -> None:
     if not usable.all():
         row = int(np.argmin(usable))
         absent = np.isnan(values[row])
@@ -128,6 +136,10 @@ def _check_column(series: DailySeries, name: str, values: Floats, usable: np.nda
             "or leave them out with "
             "`start` and `end`.",
         )
+
+
+def _check_column(series: DailySeries, name: str, values: Floats, usable: np.ndarray, wanted: str) -> None:
+    _check_values(series, name, values, usable, wanted)
     if values.min() == values.max():
         raise InputError(
             "constant_series", f"{name} is constant ({values[0]} on every day): there is nothing to model."

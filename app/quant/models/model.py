@@ -50,6 +50,10 @@ class Model:
     def held_by_default(self) -> Guess:
         return {}
 
+    def observed_quantity(self) -> str | None:
+        """What the measurement part of the likelihood is a density of."""
+        return None
+
     def columns(self) -> dict[str, str]:
         """The series' column for each role that the model reads."""
         return {"measure": self.options.measure} if "measure" in self.accepts else {}
@@ -125,7 +129,3 @@ class Recursive(Model, ABC):
     def resampled_roles(self) -> list[str]:
         """The inputs for which the model has no law, so that a simulation must take them from a series."""
         return [role for role in self.columns() if role != "measure" or self.observed_quantity() is None]
-
-    def observed_quantity(self) -> str | None:
-        """What the measurement part of the likelihood is a density of."""
-        return None

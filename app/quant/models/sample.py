@@ -3,23 +3,12 @@
 import math
 
 from app.quant.compiler.machine import padded
-from app.quant.daily import DailySeries, Floats
-from app.quant.models.catalogue import model_of
+from app.quant.daily import DailySeries
+from app.quant.models.catalogue import model_of, risk_free_rate
 from app.quant.models.model import Window
 from app.quant.models.program import program_of
 from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
-
-RISK_FREE = "risk_free"
-
-
-def log_to_decimal(units: str) -> float:
-    return math.log(1e-4) if units == "percent" else 0.0
-
-
-def risk_free_rate(spec: Spec, series: DailySeries) -> Floats | None:
-    """What `in-mean` models take off the returns."""
-    return series.measures.get(RISK_FREE) if spec.mean == "in-mean" else None
 
 
 class Sample:
@@ -31,7 +20,7 @@ class Sample:
         self.program = program = program_of(spec)
         self.rows = rows = len(series)
         self.window = window or rows
-        self.log_to_decimal = log_to_decimal(series.units)
+        self.log_to_decimal = math.log(1e-4) if series.units == "percent" else 0.0
         self.risk_free = risk_free_rate(spec, series)
         self.table = padded(len(program.roles), rows)
         self.columns = columns = dict(zip(program.roles, self.table[:, :rows], strict=True))
