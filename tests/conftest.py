@@ -1,5 +1,6 @@
 import os
 import secrets
+from contextlib import ExitStack
 
 import pytest
 
@@ -33,6 +34,20 @@ def server_programs():
 
     if reason := missing_programs():
         pytest.skip(reason)
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def settings(request, tmp_path):
+    """Runs a test on a new, empty database of each kind."""
+    from app.settings import Settings
+    from tests.support.service import temporary_database
+
+    with ExitStack() as stack:
+        url = None
+        if request.param == "postgres":
+            request.getfixturevalue("servers")
+            url = stack.enter_context(temporary_database())
+        yield Settings(data_dir=tmp_path, database_url=url)
 
 
 @pytest.fixture(scope="session")

@@ -3,18 +3,17 @@
 import json
 import logging
 
-from sqlalchemy import update
+from sqlalchemy import Connection
 
 from app.errors import ConflictError, VoldeskError
 from app.jobs.counters import count
 from app.jobs.runtime import Runtime, Transaction, Workspace
 from app.jobs.schemas.job import RefreshRequest
+from app.store import forecasts, leases
 from app.store import jobs as store
-from app.store import leases
 from app.store.jobs import REFRESH
 from app.store.leases import Claim
 from app.store.queues import Ticket
-from app.store.tables import live_forecasts
 
 log = logging.getLogger(__name__)
 
@@ -58,11 +57,14 @@ def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
     _after_failure(runtime, claim, error)
 
 
-def take_back(runtime: Runtime, claim: Claim, *, crashed: bool) -> None:
-    """Give a job to another worker; fail it if it has crashed too many."""
+def take_back(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool = False) -> None:
+    """Give a job to another worker; fail it if it has crashed too many.
+
+    With `if_expired`, a worker that has renewed its lease meanwhile keeps the job.
+    """
     with runtime.transaction() as transaction:
         leases.lock(transaction.connection, claim.parent_id or claim.id)
-        crashes = leases.requeue(transaction.connection, claim, crashed)
+        crashes = leases.requeue(transaction.connection, claim, crashed, if_expired)
         if crashes is None:
             return
         if crashes < MAX_ATTEMPTS:
@@ -85,12 +87,18 @@ def take_back_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> No
 
 
 def _record_failure(transaction: Transaction, claim: Claim, error: VoldeskError) -> None:
-    problem = json.dumps({"code": error.code, "detail": error.detail})
-    leases.abort(transaction.connection, claim.parent_id or claim.id, "failed", problem)
+    problem = {"code": error.code, "detail": error.detail}
+    leases.abort(transaction.connection, claim.parent_id or claim.id, "failed", json.dumps(problem))
     if claim.kind == REFRESH:
-        name = RefreshRequest.model_validate_json(claim.request).name
-        forecast = update(live_forecasts).filter_by(workspace=claim.workspace, name=name)
-        transaction.connection.execute(forecast.values(error=problem))
+        _record_failed_refresh(transaction.connection, claim, error)
+
+
+def _record_failed_refresh(connection: Connection, claim: Claim, error: VoldeskError) -> None:
+    """Every change queues a refresh, so unless a later one is under way this one read the latest version."""
+    name = RefreshRequest.model_validate_json(claim.request).name
+    forecast = forecasts.lock_forecast(connection, claim.workspace, name)
+    if forecast is not None and not store.has_successor(connection, claim.id):
+        forecasts.record_error(connection, claim.workspace, name, error, forecast.latest_version)
 
 
 def _after_failure(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:

@@ -4,17 +4,15 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from sqlalchemy import select
-
 from app import logs
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Transaction, Workspace
 from app.jobs.schemas.job import RefreshRequest
 from app.series.data import SeriesData
 from app.store import series as store
+from app.store.forecasts import names_on_series
 from app.store.jobs import REFRESH, insert_coalescing
 from app.store.series import StoredSeries
-from app.store.tables import live_forecasts
 
 
 @dataclass(frozen=True)
@@ -71,6 +69,5 @@ def request_refresh(transaction: Transaction, workspace: Workspace, forecast: st
 
 
 def _refresh_forecasts_of(transaction: Transaction, workspace: Workspace, series: str) -> None:
-    names = select(live_forecasts.c.name).filter_by(workspace=workspace.name, series=series)
-    for name in transaction.connection.scalars(names.order_by(live_forecasts.c.name)).all():
+    for name in names_on_series(transaction.connection, workspace.name, series):
         request_refresh(transaction, workspace, name)

@@ -27,7 +27,7 @@ def requeue_expired(runtime: Runtime) -> None:
     with runtime.database.connect() as connection:
         claims = leases.expired(connection)
     for claim in claims:
-        take_back(runtime, claim, crashed=True)
+        take_back(runtime, claim, crashed=True, if_expired=True)
 
 
 def republish_lost(runtime: Runtime, stale_seconds: float) -> None:

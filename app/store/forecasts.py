@@ -1,11 +1,12 @@
 """Queries on live forecasts and their history."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
 
-from app.errors import NotFoundError
+from app.errors import NotFoundError, VoldeskError
 from app.store.database import NOW, upsert
 from app.store.tables import forecast_history, live_forecasts, series
 
@@ -77,6 +78,11 @@ def list_forecasts(
     return list(connection.execute(query, {"workspace": workspace}))
 
 
+def names_on_series(connection: Connection, workspace: str, series_name: str) -> list[str]:
+    query = select(live_forecasts.c.name).filter_by(workspace=workspace, series=series_name)
+    return list(connection.scalars(query.order_by(live_forecasts.c.name)))
+
+
 def missing_names(connection: Connection, workspace: str, names: Sequence[str]) -> list[str]:
     query = (
         select(live_forecasts.c.name).filter_by(workspace=workspace).where(live_forecasts.c.name.in_(names))
@@ -102,6 +108,14 @@ def add_forecast(connection: Connection, workspace: str, name: str, series_name:
 def update_forecast(connection: Connection, workspace: str, name: str, **values: Any) -> None:
     statement = update(live_forecasts).filter_by(workspace=workspace, name=name)
     connection.execute(statement.values(updated_at=NOW, **values))
+
+
+def record_error(
+    connection: Connection, workspace: str, name: str, error: VoldeskError, series_version: int
+) -> None:
+    """Polls report it for as long as that version of the series is the latest."""
+    problem = {"code": error.code, "detail": error.detail, "series_version": series_version}
+    update_forecast(connection, workspace, name, error=json.dumps(problem))
 
 
 def delete_forecast(connection: Connection, workspace: str, name: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, case, delete, func, insert, select
+from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, insert, select
 
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
@@ -61,6 +61,18 @@ def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any
     )
     is_new = connection.execute(statement.returning(jobs.c.id)).scalar_one() == job_id
     return Ticket(job_id, values["queue"]) if is_new else None
+
+
+def has_successor(connection: Connection, job_id: str) -> bool:
+    """Whether a later job with the same request is queued or running."""
+    later = jobs.alias("later")
+    is_same = and_(*(later.c[name] == jobs.c[name] for name in ("workspace", "kind", "request")))
+    query = (
+        select(later.c.id)
+        .join_from(jobs, later, is_same)
+        .where(jobs.c.id == job_id, later.c.status.in_(ACTIVE), later.c.created_at > jobs.c.created_at)
+    )
+    return connection.scalar(query.limit(1)) is not None
 
 
 def get_job(connection: Connection, workspace: str, job_id: str) -> Row[Any]:

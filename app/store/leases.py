@@ -51,6 +51,7 @@ _is_held = and_(
     jobs.c.worker == bindparam("holder"),
     jobs.c.status == "running",
 )
+_has_expired = jobs.c.lease_expires_at < NOW
 _lease_end = NOW + bindparam("lease_seconds")
 _take = {"attempt": jobs.c.attempt + 1, "worker": bindparam("taker"), "lease_expires_at": _lease_end}
 _let_go = {"worker": None, "lease_expires_at": None}
@@ -149,18 +150,18 @@ def _leased(connection: Connection, *conditions: ColumnElement[bool]) -> list[Cl
 
 
 def expired(connection: Connection) -> list[Claim]:
-    return _leased(connection, jobs.c.lease_expires_at < NOW)
+    return _leased(connection, _has_expired)
 
 
 def held_by(connection: Connection, worker_prefix: str) -> list[Claim]:
     return _leased(connection, jobs.c.worker.startswith(worker_prefix, autoescape=True))
 
 
-def requeue(connection: Connection, held: Claim, crashed: bool) -> int | None:
+def requeue(connection: Connection, held: Claim, crashed: bool, if_expired: bool) -> int | None:
     """Take a job from its worker. Gives its crashes so far, or None if the worker got there first."""
     statement = (
         update(jobs)
-        .where(_is_held)
+        .where(_is_held & _has_expired if if_expired else _is_held)
         .values(
             status="queued", progress=0, crashes=jobs.c.crashes + int(crashed), published_at=NOW, **_let_go
         )

@@ -81,6 +81,20 @@ def test_a_worker_that_lost_its_lease_can_write_nothing(workspace):
     assert query(workspace, get_job, "desk", job_id).result == "2"
 
 
+def test_a_lease_that_is_renewed_while_the_sweeper_looks_stays_with_its_worker(workspace, monkeypatch):
+    late = query(workspace, leases.claim, submit(workspace), "late", -1)
+    find_expired = leases.expired
+
+    def renew_just_after(connection):
+        found = find_expired(connection)
+        assert found and query(workspace, leases.renew, late, 30)
+        return found
+
+    monkeypatch.setattr(leases, "expired", renew_just_after)
+    sweeper.requeue_expired(workspace.runtime)
+    assert query(workspace, leases.finish, late, status="succeeded")
+
+
 def test_a_drain_does_not_use_up_attempts(workspace):
     job_id = submit(workspace)
     for _ in range(5):
@@ -105,11 +119,9 @@ def test_changes_to_a_series_coalesce_into_one_refresh_until_it_starts(workspace
     for seed in range(3):
         put_series(workspace, seed)
     (refresh,) = execute(workspace, select(jobs.c.id))
-    claim = query(workspace, leases.claim, refresh, "worker", 30)
+    query(workspace, leases.claim, refresh, "worker", 30)
     put_series(workspace, 3)
     assert workspace.runtime.broker.depth("refresh") == 2
-    lifecycle.fail_job(workspace.runtime, claim, lifecycle.CRASHED)
-    assert "worker_crashed" in execute(workspace, select(live_forecasts.c.error))[0]
 
 
 def test_old_jobs_go_and_then_the_versions_that_only_they_pinned(workspace):

@@ -74,8 +74,7 @@ def _store_update(
     is_latest = now.latest_version_id == seen.latest_version_id
     if not isinstance(found, Update):
         if is_latest:
-            error = {"code": found.code, "detail": found.detail, "series_version": seen.latest_version}
-            store.update_forecast(connection, workspace, seen.name, error=json.dumps(error))
+            store.record_error(connection, workspace, seen.name, found, seen.latest_version)
         return
     if now.result_revision == seen.revision and now.series_version >= seen.latest_version:
         return

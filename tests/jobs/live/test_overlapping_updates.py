@@ -1,11 +1,11 @@
 """Updates that end out of order, played by hand against both databases, with no worker running."""
 
 import json
-from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 
+from app.jobs.lifecycle import CRASHED, fail_job
 from app.jobs.live.polling import forecast_json
 from app.jobs.live.refresh import run
 from app.jobs.live.registration import register
@@ -15,17 +15,16 @@ from app.jobs.schemas.live import LiveForecastRequest
 from app.jobs.schemas.series import DataObject
 from app.jobs.series import update_series
 from app.jobs.sources import read_data_object
-from app.settings import Settings
-from app.store import forecasts
+from app.store import forecasts, leases
 from app.store.schema import migrate
 from tests.support.data import simulated_data
-from tests.support.service import temporary_database
 
 
 class Desk:
     def __init__(self, settings):
         self.published = []
-        self.workspace = Workspace("desk", Runtime(settings, SimpleNamespace(publish=self.published.extend)))
+        broker = SimpleNamespace(publish=self.published.extend, announce_end=str)
+        self.workspace = Workspace("desk", Runtime(settings, broker))
         migrate(self.workspace.runtime.database)
 
     def put_days(self, days, **changes):
@@ -53,24 +52,25 @@ class Desk:
 
         return finish
 
+    def start_doomed_update(self):
+        """Claim the waiting update now; call what this gives to fail it from outside its handler."""
+        with self.workspace.connect() as connection:
+            claim = leases.claim(connection, self.published[-1].job_id, "worker", 30)
+        return lambda: fail_job(self.workspace.runtime, claim, CRASHED)
+
     def poll(self):
         with self.workspace.connect() as connection:
             found = json.loads(forecast_json(forecasts.get_forecast(connection, "desk", "live")))
         return found["series_version"], found["stale_reason"] and found["stale_reason"]["code"]
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
-def desk(request, tmp_path):
-    with ExitStack() as stack:
-        url = None
-        if request.param == "postgres":
-            request.getfixturevalue("servers")
-            url = stack.enter_context(temporary_database())
-        desk = Desk(Settings(data_dir=tmp_path, database_url=url))
-        stack.callback(desk.workspace.runtime.database.engine.dispose)
-        desk.put_days(200)
-        desk.register()
-        yield desk
+@pytest.fixture
+def desk(settings):
+    desk = Desk(settings)
+    desk.put_days(200)
+    desk.register()
+    yield desk
+    desk.workspace.runtime.database.engine.dispose()
 
 
 def test_changes_share_one_waiting_update(desk):
@@ -108,3 +108,22 @@ def test_the_result_of_a_replaced_request_is_dropped(desk):
     desk.register(horizon=5)
     older()
     assert desk.poll() == (None, "updating")
+
+
+def test_a_crash_is_reported_until_the_series_changes(desk):
+    desk.start_doomed_update()()
+    assert desk.poll() == (None, "worker_crashed")
+
+    desk.put_days(201)
+    assert desk.poll() == (None, "updating")
+
+
+@pytest.mark.parametrize("change", [lambda desk: desk.put_days(201), lambda desk: desk.register(horizon=5)])
+def test_the_crash_of_an_older_update_does_not_speak_for_a_newer_one(desk, change):
+    older = desk.start_doomed_update()
+    change(desk)
+    older()
+    assert desk.poll() == (None, "updating")
+
+    desk.start_doomed_update()()
+    assert desk.poll() == (None, "worker_crashed")
