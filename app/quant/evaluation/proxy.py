@@ -1,5 +1,6 @@
 """What stands in for the variance that nobody observes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ SQUARED_RETURN = "squared-return"
 
 # Measures of a whole day's variance, best first.
 _DEFAULTS = ("rv", "rk", "rv_ss", "medrv", "bv", "minrv", "garman_klass", "rogers_satchell", "parkinson")
-_NOT_VARIANCES = ("rq", "quarticity", "signed_jump", "risk_free")
+_NOT_A_VARIANCE = re.compile(r"^(med)?rq_|(rq|quarticity|signed_jump|risk_free)$")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def default_proxy(first_window: DailySeries) -> str:
 
 
 def _check_name(series: DailySeries, name: str) -> None:
-    choices = [measure for measure in series.measures if not measure.endswith(_NOT_VARIANCES)]
+    choices = [measure for measure in series.measures if not _NOT_A_VARIANCE.search(measure)]
     if series.returns is not None:
         choices.append(SQUARED_RETURN)
     if name not in choices:

@@ -109,3 +109,10 @@ def test_without_a_whole_day_measure_the_proxy_is_the_squared_return():
     assert make_proxy(series, default_proxy(series), 2).values.tolist() == [1, 4]
     with pytest.raises(InputError, match="one of: rv_pos, rk, squared-return"):
         make_proxy(series, "rq", 2)
+
+
+@pytest.mark.parametrize("name", ["rq_5min", "medrq_1min", "medrq", "signed_jump", "risk_free"])
+def test_a_measure_that_is_no_variance_is_refused_as_the_proxy(name):
+    series = DailySeries(np.ones(5), {name: np.ones(5), "rv_5min": np.ones(5)})
+    with pytest.raises(InputError, match="one of: rv_5min, squared-return"):
+        make_proxy(series, name, None)
