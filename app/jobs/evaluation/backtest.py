@@ -188,9 +188,9 @@ def _runaway_warnings(labels: list[str], variances: Floats, usual: float) -> lis
     """`variances` is by horizon, model and origin, with one day ahead first."""
     counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
     return [
-        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times "
-        "both the next "
-        "day's and the series' usual variance, because an extreme day or a persistence near 1 dominates it."
+        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times both the "
+        "next day's and the series' usual variance, because an extreme day or a persistence near 1 "
+        "dominates it."
         for label, count in zip(labels, counts.tolist(), strict=True)
         if count
     ]

@@ -54,7 +54,8 @@ def forecast_tables(
             **{name: flag[:, : len(panel.targets)] for name, flag in flags.items()},
         )
     if one_day is not None:
-        level, hit = np.reshape(one_day.levels, (-1, 1, 1)), one_day.returns < -one_day.var
+        level = np.reshape(one_day.levels, (-1, 1, 1))
+        hit = np.where(np.isnan(one_day.returns + one_day.var), -1, one_day.returns < -one_day.var)
         risk.add(one_day.var.shape, **_days(one_day), level=level, var=one_day.var, es=one_day.es, hit=hit)
     return {"forecasts": forecasts.build(), "risk": risk.build()}
 

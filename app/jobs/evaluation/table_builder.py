@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from app.series.data import Dates, float_array, integer_array
 
 # A day is given as a row from 0, and written as its date or its number from 1; a negative row is null.
+# So is a negative "bool".
 ColumnType = Literal["text", "int", "float", "bool", "day"]
 
-_DTYPES = {"text": np.int64, "int": np.int64, "float": np.float64, "bool": np.bool_, "day": np.int64}
+_DTYPES = {"text": np.int64, "int": np.int64, "float": np.float64, "bool": np.int8, "day": np.int64}
 
 
 class Words(NamedTuple):
@@ -55,7 +56,7 @@ class TableBuilder:
         if kind == "float":
             return float_array(values)
         if kind == "bool":
-            return pa.Array.from_buffers(pa.bool_(), len(values), [None, _bits(values)])
+            return _array(pa.bool_(), np.packbits(values > 0, bitorder="little"), values >= 0)
         if kind == "int":
             return integer_array(values)
         if self._dates is None:
@@ -69,7 +70,7 @@ def _bits(flags: NDArray[Any]) -> pa.Buffer:
 
 def _array(kind: pa.DataType, values: NDArray[Any], present: NDArray[Any]) -> pa.Array:
     validity = None if present.all() else _bits(present)
-    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(values)])
+    return pa.Array.from_buffers(kind, len(present), [validity, pa.py_buffer(values)])
 
 
 def _text_array(words: Sequence[str | None]) -> pa.Array:

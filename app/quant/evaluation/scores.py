@@ -49,9 +49,10 @@ def score_panels(
     warnings: list[str] = []
     matrices = gather_losses(panels, one_day, loss_names, warnings)
     scored = score_losses(matrices, benchmark, options, checkpoint)
+    risk = _backtest_risks(one_day, options, checkpoint, warnings) if one_day else []
     return Scores(
         scored.losses,
-        _backtest_risks(one_day, options, checkpoint) if one_day else [],
+        risk,
         [regressions for panel in panels if (regressions := _regress(panel))],
         warnings + scored.warnings,
     )
@@ -83,12 +84,17 @@ def score_losses(
 
 
 def _backtest_risks(
-    panel: Panel, options: ComparisonOptions, checkpoint: Checkpoint
+    panel: Panel, options: ComparisonOptions, checkpoint: Checkpoint, warnings: list[str]
 ) -> list[tuple[str, RiskBacktest]]:
     rows = []
     for level, var, es in zip(panel.levels, panel.var, panel.es, strict=True):
         models = np.isfinite(var).any(axis=1)
         days = np.isfinite(var[models]).all(axis=0) & np.isfinite(panel.returns)
+        if models.any() and (dropped := np.count_nonzero(~days)):
+            warnings.append(
+                f"{dropped} of {days.size} days are left out of the VaR tests at level {level:g} for every "
+                "model: the return or some model's VaR is missing."
+            )
         for model in np.flatnonzero(models).tolist() if days.any() else ():
             checkpoint(1.0)
             shortfall, volatility = es[model, days], np.sqrt(panel.variance[model, days])

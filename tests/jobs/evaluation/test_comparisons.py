@@ -135,6 +135,19 @@ def test_own_var_gives_rugarchs_statistics(embedded, shared_data):
     assert np.array(found) == pytest.approx(np.array([(29, 24.120225, 25.854504), (64, 3.805427, 5.284782)]))
 
 
+def test_a_day_without_a_var_or_a_return_is_neither_a_hit_nor_a_miss(embedded):
+    def forecast(var):
+        return {"variance": [1.0] * 4, "risk": [{"level": 0.05, "var": var}]}
+
+    forecasts = {"gappy": forecast([1.6, None, 1.6, 1.6]), "whole": forecast([1.6] * 4)}
+    job = compare(embedded, forecasts=forecasts, returns=[-2.0, -2.0, 0.5, None], proxy=[1.0] * 4)
+
+    assert [row["hit"] for row in rows_of(embedded, job, "risk", model="gappy")] == [True, None, False, None]
+    assert [(row["n"], row["hits"]) for row in rows_of(embedded, job, "var")] == [(2, 1), (2, 1)]
+    assert any("2 of 4 days are left out of the VaR tests" in warning for warning in job["warnings"])
+    assert embedded.client.get(f"/v1/jobs/{job['id']}/report").status_code == 200
+
+
 def test_own_losses(service):
     noise = np.random.default_rng(0).normal(size=(3, 200))
     losses = {"good": noise[0].tolist(), "twin": noise[0].tolist(), "bad": (1 + noise[2]).tolist()}
