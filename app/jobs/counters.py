@@ -24,6 +24,7 @@ def count_duration(kind: str, seconds: float) -> None:
 
 
 def flush_counters(database: Database) -> None:
+    """From one thread of a process at a time, or an amount would be added twice."""
     with _lock:
         amounts = dict(_amounts)
     if not amounts:
