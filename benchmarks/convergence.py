@@ -6,8 +6,11 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from app.quant.daily import DailySeries
 from app.quant.estimation.maximum import maximise
 from app.quant.estimation.search import Search
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.catalogue import missing_columns, model_of
 from app.quant.models.sample import Sample
 from benchmarks.figures import Figure, Target, report
@@ -18,6 +21,7 @@ WINDOWS_A_SIZE = 20
 # Every fourth window is placed over the series' largest move, the crashes of 1987 and 2008 among them.
 CRASH_EVERY = 4
 RANDOM_STARTS = 30
+REFITS = 60
 
 
 def slow_search(sample: Sample, rng: np.random.Generator) -> float:
@@ -35,17 +39,19 @@ def slow_search(sample: Sample, rng: np.random.Generator) -> float:
     return max(optimum.loglik for optimum in search.found)
 
 
+def _suitable(name: str, days: int) -> list[DailySeries]:
+    everything = map(real_series, REAL_UNITS)
+    return [
+        series for series in everything if len(series) > days and not missing_columns(spec_of(name), series)
+    ]
+
+
 def sweep(name: str) -> list[tuple[int, bool, float]]:
     """For each window: its size, whether the fit converged, and how much the slow search gained on it."""
     rng, outcomes = np.random.default_rng([2, LIKELIHOOD_MODELS.index(name)]), []
     laws = ["normal", "normal", "t", "t", *model_of(spec_of(name)).distributions]
     for size in SIZES:
-        everything = map(real_series, REAL_UNITS)
-        suitable = [
-            series
-            for series in everything
-            if len(series) > size and not missing_columns(spec_of(name), series)
-        ]
+        suitable = _suitable(name, size)
         for number in range(WINDOWS_A_SIZE):
             series = suitable[rng.integers(len(suitable))]
             first = rng.integers(len(series) - size)
@@ -58,11 +64,27 @@ def sweep(name: str) -> list[tuple[int, bool, float]]:
     return outcomes
 
 
+def warm_against_cold(name: str) -> list[bool]:
+    """For each daily refit: whether its forecast is over 0.1% from a cold fit's, at a lower likelihood."""
+    rng, behind = np.random.default_rng([3, LIKELIHOOD_MODELS.index(name)]), []
+    for size in SIZES:
+        spec = spec_of(name, str(rng.choice(["normal", "t"])))
+        suitable = _suitable(name, size + REFITS)
+        series = suitable[rng.integers(len(suitable))]
+        first = int(rng.integers(size, len(series) - REFITS))
+        for refit in refits(spec, series, Window("rolling", size), range(first, first + REFITS)):
+            warm, cold = refit.forecaster, estimate(spec, refit.forecaster.series, size)
+            differs = abs(warm.variance[size] / cold.variance[size] - 1) > 1e-3
+            behind.append(differs and (refit.fallback or warm.optimum.loglik < cold.optimum.loglik))
+    return behind
+
+
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         sizes, converged, gains = np.array(
             [row for rows in pool.map(sweep, LIKELIHOOD_MODELS) for row in rows]
         ).T
+        behind = np.concatenate(list(pool.map(warm_against_cold, LIKELIHOOD_MODELS)))
     yield Figure(f"Fits without an exception, of {len(sizes):,}", len(sizes), "fits")
     yield Figure("Fits that converged", 100 * converged.mean(), "%", target=Target.at_least(99.5))
     yield Figure(
@@ -70,6 +92,7 @@ def measure() -> Iterator[Figure]:
     )
     for size in SIZES:
         yield Figure(f"The same, on {size:,} days", 100 * np.mean(gains[sizes == size] > 0.01), "%")
+    yield Figure(f"Warm refits behind a cold fit, of {len(behind):,}", behind.sum(), "refits")
 
 
 if __name__ == "__main__":

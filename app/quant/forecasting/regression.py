@@ -4,6 +4,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Floats
+from app.quant.evaluation.long_run import bartlett_bandwidth, bartlett_sums
 
 _FEWEST_SPARE_DAYS = 30
 
@@ -32,9 +33,5 @@ def newey_west(regressors: Floats, residuals: Floats) -> Floats:
     x = regressors[:, :days]
     size = np.sqrt(np.maximum((x**2).sum(axis=1), 1e-300))[:, None]
     scores = np.linalg.pinv((x / size) @ (x / size).T) @ (x / size * residuals) / size
-    lags = round(4 * (days / 100) ** (2 / 9))
-    covariance = scores @ scores.T
-    for lag in range(1, lags + 1):
-        lagged = scores[:, lag:] @ scores[:, :-lag].T
-        covariance += (1 - lag / (lags + 1)) * (lagged + lagged.T)
-    return covariance
+    sums = bartlett_sums(scores, bartlett_bandwidth(days, 1) + 1)
+    return sums @ sums.T
