@@ -2,11 +2,8 @@
 
 import json
 import logging
-import re
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from app.api.validation import describe_errors
 from app.errors import VoldeskError
 from app.jobs.schemas.base import Reply
 from app.store.database import is_outage
@@ -23,12 +21,7 @@ log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_SECONDS = 5
-MAX_ERRORS_SHOWN = 5
 MAX_DETAIL_LENGTH = 4000
-# Lists whose positions are rows of a table, which people count from 1.
-COLUMN_FIELDS = frozenset(
-    {"dates", "returns", "prices", "risk_free", "measures", "losses", "forecasts", "proxy"}
-)
 
 
 class Problem(Reply):
@@ -53,43 +46,12 @@ def problem_response(
     return Response(json.dumps(body | {"detail": detail[:MAX_DETAIL_LENGTH]}), status, headers, MEDIA_TYPE)
 
 
-def _describe(error: Mapping[str, Any]) -> str:
-    location = list(error["loc"])
-    origin = location.pop(0) if location and location[0] in ("body", "query", "path", "header") else "body"
-    row = ""
-    if location and isinstance(location[-1], int) and COLUMN_FIELDS.intersection(location):
-        row = f", row {location.pop() + 1}"
-    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}"[:100] for part in location).lstrip(
-        "."
-    )
-    place = f"{path or 'the body'}{row}" if origin == "body" else f"{origin} parameter {path}".rstrip()
-    given = error.get("input")
-    if error["type"] == "extra_forbidden":
-        return f"{place}: unknown field; remove it, or check its spelling in /docs"
-    if error["type"] == "finite_number":
-        return f"{place}: {'NaN' if given != given else given} is not a finite number; correct or drop it"
-    message = error["msg"].removeprefix("Value error, ")
-    if error["type"] == "literal_error" and isinstance(given, str):
-        choices = re.findall(r"'([^']+)'", error["ctx"]["expected"])
-        for guess in get_close_matches(given[:100].lower(), choices, 1):
-            message = f"did you mean {guess!r}? {message}"
-    is_shown = isinstance(given, str | int | float) and error["type"] != "missing"
-    return f"{place}: {message}" + (f" (got {given!r:.60})" if is_shown else "")
-
-
-def _invalid_request(errors: Sequence[Mapping[str, Any]]) -> Response:
-    detail = "; ".join(_describe(error) for error in errors[:MAX_ERRORS_SHOWN])
-    if len(errors) > MAX_ERRORS_SHOWN:
-        detail += f"; and {len(errors) - MAX_ERRORS_SHOWN} more"
-    return problem_response(422, "invalid_request", f"{detail}.")
-
-
-def response_for(error: Exception) -> Response:
+def response_for(error: Exception, body_type: object = None) -> Response:
     match error:
         case VoldeskError():
             return problem_response(error.status, error.code, error.detail)
         case RequestValidationError() | ValidationError():
-            return _invalid_request(error.errors())
+            return problem_response(422, "invalid_request", describe_errors(error.errors(), body_type))
         case HTTPException():
             status = HTTPStatus(error.status_code)
             detail = f"{error.detail}. /docs lists the routes." if status in (404, 405) else error.detail
@@ -109,13 +71,15 @@ def handle_errors(app: FastAPI) -> None:
     """For the errors that FastAPI would answer itself; the rest reach the middleware."""
 
     async def handle(request: Request, error: Exception) -> Response:
-        response = response_for(error)
-        if response.status_code == 405:
+        if isinstance(error, HTTPException) and error.status_code == 405:
             # Starlette names the methods of only the first route that has this path.
             routes = (route for route in app.routes if route.matches(request.scope)[0] is Match.PARTIAL)
             methods = {method for route in routes for method in getattr(route, "methods", ())}
-            response.headers["Allow"] = ", ".join(sorted(methods)) or "GET, HEAD"
-        return response
+            allowed = ", ".join(sorted(methods)) or "GET, HEAD"
+            detail = f"This path takes {allowed}, not {request.method}"
+            error = HTTPException(405, detail, {"Allow": allowed})
+        body_field = getattr(request.scope.get("route"), "body_field", None)
+        return response_for(error, body_field and body_field.field_info.annotation)
 
     for error_type in (VoldeskError, RequestValidationError, HTTPException):
         app.add_exception_handler(error_type, handle)

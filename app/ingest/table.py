@@ -14,7 +14,7 @@ from app.ingest.names import plain_name, roles_of
 from app.ingest.numbers import is_missing, is_number
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
 from app.ingest.stamps import is_date, split_stamp
-from app.ingest.text import open_text
+from app.ingest.text import Text, open_text
 from app.ingest.wording import quoted
 
 LEADING_ROWS = 120
@@ -22,6 +22,8 @@ SPREAD_ROWS = 80
 _HEAD_LINES = 300
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end)\b", re.I)
+_FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parquet|jsonl)\s*", re.I)
+_LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data-binary @FILE."
 _SPACES = re.compile(rb"[ \t]+")
 CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
@@ -115,14 +117,12 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
 
     rows = [split_line(line, delimiter) for line in _head_lines(first)]
     if max(map(len, rows)) > _MOST_COLUMNS:
-        raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. Send fewer.")
+        remedy = _LOST_LINE_ENDS if first.count(b"\n") == 1 else "Send fewer."
+        raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. {remedy}")
     header, start = _find_header(rows, options.header_row)
     leading = list(islice(filter(_holds_values, rows[start:]), LEADING_ROWS))
     if not leading:
-        raise InputError(
-            "no_rows",
-            "The file has no row of dates or numbers. If it has, give its `delimiter` and `header_row`.",
-        )
+        raise InputError("no_rows", f"The file has no row of dates or numbers. {_remedy(first, text)}")
     header, width = _fit_header(header, leading)
     offset = 0
     for _ in range(start):
@@ -184,6 +184,15 @@ def _find_delimiter(lines: list[str]) -> str:
         if 2 * sum(len(row) > 1 and any(map(is_value, row)) for row in split) >= max(len(rows), 1):
             return name
     return "comma"
+
+
+def _remedy(content: bytes, text: Text) -> str:
+    """For a file without rows, which is often not the file that its sender meant to send."""
+    if text.containers[-1:] == ("jsonl",):
+        return "JSON Lines has one object for each row; a data object goes to PUT /v1/series/{name}."
+    if _FILE_NAME.fullmatch(content):
+        return "The body is only a file's name. Send its content, as with curl --data-binary @FILE."
+    return "If it has, give its `delimiter` and `header_row`."
 
 
 def _is_date_and_integer(rows: list[str]) -> bool:

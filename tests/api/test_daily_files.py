@@ -80,3 +80,16 @@ def test_a_series_exported_as_csv_loads_again(embedded, name):
     assert embedded.client.put(f"/v1/series/{name}-copy/file", content=exported).status_code == 200
     columns = ["date", "return", "return_open_close", "rv", "rk", "rq", "parkinson", "close"]
     assert embedded.rows(f"{name}-copy").select(columns).equals(embedded.rows(name).select(columns))
+
+
+@pytest.mark.parametrize(
+    ("content", "remedy"),
+    [
+        ("data/prices.csv", "only a file's name"),
+        ('{"returns": [0.2, -0.3]}', "a data object goes to"),
+        ("date,close" + "2024-06-06,99" * 3000, "strips line ends"),
+    ],
+    ids=["name", "data-object", "one-line"],
+)
+def test_a_body_that_is_not_the_file_is_told_how_to_send_it(embedded, name, content, remedy):
+    assert remedy in embedded.client.put(f"/v1/series/{name}/file", content=content).json()["detail"]

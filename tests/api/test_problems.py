@@ -23,7 +23,9 @@ def test_errors_are_problem_documents(embedded, method, path, status, code):
 
 
 def test_a_wrong_method_is_told_all_the_right_ones(embedded):
-    assert embedded.client.patch("/v1/series/spx").headers["allow"] == "DELETE, GET, PUT"
+    reply = embedded.client.patch("/v1/series/spx")
+    assert reply.headers["allow"] == "DELETE, GET, PUT"
+    assert "takes DELETE, GET, PUT, not PATCH" in reply.json()["detail"]
 
 
 @pytest.mark.parametrize(
@@ -59,3 +61,29 @@ def test_a_request_is_logged_under_its_id_without_its_query(embedded, name):
     (event,) = embedded.events(request_id=name)
     assert (event["path"], event["status"], event["workspace"]) == ("/v1/jobs", 422, "default")
     assert "hunter2" not in json.dumps(event)
+
+
+GARCH = {"name": "garch"}
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "remedy"),
+    [
+        ("fits", {}, 'such as {"name": "garch"}'),
+        ("fits", {"model": "garch"}, 'such as {"name": "garch"}'),
+        ("fits", {"model": {"name": "GJR-GARCH"}}, "did you mean 'gjr'?"),
+        ("fits", {"model": GARCH | {"distribution": "student-t"}}, "did you mean 't'?"),
+        ("fits", {"model": GARCH | {"dist": "t"}}, "fields here are name, distribution, mean"),
+        ("fits", {"model": GARCH, "distribution": "t"}, "belongs inside `model`"),
+        ("fits", {"model": GARCH, "horizons": [1]}, "did you mean 'horizon'?"),
+        ("fits", {"model": GARCH, "var_levels": [0.99]}, "0.01 for the 99% VaR"),
+        ("fits", {"model": GARCH, "returns": [0.1]}, "inside `data`"),
+        ("fits", {"model": GARCH, "series": "data/spx.csv"}, "without /"),
+        ("backtests", {"model": GARCH}, "did you mean 'models'?"),
+        ("backtests", {"models": [GARCH | {"lable": "a"}]}, "did you mean 'label'?"),
+        ("backtests", {"models": [GARCH], "window": 500}, '"size": 1000'),
+    ],
+)
+def test_a_common_mistake_is_told_its_remedy(embedded, route, body, remedy):
+    reply = embedded.client.post(f"/v1/{route}", json={"series": "spx"} | body)
+    assert remedy in problem(reply, 422)["detail"]
