@@ -10,6 +10,7 @@ from fastapi import Path, Query, Response
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_router
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
+from app.ingest.daily_dates import gap_notes
 from app.jobs import series as changes
 from app.jobs.schemas.series import DataObject, IsoDate, Name, SavedSeries, Series, SeriesPage, SeriesSummary
 from app.jobs.series import SeriesUpdate
@@ -76,6 +77,7 @@ def put_series(
 ) -> SavedSeries:
     """Create or replace a series. The same values again make no new version."""
     data, warnings = read_data_object(workspace.settings, body)
+    warnings += gap_notes(data.dates, data.calendar)
     with workspace.runtime.transaction() as transaction:
         update = changes.update_series(transaction, workspace, name, lambda _: data)
     return SavedSeries(**describe_update(update, warnings, response))

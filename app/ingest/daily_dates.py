@@ -51,10 +51,13 @@ def likely_calendar(dates: Days | None) -> str | None:
     return NEW_YORK if 2 * len(holidays) >= lacking and np.isin(holidays, dates).mean() < 0.05 else None
 
 
-def gap_notes(dates: Days | None, calendar: str | None) -> list[str]:
+def gap_notes(dates: Days | None, calendar: str | None, rows: np.ndarray | None = None) -> list[str]:
+    """Of the gaps before `rows` only, if those are given."""
     if dates is None or len(dates) < 2 or (calendar is None and _usual_gap(dates) > _LONGEST_CLOSURE):
         return []
     after_gaps = dates[calendars.days_missing_before(calendar, dates) > (0 if calendar else _LONGEST_CLOSURE)]
+    if rows is not None:
+        after_gaps = np.intersect1d(after_gaps, dates[rows])
     if len(after_gaps) == 0:
         return []
     days = f"{counted(len(after_gaps), 'day')} ({listed(after_gaps)})"

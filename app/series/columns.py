@@ -28,6 +28,7 @@ def is_return(name: str) -> bool:
 
 
 def is_quarticity(name: str) -> bool:
+    name = name.lower()
     return name.endswith(("rq", "quarticity")) or name.startswith(("rq_", "medrq_"))
 
 

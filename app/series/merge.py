@@ -6,6 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
+from app.ingest.calendars import is_trading_day
+from app.ingest.daily_dates import gap_notes
+from app.ingest.wording import listed
 from app.quant.daily import Floats
 from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
 from app.series.checks import first_row
@@ -23,6 +26,7 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
     the rows go at the end. With `from_prices`, the returns on and after the given days are taken anew
     from the closes.
     """
+    _check_spelling(stored, given)
     given = given.in_units(stored.units)
     dates, old_rows, new_rows = _align(stored, given)
     length = int(max(old_rows.max(), new_rows.max())) + 1
@@ -34,10 +38,10 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
         if name in given.float_columns and not (from_prices and name == RETURN):
             new = given.floats(name)
             values[new_rows] = np.where(np.isnan(new), values[new_rows], new)
-    if from_prices:
-        _link_returns(columns, new_rows, stored, dates)
+    warnings = _link_returns(columns, new_rows, stored, dates) if from_prices else []
 
-    _check_continuity(stored, {name: values[new_rows] for name, values in columns.items()}, given.dates)
+    new_values = {name: values[new_rows] for name, values in columns.items()}
+    _check_continuity(stored, new_values, given.dates, from_prices)
     check_scales(columns, stored.units, row_namer(dates))
     arrays = {name: float_array(values) for name, values in columns.items()}
     if dates is not None:
@@ -53,8 +57,34 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
         for name in (RETURN, *stored.measure_names)
         if name in columns and np.isnan(columns[name][new_rows[new_rows > 0]]).any()
     ]
-    warning = f"Some of these days have no {', '.join(lacking)}. Models that read those refuse such days."
-    return CheckedSeries(merged, [warning] if lacking else [])
+    if lacking:
+        names_lacking = ", ".join(lacking)
+        warnings.append(
+            f"Some of these days have no {names_lacking}. Models that read those refuse such days."
+        )
+    if dates is not None:
+        warnings += _calendar_notes(dates, np.setdiff1d(new_rows, old_rows), stored.calendar)
+    return CheckedSeries(merged, warnings)
+
+
+def _check_spelling(stored: SeriesData, given: SeriesData) -> None:
+    """`RV` beside `rv` would be a second column, and leave these days without the one that models read."""
+    spellings = {name.lower(): name for name in stored.float_columns}
+    for name in given.float_columns:
+        if name not in stored.float_columns and name.lower() in spellings:
+            raise InputError(
+                "column_spelling",
+                f"The series spells {name!r} as {spellings[name.lower()]!r}. Use that name.",
+            )
+
+
+def _calendar_notes(dates: Dates, added_rows: np.ndarray, calendar: str | None) -> list[str]:
+    """A forgotten upload or a mistyped date shows as a gap, or as a day on which the market is closed."""
+    notes = gap_notes(dates, calendar, added_rows)
+    added = dates[added_rows]
+    if calendar is not None and len(closed := added[~is_trading_day(calendar, added)]):
+        notes.append(f"The calendar {calendar} has no trading on {listed(closed)}. Check the dates.")
+    return notes
 
 
 def annualise_anew(stored: SeriesData, merged: SeriesData) -> CheckedSeries:
@@ -84,7 +114,7 @@ def _align(stored: SeriesData, given: SeriesData) -> tuple[Dates | None, np.ndar
 
 def _link_returns(
     columns: dict[str, Floats], new_rows: np.ndarray, stored: SeriesData, dates: Dates | None
-) -> None:
+) -> list[str]:
     returns, linked = columns[RETURN], log_returns(columns[CLOSE], stored.units)
     touched = np.union1d(new_rows, new_rows[new_rows + 1 < len(returns)] + 1)
     returns[touched] = np.where(np.isnan(linked[touched]), returns[touched], linked[touched])
@@ -94,9 +124,20 @@ def _link_returns(
             f"The series has no price for the day before {row_namer(dates)(int(new_rows[row]))}, so that "
             "day would have no return. Start the prices one day earlier, or send `returns`.",
         )
+    neighbours = np.union1d(touched, touched[touched > 0] - 1)
+    neighbours = np.setdiff1d(neighbours, new_rows)
+    adjusted = columns.get("adjusted_close", columns[CLOSE])
+    if (np.abs(adjusted[neighbours] / columns[CLOSE][neighbours] - 1) > 1e-6).any():
+        return [
+            "These prices were linked to the series' `close`, which differs from its `adjusted_close` here. "
+            "If they are adjusted prices, or a dividend or split falls on these days, send `returns` instead."
+        ]
+    return []
 
 
-def _check_continuity(stored: SeriesData, new: dict[str, Floats], dates: Dates | None) -> None:
+def _check_continuity(
+    stored: SeriesData, new: dict[str, Floats], dates: Dates | None, from_prices: bool
+) -> None:
     """A day or two cannot show their own scale, so compare them with the series' recent days."""
     for name in stored.float_columns:
         if name != RETURN and name not in WHOLE_DAY_VARIANCES:
@@ -116,10 +157,12 @@ def _check_continuity(stored: SeriesData, new: dict[str, Floats], dates: Dates |
             too_large = (size > 1000 * typical) & (size > 1.5 * sizes.max())
             odd = too_large | ((size > 0) & (size < typical / 1000) & (size < sizes.min() / 1.5))
         if (row := first_row(odd)) is not None:
+            cause = "Percent is probably mixed with decimal: set `units` to those of these rows."
+            if from_prices and name == RETURN:
+                cause = "Check the price against the series' `close`; across a split, send `returns` instead."
             raise InputError(
                 "mixed_units",
                 f"{name} is {new[name][row]:g} in {row_namer(dates)(row)}, in the series' units "
-                f"({stored.units}), while its typical size is {typical:.3g}. Percent is probably mixed with "
-                "decimal: set `units` to those of these rows. If the value is right, replace the whole "
-                "series with PUT.",
+                f"({stored.units}), while its typical size is {typical:.3g}. {cause} If the value is right, "
+                "replace the whole series with PUT.",
             )

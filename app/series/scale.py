@@ -8,11 +8,13 @@ from app.errors import InputError
 from app.quant.daily import Floats, Units
 from app.series.checks import RowNamer, first_row
 from app.series.columns import (
+    CLOSE,
     ONE_SIDED_VARIANCES,
     RETURN,
     WHOLE_DAY_VARIANCES,
     is_quarticity,
     is_variance,
+    units_factor,
 )
 
 BLOCK_DAYS = 20
@@ -24,6 +26,8 @@ MEDIAN_SQUARE = 0.455
 PLAUSIBLE_RATIO = 20.0
 # A day or two can be off by far more, but not by the 10,000 between percent and decimal.
 PLAUSIBLE_RATIO_OF_FEW_DAYS = 1000.0
+# A typical day's move, in percent, below which the values are more likely decimals.
+SMALLEST_PERCENT_MOVE = 0.025
 # Factors by which a measure is commonly too large, and what each one means.
 LIKELY_FACTORS = (
     (1e4, "it is in percent squared and the returns are decimal; divide it by 10,000"),
@@ -39,6 +43,8 @@ def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
     if RETURN not in columns:
         return warnings + _check_variance_scale(columns, units)
     returns = columns[RETURN]
+    if CLOSE in columns:
+        _check_against_prices(returns, columns[CLOSE], units)
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
         if is_variance(name) and "jump" not in name:
@@ -69,6 +75,23 @@ def _excess(squares: Floats, measure: Floats) -> float:
 
 def _is_within(ratio: float, limit: float) -> bool:
     return 1 / limit < ratio < limit
+
+
+def _check_against_prices(returns: Floats, closes: Floats, units: Units) -> None:
+    """Prices beside the returns settle their units."""
+    moves = np.abs(np.diff(np.log(np.where(closes > 0, closes, np.nan)))) * units_factor(units)
+    sizes = np.abs(returns[1:])
+    rows = (moves > TINY) & (sizes > TINY)
+    if np.count_nonzero(rows) < BLOCK_DAYS:
+        return
+    ratio = _median(sizes[rows] / moves[rows])
+    other, expected = ("decimal", 0.01) if units == "percent" else ("percent", 100.0)
+    if _is_within(ratio / expected, 2):
+        raise InputError(
+            "mixed_units",
+            f"Read as {units}, the returns are about {ratio:.3g} times the moves of the closes beside them. "
+            f"Set `units` to {other}, or give `price_column` to take the returns from the prices.",
+        )
 
 
 def _check_level(name: str, squares: Floats, measure: Floats) -> None:
@@ -163,6 +186,11 @@ def _check_variance_scale(columns: Mapping[str, Floats], units: Units) -> list[s
 
 
 def _check_typical_move(size: float, units: Units, evidence: str) -> list[str]:
+    if units == "percent" and size < SMALLEST_PERCENT_MOVE:
+        return [
+            f"In percent, the {evidence} mean a move of only {size:.2g}% on a typical day. If they are "
+            "decimals, set units to decimal."
+        ]
     if units == "percent" or size <= 0.15:
         return []
     return [

@@ -128,3 +128,34 @@ def test_odd_names_stay_text_and_lists_are_paged(service, name):
     listed = [item["name"] for item in service.pages("/v1/series", limit=2)]
     assert sorted(found for found in listed if found.endswith(name)) == sorted(names)
     assert problem(service.client.get("/v1/series/a%00b"), 422)["code"] == "invalid_request"
+
+
+def test_missing_and_closed_days_draw_a_warning(embedded, name):
+    def add(date):
+        return embedded.client.post(f"/v1/series/{name}/rows", json=day(date, 0.5)).json()["warnings"]
+
+    data = {"units": "percent", "dates": ["2024-06-03", "2024-06-05"], "returns": [0.4, -0.6]}
+    (warning,) = embedded.put_series(name, data | {"calendar": "XNYS"})["warnings"]
+    assert "missing before 1 day (2024-06-05)" in warning
+    assert add("2024-06-06") == []
+    assert "missing before 1 day (2024-06-10)" in add("2024-06-10")[0]
+    assert add("2024-06-10") == []
+    assert add("2024-06-07") == []
+    assert "no trading on 2024-06-08" in add("2024-06-08")[0]
+
+
+def test_a_column_in_another_case_is_not_added_beside_the_stored_one(embedded, name):
+    embedded.put_series(name, day("2024-06-03", 0.4))
+    rows = day("2024-06-04", 0.5) | {"measures": {"RV": [1.0]}}
+    refusal = problem(embedded.client.post(f"/v1/series/{name}/rows", json=rows), 422)
+    assert refusal["code"] == "column_spelling"
+    assert embedded.rows(name).column_names == ["date", "return", "rv"]
+
+
+@pytest.mark.parametrize(("adjusted", "is_warned"), [(100, False), (97, True)])
+def test_prices_added_to_an_adjusted_series_say_which_close_they_follow(embedded, name, adjusted, is_warned):
+    file = f"Date,Close,Adj Close\n2024-06-06,99,96\n2024-06-07,100,{adjusted}\n"
+    embedded.client.put(f"/v1/series/{name}/file", content=file)
+    reply = embedded.client.post(f"/v1/series/{name}/rows", json={"dates": ["2024-06-10"], "prices": [98]})
+    assert any("adjusted_close" in warning for warning in reply.json()["warnings"]) is is_warned
+    assert embedded.rows(name)["return"][-1].as_py() == pytest.approx(np.log(0.98))

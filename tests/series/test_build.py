@@ -159,3 +159,23 @@ def test_conversions_agree_with_pyarrow_on_slices_with_gaps():
     assert array.equals(pa.array(values, from_pandas=True))
     column = pa.chunked_array([array.slice(3, 10), array.slice(20)])
     np.testing.assert_array_equal(float_values(column), column.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("units", "factor", "right"), [("percent", 0.01, "decimal"), ("decimal", 1, "percent")]
+)
+def test_closes_beside_the_returns_settle_their_units(days, units, factor, right):
+    columns = {"return": days[0] * factor, "close": 50 * np.exp(np.cumsum(days[0]) / 100)}
+    assert f"Set `units` to {right}" in refusal(columns, units=units).detail
+    assert build_series(columns, units=right).warnings == []
+
+
+def test_decimals_sent_as_percent_draw_a_warning(days):
+    (warning,) = build_series({"return": days[0] / 100}, units="percent").warnings
+    assert "set units to decimal" in warning
+
+
+def test_a_quarticity_in_capitals_converts_as_a_quarticity(days):
+    returns, rv, _ = days
+    data = build_series({"return": returns, "RV": rv, "RQ": rv**2}, units="percent").data.in_units("decimal")
+    assert data.floats("RQ") == pytest.approx(data.floats("RV") ** 2, rel=1e-9, abs=0)
