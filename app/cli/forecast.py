@@ -53,6 +53,9 @@ def forecast(
             )
             raise Failure("invalid_option", detail, Exit.USAGE)
         shown = _list(client, as_json) if name is None else [_show(client, name, request, no_wait, as_json)]
+    for live in shown:
+        for warning in live["warnings"]:
+            tell(f"voldesk: {live['name']}: {warning}")
     stale = [live for live in shown if live["stale"]]
     for live in stale:
         tell(f"voldesk: {live['name']} is stale. {live['stale_reason']['detail']}")

@@ -38,9 +38,12 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
 
     size = request.window.size or max(MIN_DAYS, min(DEFAULT_WINDOW, 2 * len(series) // 3))
     if size + max(request.horizons) > len(series):
+        cut = " between `start` and `end` (the first window counts from `start`)" * bool(
+            request.start or request.end
+        )
         raise InputError(
             "series_too_short",
-            f"The series has {len(series)} days, but a window of {size} and a horizon of "
+            f"The series has {len(series)} days{cut}, but a window of {size} and a horizon of "
             f"{max(request.horizons)} need {size + max(request.horizons)} to score one forecast. Lower "
             "`window.size` or `horizons`.",
         )

@@ -181,3 +181,13 @@ def scale_warnings(panel: Panel, labels: list[str]) -> Iterator[str]:
                 "proxy's units: not a volatility, not annualised, and percent squared is 10,000 times "
                 "decimal."
             )
+        for level, var in zip(panel.levels, panel.var[:, panel.labels.index(label)], strict=True):
+            known = np.isfinite(var) & np.isfinite(panel.returns)
+            if known.any() and (deviation := panel.returns[known].std()) > 0:
+                ratio = np.abs(var[known]).mean() / deviation
+                if not 0.1 < ratio < 20 and level < 0.25:
+                    yield (
+                        f"The VaR of {label} at {level:g} averages {ratio:.3g} times the deviation "
+                        "of the returns. "
+                        "It must be one day's loss in their units: percent is 100 times decimal."
+                    )

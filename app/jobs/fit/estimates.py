@@ -83,7 +83,6 @@ def point_estimates(fitted: Forecaster) -> Estimates:
     else:
         fields = _parameter_fields(fitted, np.full((len(fitted.parameters),) * 2, np.nan))
         fields["method"] = "combination" if isinstance(fitted, CombinedForecaster) else "kurtosis-matching"
-        warnings += fitted.notes if isinstance(fitted, CombinedForecaster) else []
     return Estimates(fields | {"converged": fitted.converged}, fitted, fitted, warnings)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from app.errors import InputError
 from app.jobs.fit.dates import step_dates
 from app.jobs.schemas.forecast import Forecast, ForecastStep, Member, Risk
+from app.quant.analysis import cautions
+from app.quant.analysis.dynamics import dynamics
 from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster, tail_risk
@@ -85,6 +87,11 @@ def forecast_of(
     )
 
 
+def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> list[str]:
+    variances = np.array([step.variance for step in forecast.steps])
+    return cautions.of_forecaster(fitted, persistence, variances, forecast.floored)
+
+
 def forecast_at_end(
     spec: Spec,
     series: DailySeries,
@@ -93,10 +100,14 @@ def forecast_at_end(
     var_levels: Sequence[float],
     seed: int,
     calendar: str | None,
-) -> Forecast:
-    """What a backtest with this window would forecast at the series' last day."""
+) -> tuple[Forecast, list[str]]:
+    """What a backtest with this window would forecast at the series' last day, and warnings about it."""
     with np.errstate(all="ignore"):
         (refit,) = refits(spec, series, window, range(len(series) - 1, len(series)))
         if refit.forecaster.spec != spec:
             raise InputError("estimation_failed", f"{spec.name} could not be estimated on the latest window.")
-        return forecast_of(refit.forecaster, horizon, var_levels, seed, calendar, refit.fallback)
+        forecast = forecast_of(refit.forecaster, horizon, var_levels, seed, calendar, refit.fallback)
+        warnings = warnings_of(refit.forecaster, dynamics(refit.forecaster).persistence, forecast)
+    if refit.fallback:
+        warnings.insert(0, "The latest refit did not converge, so this uses the last usable parameters.")
+    return forecast, warnings

@@ -7,10 +7,9 @@ import numpy as np
 from app.jobs.context import JobContext, Outcome
 from app.jobs.fit.checks import check_fit
 from app.jobs.fit.estimates import bayesian_estimates, point_estimates
-from app.jobs.fit.forecast import forecast_of
+from app.jobs.fit.forecast import forecast_of, warnings_of
 from app.jobs.schemas.fit import FitRequest, FitResult
 from app.jobs.schemas.model import ModelSpec
-from app.quant.analysis import cautions
 from app.quant.analysis.dynamics import dynamics
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.forecasting.estimate import estimate
@@ -60,12 +59,7 @@ def fit(
         fingerprints=_fingerprints(spec, series),
         **estimates.fields,
     )
-    variances = np.array([step.variance for step in forecast.steps])
-    warnings = [
-        *estimates.warnings,
-        *cautions.of_residuals(described),
-        *cautions.of_forecast(described, motion.persistence, variances, forecast.floored),
-    ]
+    warnings = estimates.warnings + warnings_of(described, motion.persistence, forecast)
     return Outcome(result, tables | estimates.tables, warnings)
 
 

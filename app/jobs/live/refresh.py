@@ -118,7 +118,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
     request = LiveForecastRequest.model_validate_json(seen.request)
     days, spec = check_days(context.workspace, request, stored), request.model.to_spec()
     series = days.series
-    forecast = forecast_at_end(
+    forecast, warnings = forecast_at_end(
         spec,
         series,
         _window(request, len(series)),
@@ -131,6 +131,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
     previous = _published_the_day_before(context, seen, series) or _forecast_the_day_before(request, series)
     publication = Publication(
         forecast=forecast,
+        warnings=warnings,
         change=None if previous is None else _change(forecast, previous, series),
         units=series.units,
         model=ModelSpec.resolved(spec),

@@ -54,9 +54,10 @@ class ForecastChange(Reply):
 
 
 class Publication(Reply):
-    """What an update gave. All null until the first has succeeded."""
+    """What an update gave. Empty until the first has succeeded."""
 
     forecast: Forecast | None = None
+    warnings: list[str] = Field(default=[], description="What to know before trusting `forecast`.")
     change: ForecastChange | None = None
     units: Units | None = None
     model: ModelSpec | None = Field(default=None, description="The one that made `forecast`.")

@@ -7,6 +7,7 @@ import numpy as np
 from app.quant.analysis.dynamics import plausible_ceiling
 from app.quant.daily import Floats
 from app.quant.estimation.uncertainty import Uncertainty
+from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
@@ -31,15 +32,6 @@ def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Itera
             "and the others' "
             "are computed with it held there."
         )
-    if (
-        fitted.sample.program.model.family == "real-time"
-        and fitted.spec.distribution == "t"
-        and fitted.parameters["shape"] < 5
-    ):
-        yield (
-            "With shape below 5, Real-time GARCH's variance rests on a fourth moment that hardly exists, and "
-            "can be twice too large. Use `distribution: ged`."
-        )
     for constraint in uncertainty.binding_constraints:
         yield (
             f"The estimate is on the boundary of the constraint: {constraint}. Standard errors hold it there."
@@ -52,7 +44,19 @@ def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Itera
         )
 
 
-def of_residuals(fitted: Forecaster) -> Iterator[str]:
+def of_forecaster(
+    fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
+) -> list[str]:
+    """All that does not need standard errors."""
+    notes = fitted.notes if isinstance(fitted, CombinedForecaster) else []
+    return [
+        *notes,
+        *_of_residuals(fitted),
+        *_of_forecast(fitted, persistence, variances, forecast_is_floored),
+    ]
+
+
+def _of_residuals(fitted: Forecaster) -> Iterator[str]:
     series, returns = fitted.series, fitted.series.returns
     if len(series) < _SHORT_SERIES:
         yield (
@@ -78,8 +82,9 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
             f"VaR may be too {'small' if variance > 1 else 'large'}. {remedy}"
         )
     if abs(z[worst := int(np.argmax(np.abs(z)))]) > _EXTREME_SHOCK:
+        day = f"{series.describe_row(fitted.run_in + worst)} of the days fitted"
         yield (
-            f"The return at {series.describe_row(fitted.run_in + worst)} is {abs(z[worst]):.0f} standard "
+            f"The return at {day} is {abs(z[worst]):.0f} standard "
             "deviations from its forecast. Check that it is real and not a split or a bad price."
         )
     if (zeros := float(np.mean(returns == 0))) > 0.1:
@@ -89,7 +94,7 @@ def of_residuals(fitted: Forecaster) -> Iterator[str]:
         )
 
 
-def of_forecast(
+def _of_forecast(
     fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
 ) -> Iterator[str]:
     if persistence >= _NEARLY_INTEGRATED and fitted.spec.name != "ewma":
@@ -98,6 +103,15 @@ def of_forecast(
             f"The model is {state} (persistence {persistence:.4f}): shocks hardly fade, "
             "so long-horizon forecasts "
             "are unreliable. A change of regime within the sample often causes this."
+        )
+    if (
+        fitted.spec.distribution == "t"
+        and model_of(fitted.spec).family == "real-time"
+        and fitted.parameters["shape"] < 5
+    ):
+        yield (
+            "With shape below 5, Real-time GARCH's variance rests on a fourth moment that hardly exists, and "
+            "can be twice too large. Use `distribution: ged`."
         )
     if forecast_is_floored:
         yield (

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from app.errors import InputError
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.problem import evaluate_many
@@ -31,13 +32,23 @@ def maximise(sample: Sample, previous: Optimum | None = None) -> Optimum:
     for rival in previous.rivals:
         search.climb(rival.arguments, rival.curvature)
     if not search.settled or gain > _UPHEAVAL or sample.window < _SHORT_WINDOW:
-        return _from_cold(search, search.starts())
+        return _beside_cold(search)
     if previous.next_start is None:
         return search.best(None)
     # A new optimum appears below the best before it overtakes it, so one start a window finds it in time.
     starts = search.starts()
     search.climb(starts[previous.next_start % len(starts)])
     return search.best(previous.next_start + 1)
+
+
+def _beside_cold(warm: Search) -> Optimum:
+    """A cold search that knows nothing of the warm one, so that the result is never below a plain fit's."""
+    try:
+        cold = maximise(warm.sample)
+    except InputError:
+        return warm.best(0)
+    warm.adopt(cold)
+    return warm.best(cold.next_start)
 
 
 def _is_fragile(sample: Sample, optimum: Optimum) -> bool:

@@ -72,6 +72,13 @@ class Search:
             self._keep(Optimum(arguments, loglik, status == CONVERGED, curvature))
         return loglik - first if status != UNUSABLE else np.inf
 
+    def adopt(self, other: Optimum) -> None:
+        """Takes in what another search of this window found."""
+        self.passes += other.passes
+        for optimum in (other._replace(rivals=()), *other.rivals):
+            if not any(known.converged and abs(known.loglik - optimum.loglik) < 1e-4 for known in self.found):
+                self._keep(optimum)
+
     def _keep(self, optimum: Optimum) -> None:
         self.found.append(optimum)
         # A failed climb counts as the higher only if it is clearly so.

@@ -102,7 +102,8 @@ def check_series(spec: Spec, series: DailySeries) -> None:
     """Raises an `InputError` unless the model can be estimated on every day of the series."""
     if missing := missing_columns(spec, series):
         present = ([] if series.returns is None else ["return"]) + list(series.measures)
-        remedy = "Name another with `measure`, or use" if model_of(spec).options.measure in missing else "Use"
+        can_choose = series.measures and spec.options.measure in missing
+        remedy = "Name another with `measure`, or use" if can_choose else "Use"
         raise InputError(
             "missing_columns",
             f"{spec.name} needs the column {' and '.join(missing)}; the series has {', '.join(present)}. "

@@ -264,3 +264,12 @@ def test_fits_of_other_days_or_without_a_likelihood_are_refused(embedded):
         refused = refusal(embedded, fits=[garch, other["id"]])
         assert refused["code"] == "not_comparable"
         assert words in refused["detail"]
+
+
+def test_own_var_in_other_units_draws_a_warning(embedded):
+    returns = np.random.default_rng(0).standard_normal(300).tolist()
+    forecasts = {
+        label: {"risk": [{"level": 0.01, "var": [var] * 300}]} for label, var in (("a", 2.3), ("b", 0.023))
+    }
+    job = embedded.succeed("/v1/comparisons", json={"forecasts": forecasts, "returns": returns})
+    assert [warning[:12] for warning in job["warnings"] if "percent is 100" in warning] == ["The VaR of b"]

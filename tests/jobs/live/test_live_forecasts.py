@@ -234,3 +234,10 @@ def test_a_request_that_cannot_work_is_refused_and_not_stored(embedded, name, ch
 
     assert words in problem(reply, status)["detail"]
     assert embedded.client.get(f"/v1/forecasts/{name}").status_code == 404
+
+
+def test_a_patched_measure_is_said_in_the_poll(embedded, name):
+    embedded.put_series(name, days(0, 300))
+    assert register(embedded, name, model={"name": "auto"})["warnings"] == []
+    add_rows(embedded, name, days(300, 301) | {"measures": {}})
+    assert "rv is missing or zero on 1 days" in " ".join(poll(embedded, name)["warnings"])
