@@ -9,7 +9,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -49,15 +48,15 @@ def arch_seconds(returns: Floats, name: str) -> float:
     return REFITS * float(np.mean(seconds))
 
 
-def forecast_in_process(series: DailySeries, models: list[Model], refits: int = REFITS) -> None:
+def forecast_in_process(series: DailySeries, models: list[Model]) -> None:
     for model in models:
-        spec, origins = ModelSpec(**model).to_spec(), range(WINDOW - 1, WINDOW + refits - 1)
+        spec, origins = ModelSpec(**model).to_spec(), range(WINDOW - 1, WINDOW + REFITS - 1)
         rolling_forecasts(spec, series, Window("rolling", WINDOW), origins, [1], LEVELS, 0)
 
 
-def backtest(service: Service, models: list[Model], refit_every: int = 1) -> None:
+def backtest(service: Service, models: list[Model]) -> None:
     """From POST to result, storage and tables included."""
-    window = {"size": WINDOW, "refit_every": refit_every}
+    window = {"size": WINDOW}
     service.succeed(
         "/v1/backtests", json={"series": "spx", "models": models, "window": window, "var_levels": LEVELS}
     )
@@ -86,21 +85,19 @@ def measure() -> Iterator[Figure]:
         seconds = best_time(partial(forecast_in_process, series, models))
         work = f"{REFITS:,} daily refits of {name}-t, one core"
         yield Figure(work, seconds, "s", "arch", arch[name], Target.at_least(100))
-    forecast_in_process(series, forty, refits=2)
-    own_work = timeit(partial(forecast_in_process, series, forty), number=1)
+    own_work = best_time(partial(forecast_in_process, series, forty), 2)
 
     with embedded_service(long_workers=1) as service:
         service.put_series("spx", data)
         service.wait_until_ready()
-        backtest(service, forty, refit_every=REFITS // 2)
-        one_worker = timeit(partial(backtest, service, forty), number=1)
+        one_worker = best_time(partial(backtest, service, forty), 2)
     deployments = {"embedded": embedded_service} | ({} if missing_servers() else {"Celery": celery_service})
     for deployment, start in deployments.items():
         with start(long_workers=2) as service:
             service.put_series("spx", data)
             service.wait_until_ready()
             # The untimed first run lets each worker meet the models.
-            two_workers = best_time(partial(backtest, service, forty), 1)
+            two_workers = best_time(partial(backtest, service, forty), 2)
             singles = {
                 name: best_time(partial(backtest, service, models), 7) for name, models in pair.items()
             }

@@ -1,5 +1,6 @@
 """Receiving a file, raw or multipart, straight to disk."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from email.message import Message
@@ -84,14 +85,20 @@ async def _pump(request: Request, limit: int, write: Callable[[bytes], object]) 
         for chunk in chunks:
             write(chunk)
 
-    async for chunk in request.stream():
-        received += len(chunk)
-        if received > limit:
-            raise too_large
-        pending.append(chunk)
-        if received - written >= WRITE_BYTES:
-            await run_in_threadpool(write_all, pending)
-            pending, written = [], received
+    # One batch goes to disk while the next arrives.
+    writing = asyncio.ensure_future(asyncio.sleep(0))
+    try:
+        async for chunk in request.stream():
+            received += len(chunk)
+            if received > limit:
+                raise too_large
+            pending.append(chunk)
+            if received - written >= WRITE_BYTES:
+                await writing
+                writing = asyncio.ensure_future(run_in_threadpool(write_all, pending))
+                pending, written = [], received
+    finally:
+        await writing
     await run_in_threadpool(write_all, pending)
 
 

@@ -15,8 +15,8 @@ _LONG_WINDOW, _SHORT_WINDOW = 2000, 500
 _CRASH = 8.0
 # Days × the squared coefficient of variation of h; less means that there is little clustering to find.
 _WEAK_SIGNAL = 400.0
-# A warm climb that gains more log-likelihood than this is on a changed landscape.
-_UPHEAVAL = 0.05
+# A warm climb that gains this much log-likelihood is on a changed landscape: if fragile, and in any case.
+_JOLT, _UPHEAVAL = 0.05, 1.0
 _SCATTERED_STARTS = 12
 # The width in z over which a jump in the step is smoothed while climbing.
 _SMOOTHING = 0.02
@@ -32,6 +32,8 @@ def maximise(sample: Sample, previous: Optimum | None = None) -> Optimum:
     for rival in previous.rivals:
         search.climb(rival.arguments, rival.curvature)
     if not search.settled or gain > _UPHEAVAL or sample.window < _SHORT_WINDOW:
+        return _beside_cold(search)
+    if gain > _JOLT and (previous.next_start is not None or _is_fragile(sample, search.found[0])):
         return _beside_cold(search)
     if previous.next_start is None:
         return search.best(None)
