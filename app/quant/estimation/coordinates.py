@@ -1,6 +1,6 @@
 """Between parameters as users read them and the unit-free coordinates that kernels take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -44,7 +44,9 @@ class Coordinates:
         self.rows = np.array([0, *(row for row, _ in enforced)], dtype=np.int64)
         self.setting = {node: len(names) + i for i, node in enumerate(SETTINGS)}
 
-    def arguments(self, values: list[Mapping[str, float]], log_scale: float, log_to_decimal: float) -> Floats:
+    def arguments(
+        self, values: Sequence[Mapping[str, float]], log_scale: float, log_to_decimal: float
+    ) -> Floats:
         """A row of kernel arguments for each set of values; held parameters keep theirs."""
         count = len(self.names)
         rows = np.zeros((len(values), count + len(SETTINGS)))

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +44,12 @@ class Search:
         self._budget = 600 + 40 * len(self.space.free)
         self._may_have_cusps = bool(sample.program.powers) and "mu" in self.space.estimated
 
-    def _ascend(
-        self, problem: Problem, arguments: Floats, curvature: Floats, budget: int
-    ) -> tuple[int, float, float]:
+    def _ascend(self, arguments: Floats, curvature: Floats, budget: int) -> tuple[int, float, float]:
         known = [optimum.arguments for optimum in self.found if optimum.converged]
         points = np.array(known) if known else np.empty((0, len(arguments)))
-        status, first, loglik, passes = ascend(problem, arguments, curvature, points, self.tolerance, budget)
+        status, first, loglik, passes = ascend(
+            self.problem, arguments, curvature, points, self.tolerance, budget
+        )
         self.passes += passes
         return status, first, loglik
 
@@ -58,16 +57,15 @@ class Search:
         """Returns the log-likelihood gained."""
         free, arguments = self.space.free, start.copy()
         curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
-        may_have_cusps, budget = self._may_have_cusps, self._budget
-        status, first, loglik = self._ascend(
-            self.problem, arguments, curvature, budget // 8 if may_have_cusps else budget
-        )
-        if status == UNFINISHED and may_have_cusps:
+        # A climb that is slow to end is more likely circling a cusp than still on its way.
+        first_budget = self._budget // 8 if self._may_have_cusps else self._budget
+        status, first, loglik = self._ascend(arguments, curvature, first_budget)
+        if status == UNFINISHED and self._may_have_cusps:
             if peak := self._cusp_near(arguments):
                 self._keep(peak)
                 if peak.loglik > loglik - 1e-6:
                     return peak.loglik - first
-            status, _, loglik = self._ascend(self.problem, arguments, curvature, budget)
+            status, _, loglik = self._ascend(arguments, curvature, self._budget)
         if status not in (UNUSABLE, ALREADY_KNOWN):
             self._keep(Optimum(arguments, loglik, status == CONVERGED, curvature))
         return loglik - first if status != UNUSABLE else np.inf
@@ -103,15 +101,15 @@ class Search:
                     else:
                         self.climb(start)
 
-    def starts(self, values: Sequence[Mapping[str, float]] | None = None) -> Floats:
+    def starts(self) -> Floats:
         sample, program = self.sample, self.sample.program
         window = sample.estimation_window()
         if not window.variance > 0:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         mean = float(window.columns["return"].sum()) / sample.window
         common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.law.guess}
-        guesses = [common | dict(guess) for guess in values or program.model.guesses(window)]
-        return self.space.arguments([*guesses], 0.5 * math.log(window.variance), sample.log_to_decimal)
+        guesses = [common | guess for guess in program.model.guesses(window)]
+        return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
 
     @property
     def settled(self) -> bool:

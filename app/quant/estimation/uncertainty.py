@@ -29,15 +29,18 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     space, problem, arguments = coordinates_of(sample.spec), problem_of(sample), optimum.arguments
     size, count = len(space.free), len(space.names)
     results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
-    if sample.program.kinked and sample.spec.mean == "constant" and 0 in space.free[:1]:
-        # A hair's breadth off a cusp, one day's score would swamp all the others'.
-        arguments = _between_returns(sample, arguments, float(space.units(arguments)[0]))
     evaluate(problem, arguments, results, outer)
+    binding = results[1:, 0] < 1e-7
+    if (
+        sample.program.kinked
+        and "mu" in space.estimated
+        and (moved := _off_cusp(sample, arguments)) is not None
+    ):
+        # A hair's breadth from a cusp, one day's score swamps all the others'.
+        arguments = moved
+        evaluate(problem, arguments, results, outer)
     point = arguments[space.free]
     on_bound = (point <= space.lower) | (point >= space.upper)
-    binding = (
-        results if arguments is optimum.arguments else evaluate_many(problem, optimum.arguments[None])[0]
-    )[1:, 0] < 1e-7
     at_bound = np.zeros(count, bool)
     at_bound[space.free] = on_bound
 
@@ -69,10 +72,12 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     return Uncertainty(covariances[0], covariances[1], covariances[2], at_bound, texts)
 
 
-def _between_returns(sample: Sample, arguments: Floats, unit: float) -> Floats:
+def _off_cusp(sample: Sample, arguments: Floats) -> Floats | None:
+    """If mu equals a day's return, the arguments with mu halfway to the next."""
+    unit = coordinates_of(sample.spec).units(arguments)[0]
     distances = sample.columns["return"][: sample.window] / unit - arguments[0]
     if np.abs(distances).min() > 1e-7:
-        return arguments
+        return None
     moved = arguments.copy()
     moved[0] += np.min(distances[distances > 1e-7], initial=0.01) / 2
     return moved
