@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
 # A local optimum this far behind the best may overtake it as a window rolls on.
 _RIVAL_MARGIN = 15.0
 _MOST_RIVALS = 3
+_SAME_PEAK = 1e-4
 
 
 class Optimum(NamedTuple):
@@ -74,8 +76,7 @@ class Search:
         """Takes in what another search of this window found."""
         self.passes += other.passes
         for optimum in (other._replace(rivals=()), *other.rivals):
-            if not any(known.converged and abs(known.loglik - optimum.loglik) < 1e-4 for known in self.found):
-                self._keep(optimum)
+            self._keep(optimum)
 
     def _keep(self, optimum: Optimum) -> None:
         self.found.append(optimum)
@@ -155,8 +156,10 @@ class Search:
                 f"No admissible parameters of {self.sample.spec.name} give a finite likelihood on "
                 f"these days.{held}",
             )
-        best, *others = self.found
+        best = self.found[0]
         rivals = [
-            other for other in others if other.converged and 1e-4 < best.loglik - other.loglik < _RIVAL_MARGIN
+            other
+            for above, other in pairwise(self.found)
+            if other.converged and above.loglik - _SAME_PEAK > other.loglik > best.loglik - _RIVAL_MARGIN
         ]
         return best._replace(passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)
