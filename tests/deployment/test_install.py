@@ -56,13 +56,13 @@ def install_alone(target, folder):
     return packages
 
 
-def check_serves(voldesk, packages):
+def check_serves(voldesk, packages, **settings):
     """Outside the checkout, from the installed files alone."""
     elsewhere = voldesk.parent
     assert run(elsewhere / "python", "-c", "import app; print(app.__file__)", cwd=elsewhere).startswith(
         str(packages)
     )
-    with running_service(command=[voldesk], long_workers=0, warm_up=False) as service:
+    with running_service(command=[voldesk], long_workers=0, warm_up=False, **settings) as service:
         fit = service.succeed("/v1/fits", json={"data": simulated_data(), "model": {"name": "garch"}})
         assert fit["result"]["converged"]
         assert service.client.get("/docs").is_success
@@ -101,7 +101,8 @@ def test_the_steps_of_the_image_install_a_working_service_with_its_own_dependenc
                 repository / name, source / target
             )
     shutil.rmtree(source)
-    check_serves(tmp_path / "voldesk" / "bin" / "voldesk", tmp_path / "voldesk")
+    # An empty cache shows that the image's own dependencies can compile the kernels.
+    check_serves(tmp_path / "voldesk" / "bin" / "voldesk", tmp_path / "voldesk", cache_dir=tmp_path / "cache")
     shutil.rmtree(tmp_path / "voldesk")
 
 
