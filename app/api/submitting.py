@@ -13,7 +13,7 @@ from app.api.job_replies import job_model, job_response, wait_for_job
 from app.api.problems import problem_response
 from app.api.routing import CurrentWorkspace
 from app.jobs.runtime import Workspace
-from app.jobs.submit import Idempotency, NewJob, submit_job
+from app.jobs.submit import Idempotency, NewJob, flush_upload, submit_job
 from app.store.database import is_outage, new_id
 from app.store.jobs import ACTIVE
 from app.store.uploads import UploadedFile
@@ -68,6 +68,8 @@ class Submitter:
             location = {"Location": f"/v1/jobs/{job_id}"}
             try:
                 job = await wait_for_job(self._request, self._workspace, job_id, wait, watched)
+                if upload is not None and job.status in ACTIVE:
+                    await run_in_threadpool(flush_upload, self._workspace, job_id)
             except SQLAlchemyError as error:
                 if not is_outage(error):
                     raise

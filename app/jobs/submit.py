@@ -1,6 +1,7 @@
 """Accepting a job: commit it, then publish its id."""
 
 import json
+import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from app.jobs.sources import Source
 from app.store import jobs as store
 from app.store.queues import Queue, Ticket
 from app.store.uploads import UploadedFile, store_unavailable
+
+log = logging.getLogger(__name__)
 
 # Work that is expected to take longer goes to the long queue, where no fit waits behind it.
 SHORT_SECONDS = 2.0
@@ -92,6 +95,22 @@ def submit_job(
         ) from None
     workspace.runtime.broker.publish([Ticket(job_id, queue)])
     return job_id
+
+
+def flush_upload(workspace: Workspace, job_id: str) -> None:
+    """Call it before a client hears that its unfinished job is accepted.
+
+    It is no part of submitting, because a job that ends within `wait` never needs its file on disk.
+    """
+    with workspace.connect() as connection:
+        key = store.upload_in_use(connection, job_id)
+    try:
+        if key is not None:
+            workspace.runtime.uploads.flush(key)
+    except FileNotFoundError:
+        pass  # The job ended meanwhile.
+    except OSError as error:
+        log.error("an upload could not be flushed", extra={"job_id": job_id, "error": str(error)})
 
 
 def _first_job(workspace: Workspace, idempotency: Idempotency | None) -> Row[Any] | None:

@@ -121,6 +121,10 @@ def delete_finished(connection: Connection, older_than_seconds: float, kind: str
     return connection.execute(delete(jobs).where(jobs.c.id.in_(batch))).rowcount
 
 
+def upload_in_use(connection: Connection, job_id: str) -> str | None:
+    return connection.scalar(select(jobs.c.upload_key).where(jobs.c.id == job_id, jobs.c.status.in_(ACTIVE)))
+
+
 def uploads_in_use(connection: Connection) -> set[str]:
     query = select(jobs.c.upload_key).where(jobs.c.upload_key.is_not(None), jobs.c.status.in_(ACTIVE))
     return set(connection.scalars(query))

@@ -1,6 +1,7 @@
 """Uploaded files, between the request that brings one and the job that reads it."""
 
 import logging
+import os
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -63,6 +64,15 @@ class FolderStore:
         path.rename(self.folder / key)
         return key
 
+    def flush(self, key: str) -> None:
+        """Make a kept file outlast a power cut. Its name is in the folder, so that is written too."""
+        for path in (self.folder / key, self.folder):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
     @contextmanager
     def local_copy(self, key: str) -> Iterator[Path]:
         yield self.folder / key
@@ -105,6 +115,9 @@ class S3Store(FolderStore):
                 # Parts are sent in the background, and would otherwise pile up in memory.
                 target.flush()
         return key
+
+    def flush(self, key: str) -> None:
+        """The bucket has it for good once `put` returns."""
 
     @contextmanager
     def local_copy(self, key: str) -> Iterator[Path]:

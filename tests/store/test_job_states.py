@@ -12,7 +12,7 @@ from app.jobs.runtime import Runtime, Workspace
 from app.jobs.schemas.series import DataObject, SeriesRequest
 from app.jobs.series import update_series
 from app.jobs.sources import read_data_object, resolve_source
-from app.jobs.submit import NewJob, submit_job
+from app.jobs.submit import NewJob, flush_upload, submit_job
 from app.store import leases
 from app.store.database import new_id
 from app.store.jobs import get_job
@@ -161,3 +161,16 @@ def test_only_abandoned_files_are_deleted(workspace):
     assert {path.name for path in uploads.folder.iterdir()} == kept
     lifecycle.cancel_job(workspace, job_id)
     assert list(uploads.folder.iterdir()) == [arriving]
+
+
+def test_the_file_of_an_unfinished_job_is_flushed_with_its_folder(workspace, monkeypatch):
+    uploads, flushed = workspace.runtime.uploads, []
+    (path := uploads.spool_path()).write_text("ticks")
+    file_and_folder = [path.stat().st_ino, uploads.folder.stat().st_ino]
+    job_id = submit(workspace, upload=UploadedFile(path, None, 5))
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.append(os.fstat(descriptor).st_ino))
+    flush_upload(workspace, job_id)
+    assert flushed == file_and_folder
+    lifecycle.cancel_job(workspace, job_id)
+    flush_upload(workspace, job_id)
+    assert flushed == file_and_folder
