@@ -25,6 +25,7 @@ from tests.support.service import Service, celery_service, embedded_service, mis
 WINDOW, REFITS, MODELS = 3000, 1000, 40
 # arch refits on this many consecutive days at each of four places, and its time is scaled up.
 ARCH_RUN = 25
+TURNS = 5
 LEVELS = [0.01, 0.05]
 PEERS = {"gjr": "GARCH", "egarch": "EGARCH"}
 
@@ -80,9 +81,12 @@ def measure() -> Iterator[Figure]:
     pair: dict[str, list[Model]] = {name: [{"name": name, "distribution": "t"}] for name in PEERS}
     forty = forty_models(series)
 
-    arch = {name: arch_seconds(returns, name) for name in PEERS}
+    arch = {}
     for name, models in pair.items():
-        seconds = best_time(partial(forecast_in_process, series, models))
+        # The two take turns, so that a busy spell of the machine slows both.
+        ours = partial(forecast_in_process, series, models)
+        turns = [(best_time(ours, 2), arch_seconds(returns, name)) for _ in range(TURNS)]
+        seconds, arch[name] = map(min, zip(*turns, strict=True))
         work = f"{REFITS:,} daily refits of {name}-t, one core"
         yield Figure(work, seconds, "s", "arch", arch[name], Target.at_least(100))
     own_work = best_time(partial(forecast_in_process, series, forty), 2)
