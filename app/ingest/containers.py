@@ -146,7 +146,14 @@ class Unpacker:
 def _guarded(read: Callable[[], Any], container: str) -> Any:
     try:
         return read()
-    except (*_DAMAGE, NotImplementedError, ValueError) as error:
+    except NotImplementedError as error:
+        # How zipfile refuses a sound archive, such as one in Deflate64.
+        raise InputError(
+            "unsupported_file",
+            f"The {container} file uses a feature that cannot be read ({str(error)[:200]}). "
+            "Unpack it, and send it plain or in gzip.",
+        ) from error
+    except (*_DAMAGE, ValueError) as error:
         raise InputError(
             "damaged_file",
             f"The {container} data is truncated or damaged ({str(error)[:200]}). "

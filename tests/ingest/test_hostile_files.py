@@ -87,6 +87,13 @@ def test_what_is_no_table_is_called_what_it_is(kind, content, code):
     assert refusal(READERS[kind], content, code)
 
 
+@pytest.mark.parametrize("kind", READERS)
+def test_a_zip_in_deflate64_is_not_called_damaged(kind):
+    archive = bytearray(zipped({"prices.csv": "date,price\n"}))
+    archive[archive.rindex(b"PK\x01\x02") + 10] = 9  # The directory's compression method.
+    assert "compression method" in refusal(READERS[kind], bytes(archive), "unsupported_file")
+
+
 def far_corner_workbook():
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "date", 1
