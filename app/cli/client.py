@@ -52,6 +52,9 @@ class Client:
             trust_env=base.host not in _LOOPBACK,
         )
 
+    def close(self) -> None:
+        self._http.close()
+
     def _unreachable(self, error: httpx.RequestError) -> Failure:
         detail = f"No answer from {self.url} ({error}). Run `voldesk serve`, or set --url or VOLDESK_URL."
         return Failure("unreachable", detail, Exit.UNAVAILABLE)

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -49,7 +49,8 @@ def connected(url: str, as_json: bool = False) -> Iterator["Client"]:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        yield Client(url)
+        with closing(Client(url)) as client:
+            yield client
     except Failure as failure:
         if as_json:
             print_json({"code": failure.code, "detail": failure.detail})

@@ -40,6 +40,7 @@ def demo(tmp_path_factory):
         assert process.popen.poll() is None, process.log
         yield service
     finally:
+        service.client.close()
         service.stop()
 
 

@@ -31,6 +31,13 @@ SAMPLE_VALUES = {
 }
 
 
+@pytest.fixture
+def database(settings):
+    database = Database(settings)
+    yield database
+    database.engine.dispose()
+
+
 def test_revisions_are_named_in_their_order():
     config = Config()
     config.set_main_option("script_location", "migrations:")
@@ -38,20 +45,19 @@ def test_revisions_are_named_in_their_order():
     assert known_revisions() == chain[::-1]
 
 
-def test_the_migrations_build_the_tables_that_the_code_describes(settings):
-    database = Database(settings)
+def test_the_migrations_build_the_tables_that_the_code_describes(database):
     migrate(database)
     with database.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
-def test_replicas_may_migrate_at_once(settings):
+def test_replicas_may_migrate_at_once(settings, database):
     environment = Service(
         Path(), data_dir=settings.data_dir, database_url=settings.database_url or ""
     ).environment()
     replicas = [subprocess.Popen([*VOLDESK, "migrate"], env=environment, cwd=PROJECT_ROOT) for _ in range(3)]
     assert [replica.wait() for replica in replicas] == [0, 0, 0]
-    assert current_revision(Database(settings)) == known_revisions()[-1]
+    assert current_revision(database) == known_revisions()[-1]
 
 
 def fill_every_table(database):
@@ -71,8 +77,7 @@ def read(database, tables):
 
 
 @pytest.mark.parametrize("revision", known_revisions())
-def test_an_upgrade_from_any_revision_keeps_the_data(settings, revision):
-    database = Database(settings)
+def test_an_upgrade_from_any_revision_keeps_the_data(database, revision):
     migrate(database, revision)
     tables = fill_every_table(database)
     before = read(database, tables)
@@ -97,8 +102,7 @@ def next_release(tmp_path, monkeypatch):
     return add
 
 
-def test_a_migration_that_rebuilds_a_table_keeps_the_rows_that_refer_to_it(settings, next_release):
-    database = Database(settings)
+def test_a_migration_that_rebuilds_a_table_keeps_the_rows_that_refer_to_it(database, next_release):
     migrate(database)
     tables = fill_every_table(database)
     before = read(database, tables)
@@ -110,8 +114,7 @@ def test_a_migration_that_rebuilds_a_table_keeps_the_rows_that_refer_to_it(setti
     assert read(database, tables) == before
 
 
-def test_a_migration_that_fails_changes_nothing(settings, next_release):
-    database = Database(settings)
+def test_a_migration_that_fails_changes_nothing(database, next_release):
     migrate(database)
     tables, revision = fill_every_table(database), current_revision(database)
     before = read(database, tables)
@@ -121,8 +124,7 @@ def test_a_migration_that_fails_changes_nothing(settings, next_release):
     assert (read(database, tables), current_revision(database)) == (before, revision)
 
 
-def test_a_backup_restores_as_the_deployment_page_says(settings, server_programs, tmp_path):
-    database = Database(settings)
+def test_a_backup_restores_as_the_deployment_page_says(settings, database, server_programs, tmp_path):
     migrate(database)
     tables = fill_every_table(database)
     with ExitStack() as stack:
@@ -138,12 +140,12 @@ def test_a_backup_restores_as_the_deployment_page_says(settings, server_programs
         else:
             sqlite3.connect(tmp_path / "voldesk.sqlite3").backup(sqlite3.connect(folder / "voldesk.sqlite3"))
         restored = Database(Settings(data_dir=folder, database_url=url))
+        stack.callback(restored.engine.dispose)
         migrate(restored)
         assert read(restored, tables) == read(database, tables)
 
 
-def test_a_schema_newer_than_the_code_is_refused(settings):
-    database = Database(settings)
+def test_a_schema_newer_than_the_code_is_refused(database):
     migrate(database)
     with database.connect() as connection:
         connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))

@@ -6,7 +6,7 @@ import secrets
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -210,7 +210,8 @@ def running_service(workers=0, command=VOLDESK, **settings):
         service = Service(folder, command, **settings)
         try:
             service.start(workers)
-            yield service
+            with closing(service.client):
+                yield service
         finally:
             service.stop()
 
