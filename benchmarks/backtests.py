@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from arch import arch_model
 
-from app.jobs.schemas.model import ModelSpec
+from app.features.models.schemas import ModelSpec
 from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import usable_models

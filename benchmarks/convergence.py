@@ -7,8 +7,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.maximum import maximise
-from app.quant.estimation.search import Search
+from app.quant.estimation.mle import maximise
+from app.quant.estimation.multistart import Search
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.catalogue import missing_columns, model_of

@@ -8,11 +8,11 @@ import numpy as np
 import scivol
 from arch import arch_model
 
-from app.jobs.fit.handler import fit as fit_job
-from app.jobs.schemas.fit import FitRequest
+from app.features.fits.handler import fit as fit_job
+from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
-from app.quant.estimation.maximum import maximise
-from app.quant.estimation.uncertainty import uncertainty
+from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.mle import maximise
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 from app.quant.simulation.paths import Simulator

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.ingest.calendars import next_trading_days
+from app.markets.calendars import next_trading_days
 from app.quant.ticks.simulate import CSV_HEADER, TickProcess, simulate_ticks, to_csv
 from tests.support.service import Service
 

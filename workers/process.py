@@ -28,8 +28,8 @@ QUEUES: dict[Pool, tuple[Queue, ...]] = {"short": ("short", "refresh"), "long": 
 LONG_NICENESS = 5
 # In different orders, so that after an install the pools compile side by side.
 WARM_UPS: dict[Pool, tuple[str, ...]] = {
-    "short": ("app.quant.warmup", "app.ingest.warmup", "app.quant.evaluation.warmup"),
-    "long": ("app.ingest.warmup", "app.quant.evaluation.warmup", "app.quant.warmup"),
+    "short": ("app.quant.warmup", "app.ingest.intraday.warmup", "app.quant.evaluation.warmup"),
+    "long": ("app.ingest.intraday.warmup", "app.quant.evaluation.warmup", "app.quant.warmup"),
 }
 
 

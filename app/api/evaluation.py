@@ -5,10 +5,10 @@ from fastapi import Response
 from app.api.job_replies import Wait
 from app.api.routing import make_router
 from app.api.submitting import Submit, job_route
-from app.jobs.evaluation.backtest_checks import prepare_backtest
-from app.jobs.evaluation.comparison_checks import prepare_comparison
-from app.jobs.schemas.backtest import BacktestRequest
-from app.jobs.schemas.comparison import ComparisonRequest
+from app.features.backtests.checks import prepare_backtest
+from app.features.backtests.schemas import BacktestRequest
+from app.features.comparisons.checks import prepare_comparison
+from app.features.comparisons.schemas import ComparisonRequest
 
 router = make_router("evaluation")
 

@@ -5,11 +5,11 @@ from fastapi import Response
 from app.api.job_replies import Wait
 from app.api.routing import make_router
 from app.api.submitting import Submit, job_route
+from app.features.fits.schemas import FitRequest
+from app.features.models.schemas import ModelInfo, ModelPage
+from app.features.series.sources import resolve_source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.jobs.schemas.fit import FitRequest
-from app.jobs.schemas.model import ModelInfo, ModelPage
-from app.jobs.sources import resolve_source
 from app.jobs.submit import NewJob
 from app.quant.models.catalogue import CATALOGUE, check_series
 from app.quant.models.work import forecast_seconds, pass_seconds, search_seconds

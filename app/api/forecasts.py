@@ -14,12 +14,12 @@ from pydantic_core import to_json
 
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, StrictRoute, make_router
-from app.jobs.live.history import describe_history
-from app.jobs.live.polling import UPDATING, forecast_json, stale_reason
-from app.jobs.live.registration import register
+from app.features.live.checks import register
+from app.features.live.history import describe_history
+from app.features.live.polling import UPDATING, forecast_json, stale_reason
+from app.features.live.schemas import HistoryPage, LiveForecast, LiveForecastPage, LiveForecastRequest
+from app.features.series.schemas import Name
 from app.jobs.runtime import Workspace
-from app.jobs.schemas.live import HistoryPage, LiveForecast, LiveForecastPage, LiveForecastRequest
-from app.jobs.schemas.series import Name
 from app.store import forecasts as store
 from app.store.forecasts import ForecastRow
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from app import __version__
 from app.api.routing import make_router
 from app.jobs.runtime import Runtime
-from app.jobs.schemas.base import Reply
+from app.schemas import Reply
 from app.store.monitoring import count_workers
 
 router = make_router("operation")

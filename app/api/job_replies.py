@@ -14,7 +14,7 @@ from sqlalchemy import Row
 
 from app.jobs.kinds import KINDS
 from app.jobs.runtime import Workspace
-from app.jobs.schemas.job import JobDetails
+from app.jobs.schemas import JobDetails
 from app.jobs.waiting import Waiters
 from app.store import jobs as store
 from app.store.database import as_datetime

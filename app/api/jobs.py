@@ -9,9 +9,9 @@ from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
 from app.errors import ConflictError
+from app.features.series.schemas import NAME_PATTERN, Name
 from app.jobs import lifecycle
-from app.jobs.schemas.job import JobPage, JobSummary, Status
-from app.jobs.schemas.series import NAME_PATTERN, Name
+from app.jobs.schemas import JobPage, JobSummary, Status
 from app.store import job_tables
 from app.store import jobs as store
 

@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from app.api.job_replies import job_response, read_job
 from app.api.jobs import JobId, list_jobs
 from app.api.routing import CurrentWorkspace, make_router
-from app.jobs.schemas.series import Name
+from app.features.series.schemas import Name
 
 router = make_router("pages")
 
@@ -44,8 +44,8 @@ async def get_dashboard(
     view = {name: value for name, value in asked.items() if value is not None}
 
     def write() -> tuple[str, str]:
-        from app.reports.dashboard import dashboard_page
-        from app.reports.rendering import DASHBOARD_POLICY
+        from app.reports.pages.dashboard import dashboard_page
+        from app.reports.pages.rendering import DASHBOARD_POLICY
 
         jobs = list_jobs(workspace, limit=RECENT_JOBS).model_dump(mode="json")["items"]
         return dashboard_page(workspace, view, jobs, request.state.caller), DASHBOARD_POLICY
@@ -60,8 +60,8 @@ async def get_job_report(id: JobId, workspace: CurrentWorkspace) -> HTMLResponse
     def write() -> tuple[str, str]:
         job = from_json(bytes(job_response(read_job(workspace, id)).body))
 
-        from app.reports.job_report import job_page
-        from app.reports.rendering import REPORT_POLICY
+        from app.reports.pages.job import job_page
+        from app.reports.pages.rendering import REPORT_POLICY
 
         return job_page(workspace, job), REPORT_POLICY
 

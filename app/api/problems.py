@@ -14,7 +14,7 @@ from starlette.routing import Match
 
 from app.api.validation import describe_errors
 from app.errors import VoldeskError
-from app.jobs.schemas.base import Reply
+from app.schemas import Reply
 from app.store.database import is_outage
 
 log = logging.getLogger(__name__)

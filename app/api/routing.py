@@ -11,8 +11,8 @@ from pydantic import BaseModel
 
 from app.api.bodies import json_body
 from app.errors import InputError
+from app.features.series.schemas import Name
 from app.jobs.runtime import Workspace
-from app.jobs.schemas.series import Name
 
 
 def _query_names(dependant: Dependant) -> set[str]:

@@ -10,11 +10,19 @@ from fastapi import Path, Query, Response
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_router
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
-from app.ingest.daily_dates import gap_notes
-from app.jobs import series as changes
-from app.jobs.schemas.series import DataObject, IsoDate, Name, SavedSeries, Series, SeriesPage, SeriesSummary
-from app.jobs.series import SeriesUpdate
-from app.jobs.sources import read_data_object, rows_between
+from app.features.series import updates as changes
+from app.features.series.schemas import (
+    DataObject,
+    IsoDate,
+    Name,
+    SavedSeries,
+    Series,
+    SeriesPage,
+    SeriesSummary,
+)
+from app.features.series.sources import read_data_object, rows_between
+from app.features.series.updates import SeriesUpdate
+from app.markets.daily_dates import gap_notes
 from app.series.columns import power_of_units
 from app.series.data import SeriesData
 from app.series.merge import annualise_anew, merge_rows

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.api.access import COOKIE, SESSION_PATH, Caller, bearer_key
 from app.api.routing import make_router
-from app.jobs.schemas.base import Reply
+from app.schemas import Reply
 
 router = make_router("access")
 

@@ -6,13 +6,13 @@ from app.api.job_replies import Wait
 from app.api.routing import make_router
 from app.api.submitting import Submit, job_route
 from app.errors import InputError
-from app.ingest.calendars import SPACINGS, canonical_name
+from app.features.series.sources import resolve_source
+from app.features.simulations.saving import is_replacing
+from app.features.simulations.schemas import MOST_TICKS_IN_A_TABLE, SimulationRequest
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.jobs.schemas.simulation import MOST_TICKS_IN_A_TABLE, SimulationRequest
-from app.jobs.simulation.saving import is_replacing
-from app.jobs.sources import resolve_source
 from app.jobs.submit import NewJob
+from app.markets.calendars import SPACINGS, canonical_name
 from app.quant.models.catalogue import check_series
 from app.quant.models.work import search_seconds
 

@@ -14,7 +14,7 @@ from pydantic import Field
 from pydantic_core import to_json
 
 from app.api.paging import encode_cursor
-from app.jobs.schemas.base import Reply
+from app.schemas import Reply
 
 TableFormat = Annotated[
     Literal["json", "csv", "parquet"], Query(description="`csv` and `parquet` give the whole table.")

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from app.jobs.schemas.series import NAME_PATTERN
+from app.features.series.schemas import NAME_PATTERN
 
 MAX_ERRORS_SHOWN = 5
 # Lists whose positions are rows of a table, which people count from 1.

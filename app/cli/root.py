@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import demo, forecast, jobs, keys, modelling, service, upload
-from app.cli.options import PANEL
+from app.cli.client import forecast, jobs, modelling, upload
+from app.cli.client.options import PANEL
+from app.cli.server import commands, demo, keys
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-cli.add_typer(service.cli)
+cli.add_typer(commands.cli)
 cli.add_typer(demo.cli)
 cli.add_typer(keys.cli, name="keys")
 cli.add_typer(upload.cli)

@@ -1,13 +1,13 @@
 """What can be known to be wrong in a file's options without reading the file."""
 
 from app.errors import InputError
-from app.ingest import calendars
-from app.ingest.durations import read_duration
+from app.ingest.formats.text import known_encoding
 from app.ingest.options import FileOptions, TickOptions
-from app.ingest.sessions import read_cut, read_hours
 from app.ingest.split_adjustment import read_splits
-from app.ingest.text import known_encoding
-from app.ingest.zones import canonical_zone
+from app.ingest.values.durations import read_duration
+from app.markets import calendars
+from app.markets.sessions import read_cut, read_hours
+from app.markets.zones import canonical_zone
 
 
 def check_file_options(options: FileOptions) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.errors import InputError
-from app.ingest.calendars import Days
-from app.ingest.wording import quoted
+from app.markets.calendars import Days
+from app.messages import quoted
 from app.quant.daily import Floats
 from app.quant.ticks.splits import likely_split_ratios
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import pyarrow as pa
 
 from app.errors import UnavailableError, VoldeskError
+from app.features.series.schemas import SeriesRequest
+from app.features.series.sources import Source, resolve_source
 from app.jobs.runtime import Transaction, Workspace
-from app.jobs.schemas.job import JobResult
-from app.jobs.schemas.series import SeriesRequest
-from app.jobs.sources import Source, resolve_source
+from app.jobs.schemas import JobResult
 from app.settings import Settings
 from app.store.leases import Claim
 from app.store.series import StoredSeries, load_version

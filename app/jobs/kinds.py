@@ -18,12 +18,12 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from app.jobs.schemas.backtest import BacktestRequest, BacktestResult
-from app.jobs.schemas.comparison import ComparisonRequest, ComparisonResult
-from app.jobs.schemas.fit import FitRequest, FitResult
-from app.jobs.schemas.job import JobResult, RefreshRequest
-from app.jobs.schemas.simulation import SimulationRequest, SimulationResult
-from app.jobs.schemas.ticks import TicksRequest, TicksResult
+from app.features.backtests.schemas import BacktestRequest, BacktestResult
+from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
+from app.features.fits.schemas import FitRequest, FitResult
+from app.features.simulations.schemas import SimulationRequest, SimulationResult
+from app.features.ticks.schemas import TicksRequest, TicksResult
+from app.jobs.schemas import JobResult, RefreshRequest
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class JobKind:
 
 
 _KINDS: list[JobKind] = [
-    JobKind("fit", FitRequest, FitResult, "app.jobs.fit"),
-    JobKind("backtest", BacktestRequest, BacktestResult, "app.jobs.evaluation.backtest"),
-    JobKind("comparison", ComparisonRequest, ComparisonResult, "app.jobs.evaluation.comparison"),
-    JobKind("simulation", SimulationRequest, SimulationResult, "app.jobs.simulation"),
-    JobKind("refresh", RefreshRequest, None, "app.jobs.live.refresh"),
+    JobKind("fit", FitRequest, FitResult, "app.features.fits.handler"),
+    JobKind("backtest", BacktestRequest, BacktestResult, "app.features.backtests.handler"),
+    JobKind("comparison", ComparisonRequest, ComparisonResult, "app.features.comparisons.handler"),
+    JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
+    JobKind("refresh", RefreshRequest, None, "app.features.live.handler"),
     # A kind needs a router too, in app/api/routers.py.
-    JobKind("ticks", TicksRequest, TicksResult, "app.jobs.ticks"),
+    JobKind("ticks", TicksRequest, TicksResult, "app.features.ticks.handler"),
 ]
 KINDS = {kind.name: kind for kind in _KINDS}

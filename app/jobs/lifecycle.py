@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from app.errors import ConflictError, VoldeskError
 from app.jobs.counters import count
 from app.jobs.runtime import Runtime, Transaction, Workspace
-from app.jobs.schemas.job import RefreshRequest
+from app.jobs.schemas import RefreshRequest
 from app.store import forecasts, leases
 from app.store import jobs as store
 from app.store.jobs import REFRESH

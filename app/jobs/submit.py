@@ -13,9 +13,9 @@ from sqlalchemy.exc import IntegrityError
 
 from app import logs
 from app.errors import BusyError, ConflictError, InputError
+from app.features.series.sources import Source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.jobs.sources import Source
 from app.store import jobs as store
 from app.store.queues import Queue, Ticket
 from app.store.uploads import UploadedFile, store_unavailable

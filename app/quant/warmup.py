@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.uncertainty import uncertainty
+from app.quant.estimation.covariance import uncertainty
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.spec import Spec

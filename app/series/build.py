@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
-from app.ingest import calendars
+from app.markets import calendars
 from app.quant.daily import Floats, Units
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.columns import CLOSE, DATE, RETURN, units_factor

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
-from app.ingest.calendars import is_trading_day
-from app.ingest.daily_dates import gap_notes
-from app.ingest.wording import listed
+from app.markets.calendars import is_trading_day
+from app.markets.daily_dates import gap_notes
+from app.messages import listed
 from app.quant.daily import Floats
 from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
 from app.series.checks import first_row

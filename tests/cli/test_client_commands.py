@@ -13,7 +13,7 @@ from urllib.parse import quote
 import pytest
 from typer.testing import CliRunner
 
-from app.cli import upload
+from app.cli.client import upload
 from app.cli.root import cli
 from tests.support.data import PROJECT_ROOT, simulated_data
 from tests.support.examples import simulated_ticks

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from app.jobs.schemas.model import ModelInfo
+from app.features.models.schemas import ModelInfo
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE
 from app.quant.models.spec import Spec

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from app.errors import VoldeskError
-from app.ingest.daily_file import read_daily_file
+from app.ingest.daily.file import read_daily_file
+from app.ingest.intraday.file import read_tick_file
+from app.ingest.intraday.merge import day_columns
+from app.ingest.intraday.simulated import write_simulated_ticks
 from app.ingest.option_checks import check_tick_options
 from app.ingest.options import DailyOptions, ReadLimits, TickOptions
-from app.ingest.simulated import write_simulated_ticks
-from app.ingest.sources import Source
-from app.ingest.tick_file import read_tick_file
-from app.ingest.tick_series import day_columns
+from app.ingest.sniff.sources import Source
 from app.quant.ticks.simulate import TickProcess
 from app.settings import Settings
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.errors import InputError
-from app.ingest import calendars
+from app.markets import calendars
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from app.ingest.cells import Cells
-from app.ingest.numbers import read_number
-from app.ingest.numeric_times import split_numbers
-from app.ingest.stamps import HOUR, SECOND, read_date, read_ending, split_stamp
+from app.ingest.intraday.scanner.cells import Cells
+from app.ingest.values.numbers import read_number
+from app.ingest.values.numeric_times import split_numbers
+from app.ingest.values.timestamps import HOUR, SECOND, read_date, read_ending, split_stamp
 
 
 @pytest.mark.parametrize(

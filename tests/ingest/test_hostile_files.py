@@ -12,7 +12,7 @@ import pytest
 from pyarrow import parquet
 
 from app.errors import VoldeskError
-from app.ingest import day_store
+from app.ingest.intraday import day_store
 from tests.ingest.reading import measures, read_daily, read_ticks, refusal, simulated_csv
 from tests.ingest.test_resaved_files import WAYS, text, zipped
 

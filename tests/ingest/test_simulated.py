@@ -5,9 +5,9 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from app.errors import InputError
-from app.ingest import scanning
-from app.ingest.simulated import write_simulated_ticks
-from app.ingest.warmup import warm_up
+from app.ingest.intraday.scanner import scanning
+from app.ingest.intraday.simulated import write_simulated_ticks
+from app.ingest.intraday.warmup import warm_up
 from app.quant.ticks import medians, outliers, sampling
 from app.quant.ticks.simulate import TickProcess
 from tests.ingest.reading import measures, read_ticks, simulated_csv

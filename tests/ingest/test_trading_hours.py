@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app.ingest.day_flags import DayFlag
+from app.ingest.intraday.day_flags import DayFlag
 from tests.ingest.reading import as_csv, measures, minutes, plain_rv, random_walk, read_ticks, refusal
 
 

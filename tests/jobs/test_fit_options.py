@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from app.jobs.fit.handler import fit
-from app.jobs.schemas.fit import FitRequest, FitResult
-from app.jobs.schemas.model import ModelInfo
+from app.features.fits.handler import fit
+from app.features.fits.schemas import FitRequest, FitResult
+from app.features.models.schemas import ModelInfo
 from app.quant.models.catalogue import CATALOGUE
 from tests.support.models import made_up_series
 

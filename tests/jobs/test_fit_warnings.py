@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from app.errors import InputError
-from app.jobs.fit.handler import fit
-from app.jobs.schemas.fit import FitRequest
+from app.features.fits.handler import fit
+from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.simulation.paths import Simulator
 from tests.support.models import made_up_series, real_series, spec_of

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from app.reports.charts import VOLATILITY, Axis, Mark, plot, thinned
+from app.reports.plots.charts import VOLATILITY, Axis, Mark, plot, thinned
 
 
 def texts(picture):

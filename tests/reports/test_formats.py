@@ -3,7 +3,7 @@ import math
 import pytest
 
 from app.reports import formats
-from app.reports.summaries.forecasts import average_volatility, period
+from app.reports.tables.forecasts import average_volatility, period
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ import pyarrow as pa
 import pytest
 
 from app.errors import InputError
-from app.jobs.schemas.series import DataObject
-from app.jobs.sources import read_data_object
+from app.features.series.schemas import DataObject
+from app.features.series.sources import read_data_object
 from app.series.build import build_series
 from app.series.data import SeriesData, float_array, float_values
 from app.settings import Settings

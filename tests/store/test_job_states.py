@@ -7,11 +7,11 @@ from threading import Barrier
 import pytest
 from sqlalchemy import func, insert, select, update
 
+from app.features.series.schemas import DataObject, SeriesRequest
+from app.features.series.sources import read_data_object, resolve_source
+from app.features.series.updates import update_series
 from app.jobs import lifecycle, sweeper
 from app.jobs.runtime import Runtime, Workspace
-from app.jobs.schemas.series import DataObject, SeriesRequest
-from app.jobs.series import update_series
-from app.jobs.sources import read_data_object, resolve_source
 from app.jobs.submit import NewJob, flush_upload, submit_job
 from app.store import leases
 from app.store.database import new_id

@@ -3,7 +3,7 @@
 import io
 from functools import cache
 
-from app.ingest.simulated import write_simulated_ticks
+from app.ingest.intraday.simulated import write_simulated_ticks
 from app.quant.ticks.simulate import TickProcess
 from tests.support.data import simulated_data
 

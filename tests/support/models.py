@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from app.jobs.schemas.model import ModelSpec
+from app.features.models.schemas import ModelSpec
 from app.quant.daily import DailySeries
 from app.quant.models.catalogue import CATALOGUE
 from app.quant.models.model import Recursive

@@ -14,11 +14,11 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
+from app.features.series.schemas import SeriesRequest
+from app.features.series.updates import update_series
 from app.jobs.context import Outcome
 from app.jobs.kinds import KINDS, JobKind
-from app.jobs.schemas.job import JobResult
-from app.jobs.schemas.series import SeriesRequest
-from app.jobs.series import update_series
+from app.jobs.schemas import JobResult
 from app.series.data import SeriesData, float_array
 
 PROBE = (sys.executable, "-m", "tests.support.probe")
@@ -124,7 +124,7 @@ def add_route():
     from app.api.routers import ROUTERS
     from app.api.routing import make_router
     from app.api.submitting import Submit, job_route
-    from app.jobs.sources import resolve_source
+    from app.features.series.sources import resolve_source
     from app.jobs.submit import NewJob
 
     router = make_router("probes")

@@ -1,6 +1,6 @@
 """Laws of the standardised return, each with mean 0 and variance 1."""
 
-from app.quant.distributions.law import Law
+from app.quant.distributions.distribution import Law
 from app.quant.distributions.nig import NormalInverseGaussian
 from app.quant.distributions.symmetric import Ged, Laplace, Normal, StudentT
 from app.quant.distributions.two_piece import SkewedGed, SkewT

@@ -10,7 +10,7 @@ import scipy
 from app.quant.compiler.expression import Node, log, sqrt
 from app.quant.compiler.special import BESSEL_LOWEST, log_bessel_k1
 from app.quant.daily import Floats
-from app.quant.distributions.law import Law
+from app.quant.distributions.distribution import Law
 from app.quant.parameter import Parameter
 
 

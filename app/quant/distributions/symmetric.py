@@ -10,7 +10,7 @@ import scipy
 from app.quant.compiler.expression import Node, Value, exp, lift, log, sqrt
 from app.quant.compiler.special import log_gamma
 from app.quant.daily import Floats
-from app.quant.distributions.law import Law
+from app.quant.distributions.distribution import Law
 from app.quant.parameter import Parameter
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.quant.compiler.expression import Node, Value, log, sqrt, where
 from app.quant.daily import Floats
-from app.quant.distributions.law import Law
+from app.quant.distributions.distribution import Law
 from app.quant.distributions.symmetric import Ged, StudentT, Symmetric
 from app.quant.parameter import Parameter
 

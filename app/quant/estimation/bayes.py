@@ -11,8 +11,8 @@ from app.errors import InputError
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.metropolis import Prior, walk
+from app.quant.estimation.multistart import Optimum
 from app.quant.estimation.problem import Problem
-from app.quant.estimation.search import Optimum
 from app.quant.models.sample import Sample
 
 _BATCH = 100

@@ -6,8 +6,8 @@ mu is the first argument here, and `cusps` are those values of it.
 import numpy as np
 
 from app.quant.daily import Floats
-from app.quant.estimation.ascent import CONVERGED, ascend
 from app.quant.estimation.problem import Problem, evaluate_many
+from app.quant.estimation.sqp import CONVERGED, ascend
 
 _CANDIDATES = 3
 

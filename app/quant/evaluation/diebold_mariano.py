@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from app.quant.daily import Floats
-from app.quant.evaluation.long_run import bartlett_bandwidth, bartlett_sums
+from app.quant.evaluation.hac import bartlett_bandwidth, bartlett_sums
 from app.quant.evaluation.pairs import rounding_floor, squared_distances
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.quant.daily import Floats
-from app.quant.evaluation.long_run import bartlett_bandwidth, bartlett_sums
+from app.quant.evaluation.hac import bartlett_bandwidth, bartlett_sums
 from app.quant.evaluation.pairs import ROUNDING
 
 

@@ -1,14 +1,14 @@
 """One entry point for estimating any model of the catalogue."""
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.maximum import maximise
+from app.quant.estimation.mle import maximise
 from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.novas import NovasForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.baselines import Auto, HarLeastSquares, Novas
 from app.quant.models.catalogue import model_of
+from app.quant.models.families.baselines import Auto, HarLeastSquares, Novas
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 

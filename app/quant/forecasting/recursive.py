@@ -8,7 +8,7 @@ from app.quant.compiler.expression import column
 from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import DailySeries, Floats
 from app.quant.estimation.filtering import Filtered
-from app.quant.estimation.search import Optimum
+from app.quant.estimation.multistart import Optimum
 from app.quant.forecasting.direct import direct_forecasts
 from app.quant.forecasting.forecaster import Forecaster, Rows
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion

@@ -7,17 +7,17 @@ import numpy as np
 from app.errors import InputError
 from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import LAWS
-from app.quant.models import baselines, har_x, real_time
-from app.quant.models.aparch import Aparch
-from app.quant.models.egarch import Egarch
-from app.quant.models.exogenous import GarchX, Heavy
-from app.quant.models.garch import Ewma, Garch, Gjr, Ngarch
-from app.quant.models.gas import Gas, LogGas
-from app.quant.models.heteroskedastic import Hrgarch, TimeVaryingHrgarch
+from app.quant.models.families import baselines, har_x, real_time
+from app.quant.models.families.aparch import Aparch
+from app.quant.models.families.egarch import Egarch
+from app.quant.models.families.exogenous import GarchX, Heavy
+from app.quant.models.families.garch import Ewma, Garch, Gjr, Ngarch
+from app.quant.models.families.gas import Gas, LogGas
+from app.quant.models.families.heteroskedastic import Hrgarch, TimeVaryingHrgarch
+from app.quant.models.families.realized_egarch import HansenHuangEgarch, RealizedEgarch
+from app.quant.models.families.realized_garch import LinearRealizedGarch, RealizedGarch
+from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
 from app.quant.models.model import Model, Recursive
-from app.quant.models.realized_egarch import HansenHuangEgarch, RealizedEgarch
-from app.quant.models.realized_garch import LinearRealizedGarch, RealizedGarch
-from app.quant.models.realized_gas import GammaRealizedGas, RealizedGas
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter
 

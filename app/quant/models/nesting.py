@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from app.quant.models import har_x
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
+from app.quant.models.families import har_x
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Spec
 

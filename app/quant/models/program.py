@@ -23,7 +23,7 @@ from app.quant.compiler.scan import compile_scan, compile_totals
 from app.quant.distributions import LAWS
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
-from app.quant.models.invertibility import with_error_growth
+from app.quant.models.families.invertibility import with_error_growth
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Parameter

@@ -4,8 +4,8 @@ from typing import Literal, get_args
 
 from app.errors import InputError
 from app.quant.daily import DailySeries
-from app.quant.models import har_x
 from app.quant.models.catalogue import missing_columns, model_of, usable_models
+from app.quant.models.families import har_x
 from app.quant.models.spec import Options, Spec
 
 SetName = Literal["garch-gas-realized", "garch-har-x", "real-time", "heteroskedastic", "all"]

@@ -9,8 +9,8 @@ from scipy import special
 from app.errors import InputError
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.estimation.coordinates import coordinates_of
-from app.quant.estimation.maximum import maximise
-from app.quant.estimation.uncertainty import uncertainty
+from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.mle import maximise
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
 

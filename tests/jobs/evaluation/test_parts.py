@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
-from app.jobs.evaluation.parts import plan_parts
-from app.jobs.schemas.backtest import EstimationWindow
+from app.features.backtests.parts import plan_parts
+from app.features.backtests.schemas import EstimationWindow
 from app.quant.models.spec import Spec
 from tests.support.data import simulated_data
 from tests.support.processes import wait_until

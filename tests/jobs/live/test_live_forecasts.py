@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from app.jobs.schemas.live import LiveForecast, LiveForecastPage
+from app.features.live.schemas import LiveForecast, LiveForecastPage
 from app.quant.ticks.simulate import CSV_HEADER, TickProcess, simulate_ticks, to_csv
 from tests.support.data import simulated_data
 from tests.support.evaluation import column, rows_of

@@ -5,16 +5,16 @@ from types import SimpleNamespace
 
 import pytest
 
+from app.features.live.checks import register
+from app.features.live.handler import run
+from app.features.live.polling import forecast_json
+from app.features.live.schemas import LiveForecastRequest
+from app.features.series.schemas import DataObject
+from app.features.series.sources import read_data_object
+from app.features.series.updates import update_series
 from app.jobs.lifecycle import CRASHED, fail_job
-from app.jobs.live.polling import forecast_json
-from app.jobs.live.refresh import run
-from app.jobs.live.registration import register
 from app.jobs.runtime import Runtime, Workspace
-from app.jobs.schemas.job import RefreshRequest
-from app.jobs.schemas.live import LiveForecastRequest
-from app.jobs.schemas.series import DataObject
-from app.jobs.series import update_series
-from app.jobs.sources import read_data_object
+from app.jobs.schemas import RefreshRequest
 from app.store import forecasts, leases
 from app.store.schema import migrate
 from tests.support.data import simulated_data

@@ -4,9 +4,9 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
-from app.quant.analysis import residuals
-from app.quant.analysis.boundary import real_time_test
-from app.quant.analysis.dynamics import news_impact
+from app.quant.diagnostics import residuals
+from app.quant.diagnostics.boundary import real_time_test
+from app.quant.diagnostics.dynamics import news_impact
 from app.quant.forecasting.estimate import estimate
 from app.quant.simulation.paths import Simulator
 from tests.support.models import made_up_series, spec_of

@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from app.quant.daily import no_checkpoint
 from app.quant.estimation.bayes import Sampling, sample_posterior
-from app.quant.estimation.mixing import effective_sample_size, split_r_hat
+from app.quant.estimation.mcmc_diagnostics import effective_sample_size, split_r_hat
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.predictive import PredictiveForecaster
 from tests.support.models import LIKELIHOOD_MODELS, in_decimal, made_up_series, spec_of

@@ -6,9 +6,9 @@ from arch import arch_model
 from scipy import optimize
 
 from app.quant.daily import DailySeries
+from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.multistart import Search
 from app.quant.estimation.problem import evaluate_many
-from app.quant.estimation.search import Search
-from app.quant.estimation.uncertainty import uncertainty
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator

@@ -5,8 +5,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from app.quant.analysis.dynamics import dynamics
 from app.quant.daily import DailySeries
+from app.quant.diagnostics.dynamics import dynamics
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import tail_risk
 from app.quant.forecasting.rolling import Window, rolling_forecasts

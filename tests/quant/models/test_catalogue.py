@@ -9,10 +9,10 @@ import pytest
 
 from app.quant.compiler.expression import WINDOW_ROWS, column
 from app.quant.compiler.interpreter import evaluate
-from app.quant.estimation.maximum import maximise
+from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.mle import maximise
+from app.quant.estimation.multistart import Search
 from app.quant.estimation.problem import evaluate_many, problem_of
-from app.quant.estimation.search import Search
-from app.quant.estimation.uncertainty import uncertainty
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE, model_of, parameters_of
 from app.quant.models.model import Outlook

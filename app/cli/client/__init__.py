@@ -1,0 +1,1 @@
+"""These commands talk to a running service over HTTP."""

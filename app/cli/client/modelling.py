@@ -1,0 +1,88 @@
+"""`voldesk fit` and `voldesk backtest`."""
+
+from typing import Annotated
+
+import typer
+
+from app.cli.client.exits import Exit, Failure
+from app.cli.client.options import (
+    DEFAULT_URL,
+    MODEL_HELP,
+    PANEL,
+    AsJson,
+    End,
+    Fields,
+    NoWait,
+    SeriesName,
+    Start,
+    Url,
+    VarLevels,
+    connected,
+    parse_model,
+    with_fields,
+)
+from app.cli.client.results import show_accepted
+
+cli = typer.Typer()
+
+
+@cli.command(rich_help_panel=PANEL)
+def fit(
+    series: SeriesName,
+    model: Annotated[str, typer.Option("--model", "-m", help=MODEL_HELP)] = "auto",
+    horizon: Annotated[int | None, typer.Option(help="Days to forecast; 10 by default.")] = None,
+    var_levels: VarLevels = None,
+    start: Start = None,
+    end: End = None,
+    fields: Fields = None,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Fit a model to a series, and print its parameters and forecast."""
+    with connected(url, as_json) as client:
+        request = {"series": series, "start": start, "end": end, "model": parse_model(model)}
+        request = with_fields({**request, "horizon": horizon, "var_levels": var_levels}, fields)
+        show_accepted(client, client.send_json("POST", "/v1/fits", request), no_wait, as_json)
+
+
+@cli.command(rich_help_panel=PANEL)
+def backtest(
+    series: SeriesName,
+    models: Annotated[
+        list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
+    ] = None,
+    model_set: Annotated[str | None, typer.Option(help="A named set of models, such as all.")] = None,
+    window: Annotated[int | None, typer.Option(help="Days in the estimation window.")] = None,
+    refit_every: Annotated[int | None, typer.Option(help="Days between refits; 1 by default.")] = None,
+    horizons: Annotated[
+        list[int] | None, typer.Option("--horizon", help="Days ahead. May be repeated.")
+    ] = None,
+    losses: Annotated[
+        list[str] | None, typer.Option("--loss", help="May be repeated; the first ranks.")
+    ] = None,
+    var_levels: VarLevels = None,
+    start: Start = None,
+    end: End = None,
+    fields: Fields = None,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Forecast out of sample with several models, and print their ranking."""
+    with connected(url, as_json) as client:
+        if not models and model_set is None:
+            raise Failure("models_needed", "Give --model for each model, or --model-set all.", Exit.USAGE)
+        request = {
+            "series": series,
+            "start": start,
+            "end": end,
+            "models": [parse_model(model) for model in models or ()],
+            "model_set": model_set,
+            "window": with_fields({"size": window, "refit_every": refit_every}),
+            "horizons": horizons,
+            "losses": losses,
+            "var_levels": var_levels,
+        }
+        job = client.send_json("POST", "/v1/backtests", with_fields(request, fields))
+        show_accepted(client, job, no_wait, as_json)

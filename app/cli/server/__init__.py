@@ -1,0 +1,1 @@
+"""These commands run the service or work on its database."""

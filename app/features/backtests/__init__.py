@@ -1,0 +1,1 @@
+"""A backtest makes out-of-sample forecasts from several models and scores them."""

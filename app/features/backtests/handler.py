@@ -1,0 +1,212 @@
+"""The handler of backtests: parts make the forecasts, and the merge scores them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from app.features.backtests.parts import Stretch, plan_parts
+from app.features.backtests.schemas import BacktestedModel, BacktestRequest, BacktestResult
+from app.features.models.schemas import ModelSpec
+from app.features.scoring.checks import scaled_proxy
+from app.features.scoring.forecast_tables import backtest_panel, forecast_tables
+from app.features.scoring.ranking import rank_models
+from app.features.scoring.schemas import ProxyUsed
+from app.features.scoring.score_tables import score_tables
+from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
+from app.jobs.context import JobContext, Outcome
+from app.quant.daily import Floats
+from app.quant.evaluation.panel import Panel
+from app.quant.evaluation.scores import score_panels
+from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
+from app.quant.models.catalogue import model_of
+from app.quant.models.model import Recursive
+from app.series.data import float_array, float_values
+
+_PARAMETERS: dict[str, ColumnType] = {
+    "model": "text",
+    "origin": "day",
+    "parameter": "text",
+    "value": "float",
+    "converged": "bool",
+}
+# A part hands on a row for each origin: these, then the variances, the VaRs and the shortfalls.
+_SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
+# Standardised returns with a variance above this mean that the forecasts are plainly too low.
+_TOO_LOW = 1.25
+_RUNAWAY = 5
+
+
+def _window(request: BacktestRequest) -> Window:
+    assert request.window.size is not None, "prepare_backtest fills it in"
+    return Window(request.window.kind, request.window.size, request.window.refit_every)
+
+
+def _horizons(request: BacktestRequest) -> list[int]:
+    """VaR is tested one day ahead, whichever horizons are scored."""
+    return sorted({1, *request.horizons})
+
+
+def split(context: JobContext, request: BacktestRequest) -> list[dict[str, Any]]:
+    origins = range(_window(request).size - 1, len(context.source(request).series) - 1)
+    specs = [model.to_spec() for model in request.models]
+    return [{"stretches": part} for part in plan_parts(specs, request.window, origins, max(request.horizons))]
+
+
+def run_part(context: JobContext, request: BacktestRequest, part: dict[str, Any]) -> dict[str, pa.Table]:
+    series = context.source(request).series
+    stretches = [Stretch(*stretch) for stretch in part["stretches"]]
+    parameters, rows = TableBuilder(_PARAMETERS, series.dates), []
+    for done, stretch in enumerate(stretches):
+
+        def report(share: float, done: int = done) -> None:
+            context.checkpoint((done + share) / len(stretches))
+
+        model = request.models[stretch.model]
+        found = rolling_forecasts(
+            model.to_spec(),
+            series,
+            _window(request),
+            range(stretch.start, stretch.stop),
+            _horizons(request),
+            request.var_levels,
+            request.seed,
+            report,
+        )
+        rows.append(_pack(found))
+        parameters.add(
+            found.parameters.shape,
+            model=model.label,
+            origin=found.refit_origins[:, None],
+            parameter=Words(found.parameter_names, np.arange(len(found.parameter_names))),
+            value=found.parameters,
+            converged=found.converged[:, None],
+        )
+    packed = pa.Table.from_arrays([float_array(np.vstack(rows).ravel())], names=["value"])
+    return {"packed": packed, "parameters": parameters.build()}
+
+
+def _pack(found: RollingForecasts) -> Floats:
+    refit, failed = np.zeros((2, len(found.origins)))
+    refit[found.refit_origins - found.origins[0]] = 1
+    failed[found.refit_origins - found.origins[0]] = ~found.converged
+    singles = [found.log_score, found.joint_log_score, found.floored, found.fallback, refit, failed]
+    return np.column_stack([*singles, found.variance, found.var, found.es])
+
+
+def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str, pa.Table]]) -> Outcome:
+    series, size = context.source(request).series, _window(request).size
+    horizons, origins = _horizons(request), len(series) - size
+    packed = np.concatenate([float_values(output["packed"]["value"]) for output in outputs])
+    columns = np.ascontiguousarray(packed.reshape(len(request.models), origins, -1).transpose(2, 0, 1))
+    first, variances, var, es = np.split(
+        columns, np.cumsum([len(_SINGLES), len(horizons), len(request.var_levels)])
+    )
+    singles = dict(zip(_SINGLES, first, strict=True))
+    models = _describe_models(request, singles)
+
+    proxy = scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
+    measurements = {model.label: model.measurement for model in models}
+    by_horizon = {
+        horizon: backtest_panel(
+            series, proxy.values, measurements, horizon, variance[:, : origins + 1 - horizon]
+        )
+        for horizon, variance in zip(horizons, variances, strict=True)
+    }
+    one_day = by_horizon[1] = replace(
+        by_horizon[1],
+        log_score=singles["log_score"],
+        joint_log_score=singles["joint_log_score"],
+        levels=request.var_levels,
+        var=var,
+        es=es,
+    )
+    panels = [by_horizon[horizon] for horizon in request.horizons]
+    options = request.comparison_options()
+    scores = score_panels(
+        panels, one_day, request.losses or (), request.benchmark, options, context.checkpoint
+    )
+
+    ranking, ranked_by = rank_models(scores, one_day.labels, request.mcs.confidence, series.dates)
+    result = BacktestResult(
+        ranking=ranking,
+        ranked_by=ranked_by,
+        units=series.units,
+        proxy=ProxyUsed(name=proxy.name, scale=proxy.scale),
+        window=request.window,
+        models=models,
+    )
+    flags = {name: singles[name] for name in ("floored", "fallback")}
+    tables = {
+        **forecast_tables(panels, one_day, series.dates, flags),
+        **score_tables(scores, request.mcs.confidence, series.dates),
+        "parameters": pa.concat_tables(output["parameters"] for output in outputs),
+    }
+    return Outcome(
+        result,
+        tables,
+        [
+            *_fallback_warnings(models, origins),
+            *_level_warnings(models, one_day),
+            *_runaway_warnings(list(one_day.labels), variances, float(np.nanmean(proxy.values))),
+            *scores.warnings,
+        ],
+    )
+
+
+def _describe_models(request: BacktestRequest, singles: dict[str, Floats]) -> list[BacktestedModel]:
+    described = []
+    for index, asked in enumerate(request.models):
+        spec = asked.to_spec()
+        model = model_of(spec)
+        described.append(
+            BacktestedModel(
+                label=str(asked.label),
+                model=ModelSpec.resolved(spec),
+                refits=int(singles["refit"][index].sum()),
+                failed_windows=int(singles["failed"][index].sum()),
+                fallback_days=int(singles["fallback"][index].sum()),
+                floored_days=int(singles["floored"][index].sum()),
+                measurement=model.observed_quantity() if isinstance(model, Recursive) else None,
+            )
+        )
+    return described
+
+
+def _fallback_warnings(models: list[BacktestedModel], origins: int) -> list[str]:
+    return [
+        f"{model.label}: {model.failed_windows} of {model.refits} windows failed, and {model.fallback_days} "
+        f"of {origins} origins use the last good parameters or a stand-in. `forecasts` flags them as "
+        "`fallback`."
+        for model in models
+        if model.fallback_days
+    ]
+
+
+def _runaway_warnings(labels: list[str], variances: Floats, usual: float) -> list[str]:
+    """`variances` is by horizon, model and origin, with one day ahead first."""
+    counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
+    return [
+        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times both the "
+        "next day's and the series' usual variance, because an extreme day or a persistence near 1 "
+        "dominates it."
+        for label, count in zip(labels, counts.tolist(), strict=True)
+        if count
+    ]
+
+
+def _level_warnings(models: list[BacktestedModel], one_day: Panel) -> list[str]:
+    too_low = (one_day.returns**2 / one_day.variance).mean(axis=1) > _TOO_LOW
+    labels = [
+        model.label
+        for model, low in zip(models, too_low, strict=True)
+        if low and model.model.intercept is False
+    ]
+    if not labels:
+        return []
+    return [
+        "These models forecast the level of their measure, which is well below the variance of the "
+        f"returns, so they lose on that alone and their VaR is too small: {', '.join(labels)}. Give them "
+        "`intercept: true`."
+    ]

@@ -1,0 +1,62 @@
+"""How a backtest is cut up.
+
+A stretch is one model's run of refits from one cold start. Stretches begin at fixed counts of refits,
+so a model's forecasts depend neither on the other models nor on where the series ends. Parts only
+group stretches into work for one worker, and have no bearing on the numbers.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from app.features.backtests.schemas import EstimationWindow
+from app.quant.models.catalogue import model_of, parameters_of
+from app.quant.models.model import Outlook
+from app.quant.models.spec import Spec
+
+REFITS_PER_STRETCH = 250
+# A part costs a few milliseconds to hand out, and is the work that a restart can lose.
+_SHORTEST_PART, _USUAL_PART, _LONGEST_PART = 0.03, 0.25, 5.0
+_ENOUGH_PARTS = 64
+_SLOWER = {"auto": 25, "novas-simple": 8, "novas-exp": 8}
+
+
+class Stretch(NamedTuple):
+    model: int
+    start: int
+    stop: int
+
+
+def count_refits(window: EstimationWindow, origins: range) -> int:
+    return 1 if window.kind == "fixed" else math.ceil(len(origins) / window.refit_every)
+
+
+def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, horizon: int) -> float:
+    """Roughly, on one core."""
+    refits = count_refits(window, origins)
+    days = (
+        (origins.start + origins.stop) / 2 if window.kind == "expanding" else (window.size or origins.start)
+    )
+    per_refit = 1e-4 + 1e-8 * days * max(len(parameters_of(spec)), 4)
+    weight = 70 if spec.options.news == "threshold" else _SLOWER.get(spec.name, 1)
+    per_step = 1e-3 if model_of(spec).outlook is Outlook.RESAMPLED else 2e-6
+    return weight * refits * per_refit + len(origins) * (2e-6 + (horizon - 1) * per_step)
+
+
+def plan_parts(
+    specs: Sequence[Spec], window: EstimationWindow, origins: range, horizon: int
+) -> list[list[Stretch]]:
+    """Stretches in order of model and origin, in runs of about equal work."""
+    length = len(origins) if window.kind == "fixed" else REFITS_PER_STRETCH * window.refit_every
+    runs = [origins[first : first + length] for first in range(0, len(origins), length)]
+    stretches = [Stretch(model, run.start, run.stop) for model in range(len(specs)) for run in runs]
+    costs = [estimated_seconds(spec, window, run, horizon) for spec in specs for run in runs]
+    total = sum(costs)
+    wanted = max(min(total / _USUAL_PART, _ENOUGH_PARTS), total / _LONGEST_PART)
+    count = 1 if total < 2 * _SHORTEST_PART else 2 * math.ceil(wanted / 2)
+
+    parts: dict[int, list[Stretch]] = {}
+    for stretch, cost, done in zip(stretches, costs, accumulate(costs), strict=True):
+        parts.setdefault(int(count * (done - cost / 2) / total), []).append(stretch)
+    return list(parts.values())

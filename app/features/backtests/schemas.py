@@ -1,0 +1,100 @@
+"""A backtest: out-of-sample forecasts of several models, scored on the same days."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from app.features.models.schemas import ModelSpec
+from app.features.scoring.schemas import (
+    Horizons,
+    Label,
+    Levels,
+    LossNames,
+    ProxyName,
+    ProxyScale,
+    Ranking,
+    ScoringOptions,
+)
+from app.features.series.schemas import SeriesRequest
+from app.jobs.schemas import JobResult
+from app.quant.models.catalogue import MIN_DAYS
+from app.quant.models.sets import SetName
+from app.schemas import Reply, Request
+
+DEFAULT_WINDOW = 1000
+
+
+class BacktestModel(ModelSpec):
+    label: Label | None = Field(default=None, description="Its name in results. Default: such as `gjr-t`.")
+
+
+class EstimationWindow(Request):
+    kind: Literal["fixed", "rolling", "expanding"] = Field(
+        default="rolling", description="`fixed` estimates once, and only filters from there."
+    )
+    size: int | None = Field(
+        default=None,
+        ge=MIN_DAYS,
+        lt=2**31,
+        description="Days in the first window. Default: 1,000, or fewer in a short series.",
+    )
+    refit_every: int = Field(default=1, ge=1, lt=2**31, description="Days between refits; filtered between.")
+
+    @model_validator(mode="after")
+    def _fixed_is_never_refitted(self) -> Self:
+        if self.kind == "fixed" and self.refit_every != 1:
+            raise ValueError("a fixed window is never refitted; leave `refit_every` out")
+        return self
+
+
+class BacktestRequest(ScoringOptions, SeriesRequest):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "series": "demo",
+                    "models": [{"name": "garch", "label": "garch"}, {"name": "har-ols", "label": "har"}],
+                    "window": {"kind": "rolling", "size": 250, "refit_every": 1},
+                    "horizons": [1, 5],
+                    "proxy": "rv",
+                    "losses": ["qlike", "mse"],
+                }
+            ]
+        }
+    )
+
+    models: list[BacktestModel] = Field(default=[], fail_fast=True)
+    model_set: SetName | None = Field(default=None, description="A known study, run beside any `models`.")
+    window: EstimationWindow = EstimationWindow()
+    horizons: Horizons = Field(default=[1], description="Days ahead; each forecasts that one day's variance.")
+    proxy: ProxyName | None = Field(
+        default=None, description="A measure, or `squared-return`. Default: `rv` if the series has it."
+    )
+    proxy_scale: ProxyScale = "auto"
+    losses: LossNames | None = Field(
+        default=None,
+        description="The first ranks the models. Default: `qlike` (`qlike-raw` if the proxy has zeros), "
+        "`mse`.",
+    )
+    var_levels: Levels = Field(default=[0.01, 0.05])
+
+    @model_validator(mode="after")
+    def _has_models(self) -> Self:
+        if not self.models and self.model_set is None:
+            raise ValueError('give `models`, such as [{"name": "garch"}], or a `model_set`, such as "all"')
+        return self
+
+
+class BacktestedModel(Reply):
+    label: str
+    model: ModelSpec
+    refits: int
+    failed_windows: int = Field(description="Refits that failed, and kept the last good parameters.")
+    fallback_days: int = Field(description="Origins whose forecast is flagged `fallback`.")
+    floored_days: int = Field(description="Origins whose forecast was out of range, and was replaced.")
+    measurement: str | None = Field(description="Models with the same may be compared by joint score.")
+
+
+class BacktestResult(JobResult, Ranking):
+    window: EstimationWindow
+    models: list[BacktestedModel]

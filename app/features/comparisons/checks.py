@@ -1,0 +1,85 @@
+"""What can be known of a comparison before it runs: its defaults, its faults and its size."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.features.comparisons.fit_checks import comparable_fits
+from app.features.comparisons.inputs import (
+    FinishedBacktest,
+    Inputs,
+    backtest_inputs,
+    finished_backtest,
+    own_inputs,
+)
+from app.features.comparisons.own_forecasts import count_days
+from app.features.comparisons.schemas import ComparisonRequest
+from app.features.scoring.checks import check_label, check_scoring_size, default_losses
+from app.jobs.limits import check_limits
+from app.jobs.runtime import Workspace
+from app.jobs.submit import NewJob
+from app.quant.evaluation.losses import LossName
+from app.quant.evaluation.panel import gather_losses
+from app.settings import Settings
+
+_CARRIED_OVER = ("mcs", "bootstrap", "dm_correction", "seed", "proxy", "proxy_scale", "losses", "horizons")
+
+
+def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJob:
+    """The job's request has every default filled in, from the backtest if there is one."""
+    own = request.losses if isinstance(request.losses, dict) else request.forecasts
+    check_limits(workspace.settings, models=len(own or request.fits or ()))
+    if request.fits is not None:
+        comparable_fits(workspace, request.fits)
+        return NewJob(request, seconds=1e-4 * len(request.fits) ** 2)
+    backtest = None if request.backtest is None else finished_backtest(workspace, request.backtest)
+    if backtest is not None:
+        request = request.model_copy(update=_carried_over(request, backtest))
+    seconds = _check_size(workspace.settings, request, len(own or ()), backtest)
+    inputs = own_inputs(request) if backtest is None else backtest_inputs(workspace, request, backtest)
+    losses = request.losses or _default_losses(inputs)
+    if isinstance(losses, list):
+        gather_losses(inputs.panels, inputs.one_day, losses, [])
+
+    usual = backtest.request.benchmark if backtest else None
+    benchmark = request.benchmark or (usual if usual in inputs.labels else None) or inputs.labels[0]
+    filled = {
+        "benchmark": check_label(benchmark, inputs.labels, "benchmark"),
+        "losses": losses,
+        "horizons": request.horizons or [1],
+    }
+    source = replace(backtest.source, warnings=[]) if backtest else None
+    return NewJob(request.model_copy(update=filled), source, seconds)
+
+
+def _check_size(
+    settings: Settings, request: ComparisonRequest, models: int, backtest: FinishedBacktest | None
+) -> float:
+    """Before anything is lined up, since that takes room for every model at every level."""
+    days = count_days(request) if models else 0
+    levels = {risk.level for forecast in request.own_forecasts().values() for risk in forecast.risk}
+    if backtest is not None:
+        models += len(request.models or backtest.result.models)
+        days = max(days, len(backtest.source.series) - (backtest.request.window.size or 0))
+        levels.update(backtest.request.var_levels)
+    losses = request.losses if isinstance(request.losses, list) else ["qlike", "mse"]
+    return check_scoring_size(settings, request, models, days, request.horizons or [1], losses, len(levels))
+
+
+def _carried_over(request: ComparisonRequest, backtest: FinishedBacktest) -> dict[str, Any]:
+    given = {name for name in request.model_fields_set if getattr(request, name) is not None}
+    values = {name: getattr(backtest.request, name) for name in _CARRIED_OVER if name not in given}
+    for name in given & {"mcs", "bootstrap"}:
+        changes = getattr(request, name).model_dump(exclude_unset=True)
+        values[name] = getattr(backtest.request, name).model_copy(update=changes)
+    if request.forecasts and "horizons" in values:
+        values["horizons"] = [min(values["horizons"])]
+    return values
+
+
+def _default_losses(inputs: Inputs) -> list[LossName]:
+    panel = inputs.panels[0]
+    if np.isfinite(panel.variance).any():
+        return default_losses(panel.proxy)
+    return ["quantile"] if panel.levels else ["log-score"]

@@ -1,0 +1,1 @@
+"""A fit estimates one model on one series, checks it and forecasts."""

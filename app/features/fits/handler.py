@@ -1,0 +1,68 @@
+"""Estimates one model on one series, checks it and forecasts."""
+
+import hashlib
+
+import numpy as np
+
+from app.features.fits.diagnostics import check_fit
+from app.features.fits.estimates import bayesian_estimates, point_estimates
+from app.features.fits.schemas import FitRequest, FitResult
+from app.features.forecasts.describe import forecast_of, warnings_of
+from app.features.models.schemas import ModelSpec
+from app.jobs.context import JobContext, Outcome
+from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
+from app.quant.diagnostics.dynamics import dynamics
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.recursive import RecursiveForecaster
+from app.quant.models.catalogue import RISK_FREE, check_series, model_of, risk_free_rate
+from app.quant.models.spec import Spec
+
+
+def _fingerprints(spec: Spec, series: DailySeries) -> dict[str, str]:
+    columns = {"return": series.returns, RISK_FREE: risk_free_rate(spec, series)}
+    columns |= {name: series.measures[name] for name in model_of(spec).columns().values()}
+    return {
+        name: hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        for name, values in columns.items()
+        if values is not None
+    }
+
+
+@np.errstate(all="ignore")
+def fit(
+    request: FitRequest, series: DailySeries, calendar: str | None, checkpoint: Checkpoint = no_checkpoint
+) -> Outcome:
+    spec = request.model.to_spec()
+    check_series(spec, series)
+    fitted = estimate(spec, series, len(series))
+    checkpoint(0.0)
+    if request.bayes is not None:
+        assert isinstance(fitted, RecursiveForecaster)
+        estimates = bayesian_estimates(fitted, request.bayes, request.seed, checkpoint)
+    else:
+        estimates = point_estimates(fitted)
+    forecast = forecast_of(estimates.forecaster, request.horizon, request.var_levels, request.seed, calendar)
+    described = estimates.described
+    motion = dynamics(described)
+    diagnostics, tables = check_fit(described)
+    result = FitResult(
+        model=ModelSpec.resolved(spec),
+        label=spec.default_label(),
+        n=len(series),
+        units=series.units,
+        periods_per_year=series.periods_per_year,
+        persistence=motion.persistence,
+        half_life=motion.half_life,
+        long_run_volatility=np.sqrt(motion.long_run_variance * series.periods_per_year),
+        diagnostics=diagnostics,
+        forecast=forecast,
+        fingerprints=_fingerprints(spec, series),
+        **estimates.fields,
+    )
+    warnings = estimates.warnings + warnings_of(described, motion.persistence, forecast)
+    return Outcome(result, tables | estimates.tables, warnings)
+
+
+def run(context: JobContext, request: FitRequest) -> Outcome:
+    source = context.source(request)
+    return fit(request, source.series, source.calendar, context.checkpoint)

@@ -1,0 +1,1 @@
+"""Fits and live forecasts share this description of a forecast."""

@@ -1,0 +1,113 @@
+"""From an estimated model to the forecast that clients read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.errors import InputError
+from app.features.forecasts.dates import step_dates
+from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
+from app.quant.daily import DailySeries, Floats
+from app.quant.diagnostics import fit_warnings
+from app.quant.diagnostics.dynamics import dynamics
+from app.quant.forecasting.auto import CombinedForecaster
+from app.quant.forecasting.forecaster import Forecaster, tail_risk
+from app.quant.forecasting.rolling import Window, refits
+from app.quant.models.spec import Spec
+
+
+def _require_finite(values: Floats, forecaster: Forecaster) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(
+            "forecast_diverges",
+            f"The forecast of {forecaster.spec.name} is not a finite positive variance at these parameters. "
+            "Shorten the horizon, check any fixed parameters, or choose another model.",
+        )
+
+
+def _risks(forecaster: Forecaster, variances: Floats, levels: Floats, seed: int) -> list[Risk]:
+    origin = len(forecaster.series) - 1
+    var, es = forecaster.risk(np.array([origin]), levels)
+    by_horizon = [(1, var[0], es[0], forecaster.risk_method)]
+    if len(variances) > 1:
+        returns = forecaster.horizon_returns(origin, variances, seed)
+        by_horizon.append((len(variances), *tail_risk(returns, levels), forecaster.horizon_risk_method))
+    _require_finite(np.array([row[1:3] for row in by_horizon]), forecaster)
+    return [
+        Risk(level=level, horizon=horizon, var=var[i], es=es[i], method=method)
+        for horizon, var, es, method in by_horizon
+        for i, level in enumerate(levels)
+    ]
+
+
+def forecast_of(
+    forecaster: Forecaster,
+    horizon: int,
+    var_levels: Sequence[float],
+    seed: int,
+    calendar: str | None,
+    fallback: bool = False,
+) -> Forecast:
+    """From the last day of the forecaster's series."""
+    series = forecaster.series
+    variances = forecaster.ahead(np.array([len(series) - 1]), range(1, horizon + 1), seed)[0]
+    _require_finite(np.log([variances, np.cumsum(variances) * series.periods_per_year]), forecaster)
+    columns = zip(
+        step_dates(series, calendar, horizon), variances.tolist(), np.cumsum(variances).tolist(), strict=True
+    )
+    has_returns = series.returns is not None
+    members = None
+    if isinstance(forecaster, CombinedForecaster):
+        today = zip(
+            forecaster.parameters,
+            forecaster.daily_weights[:, -1],
+            forecaster.member_variances[:, -1],
+            strict=True,
+        )
+        members = [Member(model=label, weight=weight, variance=variance) for label, weight, variance in today]
+    return Forecast(
+        origin=None if series.dates is None else series.dates[-1].item(),
+        method=forecaster.method,
+        mean=forecaster.mean[-1] if has_returns else None,
+        steps=[
+            ForecastStep(
+                step=step,
+                date=day,
+                variance=variance,
+                volatility=variance**0.5,
+                annualized_volatility=(variance * series.periods_per_year) ** 0.5,
+                cumulative_variance=cumulative,
+            )
+            for step, (day, variance, cumulative) in enumerate(columns, 1)
+        ],
+        risk=_risks(forecaster, variances, np.array(var_levels), seed) if has_returns and var_levels else [],
+        floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
+        fallback=fallback,
+        members=members,
+    )
+
+
+def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> list[str]:
+    variances = np.array([step.variance for step in forecast.steps])
+    return fit_warnings.of_forecaster(fitted, persistence, variances, forecast.floored)
+
+
+def forecast_at_end(
+    spec: Spec,
+    series: DailySeries,
+    window: Window,
+    horizon: int,
+    var_levels: Sequence[float],
+    seed: int,
+    calendar: str | None,
+) -> tuple[Forecast, list[str]]:
+    """What a backtest with this window would forecast at the series' last day, and warnings about it."""
+    with np.errstate(all="ignore"):
+        (refit,) = refits(spec, series, window, range(len(series) - 1, len(series)))
+        if refit.forecaster.spec != spec:
+            raise InputError("estimation_failed", f"{spec.name} could not be estimated on the latest window.")
+        forecast = forecast_of(refit.forecaster, horizon, var_levels, seed, calendar, refit.fallback)
+        warnings = warnings_of(refit.forecaster, dynamics(refit.forecaster).persistence, forecast)
+    if refit.fallback:
+        warnings.insert(0, "The latest refit did not converge, so this uses the last usable parameters.")
+    return forecast, warnings

@@ -1,0 +1,1 @@
+"""A daily file becomes a series."""

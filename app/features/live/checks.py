@@ -1,0 +1,77 @@
+"""Registering a live forecast, and the checks that each of its updates repeats."""
+
+from dataclasses import dataclass
+
+from app.errors import InputError
+from app.features.backtests.schemas import DEFAULT_WINDOW
+from app.features.live.schemas import LiveForecastRequest
+from app.features.scoring.checks import scaled_proxy
+from app.features.series.schemas import SeriesRequest
+from app.features.series.sources import resolve_source
+from app.features.series.updates import request_refresh
+from app.jobs.limits import check_limits
+from app.jobs.runtime import Workspace
+from app.quant.daily import DailySeries
+from app.quant.evaluation.proxy import Proxy
+from app.quant.models.catalogue import check_series
+from app.store import forecasts as store
+from app.store.series import StoredSeries, get_series, lock_series
+
+
+@dataclass(frozen=True)
+class CheckedDays:
+    series: DailySeries
+    window_size: int
+    proxy: Proxy
+
+
+def window_size(request: LiveForecastRequest, days: int) -> int:
+    """Without a size, the window grows with a short series until it has the usual one."""
+    return request.window.size or min(DEFAULT_WINDOW, days)
+
+
+def check_days(workspace: Workspace, request: LiveForecastRequest, stored: StoredSeries) -> CheckedDays:
+    wanted = SeriesRequest(series=request.series, start=request.start, returns=request.returns)
+    series = resolve_source(workspace, wanted, stored).series
+    check_series(request.model.to_spec(), series)
+    size = window_size(request, len(series))
+    if size > len(series):
+        raise InputError(
+            "series_too_short",
+            f"The series has {len(series)} days, fewer than the window of {size}. Lower `window.size`, or "
+            "leave it out.",
+        )
+    return CheckedDays(
+        series, size, scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
+    )
+
+
+def register(workspace: Workspace, name: str, request: LiveForecastRequest) -> bool:
+    """Store the request and queue an update. True if the name is new."""
+    check_limits(workspace.settings, horizon=request.horizon)
+    with workspace.connect() as connection:
+        stored = get_series(connection, workspace.name, request.series)
+    check_days(workspace, request, stored)
+    text = request.model_dump_json()
+    with workspace.runtime.transaction() as transaction:
+        connection = transaction.connection
+        # A change of the series that commits meanwhile would not see this forecast, nor the update see it.
+        lock_series(connection, workspace.name, request.series)
+        created = store.add_forecast(connection, workspace.name, name, request.series, text)
+        row = store.lock_forecast(connection, workspace.name, name)
+        if row is None:
+            raise store.forecast_not_found(name)
+        values: dict[str, object] = {"error": None}
+        if row.request != text:
+            values |= {"request": text, "revision": row.revision + 1}
+        if row.series != request.series:
+            # Another series' forecast is no stand-in, however stale it is marked.
+            values |= {
+                "series": request.series,
+                "result": None,
+                "result_revision": None,
+                "series_version": None,
+            }
+        store.update_forecast(connection, workspace.name, name, **values)
+        request_refresh(transaction, workspace, name)
+    return created

@@ -1,0 +1,38 @@
+"""The answer to a poll: the stored JSON with its freshness in front, never parsed on the way."""
+
+import json
+
+from pydantic_core import to_json
+
+from app.features.live.schemas import Publication
+from app.store.forecasts import ForecastRow, is_current
+from app.store.series import series_not_found
+
+UPDATING = {
+    "code": "updating",
+    "detail": "The series or the request has changed, and a worker is catching up.",
+}
+_NOTHING_YET = Publication().model_dump_json()
+
+
+def stale_reason(row: ForecastRow) -> dict[str, str] | None:
+    if is_current(row):
+        return None
+    if row.latest_version_id is None:
+        gone = series_not_found(row.series)
+        return {"code": gone.code, "detail": gone.detail}
+    if row.error is not None:
+        error = json.loads(row.error)
+        # The failure of an earlier version says nothing about this one, which is still to be tried.
+        if error.pop("series_version", row.latest_version) == row.latest_version:
+            return error
+    return UPDATING
+
+
+def forecast_json(row: ForecastRow) -> bytes:
+    """A `LiveForecast`."""
+    reason = stale_reason(row)
+    status = to_json(
+        {"name": row.name, "series": row.series, "stale": reason is not None, "stale_reason": reason}
+    )
+    return status[:-1] + f',{(row.result or _NOTHING_YET)[1:-1]},"request":{row.request}}}'.encode()

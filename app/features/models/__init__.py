@@ -1,0 +1,1 @@
+"""Clients name models, and read the catalogue, through these schemas."""

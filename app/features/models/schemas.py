@@ -1,0 +1,152 @@
+"""A model as clients name it, and as `GET /v1/models` describes it."""
+
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from app.quant.daily import DailySeries
+from app.quant.distributions import LAWS
+from app.quant.models.catalogue import CATALOGUE, missing_columns, model_of, parameters_of
+from app.quant.models.model import Recursive
+from app.quant.models.spec import MAX_LAGS, Mean, Options, Spec
+from app.schemas import Reply, Request
+
+if TYPE_CHECKING:
+    ModelName = str
+    DistributionName = str
+else:
+    ModelName = Literal[tuple(CATALOGUE)]
+    DistributionName = Literal[tuple(LAWS)]
+
+ColumnName = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]+$")]
+_OPTIONS = tuple(option.name for option in fields(Options))
+# A held value may pass its bound by this much, so that `beta1: 1` asks for an integrated model.
+_BOUND_SLACK = 2e-6
+
+
+class ModelSpec(Request):
+    """`GET /v1/models` lists the options that each model takes; any other is refused."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"name": "gjr", "distribution": "t"}]})
+
+    name: ModelName
+    distribution: DistributionName | None = Field(
+        None, description="The law of the shocks; `normal` by default."
+    )
+    mean: Mean | None = Field(None, description="`constant` by default.")
+    p: int | None = Field(
+        None, ge=1, le=MAX_LAGS, description="Lags of the shock or the measure; 1 by default."
+    )
+    q: int | None = Field(None, ge=0, le=MAX_LAGS, description="Lags of the variance; 1 by default.")
+    measure: ColumnName | None = Field(None, description="The realized measure's column; `rv` by default.")
+    jump_measure: ColumnName | None = Field(None, description="A jump-robust measure, such as `medrv`.")
+    quarticity: Literal["rq", "medrq"] | None = None
+    noise: Literal["normal", "t"] | None = Field(None, description="The law of the measurement noise.")
+    leverage: bool | None = Field(None, description="False drops τ(z) from the measurement equation.")
+    intercept: bool | None = Field(None, description="Adds `xi`, so that h is the variance of returns.")
+    news: Literal["indicator", "logistic", "threshold"] | None = None
+    predictor: Literal["mean", "median"] | None = None
+    decay: Annotated[float, Field(ge=0.01, le=1)] | Literal["estimated"] | None = Field(
+        None, description="0.94 by default."
+    )
+    parameters: dict[str, float] | None = Field(None, description="Parameters to hold at these values.")
+
+    def to_spec(self) -> Spec:
+        options = Options(**{name: value for name in _OPTIONS if (value := getattr(self, name)) is not None})
+        spec = Spec(self.name, self.distribution or "normal", self.mean or "constant", options)
+        return spec.holding(**self.parameters) if self.parameters else spec
+
+    @classmethod
+    def resolved(cls, spec: Spec) -> "ModelSpec":
+        """With every default that applies written out."""
+        model = model_of(spec)
+        taken = set(model.accepts) - dict(spec.fixed).keys()
+        options = {name: value for name, value in asdict(spec.options).items() if name in taken}
+        distribution = spec.distribution if model.distributions else None
+        return ModelSpec(
+            name=spec.name,
+            distribution=distribution,
+            mean=spec.mean,
+            parameters=dict(spec.fixed) or None,
+            **options,
+        )
+
+    @model_validator(mode="after")
+    def _suits_the_model(self) -> Self:
+        model = model_of(Spec(self.name))
+        for option in _OPTIONS:
+            if getattr(self, option) is not None and option not in model.accepts:
+                taken = ", ".join(model.accepts) or "none"
+                raise ValueError(f"{self.name} does not use the option {option}; its options are: {taken}")
+        if self.distribution is not None and self.distribution not in model.distributions:
+            taken = ", ".join(model.distributions) or "none, having no likelihood"
+            raise ValueError(
+                f"{self.name} does not take the distribution {self.distribution}; it takes {taken}"
+            )
+        if self.mean is not None and self.mean not in model.means:
+            raise ValueError(
+                f"{self.name} does not take the mean {self.mean}; it takes {', '.join(model.means)}"
+            )
+        spec = self.to_spec()
+        if spec.options.jump_measure == spec.options.measure:
+            raise ValueError("jump_measure must be another column than measure")
+        if self.decay is not None and "decay" in (self.parameters or {}):
+            raise ValueError("give decay as an option or among the parameters, not both")
+        known = {parameter.name: parameter for parameter in parameters_of(spec)}
+        for name, value in spec.fixed:
+            if name not in known:
+                raise ValueError(
+                    f"{self.name} has no parameter {name!r} here; it has: {', '.join(known) or 'none'}"
+                )
+            lower, upper = known[name].lower, known[name].upper
+            if not lower <= value <= upper + _BOUND_SLACK:
+                raise ValueError(f"{name} = {value:g} is outside its range, {lower:g} to {upper:g}")
+            if name == "p" and value != round(value):
+                raise ValueError("the parameter p must be a whole number")
+        return self
+
+
+class ParameterInfo(Reply):
+    name: str
+    lower: float | None
+    upper: float | None
+
+
+class ModelInfo(Reply):
+    name: str
+    family: str
+    summary: str
+    formula: str
+    columns: list[str] = Field(description="What a series needs, with the default options.")
+    parameters: list[ParameterInfo] = Field(description="With the default options, mean and distribution.")
+    options: dict[str, bool | int | float | str | None] = Field(description="Each with its default.")
+    distributions: list[str]
+    means: list[str]
+    has_likelihood: bool
+    forecast_method: str
+
+    @classmethod
+    def of(cls, name: str) -> "ModelInfo":
+        spec = Spec(name)
+        model = model_of(spec)
+        return cls(
+            name=name,
+            family=model.family,
+            summary=model.summary,
+            formula=model.formula,
+            columns=missing_columns(spec, DailySeries(None)),
+            parameters=[
+                ParameterInfo(name=p.name, lower=p.lower, upper=p.upper) for p in parameters_of(spec)
+            ],
+            options={option: getattr(spec.options, option) for option in model.accepts},
+            distributions=list(model.distributions),
+            means=list(model.means),
+            has_likelihood=isinstance(model, Recursive),
+            forecast_method=model.outlook.value,
+        )
+
+
+class ModelPage(Reply):
+    items: list[ModelInfo]
+    next_cursor: str | None = Field(description="Always null: the catalogue is one page.")

@@ -1,0 +1,116 @@
+"""What backtests and comparisons share: how forecasts are scored, and the ranking that comes of it."""
+
+from datetime import date
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import AfterValidator, Field, StringConstraints
+
+from app.features.fits.schemas import Seed, VarLevel
+from app.quant.daily import Units
+from app.quant.evaluation.losses import LossName
+from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Statistic, Verdict
+from app.schemas import Reply, Request
+
+Item = TypeVar("Item")
+
+MAX_LABEL_LENGTH = 200
+
+
+def _each_once(items: list[Item]) -> list[Item]:
+    return list(dict.fromkeys(items))
+
+
+Label = Annotated[
+    str, StringConstraints(min_length=1, max_length=MAX_LABEL_LENGTH, pattern=r"^[^\x00-\x1f\x7f]+$")
+]
+Levels = Annotated[list[VarLevel], Field(max_length=20), AfterValidator(_each_once)]
+Horizons = Annotated[
+    list[Annotated[int, Field(ge=1, strict=True)]],
+    Field(min_length=1, max_length=100),
+    AfterValidator(_each_once),
+]
+LossNames = Annotated[list[LossName], Field(min_length=1, max_length=50), AfterValidator(_each_once)]
+ProxyName = Annotated[str, StringConstraints(min_length=1, max_length=64)]
+ProxyScale = Annotated[
+    Literal["auto", "first-window", "none"],
+    Field(
+        description="`first-window` multiplies a measure by Σe²/Σx of the first window, to add the night "
+        "that it misses. `auto` does so unless `returns` is `open-to-close`."
+    ),
+]
+# A date, or a row number from 1 in a series without dates.
+Day = date | int
+
+
+class McsOptions(Request):
+    statistic: Statistic = "range"
+    confidence: float = Field(
+        default=0.9, gt=0, lt=1, description="A model is `included` if its p-value is at least 1 less this."
+    )
+
+
+class BootstrapOptions(Request):
+    kind: BootstrapKind = "stationary"
+    block_length: int | None = Field(
+        default=None, ge=1, lt=2**31, description="In days. Default: by Politis and White, for each loss."
+    )
+    draws: int = Field(default=5000, ge=100)
+
+
+class ScoringOptions(Request):
+    benchmark: Label | None = Field(
+        default=None, description="The label that SPA and the Reality Check test. Default: the first model."
+    )
+    mcs: McsOptions = McsOptions()
+    bootstrap: BootstrapOptions = BootstrapOptions()
+    dm_correction: bool = Field(
+        default=False, description="Apply Harvey, Leybourne and Newbold's correction to Diebold-Mariano."
+    )
+    seed: Seed = 0
+
+    def comparison_options(self) -> ComparisonOptions:
+        drawing = self.bootstrap
+        return ComparisonOptions(
+            self.mcs.statistic,
+            drawing.kind,
+            drawing.block_length,
+            drawing.draws,
+            self.seed,
+            self.dm_correction,
+        )
+
+
+class RankedModel(Reply):
+    rank: int | None = Field(description="Equal losses share a rank. Null if the model lacks this loss.")
+    model: str
+    loss: float | None
+    in_mcs: bool | None = Field(description="Null if there are too few days to test.")
+    mcs_p_value: float | None
+    var_verdict: Verdict | None = Field(description="By Kupiec's and Christoffersen's tests, each at 5%.")
+    var_hits: int | None
+    var_expected_hits: float | None
+
+
+class RankedBy(Reply):
+    """The first loss, horizon and VaR level asked for. The tables have the others."""
+
+    loss: str
+    horizon: int
+    level: float | None = Field(description="Of a `quantile` or `fz0` loss.")
+    measurement: str | None = Field(description="Of a `joint-log-score`.")
+    var_level: float | None
+    n: int = Field(description="The days scored.")
+    first_target: Day
+    last_target: Day
+
+
+class ProxyUsed(Reply):
+    name: str
+    scale: float
+
+
+class Ranking(Reply):
+    ranking: list[RankedModel] = Field(description="Lowest loss first.")
+    ranked_by: RankedBy | None
+    units: Units | None = None
+    proxy: ProxyUsed | None = None

@@ -1,0 +1,1 @@
+"""A series is read from a request, stored in versions and handed to models."""

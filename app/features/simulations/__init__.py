@@ -1,0 +1,1 @@
+"""A simulation makes daily paths or trades from a model."""

@@ -1,0 +1,164 @@
+"""The result, tables and warnings of a ticks job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from app.errors import InputError
+from app.features.ticks.schemas import RowsRemoved, SeriesFromTicks, TicksRequest, TicksResult
+from app.ingest.intraday.day_flags import DayFlag
+from app.ingest.intraday.file import TickFile
+from app.ingest.intraday.measuring import Day, SymbolDays
+from app.ingest.intraday.merge import FLAG_BITS, Merge
+from app.jobs.context import Outcome
+from app.messages import counted, listed
+from app.quant.ticks.measures import FEWEST_INTERVALS
+from app.quant.ticks.rules import RULES
+from app.series.columns import units_factor
+
+MOST_WARNINGS = 100
+
+
+@dataclass(frozen=True)
+class Stored:
+    name: str | None
+    days: SymbolDays
+    merge: Merge | None  # None if no day could be measured
+    version: int | None
+    changed: bool
+
+    def merged_rows(self) -> np.ndarray:
+        """Where the file's days stand in the merged series."""
+        assert self.merge is not None and self.merge.data.dates is not None
+        return np.searchsorted(self.merge.data.dates, self.merge.given)
+
+
+def too_little_data(read: TickFile) -> InputError:
+    kept = sum(_kept(day) for symbol in read.symbols for day in symbol.days)
+    removed = [f"{rule} {count:,}" for rule, count in read.symbols[0].removed().items() if count]
+    return InputError(
+        "too_little_data",
+        f"No day can be measured: that takes prices that move, in at least {FEWEST_INTERVALS} intervals of "
+        f"{read.reading.interval}. Of {counted(read.reading.rows, 'row')}, cleaning kept {kept:,}"
+        f"{' (removed by ' + ', '.join(removed) + ')' if removed else ''}. Send whole days, or give a "
+        "shorter `interval`; `dry_run=true` shows how the file was read.",
+    )
+
+
+def tick_outcome(request: TicksRequest, read: TickFile, stored: list[Stored]) -> Outcome:
+    warnings = list(read.notes)
+    for one in stored:
+        prefix = f"{one.days.symbol}: " if len(stored) > 1 else ""
+        warnings += [
+            prefix + text for text in _day_warnings(one.days) + (one.merge.warnings if one.merge else [])
+        ]
+    if len(warnings) > MOST_WARNINGS:
+        warnings[MOST_WARNINGS:] = [
+            f"{len(warnings) - MOST_WARNINGS:,} more; see the `measures` table's flags."
+        ]
+    tables = {"cleaning": pa.concat_tables(map(_cleaning_table, stored))}
+    if merged := [one for one in stored if one.merge]:
+        tables["measures"] = pa.concat_tables(map(_measures_table, merged), promote_options="default")
+        tables["signature"] = pa.concat_tables(map(_signature_table, merged))
+    result = TicksResult(dry_run=request.dry_run, reading=read.reading, series=list(map(_summary, stored)))
+    return Outcome(result, tables, warnings)
+
+
+def _kept(day: Day) -> int:
+    return day.rows - sum(day.removed.values())
+
+
+def _dates(days: list[Day]) -> np.ndarray:
+    return np.array([day.number for day in days], dtype=np.int64).astype("datetime64[D]")
+
+
+def _skipped(days: SymbolDays) -> list[Day]:
+    return [day for day in days.days if day.measured is None and day.rows > day.removed["p1"]]
+
+
+def _day_warnings(days: SymbolDays) -> list[str]:
+    warnings = []
+    if closed := [day for day in days.days if not day.is_open]:
+        warnings.append(
+            f"The market is closed on {counted(len(closed), 'day')} that the file has rows for "
+            f"({listed(_dates(closed))}), and those were dropped. If it was open, give its `calendar`."
+        )
+    if skipped := _skipped(days):
+        warnings.append(
+            f"Too few prices, or none that move, are left to measure {counted(len(skipped), 'day')} "
+            f"({listed(_dates(skipped))})."
+        )
+    removed = {rule: count or 0 for rule, count in days.removed().items()}
+    left = sum(map(_kept, days.days))
+    if removed.get("t2", 0) > left + removed.get("t3", 0):
+        warnings.append(
+            "Most trades were dropped for their sale condition. List the regular ones in `conditions`."
+        )
+    if removed.get("p2", 0) > left + sum(removed.get(rule, 0) for rule in ("p3", "t3", "q1")):
+        warnings.append(
+            "Most rows in trading hours have no positive price. Check the columns under `reading`."
+        )
+    return warnings
+
+
+def _summary(one: Stored) -> SeriesFromTicks:
+    days, merge = one.days, one.merge
+    removed = days.removed()
+    bits = (
+        merge.data.floats(FLAG_BITS)[one.merged_rows()].astype(np.int64) if merge else np.empty(0, np.int64)
+    )
+    flags = {flag.words()[0]: int(np.count_nonzero(bits & flag)) for flag in DayFlag}
+    return SeriesFromTicks(
+        name=one.name,
+        version=one.version,
+        changed=one.changed,
+        symbol=days.symbol,
+        exchange=days.exchange,
+        rows=sum(day.rows for day in days.days),
+        rows_kept=sum(map(_kept, days.days)),
+        removed=RowsRemoved.model_validate(removed),
+        skipped_rules=[rule for rule, count in removed.items() if count is None],
+        days=len(merge.given) if merge else 0,
+        first_date=merge.given[0].item() if merge else None,
+        last_date=merge.given[-1].item() if merge else None,
+        days_added=len(merge.added) if merge else 0,
+        days_replaced=len(merge.replaced) if merge else 0,
+        days_unchanged=len(merge.unchanged) if merge else 0,
+        days_withheld=len(merge.withheld) if merge else 0,
+        days_skipped=len(_skipped(days)),
+        flags={name: count for name, count in flags.items() if count},
+        splits=merge.splits if merge else [],
+    )
+
+
+def _labelled(one: Stored, table: pa.Table) -> pa.Table:
+    for name, value in (("symbol", one.days.symbol), ("series", one.name)):
+        table = table.add_column(0, name, pa.repeat(pa.scalar(value, pa.string()), len(table)))
+    return table
+
+
+def _cleaning_table(one: Stored) -> pa.Table:
+    days, cleaning = one.days.days, one.days.plan.cleaning
+    counts: dict[str, list[int | None]] = {"rows": [day.rows for day in days]}
+    for rule in RULES[cleaning.kind]:
+        counts[rule] = [None if rule in cleaning.skipped else day.removed.get(rule, 0) for day in days]
+    counts["kept"] = [_kept(day) for day in days]
+    columns = {name: pa.array(values, pa.int64()) for name, values in counts.items()}
+    return _labelled(one, pa.table({"date": _dates(days), **columns}))
+
+
+def _measures_table(one: Stored) -> pa.Table:
+    """The file's days as the series holds them after the merge."""
+    assert one.merge is not None
+    return _labelled(one, one.merge.data.visible_table().take(one.merged_rows()))
+
+
+def _signature_table(one: Stored) -> pa.Table:
+    assert one.merge is not None
+    variances = np.mean([measured.signature for _, measured in one.days.measured()], axis=0)
+    columns = {
+        "interval_seconds": np.array(one.days.plan.signature_intervals),
+        "rv": variances * units_factor(one.merge.data.units) ** 2,
+    }
+    return _labelled(one, pa.table(columns))

@@ -1,0 +1,161 @@
+"""From a file of daily prices, returns or realized measures to a checked series."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.daily.prices import (
+    price_columns,
+    price_returns,
+    refuse_splits,
+    source_of_returns,
+    with_ranges,
+)
+from app.ingest.daily.rows import DailyRows, value_roles
+from app.ingest.options import DailyOptions
+from app.ingest.sniff.column_roles import PRICE_ROLES, Layout, columns_needed
+from app.ingest.sniff.reading import DailyReading, describe_table
+from app.ingest.sniff.sources import Source, date_role, sampled_dates, times_per_date
+from app.ingest.sniff.table import Table
+from app.ingest.split_adjustment import Split
+from app.markets.calendars import Days, canonical_name
+from app.markets.daily_dates import check_utc_dates, gap_notes, likely_calendar, row_order
+from app.quant.daily import Floats, Units
+from app.series.build import build_series
+from app.series.checks import RowNamer, check_dates, check_values
+from app.series.columns import CLOSE, OPEN_TO_CLOSE, RETURN, units_factor
+from app.series.data import SeriesData
+
+# What a daily file may expand to, for each row that a series may have: it is read while the caller waits.
+BYTES_PER_ROW = 500
+
+
+@dataclass(frozen=True)
+class DailyFile:
+    data: SeriesData
+    reading: DailyReading
+    splits: list[Split]
+    warnings: list[str]
+
+
+def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
+    largest = min(source.limits.max_decompressed_bytes, BYTES_PER_ROW * source.limits.max_series_rows + 2**20)
+    source.limits = replace(source.limits, max_decompressed_bytes=largest)
+    tables = source.tables(options, intraday=False)
+    table, layout = next(tables)
+    _check_is_daily(table, layout)
+    units = options.units or _units_by_name(table, layout)
+    rows = DailyRows(table, layout, options.model_copy(update={"units": units}), source.limits)
+    for part in chain([(table, layout)], tables):
+        rows.add_table(*part)
+    rows.check_has_rows()
+    dates_in_file, date_order = rows.dates()
+
+    origin = source_of_returns(layout)
+    values, dates, name_row = _oldest_first(rows, dates_in_file, origin)
+    if dates is not None:
+        check_dates(dates, name_row)
+        if rows.has_utc_times and not options.timezone:
+            check_utc_dates(dates)
+    calendar = canonical_name(options.calendar) if options.calendar else likely_calendar(dates)
+    resolved = options.model_copy(update={"units": units, "calendar": calendar})
+    data, splits, warnings = _series(values, origin, dates, resolved, name_row)
+
+    roles = [date_role(layout) or "", "symbol", *value_roles(layout)]
+    reading = DailyReading(
+        **describe_table(table, layout, roles, rows.files, source.unpacker.skipped, rows.dropped),
+        kind="measures" if origin is None else "prices" if origin in PRICE_ROLES else "returns",
+        date_order=date_order,
+        timezone=options.timezone,
+        calendar=calendar,
+        units=units,
+        rows=len(data),
+        symbol=rows.symbol,
+        periods_per_year=data.periods_per_year,
+        row_order=row_order(dates_in_file),
+    )
+    if dates is None and reading.ignored_columns:
+        warnings.append(
+            "No dates were found, so the rows count as oldest first. If there are, give `date_column`."
+        )
+    return DailyFile(data, reading, splits, layout.notes + warnings + gap_notes(dates, calendar))
+
+
+def _check_is_daily(table: Table, layout: Layout) -> None:
+    has_one_day = "time" in layout.columns and len(set(sampled_dates(table, layout)) - {""}) == 1 < len(
+        table.sample
+    )
+    if has_one_day or times_per_date(table, layout) > 1.5:
+        raise InputError(
+            "intraday_file",
+            "The file has several times in a day, not one row a day. Send it to POST /v1/ticks?series=NAME.",
+        )
+    if not set(value_roles(layout)) - {"open", "high", "low", "bid", "ask", "return_overnight"}:
+        options = "`price_column`, `return_column` or `measure_columns`"
+        raise columns_needed(table, "a price, a return or a realized measure", options)
+
+
+def _units_by_name(table: Table, layout: Layout) -> Units:
+    name = table.label(layout.columns[RETURN]) if RETURN in layout.columns else ""
+    return "percent" if re.search("%|pct|percent", name, re.I) else "decimal"
+
+
+def _oldest_first(
+    rows: DailyRows, dates: Days | None, origin: str | None
+) -> tuple[dict[str, Floats], Days | None, RowNamer]:
+    """Without the days that lack a price, which is how vendors mark a holiday."""
+    values = {role: np.array(column) for role, column in rows.values.items()}
+    kept = np.arange(len(rows)) if dates is None else np.argsort(dates, kind="stable")
+    if origin in PRICE_ROLES:
+        kept = kept[~np.isnan(values[origin][kept])]
+        rows.dropped["missing_price"] = len(rows) - len(kept)
+    if len(kept) < 2 and origin in PRICE_ROLES:
+        raise InputError(
+            "too_little_data", "The file has fewer than two prices, and so no return. Send more."
+        )
+
+    def name_row(row: int) -> str:
+        place = rows.place(int(kept[row]))
+        return place[0].lower() + place[1:] + ("" if dates is None else f" ({dates[kept[row]]})")
+
+    return (
+        {role: column[kept] for role, column in values.items()},
+        None if dates is None else dates[kept],
+        name_row,
+    )
+
+
+def _series(
+    values: Mapping[str, Floats],
+    origin: str | None,
+    dates: Days | None,
+    options: DailyOptions,
+    name_row: RowNamer,
+) -> tuple[SeriesData, list[Split], list[str]]:
+    units = options.units or "decimal"
+    columns = {role: column for role, column in values.items() if role not in (RETURN, *PRICE_ROLES)}
+    splits, notes = [], []
+    if origin in PRICE_ROLES:
+        check_values({CLOSE: values[origin]}, units, name_row, partial=False)
+        returns, adjustment = price_returns(values, origin, dates, options.calendar, options.splits)
+        columns = {RETURN: returns * units_factor(units), **columns}
+        splits, notes = adjustment.splits, adjustment.notes()
+    else:
+        refuse_splits(options.splits)
+        columns = columns if origin is None else {RETURN: values[origin], **columns}
+    if origin == OPEN_TO_CLOSE:
+        notes.append("The file has open-to-close returns only, so they are the series' `return` too.")
+    data, warnings = build_series(
+        columns | price_columns(values),
+        dates,
+        units=units,
+        calendar=options.calendar,
+        periods_per_year=options.periods_per_year,
+        name_row=name_row,
+    )
+    data, range_notes = with_ranges(data, name_row)
+    return data, splits, warnings + notes + range_notes

@@ -1,0 +1,85 @@
+"""Returns and range estimators from daily prices."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.sniff.column_roles import Layout
+from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_splits
+from app.markets.calendars import ALWAYS_OPEN, Days
+from app.messages import counted
+from app.quant.daily import Floats
+from app.quant.ticks.ranges import range_estimators
+from app.series.checks import RowNamer
+from app.series.columns import CLOSE, OPEN_TO_CLOSE, RETURN, units_factor
+from app.series.data import SeriesData, float_array
+
+ADJUSTED_CLOSE = "adjusted_close"
+_MOST_WRONG_RANGES = 0.2
+
+
+def source_of_returns(layout: Layout) -> str | None:
+    """The role that the caller named, else the file's own returns, else its best prices."""
+    roles = [
+        role for role in (RETURN, ADJUSTED_CLOSE, CLOSE, "price", OPEN_TO_CLOSE) if role in layout.columns
+    ]
+    return next((role for role in roles if role in layout.given), next(iter(roles), None))
+
+
+def price_columns(values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Old data has 0 for an open that is not known, and CRSP a negative price for a day without trades."""
+    prices = {role: values[role] for role in ("open", "high", "low", CLOSE, ADJUSTED_CLOSE) if role in values}
+    if "price" in values:
+        prices.setdefault(CLOSE, values["price"])
+    return {role: np.where(column > 0, column, np.nan) for role, column in prices.items()}
+
+
+def price_returns(
+    values: Mapping[str, Floats], role: str, dates: Days | None, calendar: str | None, splits: str | None
+) -> tuple[Floats, Adjustment]:
+    """Decimal log returns of the prices in this role, without the splits asked for."""
+    returns = np.diff(np.log(values[role]), prepend=np.nan)
+    if dates is None or role == ADJUSTED_CLOSE:
+        refuse_splits(splits)
+        return returns, Adjustment(np.zeros(len(returns)), [])
+    prices = price_columns(values)
+    sessions = np.nan_to_num(np.log(prices[CLOSE] / prices["open"])) if "open" in prices else 0.0
+    adjustment = adjust_for_splits(dates, returns - sessions, splits, may_split=calendar != ALWAYS_OPEN)
+    return returns + adjustment.log_ratios, adjustment
+
+
+def refuse_splits(splits: str | None) -> None:
+    if read_splits(splits):
+        raise InputError(
+            "invalid_splits",
+            "`splits` apply to dated, unadjusted prices, and the returns are not made from such. Leave "
+            "`splits` out, or give `price_column`.",
+        )
+
+
+def with_ranges(data: SeriesData, name_row: RowNamer) -> tuple[SeriesData, list[str]]:
+    """Adds what the open, high and low give, where the file does not have it already."""
+    if not {"open", CLOSE} <= set(data.float_columns):
+        return data, []
+    opens, closes, factor = data.floats("open"), data.floats(CLOSE), units_factor(data.units)
+    derived, notes = {OPEN_TO_CLOSE: np.log(closes / opens) * factor}, []
+    if {"high", "low"} <= set(data.float_columns):
+        bars = np.array([opens, data.floats("high"), data.floats("low"), closes])
+        highs, lows = bars.max(axis=0), bars.min(axis=0)
+        wrong = np.flatnonzero((highs > bars[1] * (1 + 1e-6)) | (lows < bars[2] * (1 - 1e-6)))
+        if len(wrong):
+            days = f"{counted(len(wrong), 'day')}, first in {name_row(int(wrong[0]))}"
+            problem = f"The high and low do not enclose the open and close on {days}."
+            if len(wrong) > _MOST_WRONG_RANGES * len(data):
+                return data, [f"{problem} No range estimator was made; check the columns under `reading`."]
+            notes.append(f"{problem} The range was widened to enclose them.")
+        if (highs > lows).any():
+            ranges = range_estimators(opens, highs, lows, closes)
+            derived |= {name: values * factor**2 for name, values in ranges.items()}
+    table = data.table
+    for name, values in derived.items():
+        if name not in table.column_names:
+            table = table.append_column(name, float_array(values))
+    return replace(data, table=table), notes

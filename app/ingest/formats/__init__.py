@@ -1,0 +1,1 @@
+"""These modules unwrap an upload and decode it into lines of text."""

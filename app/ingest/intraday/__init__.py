@@ -1,0 +1,1 @@
+"""These modules turn a table of trades, quotes or bars into measured days."""

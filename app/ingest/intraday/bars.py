@@ -1,0 +1,72 @@
+"""How long a file's bars are, and which moment of a bar its stamp marks."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.options import TickOptions
+from app.ingest.sniff.vendors import Vendor
+from app.ingest.values.durations import read_duration
+from app.ingest.values.numeric_times import Integers
+from app.ingest.values.timestamps import DAY, SECOND
+from app.markets.sessions import Market, sessions_between
+
+# Some vendors stamp a bar with its last minute, second or millisecond.
+_LAST_UNITS = (60 * SECOND, SECOND, 10**6, 10**3)
+
+
+@dataclass(frozen=True)
+class Bars:
+    seconds: int
+    stamp: Literal["start", "end"]
+    to_end: int  # from the stamp to the bar's end
+    is_assumed: bool = False
+
+
+def usual_step(times: Integers) -> int | None:
+    """The commonest number of seconds between the distinct stamps."""
+    steps = np.rint(np.diff(np.unique(times)) / SECOND).astype(np.int64)
+    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+    return int(lengths[counts.argmax()]) if len(lengths) else None
+
+
+def find_bars(times: Integers, market: Market, vendor: Vendor, time_name: str, options: TickOptions) -> Bars:
+    seconds = read_duration(options.bar_length, "bar_length") if options.bar_length else usual_step(times)
+    if seconds is None:
+        raise InputError("too_little_data", "The file has one bar or none. Send at least a day of bars.")
+    length = seconds * SECOND
+    last_units = [
+        unit for unit in _LAST_UNITS if unit < length / 2 and np.mean(-times % length == unit) > 0.9
+    ]
+    if options.bar_stamp != "start" and last_units:
+        return Bars(seconds, "end", last_units[0])
+    stamp = (
+        options.bar_stamp or _stamp_by_session(times, market) or vendor.bar_stamp or _stamp_by_name(time_name)
+    )
+    return Bars(seconds, stamp or "start", 0 if stamp == "end" else length, is_assumed=stamp is None)
+
+
+def _stamp_by_session(times: Integers, market: Market) -> Literal["start", "end"] | None:
+    """Bars stamped at their start have one at the open and none at the close, and the others the reverse."""
+    if len(times) == 0:
+        return None
+    sessions = sessions_between(market, int(times.min()) // DAY - 1, int(times.max()) // DAY + 1).times
+    opens, closes = sessions[sessions[:, 3] > sessions[:, 0]][:, [0, 3]].T
+    at_open = np.isin(np.setdiff1d(opens, closes), times).sum()
+    at_close = np.isin(np.setdiff1d(closes, opens), times).sum()
+    has_other_hours = np.mean(np.searchsorted(opens, times, "right") == np.searchsorted(closes, times)) > 0.1
+    if has_other_hours or min(at_open, at_close) >= max(at_open, at_close) / 2:
+        return None
+    if at_open > at_close:
+        return "start"
+    # A file that begins in mid-session lacks the open whichever way it is stamped.
+    return "end" if np.isin(opens + (usual_step(times) or 0) * SECOND, times).any() else None
+
+
+def _stamp_by_name(name: str) -> Literal["start", "end"] | None:
+    name = name.lower()
+    if "open" in name or "start" in name or "begin" in name:
+        return "start"
+    return "end" if "close" in name or "end" in name else None

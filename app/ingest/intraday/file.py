@@ -1,0 +1,219 @@
+"""From a file of trades, quotes or bars to each symbol's measured days."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain
+
+from app.errors import InputError
+from app.ingest.intraday import market_guess
+from app.ingest.intraday.day_flags import DayFlag
+from app.ingest.intraday.market_guess import Assumption
+from app.ingest.intraday.measuring import ExchangeOf, SymbolDays, measure_symbols, plan_measuring
+from app.ingest.intraday.rows import RowReader
+from app.ingest.intraday.sessionize import Gathering
+from app.ingest.options import DateOrder, TickOptions
+from app.ingest.sniff.column_roles import CODE_ROLES, TIME_ROLES, Layout, columns_needed, symbol_needed
+from app.ingest.sniff.reading import TickReading, describe_table
+from app.ingest.sniff.sources import Source, sampled_dates, times_per_date
+from app.ingest.sniff.table import Table
+from app.ingest.values.durations import write_duration
+from app.ingest.values.timestamps import ambiguous_dates, possible_orders
+from app.messages import counted
+from app.quant.daily import Checkpoint, no_checkpoint
+
+Tables = Iterator[tuple[Table, Layout]]
+
+READING_SHARE = 0.8  # of the job's progress
+
+
+@dataclass(frozen=True)
+class TickFile:
+    reading: TickReading
+    symbols: list[SymbolDays]
+    notes: list[str]
+    signature: str
+
+
+def read_tick_file(
+    source: Source,
+    options: TickOptions,
+    checkpoint: Checkpoint = no_checkpoint,
+    exchange_of: ExchangeOf = lambda symbol: None,
+) -> TickFile:
+    tables = source.tables(options, intraday=True)
+    table, layout = next(tables)
+    _check_is_intraday(table, layout)
+    candidates = market_guess.assumptions(table, layout, options)
+    order, was_read = _date_order(source, table, layout, options, candidates[0], checkpoint)
+    rest: Tables | None = None if was_read else chain([(table, layout)], tables)
+
+    refusal = None
+    while candidates:
+        assumption = candidates.pop(0)
+        gathering = Gathering(assumption, options, source.limits)
+        with closing(gathering.store):
+            _gather(
+                gathering, source, rest or source.tables(options, intraday=True), options, order, checkpoint
+            )
+            rest = None
+            outside, rows = gathering.rows_outside(), gathering.rows()
+            if market_guess.fits(assumption, outside / rows, gathering.has_local_times):
+                file = _measure(gathering, source, options, order, exchange_of, checkpoint)
+                if not market_guess.is_shifted(
+                    assumption, outside / rows, gathering.has_local_times, _short_share(file)
+                ):
+                    return file
+        if refusal is None:
+            refusal = market_guess.outside_hours(assumption, outside, rows, gathering.has_local_times)
+            calendar = assumption.is_guess and market_guess.round_the_clock_calendar(
+                gathering.week, gathering.span()
+            )
+            candidates = (
+                [market_guess.assume(calendar, table, layout, options, True)] if calendar else candidates
+            )
+    assert refusal is not None
+    raise refusal
+
+
+def _short_share(file: TickFile) -> float:
+    days = [day for symbol in file.symbols for day, _ in symbol.measured()]
+    return sum(DayFlag.SHORT in day.flags for day in days) / max(len(days), 1)
+
+
+def _check_is_intraday(table: Table, layout: Layout) -> None:
+    dates = set(sampled_dates(table, layout))
+    if len(dates) > 1 and times_per_date(table, layout) == 1:
+        raise InputError(
+            "daily_file",
+            "The file has one row a day, not trades, quotes or intraday bars. Send it to "
+            "PUT /v1/series/{name}/file.",
+        )
+    if "time" not in layout.columns:
+        needed = columns_needed(table, "a time of day", "`time_column`")
+        raise InputError(needed.code, f"{needed.detail} A daily file goes to PUT /v1/series/{{name}}/file.")
+
+
+def _date_order(
+    source: Source,
+    table: Table,
+    layout: Layout,
+    options: TickOptions,
+    likely: Assumption,
+    checkpoint: Checkpoint,
+) -> tuple[DateOrder | None, bool]:
+    """Also whether the whole file had to be read for it, because its beginning left it open."""
+    dates = sampled_dates(table, layout)
+    orders = possible_orders(dates)
+    if orders and options.date_order:
+        return options.date_order, False
+    if len(orders) <= 1:
+        return next(iter(orders), options.date_order), False
+    if layout.vendor.dotted_dates and "." in dates[0]:
+        return layout.vendor.dotted_dates, False
+
+    fingerprints, failures = {}, []
+    for order in orders:
+        try:
+            fingerprints[order] = _fingerprint(source, options, order, checkpoint)
+        except InputError as error:
+            failures.append(error)
+    if not fingerprints:
+        raise failures[0]
+    if len(set(fingerprints.values())) > 1:
+        market = f" Give `calendar` and `timezone` too, unless its hours are {likely.describe()}."
+        raise ambiguous_dates(next(filter(None, dates)), market if likely.is_guess else "")
+    return next(iter(fingerprints)), True
+
+
+def _fingerprint(
+    source: Source, options: TickOptions, order: DateOrder, checkpoint: Checkpoint
+) -> tuple[int, ...]:
+    """Of the times under this order, since 03/03 is the same day under either."""
+    hashes = []
+    for table, layout in source.tables(options, intraday=True):
+        _check_is_intraday(table, layout)
+        reader = RowReader(table, layout, options, order, "UTC")
+        for digest in reader.map(lambda rows: hash(rows.times.tobytes()), table.blocks):
+            hashes.append(digest)
+            checkpoint(0.0)
+    return tuple(hashes)
+
+
+def _gather(
+    gathering: Gathering,
+    source: Source,
+    tables: Tables,
+    options: TickOptions,
+    order: DateOrder | None,
+    checkpoint: Checkpoint,
+) -> None:
+    for table, layout in tables:
+        _check_is_intraday(table, layout)
+        reader = RowReader(table, layout, options, order, gathering.assumption.clock)
+        gathering.add_table(reader, lambda: checkpoint(READING_SHARE * source.unpacker.share_read()))
+    if gathering.rows() == 0:
+        if gathering.dropped["other_symbol"]:
+            raise symbol_needed(sorted(gathering.other_symbols), options.symbol)
+        dropped = ", ".join(f"{count:,} as {reason}" for reason, count in gathering.dropped.items())
+        raise InputError("no_rows", f"No row of the file is left to measure. Dropped: {dropped or 'none'}.")
+    gathering.check_files_apart()
+
+
+def _measure(
+    gathering: Gathering,
+    source: Source,
+    options: TickOptions,
+    order: DateOrder | None,
+    exchange_of: ExchangeOf,
+    checkpoint: Checkpoint,
+) -> TickFile:
+    reader, assumption, bars = gathering.reader, gathering.assumption, gathering.bars
+    plan = plan_measuring(reader, bars, options)
+    symbols = measure_symbols(
+        gathering,
+        plan,
+        options,
+        exchange_of,
+        lambda done: checkpoint(READING_SHARE + (1 - READING_SHARE) * done),
+    )
+    code_roles = CODE_ROLES if reader.kind == "trades" else ("symbol", "symbol_suffix", "exchange")
+    roles = [*TIME_ROLES, *reader.price_roles, *code_roles]
+    reading = TickReading(
+        **describe_table(
+            reader.table, reader.layout, roles, gathering.files, source.unpacker.skipped, gathering.dropped
+        ),
+        kind=reader.kind,
+        date_order=order,
+        timezone=assumption.clock if gathering.has_local_times else None,
+        calendar=assumption.market.calendar,
+        units=options.units or "decimal",
+        rows=gathering.rows(),
+        hours=assumption.market.describe_hours(),
+        market_timezone=assumption.market.timezone,
+        interval=write_duration(plan.interval),
+        outliers=plan.cleaning.outliers,
+        bar_length=bars and write_duration(bars.seconds),
+        bar_stamp=bars and bars.stamp,
+        price_scale=reader.price_scale,
+    )
+    outside = gathering.rows_outside() / gathering.rows()
+    notes = market_guess.market_notes(assumption, reader.layout, outside, gathering.has_local_times)
+    return TickFile(reading, symbols, notes + _reading_notes(gathering), reader.table.signature())
+
+
+def _reading_notes(gathering: Gathering) -> list[str]:
+    reader = gathering.reader
+    notes = list(reader.layout.notes)
+    if gathering.bars and gathering.bars.is_assumed:
+        detail = "Nothing shows which end of a bar its time marks; the start was assumed."
+        notes.append(f"{detail} If that is wrong, give `bar_stamp=end`.")
+    if reader.kind == "trades" and "condition" in reader.layout.columns and reader.is_regular is None:
+        detail = "The file's sale conditions are not known, so no trade was dropped for its condition."
+        notes.append(f"{detail} List the regular ones in `conditions`.")
+    if count := gathering.dropped["clock_change"]:
+        detail = (
+            f"{counted(count, 'row')} in the hour that a clock change repeats or skips could not be placed"
+        )
+        notes.append(f"{detail}, and were dropped. Times in UTC avoid this.")
+    return notes

@@ -1,0 +1,188 @@
+"""Cleans and measures the gathered days."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.intraday.bars import Bars
+from app.ingest.intraday.day_flags import DayFlag
+from app.ingest.intraday.day_store import Columns, Key
+from app.ingest.intraday.rows import RowReader
+from app.ingest.intraday.sessionize import Gathering
+from app.ingest.intraday.threads import map_in_order
+from app.ingest.options import TickOptions
+from app.ingest.values.durations import read_duration, write_duration
+from app.markets.sessions import sessions_between
+from app.messages import listed, quoted
+from app.quant.daily import Checkpoint
+from app.quant.ticks.cleaning import CleanDay, Cleaning, RawDay, clean_day
+from app.quant.ticks.measures import MeasuredDay, measure_day
+from app.quant.ticks.outliers import find_outliers
+from app.quant.ticks.rules import RULES, Rule
+
+# The exchange that a symbol's series keeps to, if it has one.
+ExchangeOf = Callable[[str], str | None]
+
+DEFAULT_INTERVAL = 300
+SIGNATURE_INTERVALS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
+ALL_EXCHANGES = "all"
+# A wait for a price is long past half an hour, or past this share of a longer session.
+LONG_WAIT_SECONDS, LONG_WAIT_SHARE = 1800, 0.05
+THIN_COVERAGE = 0.5
+# Of the realized variance to the squared range, which is 0.36 for a random walk and hardly ever 3.
+NOISY_RATIO = 6.0
+WIDEST_BOUNCE = 1.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    cleaning: Cleaning
+    interval: int
+    signature_intervals: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Day:
+    number: int  # days since 1970
+    is_open: bool
+    rows: int
+    removed: dict[Rule, int]
+    measured: MeasuredDay | None
+    flags: DayFlag
+
+
+@dataclass(frozen=True)
+class SymbolDays:
+    symbol: str | None
+    exchange: str | None  # None where rows of every exchange count
+    plan: Plan
+    days: list[Day] = field(default_factory=list)
+
+    def measured(self) -> list[tuple[Day, MeasuredDay]]:
+        return [(day, day.measured) for day in self.days if day.measured]
+
+    def removed(self) -> dict[Rule, int | None]:
+        """Rows that each rule removed; None for a rule that was skipped."""
+        cleaning = self.plan.cleaning
+        return {
+            rule: None if rule in cleaning.skipped else sum(day.removed.get(rule, 0) for day in self.days)
+            for rule in RULES[cleaning.kind]
+        }
+
+
+def plan_measuring(reader: RowReader, bars: Bars | None, options: TickOptions) -> Plan:
+    step = bars.seconds if bars else 1
+    interval = (
+        read_duration(options.interval, "interval")
+        if options.interval
+        else -(-DEFAULT_INTERVAL // step) * step
+    )
+    if interval % step:
+        raise InputError(
+            "invalid_interval",
+            f"Bars of {write_duration(step)} cannot be sampled every {write_duration(interval)}. "
+            "Give an `interval` that is a multiple of their length.",
+        )
+    skipped = set(options.skip_rules or ())
+    # A bar is too long a step for its neighbours to tell a bad print from a jump near the close.
+    outliers = "none" if "outliers" in skipped else options.outliers or ("none" if bars else "bnhls")
+    columns = reader.layout.columns
+    absent: dict[Rule, bool] = {
+        "p3": "exchange" not in columns or (options.exchange or "").lower() == ALL_EXCHANGES,
+        "t1": "correction" not in columns,
+        "t2": reader.is_regular is None,
+        "outliers": outliers == "none",
+    }
+    skipped |= {rule for rule, is_absent in absent.items() if is_absent}
+    cleaning = Cleaning(
+        reader.kind, frozenset(skipped), outliers, options.outlier_tolerance, step if bars else 0
+    )
+    intervals = sorted({interval, *(seconds for seconds in SIGNATURE_INTERVALS if seconds % step == 0)})
+    return Plan(cleaning, interval, tuple(intervals))
+
+
+def measure_symbols(
+    gathering: Gathering, plan: Plan, options: TickOptions, exchange_of: ExchangeOf, checkpoint: Checkpoint
+) -> list[SymbolDays]:
+    keys = gathering.store.rows
+    off_exchange = gathering.reader.layout.vendor.off_exchange
+    by_symbol = {}
+    for symbol in sorted({symbol for symbol, _ in keys}):
+        counts = gathering.inside.get(symbol, Counter())
+        exchange = _exchange(counts, options.exchange or exchange_of(symbol), off_exchange)
+        if "p3" in plan.cleaning.skipped or exchange == ALL_EXCHANGES.upper():
+            exchange = None
+        by_symbol[symbol] = SymbolDays(symbol or None, exchange, plan)
+    _check_exchange_occurs(gathering, plan, options.exchange)
+    numbers = [number for _, number in keys]
+    sessions = sessions_between(gathering.assumption.market, min(numbers), max(numbers))
+
+    def measure(item: tuple[Key, Columns]) -> tuple[str, Day]:
+        (symbol, number), (seconds, prices, exchanges, corrected, irregular) = item
+        exchange = by_symbol[symbol].exchange
+        chosen = (
+            exchanges >= 0 if exchange is None else exchanges == gathering.exchange_numbers.get(exchange, -1)
+        )
+        clean = clean_day(RawDay(seconds, prices, chosen, corrected, irregular), plan.cleaning)
+        length = sessions.seconds_open(number)
+        measured = measure_day(clean, length, plan.interval, plan.signature_intervals)
+        flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
+        flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
+        return symbol, Day(number, length > 0, len(seconds), clean.removed, measured, flags)
+
+    for done, (symbol, day) in enumerate(map_in_order(measure, gathering.store.days())):
+        by_symbol[symbol].days.append(day)
+        checkpoint(done / len(keys))
+    for days in by_symbol.values():
+        _check_is_one_instrument(days)
+    return list(by_symbol.values())
+
+
+def _check_is_one_instrument(days: SymbolDays) -> None:
+    measured = days.measured()
+    torn = [
+        found.values
+        for day, found in measured
+        if DayFlag.NOISY in day.flags and found.values["high"] > WIDEST_BOUNCE * found.values["low"]
+    ]
+    if 2 * len(torn) > len(measured):
+        raise InputError(
+            "erratic_prices",
+            f"The prices jump back and forth between {torn[0]['low']:g} and {torn[0]['high']:g} all day. If "
+            "the file mixes instruments, give `symbol_column`; if that column holds no prices, "
+            "`price_column`.",
+        )
+
+
+def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str | None:
+    if given:
+        return given.upper()
+    return max(sorted(rows), key=lambda code: (code != off_exchange, rows[code]), default=None)
+
+
+def _check_exchange_occurs(gathering: Gathering, plan: Plan, given: str | None) -> None:
+    rows = sum(gathering.inside.values(), Counter[str]())
+    if given and "p3" not in plan.cleaning.skipped and given.upper() not in rows:
+        raise InputError(
+            "unknown_exchange",
+            f"No row in trading hours is from the exchange {quoted(given)}. Give as `exchange` one of "
+            f"{listed((code for code, _ in rows.most_common()), most=20)}, or `all`.",
+        )
+
+
+def _flags(clean: CleanDay, measured: MeasuredDay, length: int, cleaning: Cleaning) -> DayFlag:
+    long_wait = max(LONG_WAIT_SECONDS, LONG_WAIT_SHARE * length, cleaning.bar_seconds)
+    values = measured.values
+    found = {
+        DayFlag.THIN: values["coverage"] < THIN_COVERAGE,
+        DayFlag.SHORT: max(values["first_second"], length - values["last_second"]) > long_wait,
+        DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2,
+        DayFlag.GAP: values["longest_gap"] > long_wait,
+        DayFlag.SPIKE: cleaning.kind == "bars"
+        and cleaning.outliers == "none"
+        and bool(np.any(find_outliers(clean.prices, "bnhls")[1:-1])),
+    }
+    return DayFlag(sum(flag for flag, is_found in found.items() if is_found))

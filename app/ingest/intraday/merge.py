@@ -1,0 +1,197 @@
+"""Merges measured days into a series, and links each day's return to the close before it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from app.errors import InputError
+from app.ingest.intraday.day_flags import DayFlag, flag_notes
+from app.ingest.intraday.measuring import SymbolDays
+from app.ingest.split_adjustment import Split, adjust_for_splits
+from app.markets import calendars
+from app.markets.calendars import Days
+from app.messages import counted, listed
+from app.quant.daily import Floats, Units
+from app.quant.ticks.ranges import range_estimators
+from app.series.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, power_of_units, units_factor
+from app.series.data import SeriesData, date_array, float_array
+
+CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"
+FLAGS, FLAG_BITS, SPLIT = "flags", "_flags", "_split_log_ratio"
+MEASURED = (
+    *("rv", "rv_ss", "rv_pos", "rv_neg", "signed_jump", "bv", "rq", "medrv", "medrq", "minrv"),
+    *("jump_z", "jump_p", "rk", "rk_bandwidth", "open", "high", "low", CLOSE),
+    *("ticks", "coverage", "first_second", "last_second"),
+)
+_LINK_FLAGS = DayFlag.SPANS_MISSING_DAYS | DayFlag.LIKELY_SPLIT | DayFlag.SPLIT_ADJUSTED
+# A correction may take away a bad first or last print, or the only price of an interval or two.
+_SLACK_SECONDS, _SLACK_COVERAGE = 60, 0.03
+_STRANGE_NIGHT, _IMPOSSIBLE_NIGHT = np.log(1.5), np.log(500)
+
+
+@dataclass(frozen=True)
+class Merge:
+    data: SeriesData
+    given: Days  # the days of the file, each of which is in one of the next four
+    added: Days
+    replaced: Days
+    unchanged: Days
+    withheld: Days  # the series has more of these days than the file
+    splits: list[Split]
+    warnings: list[str]
+
+
+def day_columns(days: SymbolDays, units: Units) -> tuple[Days, dict[str, Floats]]:
+    """All that a day's own rows give."""
+    measured = days.measured()
+    dates = np.array([day.number for day, _ in measured]).astype("datetime64[D]")
+    columns = {
+        name: np.array([found.values[name] for _, found in measured], dtype=float) for name in MEASURED
+    }
+    columns = {OPEN_TO_CLOSE: np.log(columns[CLOSE] / columns["open"]), **columns}
+    columns |= range_estimators(*(columns[name] for name in ("open", "high", "low", CLOSE)))
+    columns[FLAG_BITS] = np.array([day.flags for day, _ in measured], dtype=float)
+    return dates, {
+        name: values * units_factor(units) ** power_of_units(name) for name, values in columns.items()
+    }
+
+
+def measured_dates(stored: SeriesData | None) -> Days:
+    """The days of a series that came from intraday files."""
+    if stored is None or stored.dates is None or FLAG_BITS not in stored.float_columns:
+        return np.empty(0, dtype="datetime64[D]")
+    return stored.dates[~np.isnan(stored.floats("coverage"))]
+
+
+def merge_days(
+    stored: SeriesData | None,
+    days: SymbolDays,
+    calendar: str | None,
+    units: Units,
+    splits: str | None,
+    overwrite: bool,
+) -> Merge:
+    given, new = day_columns(days, units)
+    old_dates = given[:0] if stored is None or stored.dates is None else stored.dates
+    dates = np.union1d(old_dates, given)
+    old_rows, rows = np.searchsorted(dates, old_dates), np.searchsorted(dates, given)
+    old_names = stored.float_columns if stored else []
+    names = dict.fromkeys([*old_names, RETURN, CLOSE_TO_CLOSE, OVERNIGHT, *new, SPLIT])
+    columns = {name: np.full(len(dates), np.nan) for name in names}
+    for name in old_names:
+        assert stored is not None
+        columns[name][old_rows] = stored.floats(name)
+
+    is_added = ~np.isin(given, old_dates)
+    is_same = np.all(
+        [columns[name][rows] == values for name, values in new.items() if name != FLAG_BITS], axis=0
+    )
+    is_withheld = _covers_less(new, {name: columns[name][rows] for name in new}) & (not overwrite)
+    is_written = ~is_same & ~is_withheld
+    for name, values in new.items():
+        columns[name][rows[is_written]] = values[is_written]
+
+    touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
+    found, warnings = _link(columns, dates, touched, calendar, units, splits)
+    flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64)
+    shown = rows[~is_withheld]
+    replaced, withheld = given[is_written & ~is_added], given[is_withheld]
+    warnings = flag_notes(dates[shown], flags[shown]) + warnings + _replacement_notes(replaced, withheld)
+
+    arrays = {DATE: date_array(dates)} | {name: float_array(values) for name, values in columns.items()}
+    words = {bits: ",".join(DayFlag(bits).words()) for bits in np.unique(flags).tolist()}
+    arrays[FLAGS] = pa.array([words[bits] for bits in flags.tolist()], pa.string())
+    table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
+    data = replace(stored, table=table) if stored else SeriesData(table, units)
+    if stored is None or stored.calendar != calendar:
+        data = replace(data, calendar=calendar, periods_per_year=calendars.periods_per_year(calendar))
+    return Merge(data, given, given[is_added], replaced, given[is_same], withheld, found, warnings)
+
+
+def _covers_less(new: dict[str, Floats], old: dict[str, Floats]) -> np.ndarray:
+    """A stored day without a coverage came whole from a daily table; only a short day is less than that."""
+    starts_later = new["first_second"] > old["first_second"] + _SLACK_SECONDS
+    ends_earlier = new["last_second"] < old["last_second"] - _SLACK_SECONDS
+    is_sparser = (new["coverage"] < old["coverage"] - _SLACK_COVERAGE) & (new["ticks"] < old["ticks"])
+    is_short = new[FLAG_BITS].astype(np.int64) & DayFlag.SHORT > 0
+    was_daily = np.isnan(old["coverage"]) & ~(np.isnan(old[CLOSE]) & np.isnan(old["rv"]))
+    is_fuller = new["coverage"] > old["coverage"] + 0.25
+    return ((starts_later | ends_earlier) & ~is_fuller) | is_sparser | (was_daily & is_short)
+
+
+def _replacement_notes(replaced: Days, withheld: Days) -> list[str]:
+    notes = []
+    if len(replaced):
+        notes.append(
+            f"The file replaces {counted(len(replaced), 'day')} that the series had ({listed(replaced)})."
+        )
+    if len(withheld):
+        notes.append(
+            f"The file lacks part of what the series has for {counted(len(withheld), 'day')} "
+            f"({listed(withheld)}), so the stored values were kept. Send each day whole in one file, or give "
+            "`overwrite=true`."
+        )
+    return notes
+
+
+def _link(
+    columns: dict[str, Floats],
+    dates: Days,
+    touched: np.ndarray,
+    calendar: str | None,
+    units: Units,
+    option: str | None,
+) -> tuple[list[Split], list[str]]:
+    """Only the touched days are linked anew, so that a return corrected by hand stays."""
+    closes_before = np.concatenate([[np.nan], columns[CLOSE][:-1]])
+    nights = np.log(np.where(np.isnan(columns["open"]), columns[CLOSE], columns["open"]) / closes_before)
+    is_measured = ~np.isnan(columns["coverage"])
+    adjustment = adjust_for_splits(
+        dates,
+        np.where(is_measured | touched, nights, np.nan),
+        option,
+        may_split=calendar != calendars.ALWAYS_OPEN,
+    )
+    touched = touched | (is_measured & (adjustment.log_ratios != np.nan_to_num(columns[SPLIT])))
+    nights += adjustment.log_ratios
+    linked = touched & ~np.isnan(nights)
+    returns = (np.log(columns[CLOSE] / closes_before) + adjustment.log_ratios) * units_factor(units)
+    columns[RETURN][linked] = columns[CLOSE_TO_CLOSE][linked] = returns[linked]
+    columns[OVERNIGHT][linked] = np.where(np.isnan(columns["open"]), np.nan, nights * units_factor(units))[
+        linked
+    ]
+    columns[SPLIT][linked] = adjustment.log_ratios[linked]
+
+    is_likely = np.isin(
+        dates, [np.datetime64(split.date) for split in adjustment.splits if not split.adjusted]
+    )
+    flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64) & ~int(_LINK_FLAGS)
+    flags |= DayFlag.SPANS_MISSING_DAYS * (calendars.days_missing_before(calendar, dates) > 0)
+    flags |= DayFlag.LIKELY_SPLIT * is_likely | DayFlag.SPLIT_ADJUSTED * (adjustment.log_ratios != 0)
+    columns[FLAG_BITS][is_measured] = flags[is_measured]
+
+    sizes = np.where(linked & ~is_likely, np.abs(nights), 0.0)
+    if sizes.max() > _IMPOSSIBLE_NIGHT:
+        row = int(sizes.argmax())
+        raise InputError(
+            "price_mismatch",
+            f"The price goes from {closes_before[row]:g} on {dates[row - 1]} to {columns[CLOSE][row]:g} on "
+            f"{dates[row]}. If it is the same instrument, give `price_scale` or `splits`.",
+        )
+    adjustment = replace(
+        adjustment,
+        splits=[s for s in adjustment.splits if touched[np.searchsorted(dates, np.datetime64(s.date))]],
+    )
+    warnings = adjustment.notes()
+    if len(strange := dates[sizes > _STRANGE_NIGHT]):
+        warnings.append(
+            f"The price changes by more than half overnight on {listed(strange)}. Check that the files are "
+            "of one instrument; for a split, give `splits`."
+        )
+    if len(unlinked := dates[1:][(touched & np.isnan(columns[RETURN]))[1:]]):
+        warnings.append(
+            f"The series has no close before {listed(unlinked)}, so there is no close-to-close return there. "
+            "Send the day before too, or the return to POST /v1/series/{name}/rows."
+        )
+    return adjustment.splits, warnings

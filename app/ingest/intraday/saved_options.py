@@ -1,0 +1,124 @@
+"""The options that a series keeps, so that each day's file is read like those before it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.intraday.file import TickFile
+from app.ingest.intraday.measuring import SymbolDays
+from app.ingest.intraday.merge import measured_dates
+from app.ingest.options import TickOptions
+from app.ingest.sniff.sources import Source
+from app.ingest.split_adjustment import read_splits
+from app.markets import calendars
+from app.series.data import SeriesData
+
+LAYOUT = "layout"
+_HOURS = ("hours", "cut", "market_timezone")
+# Days that differ in these cannot stand in one series.
+_DEFINING = ("calendar", "interval", *_HOURS)
+_CLEANING = ("exchange", "outliers", "outlier_tolerance", "skip_rules", "odd_lots")
+_OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits")
+# The rest hold only for files laid out like the last.
+_OF_THE_LAYOUT = tuple(
+    name for name in TickOptions.model_fields if name not in (*_OF_THE_SERIES, "date", "units")
+)
+
+
+def recall(given: TickOptions, stored: SeriesData | None, source: Source, shared: bool) -> TickOptions:
+    """`given`, completed from the series. With `shared`, only by what holds for other symbols too."""
+    asked = given.model_dump(include=set(TickOptions.model_fields), exclude_none=True)
+    if stored is None:
+        return TickOptions(**asked)
+    kept = {"calendar": stored.calendar, "units": stored.units} | _pick(stored.options, _OF_THE_SERIES)
+    forgotten = ["symbol", "exchange", "splits", "units"] if shared else []
+    if (
+        given.hours
+        or given.cut
+        or (given.calendar and calendars.canonical_name(given.calendar) != stored.calendar)
+    ):
+        forgotten += _HOURS
+    kept = {name: value for name, value in kept.items() if name not in forgotten}
+    if of_layout := _pick(stored.options, _OF_THE_LAYOUT):
+        options = TickOptions(**kept | of_layout | asked)
+        try:
+            if source.first_table(options).signature() == stored.options.get(LAYOUT):
+                return options
+        except InputError:
+            pass  # another kind of file, which is now read on its own terms
+    return TickOptions(**kept | asked)
+
+
+def remember(
+    given: TickOptions, used: TickOptions, file: TickFile, days: SymbolDays, stored: SeriesData | None
+) -> dict[str, Any]:
+    before = stored.options if stored else {}
+    reading = file.reading
+    options = _pick(used.model_dump(mode="json"), (*_OF_THE_SERIES, *_OF_THE_LAYOUT)) | {
+        "calendar": reading.calendar,
+        "interval": reading.interval,
+        "market_timezone": reading.market_timezone if used.hours or used.cut else None,
+        "symbol": days.symbol or before.get("symbol"),
+        "exchange": days.exchange or used.exchange or before.get("exchange"),
+        "date_order": reading.date_order,
+        "splits": _all_splits(before.get("splits"), given.splits),
+        LAYOUT: file.signature,
+    }
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def check_continues(
+    name: str, stored: SeriesData | None, options: Mapping[str, Any], days: SymbolDays
+) -> list[str]:
+    """Refuses days that are measured unlike those they would join; other cleaning draws a warning."""
+    if stored is None:
+        return []
+    others = np.setdiff1d(measured_dates(stored).astype(np.int64), [day.number for day, _ in days.measured()])
+    if len(others) == 0:
+        return []
+
+    def changes(names: tuple[str, ...]) -> str:
+        changed = [name for name in names if stored.options.get(name) != options.get(name)]
+        return ", ".join(
+            f"`{n}` {stored.options.get(n, 'unset')} against {options.get(n, 'unset')}" for n in changed
+        )
+
+    if changed := changes(_DEFINING):
+        raise InputError(
+            "options_conflict",
+            f"The other days of the series {name!r} were measured otherwise than this file's: {changed}. "
+            "Leave that option out, send all the days in one file, or use another series.",
+        )
+    changed = changes(_CLEANING)
+    return [f"The series' other days were cleaned otherwise than this file's: {changed}."] if changed else []
+
+
+def check_takes_days(name: str, stored: SeriesData | None, given: TickOptions) -> None:
+    if stored is None:
+        return
+    if stored.dates is None or stored.calendar in calendars.SPACINGS or stored.periods_per_year < 100:
+        raise InputError(
+            "series_not_daily",
+            f"The series {name!r} is not of dated days, so days cannot be merged into it. Use another "
+            "series.",
+        )
+    if given.units not in (None, stored.units):
+        raise InputError(
+            "options_conflict",
+            f"The series {name!r} is in {stored.units}, not {given.units}. Leave `units` out, or use another "
+            "series.",
+        )
+
+
+def _pick(options: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
+
+
+def _all_splits(before: str | None, given: str | None) -> str | None:
+    """Dated splits add to those given earlier; `auto` and `none` replace them."""
+    if not (read_splits(before) and read_splits(given)):
+        return given or before
+    entries = {entry.strip()[:10]: entry.strip() for entry in f"{before},{given}".split(",")}
+    return ",".join(sorted(entries.values()))

@@ -1,0 +1,1 @@
+"""The scanner cuts blocks of text into typed columns with compiled kernels."""

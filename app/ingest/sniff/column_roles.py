@@ -1,0 +1,252 @@
+"""Gives each column its role: by the caller's options, the vendor, its name, and last its values."""
+
+import re
+from dataclasses import dataclass
+
+from app.errors import InputError
+from app.ingest.options import NO_COLUMN, DecimalMark, FileOptions, TimeFormat
+from app.ingest.sniff.column_names import MEASURE_NAMES, plain_name, roles_of, split_symbol
+from app.ingest.sniff.column_types import Shape, find_ticker_column, find_value_columns, shape_of
+from app.ingest.sniff.table import Table
+from app.ingest.sniff.vendors import Vendor, find_vendor
+from app.ingest.values.numbers import find_decimal_mark
+from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
+from app.messages import listed, quoted
+
+TIME_ROLES = ("date", "time")
+PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
+DAILY_ROLES = ("return", "return_open_close", "return_overnight", *MEASURE_NAMES)
+CODE_ROLES = ("symbol", "symbol_suffix", "exchange", "condition", "correction", "event")
+_UNNAMED_RANK = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: dict[str, int]
+    given: frozenset[str]  # the roles that the caller set
+    formats: dict[str, TimeFormat]  # of the date and time columns
+    dated_times: bool  # whether the time column holds dates too
+    decimal: DecimalMark
+    vendor: Vendor
+    symbol: str | None  # of a file that names its instrument in the header
+    notes: list[str]
+
+    @property
+    def extra_measures(self) -> list[str]:
+        """Measures of the caller's own naming."""
+        return [
+            role
+            for role in self.columns
+            if role not in (*TIME_ROLES, *PRICE_ROLES, *DAILY_ROLES, *CODE_ROLES)
+        ]
+
+
+def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
+    vendor = find_vendor(table)
+    shapes = [shape_of(table.cells(column)) for column in range(table.width)]
+    names, symbol = _names_of_one_symbol(table, shapes, options)
+    overrides = {role: _column_number(table, role, text) for role, text in options.columns().items()}
+    given = {role: column for role, column in overrides.items() if column is not None}
+    columns = {role: at for role, at in vendor.columns.items() if at not in given.values()} | given
+    settled = columns.keys() | overrides.keys()
+
+    free = [column for column in range(table.width) if column not in columns.values()]
+    columns |= _time_columns(table, names, shapes, free, columns, settled, intraday)
+    wanted = (*PRICE_ROLES, *CODE_ROLES) if intraday else (*PRICE_ROLES, "symbol", *DAILY_ROLES)
+    for role in wanted:
+        # Codes are often blank for many rows on end; a blank column of values is of no use.
+        usable = [
+            at for at in free if at not in columns.values() and (role in CODE_ROLES or shapes[at] != "empty")
+        ]
+        if role not in settled and (column := _named(role, names, usable, table)) is not None:
+            columns[role] = column
+    if table.header is None and "symbol" not in settled and not vendor.columns:
+        ticker = find_ticker_column(table, shapes)
+        columns |= {} if ticker is None or ticker in columns.values() else {"symbol": ticker}
+
+    used = [column for role, column in columns.items() if role not in (*TIME_ROLES, *CODE_ROLES)]
+    numeric = [at for at, shape in enumerate(shapes) if shape == "number" and at not in columns.values()]
+    decimal = options.decimal or _decimal_mark(table, used, numeric)
+    notes = []
+    if not used:
+        unknown = [at for at in numeric if not roles_of(names[at]) and not _is_row_number(table, at)]
+        by_symbol = [at for at in unknown if options.symbol and names[at].lower() == options.symbol.lower()]
+        found = find_value_columns(table, by_symbol or unknown, columns.get("symbol"), decimal, intraday)
+        columns |= {role: at for role, at in found.items() if role not in overrides}
+        symbol = options.symbol if by_symbol else symbol
+        if found:
+            roles = ", ".join(f"{quoted(table.label(at))} as the {role}" for role, at in found.items())
+            notes.append(
+                f"No column has a known name, so their values decided: {roles}. Column options override this."
+            )
+    columns = {role: at for role, at in columns.items() if overrides.get(role, at) is not None}
+
+    formats = {
+        role: _time_format(table, role, columns, shapes, names) for role in TIME_ROLES if role in columns
+    }
+    if chosen := options.time_format or vendor.time_format:
+        formats |= dict.fromkeys(list(formats)[-1:], chosen)
+    dated_times = "time" in columns and _holds_dates(table, columns["time"], shapes, formats["time"])
+    if dated_times:
+        columns.pop("date", None)
+        formats.pop("date", None)
+    return Layout(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol, notes)
+
+
+def columns_needed(table: Table, what: str, options: str) -> InputError:
+    header = table.header and f"Its columns are {listed(map(table.label, range(table.width)), most=20)}"
+    seen = header or f"It has no header, and begins {quoted(table.delimiter.join(table.sample[0]))}"
+    return InputError(
+        "columns_needed",
+        f"No column of the file is plainly {what}. {seen}. Give {options}, by name or number.",
+    )
+
+
+def _column_number(table: Table, role: str, text: str) -> int | None:
+    names = table.header or []
+    for same in (str, str.casefold, plain_name):
+        matches = [column for column, name in enumerate(names) if same(name) and same(name) == same(text)]
+        if len(matches) == 1:
+            return matches[0]
+    if text.lower() == NO_COLUMN:
+        return None
+    if text.isascii() and text.isdigit() and 1 <= int(text) <= table.width:
+        return int(text) - 1
+    choices = f"one of {listed(names, most=20)}, or " if names else ""
+    raise InputError(
+        "unknown_column",
+        f"The {role} column {quoted(text)} is not one column of the file. "
+        f"Give {choices}a number from 1 to {table.width}.",
+    )
+
+
+def _names_of_one_symbol(
+    table: Table, shapes: list[Shape], options: FileOptions
+) -> tuple[list[str], str | None]:
+    """Where names carry a symbol, the chosen symbol's lose it and the others' are put out of use."""
+    names = table.header or [""] * table.width
+    parts = [split_symbol(name) for name in names]
+    valued = {*PRICE_ROLES, *DAILY_ROLES}
+    symbols = list(dict.fromkeys(part[0] for part in parts if part and roles_of(part[1]).keys() & valued))
+    numeric_names = [name for name, shape in zip(names, shapes, strict=True) if shape == "number"]
+    if not symbols or any(roles_of(name).keys() & valued for name in numeric_names):
+        return names, None
+    chosen = [symbol for symbol in symbols if symbol.casefold() == (options.symbol or symbol).casefold()]
+    if len(chosen) != 1:
+        if options.columns().keys() - {*TIME_ROLES, *CODE_ROLES}:
+            return names, None
+        raise symbol_needed(symbols, options.symbol)
+    kept = [
+        name if not part else part[1] if part[0] == chosen[0] else "id"
+        for name, part in zip(names, parts, strict=True)
+    ]
+    return kept, chosen[0]
+
+
+def symbol_needed(symbols: list[str], asked: str | None) -> InputError:
+    if asked:
+        return InputError(
+            "unknown_symbol",
+            f"The file has no rows of {quoted(asked)}, only of {listed(symbols, most=20)}. "
+            "Give one of those as `symbol`.",
+        )
+    return InputError(
+        "symbol_needed",
+        f"The file holds several instruments ({listed(symbols, most=20)}), and a series is of one. "
+        "Choose it with `symbol`.",
+    )
+
+
+def _named(role: str, names: list[str], free: list[int], table: Table) -> int | None:
+    ranks = {column: roles_of(names[column])[role] for column in free if role in roles_of(names[column])}
+    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    if role not in CODE_ROLES and any(table.cells(column) != table.cells(best[0]) for column in best):
+        option = "measure_columns" if role in MEASURE_NAMES else f"{role.split('_')[-1]}_column"
+        raise InputError(
+            "ambiguous_columns",
+            f"Columns {listed(f'{column + 1} ({names[column]})' for column in best)} could each be the "
+            f"{role.replace('_', ' ')}. Choose one with `{option}`.",
+        )
+    return best[0] if best else None
+
+
+def _time_columns(
+    table: Table,
+    names: list[str],
+    shapes: list[Shape],
+    free: list[int],
+    columns: dict[str, int],
+    settled: set[str],
+    intraday: bool,
+) -> dict[str, int]:
+    dates: dict[int, tuple[int, ...]] = {}
+    times: dict[int, tuple[int, ...]] = {}
+    for column in free:
+        shape, roles = shapes[column], roles_of(names[column])
+        rank = min(roles.get("date", _UNNAMED_RANK), roles.get("time", _UNNAMED_RANK))
+        if shape == "date":
+            dates[column] = (rank, 0)
+        elif shape in ("stamp", "clock"):
+            times[column] = (rank, shape == "clock")
+        elif shape == "epoch" and (rank < _UNNAMED_RANK or not roles):
+            # An id can pass for an epoch in seconds, but hardly for one in a finer unit.
+            times[column] = (rank, 2, -len(table.cells(column)[0].partition(".")[0]))
+        elif shape != "empty" and not _is_row_number(table, column):
+            # A column named for dates that holds none is taken all the same, to be refused by its row.
+            if roles.get("date") == 0:
+                dates[column] = (_UNNAMED_RANK + 1, 0)
+            elif roles.get("time", 2) < 2 or (shape == "number" and "time" in roles and intraday):
+                times[column] = (rank + 1, 3)
+
+    found = {}
+    if dates and "date" not in settled:
+        found["date"] = min(dates, key=dates.__getitem__)
+    if times and "time" not in settled:
+        time = min(times, key=times.__getitem__)
+        has_date = "date" in found or "date" in columns
+        is_whole_stamp = shapes[time] in ("stamp", "epoch")
+        if not (has_date and is_whole_stamp and (not intraday or "date" in columns)):
+            found["time"] = time
+    return found
+
+
+def _is_row_number(table: Table, column: int) -> bool:
+    cells = table.cells(column)[:20]
+    return (
+        any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1)) and len(cells) > 1
+    )
+
+
+def _decimal_mark(table: Table, used: list[int], numeric: list[int]) -> DecimalMark:
+    """The columns in use decide; the others only where those leave it open."""
+
+    def mark_of(columns: list[int]) -> DecimalMark:
+        return find_decimal_mark((row[at] for row in table.sample for at in columns), table.delimiter)
+
+    try:
+        return mark_of(used or numeric)
+    except InputError:
+        return mark_of(used + numeric)
+
+
+def _time_format(
+    table: Table, role: str, columns: dict[str, int], shapes: list[Shape], names: list[str]
+) -> TimeFormat:
+    column = columns[role]
+    cells = table.cells(column)
+    if shapes[column] != "number":
+        return "epoch" if shapes[column] == "epoch" else "text"
+    counts_from_midnight = role == "time" and (
+        "date" in columns or not re.search("date|stamp", plain_name(names[column]))
+    )
+    if counts_from_midnight and (form := time_of_day_format(cells)):
+        return form
+    if looks_like_excel_dates(cells):
+        return "excel"
+    return "epoch" if max(map(len, cells)) > 8 and all(map(str.isdigit, cells)) else "text"
+
+
+def _holds_dates(table: Table, column: int, shapes: list[Shape], form: TimeFormat) -> bool:
+    if form == "excel":
+        return looks_like_excel_dates(table.cells(column))
+    return form == "epoch" or (form == "text" and shapes[column] != "clock")

@@ -1,0 +1,58 @@
+"""An upload as a sequence of tables whose columns have roles."""
+
+from collections.abc import Iterator
+from typing import IO
+
+from app.ingest.formats.containers import Unpacker
+from app.ingest.options import FileOptions, ReadLimits
+from app.ingest.sniff.column_roles import TIME_ROLES, Layout, find_layout
+from app.ingest.sniff.table import LEADING_ROWS, Table, open_table
+from app.ingest.values.numeric_times import read_times, split_numbers
+from app.ingest.values.timestamps import DAY, is_date, split_stamp
+
+
+class Source:
+    """It can be gone through again, for when a first guess about it proves wrong."""
+
+    def __init__(self, file: IO[bytes], name: str | None, limits: ReadLimits) -> None:
+        self._file, self._name = file, name
+        self.limits = limits
+        self.unpacker: Unpacker
+
+    def tables(self, options: FileOptions, intraday: bool) -> Iterator[tuple[Table, Layout]]:
+        self.unpacker = Unpacker(self._file, self._name, options, self.limits)
+        for member in self.unpacker.members():
+            table = open_table(member, options, self.limits)
+            yield table, find_layout(table, options, intraday)
+
+    def first_table(self, options: FileOptions) -> Table:
+        member = next(Unpacker(self._file, self._name, options, self.limits).members())
+        return open_table(member, options, self.limits)
+
+
+def date_role(layout: Layout) -> str | None:
+    """The role of the column that holds the dates."""
+    return "date" if "date" in layout.columns else "time" if layout.dated_times else None
+
+
+def sampled_dates(table: Table, layout: Layout) -> list[str]:
+    """The date in each sampled row, as written; those written as numbers, as days since 1970."""
+    role = date_role(layout)
+    if role is None:
+        return []
+    cells = [row[layout.columns[role]] for row in table.sample]
+    if layout.formats[role] != "text":
+        return [
+            str(day) for day in (read_times(*split_numbers(cells), layout.formats[role])[0] // DAY).tolist()
+        ]
+    return [
+        stamp.date_text if (stamp := split_stamp(cell)) and is_date(stamp.date_text) else "" for cell in cells
+    ]
+
+
+def times_per_date(table: Table, layout: Layout) -> float:
+    """In the leading rows: 1 for a daily file, and for one whose dates cannot be read."""
+    columns = [layout.columns[role] for role in TIME_ROLES if role in layout.columns]
+    stamps = {tuple(row[column] for column in columns) for row in table.sample[:LEADING_ROWS]}
+    dates = set(sampled_dates(table, layout)[:LEADING_ROWS])
+    return 1.0 if dates == {""} else len(stamps) / max(len(dates), 1)

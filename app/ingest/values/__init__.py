@@ -1,0 +1,1 @@
+"""These modules read one cell as a number, a time stamp or a duration."""

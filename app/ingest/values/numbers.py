@@ -1,0 +1,85 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from app.errors import InputError
+from app.ingest.options import DecimalMark
+from app.messages import quoted
+
+MISSING = frozenset(
+    ["", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "nd", "null", "none", "\\n", "<na>"]
+) | {"#n/a", "#n/a n/a", "#nv"}
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩]|USD|EUR|GBP|JPY|CHF|PLN|SEK|CAD|AUD|zł|kr)"
+_DRESSED = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])?\s*{_CURRENCY}?\s*(?P<inner_sign>[-+])?"
+    r"(?P<digits>[0-9.,][0-9.,'’\s]*?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
+    rf"\s*(?:%|{_CURRENCY})?(?P<late_sign>-)?(?(open)\))"
+)
+_DIGITS = {
+    decimal: re.compile(
+        rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{group}'’\s][0-9]{{3}})+|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}})"
+        rf"(?:{mark}([0-9]*))?"
+    )
+    for decimal, mark, group in (("point", r"\.", ","), ("comma", ",", r"\."))
+}
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?")
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
+def read_number(text: str, decimal: DecimalMark) -> float | None:
+    """NaN for a mark of a missing value, and None for what is no number. A percent sign is ignored."""
+    if decimal == "point" and _PLAIN.fullmatch(text):
+        return float(text)
+    if is_missing(text):
+        return math.nan
+    dressed = len(text) < 100 and _DRESSED.fullmatch(text.replace("−", "-").replace("–", "-"))
+    digits = dressed and _DIGITS[decimal].fullmatch(dressed["digits"])
+    if not dressed or not digits or not (digits[1] or digits[2]):
+        return None
+    signs = [sign for sign in dressed.group("open", "sign", "inner_sign", "late_sign") if sign]
+    whole = re.sub(r"\D", "", digits[1])
+    value = float(f"0{whole}.{digits[2] or 0}{dressed['exponent'] or ''}")
+    if len(signs) > 1 or math.isinf(value):
+        return None
+    return -value if signs and signs[0] != "+" else value
+
+
+def is_number(text: str) -> bool:
+    """Under either decimal mark."""
+    value = read_number(text, "point")
+    if value is None:
+        return read_number(text, "comma") is not None
+    return not math.isnan(value)
+
+
+def find_decimal_mark(cells: Iterable[str], delimiter: str) -> DecimalMark:
+    """The mark under which more cells are numbers. `1,234` is a number under both, and decides nothing."""
+    votes = {"point": 0, "comma": 0}
+    undecided = ""
+    has_bare_integers = False
+    for cell in cells:
+        if "." not in cell and "," not in cell:
+            has_bare_integers |= cell.isdigit() and len(cell) <= 3
+            continue
+        as_point, as_comma = read_number(cell, "point"), read_number(cell, "comma")
+        if (as_point is None) != (as_comma is None):
+            votes["comma" if as_point is None else "point"] += 1
+            if max(votes.values()) >= 25:
+                break
+        elif as_point is not None and not math.isnan(as_point):
+            undecided = cell
+    if any(votes.values()):
+        return "comma" if votes["comma"] > votes["point"] else "point"
+    # Semicolons come from the countries where 998 is followed by 1.002.
+    if "," in undecided or (undecided and delimiter == ";" and has_bare_integers):
+        raise InputError(
+            "ambiguous_numbers",
+            f"The mark in {quoted(undecided)} could be a decimal mark or separate thousands. "
+            "Give `decimal=point` or `decimal=comma`.",
+        )
+    return "point"

@@ -1,0 +1,53 @@
+"""What jobs of every kind have in common."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from app import __version__
+from app.schemas import Reply, Request
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class JobResult(Reply):
+    """What it takes, beside the job's `request`, to reproduce a result. The worker fills it in."""
+
+    series_version: int | None = Field(default=None, description="The version of the series that was read.")
+    seed: int | None = None
+    voldesk_version: str = __version__
+
+
+class JobError(Reply):
+    code: str
+    detail: str
+
+
+class JobSummary(Reply):
+    id: str
+    kind: str
+    status: Status
+    progress: float = Field(description="From 0 to 1.")
+    series: str | None = Field(description="The name of the series that the job reads or writes.")
+    error: JobError | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class JobDetails(JobSummary):
+    request: dict[str, Any] = Field(description="The request, with its defaults filled in.")
+    warnings: list[str]
+    tables: list[str] = Field(description="Names for `GET /v1/jobs/{id}/tables/{name}`.")
+
+
+class JobPage(Reply):
+    items: list[JobSummary]
+    next_cursor: str | None
+
+
+class RefreshRequest(Request):
+    """The internal job that brings one live forecast up to date."""
+
+    name: str

@@ -1,1 +1,0 @@
-"""Requests and results as clients see them."""

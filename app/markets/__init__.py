@@ -1,0 +1,1 @@
+"""Calendars, sessions and time zones say when a market trades."""

@@ -1,0 +1,64 @@
+"""What a daily file's dates say about its market."""
+
+from typing import Literal
+
+import numpy as np
+
+from app.errors import InputError
+from app.markets import calendars
+from app.markets.calendars import ALWAYS_OPEN, NEW_YORK, Days
+from app.messages import counted, listed
+
+_USUAL_GAPS = {"weekly": (5, 10), "monthly": (25, 35), "quarterly": (80, 100)}
+_LONGEST_CLOSURE = 4  # weekdays, where the holidays are not known
+
+
+def row_order(dates: Days | None) -> Literal["oldest-first", "newest-first", "unsorted"]:
+    if dates is None or (dates[1:] >= dates[:-1]).all():
+        return "oldest-first"
+    return "newest-first" if (dates[1:] <= dates[:-1]).all() else "unsorted"
+
+
+def check_utc_dates(dates: Days) -> None:
+    """Midnight east of Greenwich is the evening before in UTC, which makes a week from Sunday to Thursday."""
+    sundays, fridays = (np.is_busday(dates, weekmask=day).sum() for day in ("Sun", "Fri"))
+    if fridays < sundays / 2:
+        raise InputError(
+            "timezone_needed",
+            "The rows are stamped in UTC and fall on Sundays, so the dates may be a day early. Give the "
+            "market's `timezone`, or `timezone=UTC` to keep them.",
+        )
+
+
+def _usual_gap(dates: Days) -> float:
+    return float(np.median(np.diff(dates).astype(int)))
+
+
+def likely_calendar(dates: Days | None) -> str | None:
+    """New York's only if the weekdays that the file lacks are mainly its holidays."""
+    if dates is None or len(dates) < 3:
+        return None
+    if (gap := _usual_gap(dates)) > _LONGEST_CLOSURE:
+        return next((name for name, (least, most) in _USUAL_GAPS.items() if least <= gap <= most), None)
+    if min(np.is_busday(dates, weekmask=day).mean() for day in ("Fri", "Sat", "Sun")) > 0.1:
+        return ALWAYS_OPEN
+    span = np.arange(dates[0], dates[-1] + 1)
+    weekdays = span[np.is_busday(span)]
+    lacking = np.count_nonzero(~np.isin(weekdays, dates))
+    if lacking == 0:
+        return None
+    holidays = weekdays[~calendars.is_trading_day(NEW_YORK, weekdays)]
+    return NEW_YORK if 2 * len(holidays) >= lacking and np.isin(holidays, dates).mean() < 0.05 else None
+
+
+def gap_notes(dates: Days | None, calendar: str | None, rows: np.ndarray | None = None) -> list[str]:
+    """Of the gaps before `rows` only, if those are given."""
+    if dates is None or len(dates) < 2 or (calendar is None and _usual_gap(dates) > _LONGEST_CLOSURE):
+        return []
+    after_gaps = dates[calendars.days_missing_before(calendar, dates) > (0 if calendar else _LONGEST_CLOSURE)]
+    if rows is not None:
+        after_gaps = np.intersect1d(after_gaps, dates[rows])
+    if len(after_gaps) == 0:
+        return []
+    days = f"{counted(len(after_gaps), 'day')} ({listed(after_gaps)})"
+    return [f"Rows are missing before {days}, so a return there may span missing days."]

@@ -1,0 +1,165 @@
+"""Climbs on one window, and the optima that they found."""
+
+import math
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import Floats
+from app.quant.estimation.coordinates import coordinates_of
+from app.quant.estimation.cusps import climb_on_cusp, highest_near_cusps
+from app.quant.estimation.problem import Problem, evaluate_many, problem_of
+from app.quant.estimation.sqp import ALREADY_KNOWN, CONVERGED, UNFINISHED, UNUSABLE, ascend
+from app.quant.models.sample import Sample
+
+# Twice the log-likelihood that the last step may promise: a refit ends within about 0.001 standard errors.
+FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
+# A local optimum this far behind the best may overtake it as a window rolls on.
+_RIVAL_MARGIN = 15.0
+_MOST_RIVALS = 3
+_SAME_PEAK = 1e-4
+
+
+class Optimum(NamedTuple):
+    arguments: Floats
+    loglik: float
+    converged: bool
+    curvature: Floats
+    passes: int = 0
+    # Lower local optima, kept for the next window.
+    rivals: tuple["Optimum", ...] = ()
+    # Which of the model's starts the next window should try as well; None where other optima are unlikely.
+    next_start: int | None = None
+
+
+class Search:
+    def __init__(self, sample: Sample, tolerance: float) -> None:
+        self.sample = sample
+        self.space = coordinates_of(sample.spec)
+        self.problem: Problem = problem_of(sample)
+        self.tolerance = tolerance
+        self.found: list[Optimum] = []
+        self.passes = 0
+        self._budget = 600 + 40 * len(self.space.free)
+        self._may_have_cusps = bool(sample.program.powers) and "mu" in self.space.estimated
+
+    def _ascend(self, arguments: Floats, curvature: Floats, budget: int) -> tuple[int, float, float]:
+        known = [optimum.arguments for optimum in self.found if optimum.converged]
+        points = np.array(known) if known else np.empty((0, len(arguments)))
+        status, first, loglik, passes = ascend(
+            self.problem, arguments, curvature, points, self.tolerance, budget
+        )
+        self.passes += passes
+        return status, first, loglik
+
+    def climb(self, start: Floats, curvature: Floats | None = None) -> float:
+        """Returns the log-likelihood gained."""
+        free, arguments = self.space.free, start.copy()
+        curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
+        # A climb that is slow to end is more likely circling a cusp than still on its way.
+        first_budget = self._budget // 8 if self._may_have_cusps else self._budget
+        status, first, loglik = self._ascend(arguments, curvature, first_budget)
+        if status == UNFINISHED and self._may_have_cusps:
+            if peak := self._cusp_near(arguments):
+                self._keep(peak)
+                if peak.loglik > loglik - 1e-6:
+                    return peak.loglik - first
+            status, _, loglik = self._ascend(arguments, curvature, self._budget)
+        if status not in (UNUSABLE, ALREADY_KNOWN):
+            self._keep(Optimum(arguments, loglik, status == CONVERGED, curvature))
+        return loglik - first if status != UNUSABLE else np.inf
+
+    def adopt(self, other: Optimum) -> None:
+        """Takes in what another search of this window found."""
+        self.passes += other.passes
+        for optimum in (other._replace(rivals=()), *other.rivals):
+            self._keep(optimum)
+
+    def _keep(self, optimum: Optimum) -> None:
+        self.found.append(optimum)
+        # A failed climb counts as the higher only if it is clearly so.
+        self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
+
+    def _cusp_near(self, start: Floats) -> Optimum | None:
+        found = climb_on_cusp(self.problem, start, self._cusps(start), self.tolerance, self._budget)
+        return found and Optimum(found[0], found[1], True, found[2])
+
+    def _cusps(self, arguments: Floats) -> Floats:
+        """The values of mu's coordinate at which a day's residual is zero."""
+        return self.sample.columns["return"][: self.problem.days] / self.space.units(arguments)[0]
+
+    def _try_other_cusps(self) -> None:
+        """Where the best optimum so far has cusps around it, climbs from the highest of them too."""
+        if self._may_have_cusps and self.found:
+            best = self.found[0]
+            if any(self.space.named(best.arguments).get(name, 1) < 1 for name in self.sample.program.powers):
+                for start in highest_near_cusps(self.problem, best.arguments, self._cusps(best.arguments)):
+                    if peak := self._cusp_near(start):
+                        self._keep(peak)
+                    else:
+                        self.climb(start)
+
+    def starts(self) -> Floats:
+        sample, program = self.sample, self.sample.program
+        window = sample.estimation_window()
+        if not window.variance > 0:
+            raise InputError("constant_series", "The returns are constant: there is nothing to model.")
+        mean = float(window.columns["return"].sum()) / sample.window
+        common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.law.guess}
+        guesses = [common | guess for guess in program.model.guesses(window)]
+        return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.found) and self.found[0].converged
+
+    def by_scipy(self, start: Floats) -> Floats:
+        """Where another optimiser gets to, as a start for a climb that then checks it."""
+        from scipy.optimize import minimize
+
+        space, days = self.space, self.problem.days
+        point = start.copy()
+
+        def results(free: Floats) -> Floats:
+            point[space.free] = free
+            self.passes += 1
+            return evaluate_many(self.problem, point[None])[0]
+
+        def objective(free: Floats) -> tuple[float, Floats]:
+            row = -results(free)[0] / days
+            return (row[0], row[1:]) if np.isfinite(row[0]) else (1e6, np.zeros(len(free)))
+
+        if len(space.free):
+            limits = {"type": "ineq", "fun": lambda x: results(x)[1:, 0], "jac": lambda x: results(x)[1:, 1:]}
+            with warnings.catch_warnings(action="ignore"):
+                answer = minimize(
+                    objective,
+                    np.clip(start[space.free], space.lower, space.upper),
+                    jac=True,
+                    method="SLSQP",
+                    bounds=list(zip(space.lower, space.upper, strict=True)),
+                    constraints=[limits] if len(space.rows) > 1 else [],
+                    options={"maxiter": 200, "ftol": 1e-10},
+                )
+            point[space.free] = answer.x
+        return point
+
+    def best(self, next_start: int | None) -> Optimum:
+        self._try_other_cusps()
+        if not self.found:
+            held = " Check the fixed parameters." if self.sample.spec.fixed else ""
+            raise InputError(
+                "estimation_failed",
+                f"No admissible parameters of {self.sample.spec.name} give a finite likelihood on "
+                f"these days.{held}",
+            )
+        best = self.found[0]
+        rivals = [
+            other
+            for above, other in pairwise(self.found)
+            if other.converged and above.loglik - _SAME_PEAK > other.loglik > best.loglik - _RIVAL_MARGIN
+        ]
+        return best._replace(passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)

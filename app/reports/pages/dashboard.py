@@ -1,0 +1,68 @@
+"""The front page: live forecasts, one of them in detail, series and recent jobs."""
+
+from collections.abc import Mapping
+
+from pydantic_core import from_json
+
+from app.features.live.polling import forecast_json
+from app.jobs.runtime import Workspace
+from app.reports import formats
+from app.reports.blocks import Cell, Table, address
+from app.reports.formats import Json
+from app.reports.pages.live import live_report
+from app.reports.pages.rendering import render
+from app.reports.tables.forecasts import live_table
+from app.reports.tables.jobs import jobs_table
+from app.store import forecasts, series
+from app.store.database import as_datetime
+
+PAGE = 100
+
+
+def _series_table(rows: list[Json]) -> Table:
+    return Table.of(
+        "",
+        rows,
+        {
+            "Series": lambda row: row.name,
+            "Rows": lambda row: formats.count(row.rows),
+            "From": lambda row: row.first_date and str(row.first_date),
+            "To": lambda row: row.last_date and str(row.last_date),
+            "Units": lambda row: row.units,
+            "Calendar": lambda row: row.calendar or "weekdays",
+            "Version": lambda row: formats.count(row.version),
+            "Changed (UTC)": lambda row: formats.moment(as_datetime(row.created_at)),
+            "Table": lambda row: Cell("CSV", link=address("v1", "series", row.name, "rows", format="csv")),
+        },
+    )
+
+
+def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Json], caller: object) -> str:
+    """`view` is the query: the `forecast` to show in detail, and where each list's page begins."""
+    with workspace.connect() as connection:
+        live = forecasts.list_forecasts(connection, workspace.name, view.get("forecasts_after"), PAGE + 1)
+        stored = series.list_series(connection, workspace.name, view.get("series_after"), PAGE + 1)
+        chosen = (
+            forecasts.find_forecast(connection, workspace.name, view["forecast"])
+            if "forecast" in view
+            else None
+        )
+    missing = view.get("forecast") if chosen is None else None
+    if chosen is None and missing is None and live:
+        chosen = live[0]
+
+    def next_page(name: str, rows: list[Json]) -> str | None:
+        return address(**{**view, name: rows[PAGE - 1].name}) if len(rows) > PAGE else None
+
+    return render(
+        "dashboard.html",
+        caller=caller,
+        forecasts=live_table([from_json(forecast_json(row)) for row in live[:PAGE]], view),
+        more_forecasts=next_page("forecasts_after", live),
+        live=chosen and from_json(forecast_json(chosen)),
+        report=chosen and live_report(workspace, forecast_json(chosen), chosen.latest_version),
+        missing=missing,
+        series=_series_table(stored[:PAGE]),
+        more_series=next_page("series_after", stored),
+        jobs=jobs_table(jobs),
+    )

@@ -1,0 +1,157 @@
+"""The report of a backtest or a comparison."""
+
+from collections import defaultdict
+
+from app.reports import formats
+from app.reports.blocks import Block, Cell, HeatCell, HeatMap, Report, Section, Table, Tone, Width
+from app.reports.formats import Json, count, fixed, number
+from app.reports.job_tables import JobTables
+from app.reports.plots import evaluation as plots
+from app.reports.tables import rankings
+from app.reports.tables.fits import tested
+
+_MOST_IN_THE_HEAT_MAP, _MOST_LOSSES, _MOST_ROWS = 50, 10, 1000
+_SIZES = (0.10, 0.05, 0.01)
+_LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
+
+
+def evaluation_report(job: Json, tables: JobTables) -> Report:
+    result, request = job["result"], job["request"]
+    if (by := result["ranked_by"]) is None:
+        title = f"Comparison of {len(result['criteria'])} fits"
+        return Report(title, sections=[Section("Fits", rankings.compared_fits_tables(result))])
+    labels = [row["model"] for row in result["ranking"]]
+    scored = [row["model"] for row in result["ranking"] if row["rank"] is not None]
+    spa = [row for row in tables.rows("spa", loss=[by["loss"]]) if _key(row) == _key(by)]
+    benchmark = spa[0]["benchmark"] if spa else scored[-1]
+    differences: list[Block] = [
+        *plots.cumulative_differences(result, tables, benchmark),
+        *_heat_map(tables, by, scored[:_MOST_IN_THE_HEAT_MAP], len(scored)),
+        _superior_ability(spa),
+    ]
+    sections = [
+        Section("Ranking", [rankings.ranking_table(result)], _window(result)),
+        Section("Differences between models", differences),
+        Section("Value at risk", [*plots.breaches(result, tables), _risk_tests(tables, labels)]),
+        Section(
+            "Other losses and horizons", [*_all_losses(tables, labels), _regressions(tables, labels, by)]
+        ),
+        Section("Parameter paths", *plots.parameter_paths(result, tables)),
+    ]
+    title = f"{job['kind'].title()} of {len(labels)} model{'s' * (len(labels) > 1)}"
+    return Report(title, rankings.ranking_facts(result, request["mcs"]["confidence"]), sections)
+
+
+def _key(about: Json) -> tuple[Json, ...]:
+    return tuple(about[name] for name in ("loss", "horizon", "level", "measurement"))
+
+
+def _in_order(rows: list[Json], labels: list[str]) -> list[Json]:
+    places = {label: place for place, label in enumerate(labels)}
+    return sorted(rows, key=lambda row: places[row["model"]])
+
+
+def _window(result: Json) -> str:
+    if (window := result.get("window")) is None:
+        return ""
+    if window["kind"] == "fixed":
+        return f"Estimated once, on the first {window['size']:,} days."
+    often = "day" if window["refit_every"] == 1 else f"{window['refit_every']:,} days"
+    size = "of" if window["kind"] == "rolling" else "from"
+    return f"{window['kind'].title()} window {size} {window['size']:,} days, refitted every {often}."
+
+
+def _heat_cell(row: Json, model: str, other: str, sign: int) -> HeatCell:
+    difference, p_value = sign * row["difference"], row["p_value"]
+    strength = 0 if p_value is None else sum(p_value < size for size in _SIZES)
+    statistic = None if row["statistic"] is None else sign * row["statistic"]
+    hint = f"{model} less {other}: {number(difference, 3)}, p-value {formats.p_value(p_value)}"
+    text = fixed(statistic, 1) if abs(statistic or 0) < 9.95 else formats.fixed(statistic, 0)
+    return HeatCell(text, strength if difference > 0 else -strength, hint)
+
+
+def _heat_map(tables: JobTables, by: Json, labels: list[str], total: int) -> list[HeatMap]:
+    cells = {}
+    for row in tables.rows("dm", loss=[by["loss"]], model=labels, other=labels):
+        if _key(row) == _key(by):
+            for model, other, sign in ((row["model"], row["other"], 1), (row["other"], row["model"], -1)):
+                cells[model, other] = _heat_cell(row, model, other, sign)
+    note = (
+        "Blue and negative: the row's model has the lower loss. The three shades are significant at 10%, 5% "
+        "and 1%, pair by pair."
+    )
+    if total > len(labels):
+        note += f" The best {len(labels)} of {total} models are shown."
+    rows = [[cells.get((model, other)) for other in labels] for model in labels]
+    width: Width = "half" if len(labels) <= 8 else "full"
+    return [HeatMap("Diebold-Mariano statistics", labels, rows, note, width)] if cells else []
+
+
+def _superior_ability(rows: list[Json]) -> Table:
+    return Table.of(
+        "Does any model beat the benchmark?",
+        [row for row in rows if row["model"] is None],
+        {
+            "Benchmark": lambda row: row["benchmark"],
+            "SPA p-value": lambda row: tested(row["consistent_p_value"]),
+            "Reality Check p-value": lambda row: tested(row["reality_check_p_value"]),
+        },
+        "A small p-value says yes, allowing for the number of models tried.",
+        "half",
+    )
+
+
+def _risk_tests(tables: JobTables, labels: list[str]) -> Table:
+    rows = sorted(_in_order(tables.rows("var"), labels), key=lambda row: row["level"])
+    note = "p-values; marked where rejected at 5%. The ES test is McNeil and Frey's."
+    return Table.of(
+        "Tests of one-day VaR and expected shortfall",
+        rows[:_MOST_ROWS],
+        {
+            "Level": lambda row: formats.confidence(row["level"]),
+            "Model": lambda row: row["model"],
+            "Breaches": lambda row: count(row["hits"]),
+            "Expected": lambda row: fixed(row["expected_hits"], 1),
+            "Kupiec": lambda row: tested(row["kupiec_p_value"]),
+            "Independence": lambda row: tested(row["independence_p_value"]),
+            "Dynamic quantile": lambda row: tested(row["dynamic_quantile_p_value"]),
+            "ES": lambda row: tested(row["mcneil_frey_p_value"]),
+            "Basel, last 250": lambda row: Cell(
+                row["recent_traffic_light"], _LIGHTS[row["recent_traffic_light"]]
+            ),
+            "Verdict": lambda row: rankings.verdict(row["verdict"]),
+        },
+        note + (f" The first {_MOST_ROWS:,} rows of “var” are shown." if len(rows) > _MOST_ROWS else ""),
+    )
+
+
+def _all_losses(tables: JobTables, labels: list[str]) -> list[Table]:
+    included = {(row["model"], _key(row)) for row in tables.rows("mcs") if row["included"]}
+    columns: dict[str, dict[str, Cell]] = defaultdict(dict)
+    for row in tables.rows("losses"):
+        tone: Tone | None = "good" if (row["model"], _key(row)) in included else None
+        columns[f"{rankings.loss_name(row)}, horizon {row['horizon']}"][row["model"]] = Cell(
+            number(row["value"]), tone
+        )
+    note = "Green: in the model confidence set."
+    if len(columns) > _MOST_LOSSES:
+        note += f" The table “losses” has {len(columns) - _MOST_LOSSES} more."
+    shown = {header: cells.get for header, cells in list(columns.items())[:_MOST_LOSSES]}
+    return [Table.of("Mean losses", labels, {"Model": str, **shown}, note)] if len(columns) > 1 else []
+
+
+def _regressions(tables: JobTables, labels: list[str], by: Json) -> Table:
+    rows = [row for row in tables.rows("mincer_zarnowitz") if row["horizon"] == by["horizon"]]
+    return Table.of(
+        f"Mincer-Zarnowitz regressions, horizon {by['horizon']}",
+        _in_order(rows, labels),
+        {
+            "Model": lambda row: row["model"],
+            "Intercept": lambda row: number(row["intercept"], 3),
+            "Slope": lambda row: fixed(row["slope"], 3),
+            "R²": lambda row: fixed(row["r_squared"], 3),
+            "p-value": lambda row: tested(row["p_value"]),
+            "Weighted p-value": lambda row: tested(row["weighted_p_value"]),
+        },
+        "The proxy on the forecast. An unbiased forecast has intercept 0 and slope 1.",
+    )

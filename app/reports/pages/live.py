@@ -1,0 +1,137 @@
+"""One live forecast in detail: its term structure, and how its earlier forecasts turned out."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+from pydantic_core import from_json
+
+from app.features.live.history import day_reader, describe_history
+from app.features.live.schemas import HistoryEntry, RunningScore
+from app.features.live.summary import Summary
+from app.jobs.runtime import Workspace
+from app.quant.evaluation.proxy import SQUARED_RETURN
+from app.reports import formats
+from app.reports.blocks import Block, Cell, Fact, Picture, Record, Report, Section, Table
+from app.reports.formats import Json, confidence, percent
+from app.reports.job_tables import day_axis
+from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, plot
+from app.reports.plots.forecast import term_structure
+from app.reports.tables import forecasts
+from app.store import forecasts as store
+
+_RECENT_DAYS, _ROWS = 90, 6
+
+
+# The dashboard asks again every few seconds, and mostly nothing has changed.
+@lru_cache(maxsize=64)
+def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Report:
+    """`answer` is what a poll gets; with the series' latest version, it decides all that is shown."""
+    live = from_json(answer)
+    title, forecast, units = live["name"], live["forecast"], live["units"]
+    if forecast is None:
+        return Report(title)
+    with workspace.connect() as connection:
+        rows = store.history_summaries(connection, workspace.name, live["name"])
+    recent = [row for row in rows if row.revision == rows[-1].revision][-_RECENT_DAYS:]
+    entries, score = describe_history(workspace, rows, recent)
+    entries = [entry for entry in entries if not entry.superseded]
+    blocks: list[Block] = [
+        term_structure(forecast, units),
+        _history_table(entries),
+        forecasts.risk_table(forecast, units),
+    ]
+    if recent and (
+        picture := _recent_days(workspace, live, Summary.model_validate_json(recent[-1].summary), entries)
+    ):
+        blocks.insert(0, picture)
+    blocks.append(forecasts.members_table(forecast, units))
+    facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score)]
+    if change := live["change"]:
+        before = f"from {percent(change['previous_annualized_volatility'], units)}"
+        points = change["annualized_volatility"] * formats.to_percent(units)
+        facts.insert(1, Fact("Change", f"{points:+z.2f} pts", before))
+    return Report(title, facts, [Section("", blocks, " ".join(forecasts.forecast_cautions(forecast)))])
+
+
+def _score_facts(score: RunningScore) -> Iterator[Fact]:
+    for risk in score.risk[:1]:
+        expected = f"{risk.level * risk.n:,.1f} expected"
+        yield Fact(f"{confidence(risk.level)} VaR breaches", f"{risk.hits:,} in {risk.n:,}", expected)
+    if score.qlike is not None:
+        yield Fact("Running QLIKE", formats.number(score.qlike, 3), f"over {score.n:,} forecasts")
+
+
+def _recent_days(
+    workspace: Workspace, live: Json, summary: Summary, entries: list[HistoryEntry]
+) -> Picture | None:
+    """None if the series is gone, or has lost the columns."""
+    if (
+        found := day_reader(workspace)(live["series"], summary.units, summary.returns, summary.proxy)
+    ) is None:
+        return None
+    series, proxy = found
+    days = np.arange(1.0, len(series) + 1) if series.dates is None else series.dates.astype(float)
+    days, proxy = days[-_RECENT_DAYS:], summary.proxy_scale * proxy[-_RECENT_DAYS:]
+    realized = formats.to_percent(summary.units) * np.sqrt(series.periods_per_year * np.maximum(proxy, 0))
+    name = "absolute return" if summary.proxy == SQUARED_RETURN else f"realized ({summary.proxy})"
+    marks = [Mark("spikes", days, realized, GREY, name)]
+    published = [
+        (day, entry.forecast.steps[0].annualized_volatility * formats.to_percent(entry.units))
+        for entry in entries
+        if entry.outcome and (day := _position(entry.outcome.target)) >= days[0]
+    ]
+    if published:
+        targets, values = np.transpose(sorted(published))
+        marks.append(Mark("line", targets, values, BLUE, "as published"))
+    steps, origin = live["forecast"]["steps"][: _RECENT_DAYS // 3], live["forecast"]["origin"]
+    if (origin is None) == (series.dates is None):
+        spacing = np.median(np.diff(days))
+        last = days[-1] if origin is None else _position(origin)
+        ahead = [_position(step["date"]) if step["date"] else last + spacing * step["step"] for step in steps]
+        volatility = [step["annualized_volatility"] * formats.to_percent(live["units"]) for step in steps]
+        marks.append(Mark("line", ahead, volatility, ORANGE, "ahead"))
+    note = (
+        ""
+        if summary.proxy_scale == 1
+        else f"{summary.proxy} is scaled by {summary.proxy_scale:.3g} to add the night."
+    )
+    return plot(
+        "Recent history, annualised", marks, day_axis(series.dates is not None), VOLATILITY, note=note
+    )
+
+
+def _position(day: date | str | int) -> float:
+    return float(day if isinstance(day, int) else np.datetime64(day, "D").astype(int))
+
+
+def _history_row(entry: HistoryEntry) -> Record:
+    step, outcome = entry.forecast.steps[0], entry.outcome
+    row: Record = {
+        "Made on": str(entry.origin),
+        "Forecast": percent(step.annualized_volatility, entry.units),
+    }
+    if outcome is None:
+        return row
+    if outcome.proxy is not None and outcome.proxy >= 0:
+        row["Realized"] = percent(
+            step.annualized_volatility * (outcome.proxy / step.variance) ** 0.5, entry.units
+        )
+    row |= {
+        "Return": percent(outcome.return_, entry.units, sign="+"),
+        "QLIKE": formats.fixed(outcome.qlike, 3),
+    }
+    if outcome.risk:
+        breached = [risk.level for risk in outcome.risk if risk.hit]
+        row["VaR"] = Cell(f"{confidence(min(breached))} breached", "bad") if breached else "held"
+    return row
+
+
+def _history_table(entries: list[HistoryEntry]) -> Table:
+    return Table.of_records(
+        "Latest forecasts, and what followed",
+        [_history_row(entry) for entry in entries[: -_ROWS - 1 : -1]],
+        ["Made on", "Forecast", "Realized", "Return", "QLIKE", "VaR"],
+        width="half",
+    )

@@ -1,0 +1,1 @@
+"""Plots are drawn here as SVG."""
