@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Search
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.rolling import Window, refits
@@ -59,7 +59,7 @@ def sweep(name: str) -> list[tuple[int, bool, float]]:
                 first = np.clip(np.argmax(np.abs(series.returns)) - rng.integers(size), 0, len(series) - size)
             spec = spec_of(name, str(rng.choice(laws)), **({"decay": "estimated"} if name == "ewma" else {}))
             sample = Sample(spec, series[first : first + size])
-            optimum = maximise(sample)
+            optimum = maximize_likelihood(sample)
             outcomes.append((size, optimum.converged, slow_search(sample, rng) - optimum.loglik))
     return outcomes
 

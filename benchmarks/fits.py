@@ -12,7 +12,7 @@ from app.features.fits.handler import fit as fit_job
 from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.estimation.covariance import uncertainty
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 from app.quant.simulation.paths import Simulator
@@ -33,7 +33,7 @@ CASES = {
 
 def fit(spec: Spec, series: DailySeries) -> float:
     sample = Sample(spec, series)
-    optimum = maximise(sample)
+    optimum = maximize_likelihood(sample)
     uncertainty(sample, optimum)
     assert optimum.converged
     return optimum.loglik
@@ -60,7 +60,7 @@ def _our_loglik_at(spec: Spec, series: DailySeries, arch_result: object) -> floa
         t_mean = math.sqrt((theirs["shape"] - 2) / math.pi)
         t_mean *= math.exp(math.lgamma((theirs["shape"] - 1) / 2) - math.lgamma(theirs["shape"] / 2))
         theirs["omega"] += theirs["alpha1"] * (t_mean - math.sqrt(2 / math.pi))
-    return maximise(Sample(spec.holding(**theirs), series)).loglik
+    return maximize_likelihood(Sample(spec.holding(**theirs), series)).loglik
 
 
 def _against_peers(series: DailySeries) -> Iterator[Figure]:

@@ -11,7 +11,7 @@ from redis.retry import Retry
 
 from app.errors import InputError
 from app.settings import Settings
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 
 log = logging.getLogger(__name__)
 
@@ -67,13 +67,13 @@ class CeleryBroker:
         )
         self._down_until = 0.0
 
-    def publish(self, tickets: Sequence[Ticket]) -> None:
+    def publish(self, messages: Sequence[JobMessage]) -> None:
         # After a failure, spare the next requests the same wait. The sweeper publishes their jobs.
-        if not tickets or time.monotonic() < self._down_until:
+        if not messages or time.monotonic() < self._down_until:
             return
         try:
             with self._celery.producer_or_acquire() as producer:
-                for job_id, queue in tickets:
+                for job_id, queue in messages:
                     self._celery.send_task(
                         TASK, (job_id,), queue=queue, producer=producer, ignore_result=True
                     )

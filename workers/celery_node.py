@@ -74,7 +74,7 @@ def _start_consumer(node: str, pool: Pool, size: int) -> BaseProcess:
 
 def _recover_from_dead_processes(runtime: "Runtime", node: str) -> None:
     """Requeue the job of a worker process that has died here, without waiting for its lease."""
-    from app.jobs.lifecycle import take_back
+    from app.jobs.lifecycle import requeue
     from app.store.leases import held_by
 
     # If the database is away, the lease does it later.
@@ -85,7 +85,7 @@ def _recover_from_dead_processes(runtime: "Runtime", node: str) -> None:
             try:
                 os.kill(worker_pid(claim.worker), 0)
             except (ProcessLookupError, PermissionError):
-                take_back(runtime, claim, crashed=True)
+                requeue(runtime, claim, crashed=True)
 
 
 def _drain(consumers: list[BaseProcess], seconds: float) -> None:

@@ -12,7 +12,7 @@ from threading import Condition, Thread
 from typing import get_args
 
 from app.settings import Settings
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 from workers.embedded_process import serve_pipe
 from workers.process import QUEUES, Pool, new_node_name, worker_name
 
@@ -36,9 +36,9 @@ class EmbeddedPool:
         self.on_job_end: Callable[[str], None] = lambda job_id: None
         self.on_worker_death: Callable[[str], None] = lambda name: None
 
-    def publish(self, tickets: Sequence[Ticket]) -> None:
+    def publish(self, messages: Sequence[JobMessage]) -> None:
         with self._changed:
-            for job_id, queue in tickets:
+            for job_id, queue in messages:
                 if job_id not in self._waiting:
                     self._waiting.add(job_id)
                     self._queues[queue].append(job_id)
@@ -101,16 +101,16 @@ class EmbeddedPool:
                 return
         while True:
             match pipe.recv():
-                case ("publish", tickets):
-                    self.publish(tickets)
+                case ("publish", messages):
+                    self.publish(messages)
                 case ("ended", job_id):
                     self.on_job_end(job_id)
                 case ("idle",):
-                    if (ticket := self._next_ticket(pipe, pool)) is None:
+                    if (job_id := self._next_job(pipe, pool)) is None:
                         return
-                    pipe.send(ticket)
+                    pipe.send(job_id)
 
-    def _next_ticket(self, pipe: Connection, pool: Pool) -> str | None:
+    def _next_job(self, pipe: Connection, pool: Pool) -> str | None:
         """None if the pool stops, or if the idle worker died: nothing else makes its pipe readable."""
         with self._changed:
             while not self._is_stopping and not pipe.poll():

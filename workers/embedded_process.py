@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection
 from threading import Lock
 
 from app.settings import Settings
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 from workers.process import Pool, exit_with_parent, start_runner
 
 
@@ -22,8 +22,8 @@ class PipeBroker:
         with self._lock:
             self._pipe.send(message)
 
-    def publish(self, tickets: Sequence[Ticket]) -> None:
-        self.send("publish", tickets)
+    def publish(self, messages: Sequence[JobMessage]) -> None:
+        self.send("publish", messages)
 
     def announce_end(self, job_id: str) -> None:
         self.send("ended", job_id)

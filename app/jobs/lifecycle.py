@@ -13,7 +13,7 @@ from app.store import forecasts, leases
 from app.store import jobs as store
 from app.store.jobs import REFRESH
 from app.store.leases import Claim
-from app.store.queues import Ticket
+from app.store.queues import JobMessage
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
     _after_failure(runtime, claim, error)
 
 
-def take_back(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool = False) -> None:
+def requeue(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool = False) -> None:
     """Give a job to another worker; fail it if it has crashed too many.
 
     With `if_expired`, a worker that has renewed its lease meanwhile keeps the job.
@@ -68,7 +68,7 @@ def take_back(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool
         if crashes is None:
             return
         if crashes < MAX_ATTEMPTS:
-            transaction.tickets.append(Ticket(claim.id, claim.queue))
+            transaction.messages.append(JobMessage(claim.id, claim.queue))
         else:
             _record_failure(transaction, claim, CRASHED)
     if crashes < MAX_ATTEMPTS:
@@ -78,12 +78,12 @@ def take_back(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool
         _after_failure(runtime, claim, CRASHED)
 
 
-def take_back_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> None:
+def requeue_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> None:
     """Requeue the jobs of workers that are known to be gone, without waiting for their leases."""
     with runtime.database.connect() as connection:
         claims = leases.held_by(connection, worker_prefix)
     for claim in claims:
-        take_back(runtime, claim, crashed=crashed)
+        requeue(runtime, claim, crashed=crashed)
 
 
 def _record_failure(transaction: Transaction, claim: Claim, error: VoldeskError) -> None:

@@ -17,13 +17,13 @@ from app.jobs.context import Finisher, JobContext, LeaseLost, Outcome
 from app.jobs.counters import count, count_duration
 from app.jobs.kinds import KINDS
 from app.jobs.lease_keeper import LeaseKeeper
-from app.jobs.lifecycle import after_end, fail_job, take_back
+from app.jobs.lifecycle import after_end, fail_job, requeue
 from app.jobs.runtime import Runtime, Transaction, Workspace
 from app.store import job_tables, leases
 from app.store.database import is_outage
 from app.store.jobs import insert_jobs
 from app.store.leases import Claim
-from app.store.queues import Ticket
+from app.store.queues import JobMessage
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class JobRunner:
         except Exception as error:
             log.exception("job raised an exception")
             if isinstance(error, OSError) or is_outage(error):
-                self._retrying(lambda: take_back(self._runtime, claim, crashed=True))
+                self._retrying(lambda: requeue(self._runtime, claim, crashed=True))
             else:
                 self._retrying(fail_job, self._runtime, claim, INTERNAL_ERROR)
         finally:
@@ -156,7 +156,7 @@ class JobRunner:
             if not leases.await_parts(transaction.connection, claim, len(parts)):
                 raise LeaseLost
             insert_jobs(transaction.connection, rows)
-            transaction.tickets += [Ticket(row["id"], "long") for row in rows]
+            transaction.messages += [JobMessage(row["id"], "long") for row in rows]
 
     def _finish_part(self, part: Claim, chunks: list[dict[str, object]]) -> Claim | None:
         assert part.parent_id is not None

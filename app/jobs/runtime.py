@@ -9,14 +9,14 @@ from sqlalchemy import Connection
 
 from app.settings import Settings
 from app.store.database import Database
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 from app.store.uploads import open_upload_store
 
 
 class Broker(Protocol):
     """Carries job ids to workers. It may lose or repeat them: the database is the only truth."""
 
-    def publish(self, tickets: Sequence[Ticket]) -> None:
+    def publish(self, messages: Sequence[JobMessage]) -> None:
         """Never raises, and returns soon."""
 
     def announce_end(self, job_id: str) -> None:
@@ -30,7 +30,7 @@ class Broker(Protocol):
 class Transaction:
     connection: Connection
     # Published once the transaction has committed.
-    tickets: list[Ticket] = field(default_factory=list)
+    messages: list[JobMessage] = field(default_factory=list)
 
 
 class Runtime:
@@ -45,8 +45,8 @@ class Runtime:
         with self.database.transaction() as connection:
             transaction = Transaction(connection)
             yield transaction
-        if transaction.tickets:
-            self.broker.publish(transaction.tickets)
+        if transaction.messages:
+            self.broker.publish(transaction.messages)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from app.features.series.sources import Source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.store import jobs as store
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 from app.store.uploads import UploadedFile, store_unavailable
 
 log = logging.getLogger(__name__)
@@ -93,7 +93,7 @@ def submit_job(
         raise ConflictError(
             "series_changed", "The version of the series was deleted while the job was posted. Post it again."
         ) from None
-    workspace.runtime.broker.publish([Ticket(job_id, queue)])
+    workspace.runtime.broker.publish([JobMessage(job_id, queue)])
     return job_id
 
 

@@ -7,7 +7,7 @@ from threading import Event, Lock, Thread
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.jobs.counters import flush_counters
-from app.jobs.lifecycle import take_back, take_back_from
+from app.jobs.lifecycle import requeue, requeue_from
 from app.jobs.runtime import Runtime
 from app.store import jobs, leases, monitoring, series
 
@@ -27,7 +27,7 @@ def requeue_expired(runtime: Runtime) -> None:
     with runtime.database.connect() as connection:
         claims = leases.expired(connection)
     for claim in claims:
-        take_back(runtime, claim, crashed=True, if_expired=True)
+        requeue(runtime, claim, crashed=True, if_expired=True)
 
 
 def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
@@ -38,8 +38,8 @@ def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
         depth = runtime.broker.depth(queue)
         if depth is not None and depth < queued:
             with runtime.database.connect() as connection:
-                tickets = leases.take_stale(connection, queue, stale_seconds)
-            runtime.broker.publish(tickets)
+                messages = leases.take_stale(connection, queue, stale_seconds)
+            runtime.broker.publish(messages)
 
 
 def tidy(runtime: Runtime) -> None:
@@ -78,7 +78,7 @@ class Sweeper:
             with self._sweeping:
                 if self._heartbeat is not None:
                     node = self._heartbeat()[0]
-                    take_back_from(self._runtime, f"{node}/", crashed=False)
+                    requeue_from(self._runtime, f"{node}/", crashed=False)
                     with self._runtime.database.connect() as connection:
                         monitoring.beat(connection, node, 0, 0, valid_seconds=0)
                 flush_counters(self._runtime.database)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, ins
 
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
-from app.store.queues import Ticket
+from app.store.queues import JobMessage
 from app.store.tables import jobs
 
 ACTIVE = ("queued", "running")
@@ -47,7 +47,7 @@ def insert_jobs(connection: Connection, values: list[dict[str, Any]]) -> None:
     connection.execute(_INSERT, values)
 
 
-def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> Ticket | None:
+def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> JobMessage | None:
     """Queue a job, unless one with this key is still waiting.
 
     The waiting one is locked instead, so that no worker starts it before this transaction's
@@ -60,7 +60,7 @@ def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any
         .on_conflict_do_update(index_elements=["coalesce_key"], set_={"coalesce_key": key})
     )
     is_new = connection.execute(statement.returning(jobs.c.id)).scalar_one() == job_id
-    return Ticket(job_id, values["queue"]) if is_new else None
+    return JobMessage(job_id, values["queue"]) if is_new else None
 
 
 def has_successor(connection: Connection, job_id: str) -> bool:

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, and_, bindparam, delete, 
 
 from app.store.database import NOW
 from app.store.jobs import ACTIVE
-from app.store.queues import Queue, Ticket
+from app.store.queues import JobMessage, Queue
 from app.store.tables import jobs
 
 JOB_ENDED_CHANNEL = "voldesk_job_ended"
@@ -174,7 +174,7 @@ def count_by_queue(connection: Connection) -> dict[Queue, int]:
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def take_stale(connection: Connection, queue: Queue, seconds: float) -> list[Ticket]:
+def take_stale(connection: Connection, queue: Queue, seconds: float) -> list[JobMessage]:
     """Queued jobs that were last published this long ago, oldest first, now marked as published."""
     stale = (
         select(jobs.c.id)
@@ -182,4 +182,4 @@ def take_stale(connection: Connection, queue: Queue, seconds: float) -> list[Tic
         .with_for_update(skip_locked=True, key_share=True)
     )
     statement = update(jobs).where(jobs.c.id.in_(stale)).values(published_at=NOW).returning(jobs.c.id)
-    return [Ticket(job_id, queue) for job_id in sorted(connection.scalars(statement))]
+    return [JobMessage(job_id, queue) for job_id in sorted(connection.scalars(statement))]

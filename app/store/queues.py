@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 Queue = Literal["short", "refresh", "long"]
 
 
-class Ticket(NamedTuple):
+class JobMessage(NamedTuple):
     """All that a broker carries."""
 
     job_id: str

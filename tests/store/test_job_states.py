@@ -99,7 +99,7 @@ def test_a_drain_does_not_use_up_attempts(workspace):
     job_id = submit(workspace)
     for _ in range(5):
         query(workspace, leases.claim, job_id, "node/1/", 30)
-        lifecycle.take_back_from(workspace.runtime, "node/", crashed=False)
+        lifecycle.requeue_from(workspace.runtime, "node/", crashed=False)
     assert query(workspace, get_job, "desk", job_id).status == "queued"
 
 

@@ -33,17 +33,17 @@ def run_server(settings: Settings, host: str, port: int, beside: Callable[[str],
             stack.callback(pool.stop)
         from app.api.access import Gate, is_loopback
         from app.api.app import create_app
-        from app.cli.server.lifecycle import Backstage
+        from app.cli.server.lifecycle import ServerLifecycle
 
         host, port = listener.getsockname()[:2]
-        backstage = Backstage(settings, pool)
+        lifecycle = ServerLifecycle(settings, pool)
         app = create_app(settings)
-        app.state.runtime = backstage.runtime
-        app.state.gate = gate = Gate(settings, backstage.runtime.database, is_loopback(host))
+        app.state.runtime = lifecycle.runtime
+        app.state.gate = gate = Gate(settings, lifecycle.runtime.database, is_loopback(host))
         if pool is not None:
             pool.on_job_end = app.state.waiters.wake_from_thread
-        backstage.start(on_ready=gate.start_admitting)
-        stack.callback(backstage.stop)
+        lifecycle.start(on_ready=gate.start_admitting)
+        stack.callback(lifecycle.stop)
 
         url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         listener.listen()

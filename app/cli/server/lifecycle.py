@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from app.errors import ConflictError, VoldeskError
-from app.jobs.lifecycle import take_back_from
+from app.jobs.lifecycle import requeue_from
 from app.jobs.runtime import Runtime
 from app.jobs.sweeper import Sweeper, republish_lost
 from app.settings import Settings
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 LOCK_SECONDS = 2
 
 
-class Backstage:
+class ServerLifecycle:
     def __init__(self, settings: Settings, pool: EmbeddedPool | None) -> None:
         if pool is None:
             from workers.celery_broker import CeleryBroker
@@ -81,7 +81,7 @@ class Backstage:
 
     def _resume(self) -> None:
         """This process alone has the database, so whoever holds a lease or writes a file is dead."""
-        take_back_from(self.runtime, "", crashed=True)
+        requeue_from(self.runtime, "", crashed=True)
         republish_lost(self.runtime, stale_seconds=0)
         if self.runtime.settings.upload_url is None and self.runtime.settings.database_url is None:
             with self.runtime.database.connect() as connection:
@@ -89,6 +89,6 @@ class Backstage:
 
     def _recover_from(self, worker: str) -> None:
         try:
-            take_back_from(self.runtime, worker, crashed=True)
+            requeue_from(self.runtime, worker, crashed=True)
         except SQLAlchemyError as error:
             log.warning("the dead worker's job is left to the sweeper", extra={"error": str(error)})

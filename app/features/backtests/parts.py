@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from app.features.backtests.schemas import EstimationWindow
 from app.quant.models.catalogue import model_of, parameters_of
-from app.quant.models.model import Outlook
+from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
 
 REFITS_PER_STRETCH = 250
@@ -40,7 +40,7 @@ def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, hori
     )
     per_refit = 1e-4 + 1e-8 * days * max(len(parameters_of(spec)), 4)
     weight = 70 if spec.options.news == "threshold" else _SLOWER.get(spec.name, 1)
-    per_step = 1e-3 if model_of(spec).outlook is Outlook.RESAMPLED else 2e-6
+    per_step = 1e-3 if model_of(spec).forecast_method is ForecastMethod.RESAMPLED else 2e-6
     return weight * refits * per_refit + len(origins) * (2e-6 + (horizon - 1) * per_step)
 
 

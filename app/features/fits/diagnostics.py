@@ -44,18 +44,18 @@ def check_fit(fitted: Forecaster) -> tuple[Diagnostics | None, dict[str, pa.Tabl
     if series.returns is not None:
         z, e = fitted.standardised(), series.returns - fitted.mean[:-1]
         columns = {"return": series.returns, **columns, "residual": e, "z": z}
-        law = fitted.law if isinstance(fitted, RecursiveForecaster) else Normal()
+        distribution = fitted.distribution if isinstance(fitted, RecursiveForecaster) else Normal()
         if isinstance(fitted, RecursiveForecaster):
             outputs = fitted.sample.program.filter_outputs
-            columns["pit"] = law.cdf(z)
+            columns["pit"] = distribution.cdf(z)
             columns |= {name: fitted.filtered.in_window(name) for name in _MODEL_COLUMNS if name in outputs}
             tables["news_impact"] = _table(
                 dict(zip(("z", "return", "variance"), news_impact(fitted), strict=True))
             )
-        diagnostics = _diagnostics(z[fitted.run_in :], e[fitted.run_in :], columns.get("pit"))
-        levels, observed = residuals.qq_points(z[fitted.run_in :])
+        diagnostics = _diagnostics(z[fitted.burn_in :], e[fitted.burn_in :], columns.get("pit"))
+        levels, observed = residuals.qq_points(z[fitted.burn_in :])
         tables["qq"] = _table(
-            {"probability": levels, "theoretical": law.quantile(levels), "sample": observed}
+            {"probability": levels, "theoretical": distribution.quantile(levels), "sample": observed}
         )
     if series.dates is None:
         filtered = _table(columns, row=integer_array(np.arange(1, len(series) + 1)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from app.quant.daily import DailySeries
-from app.quant.distributions import LAWS
+from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.catalogue import CATALOGUE, missing_columns, model_of, parameters_of
 from app.quant.models.model import Recursive
 from app.quant.models.spec import MAX_LAGS, Mean, Options, Spec
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     DistributionName = str
 else:
     ModelName = Literal[tuple(CATALOGUE)]
-    DistributionName = Literal[tuple(LAWS)]
+    DistributionName = Literal[tuple(DISTRIBUTIONS)]
 
 ColumnName = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]+$")]
 _OPTIONS = tuple(option.name for option in fields(Options))
@@ -143,7 +143,7 @@ class ModelInfo(Reply):
             distributions=list(model.distributions),
             means=list(model.means),
             has_likelihood=isinstance(model, Recursive),
-            forecast_method=model.outlook.value,
+            forecast_method=model.forecast_method.value,
         )
 
 

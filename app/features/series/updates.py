@@ -64,8 +64,8 @@ def request_refresh(transaction: Transaction, workspace: Workspace, forecast: st
         "request": RefreshRequest(name=forecast).model_dump_json(),
         "request_id": logs.request_id.get(),
     }
-    if ticket := insert_coalescing(transaction.connection, json.dumps([workspace.name, forecast]), values):
-        transaction.tickets.append(ticket)
+    if message := insert_coalescing(transaction.connection, json.dumps([workspace.name, forecast]), values):
+        transaction.messages.append(message)
 
 
 def _refresh_forecasts_of(transaction: Transaction, workspace: Workspace, series: str) -> None:

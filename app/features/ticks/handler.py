@@ -13,7 +13,7 @@ from app.ingest.intraday.measuring import SymbolDays
 from app.ingest.intraday.merge import Merge, merge_days
 from app.ingest.intraday.saved_options import check_continues, check_takes_days, recall, remember
 from app.ingest.options import ReadLimits, TickOptions
-from app.ingest.sniff.column_roles import find_layout, symbol_needed
+from app.ingest.sniff.column_roles import find_column_roles, symbol_needed
 from app.ingest.sniff.sources import Source
 from app.ingest.sniff.table import canonical_code
 from app.jobs.context import Finisher, JobContext, Outcome
@@ -132,7 +132,7 @@ def _recalled_options(workspace: Workspace, request: TicksRequest, source: Sourc
         check_takes_days(name, stored, request)
         return recall(request, stored, source, shared=False)
     table = source.first_table(request)
-    layout = find_layout(table, request, intraday=True)
+    layout = find_column_roles(table, request, intraday=True)
     symbols = table.cells(layout.columns["symbol"]) if "symbol" in layout.columns else [layout.symbol or ""]
     known = (
         _find(workspace, _series_name(request, canonical_code(symbol))) for symbol in dict.fromkeys(symbols)

@@ -9,7 +9,7 @@ from app.errors import InputError
 from app.features.ticks.schemas import RowsRemoved, SeriesFromTicks, TicksRequest, TicksResult
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.file import TickFile
-from app.ingest.intraday.measuring import Day, SymbolDays
+from app.ingest.intraday.measuring import MeasuredSession, SymbolDays
 from app.ingest.intraday.merge import FLAG_BITS, Merge
 from app.jobs.context import Outcome
 from app.messages import counted, listed
@@ -65,15 +65,15 @@ def tick_outcome(request: TicksRequest, read: TickFile, stored: list[Stored]) ->
     return Outcome(result, tables, warnings)
 
 
-def _kept(day: Day) -> int:
+def _kept(day: MeasuredSession) -> int:
     return day.rows - sum(day.removed.values())
 
 
-def _dates(days: list[Day]) -> np.ndarray:
+def _dates(days: list[MeasuredSession]) -> np.ndarray:
     return np.array([day.number for day in days], dtype=np.int64).astype("datetime64[D]")
 
 
-def _skipped(days: SymbolDays) -> list[Day]:
+def _skipped(days: SymbolDays) -> list[MeasuredSession]:
     return [day for day in days.days if day.measured is None and day.rows > day.removed["p1"]]
 
 

@@ -17,7 +17,7 @@ from app.ingest.daily.prices import (
 )
 from app.ingest.daily.rows import DailyRows, value_roles
 from app.ingest.options import DailyOptions
-from app.ingest.sniff.column_roles import PRICE_ROLES, Layout, columns_needed
+from app.ingest.sniff.column_roles import PRICE_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.reading import DailyReading, describe_table
 from app.ingest.sniff.sources import Source, date_role, sampled_dates, times_per_date
 from app.ingest.sniff.table import Table
@@ -85,7 +85,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     return DailyFile(data, reading, splits, layout.notes + warnings + gap_notes(dates, calendar))
 
 
-def _check_is_daily(table: Table, layout: Layout) -> None:
+def _check_is_daily(table: Table, layout: ColumnRoles) -> None:
     has_one_day = "time" in layout.columns and len(set(sampled_dates(table, layout)) - {""}) == 1 < len(
         table.sample
     )
@@ -99,7 +99,7 @@ def _check_is_daily(table: Table, layout: Layout) -> None:
         raise columns_needed(table, "a price, a return or a realized measure", options)
 
 
-def _units_by_name(table: Table, layout: Layout) -> Units:
+def _units_by_name(table: Table, layout: ColumnRoles) -> Units:
     name = table.label(layout.columns[RETURN]) if RETURN in layout.columns else ""
     return "percent" if re.search("%|pct|percent", name, re.I) else "decimal"
 

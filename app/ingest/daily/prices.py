@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.errors import InputError
-from app.ingest.sniff.column_roles import Layout
+from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_splits
 from app.markets.calendars import ALWAYS_OPEN, Days
 from app.messages import counted
@@ -20,7 +20,7 @@ ADJUSTED_CLOSE = "adjusted_close"
 _MOST_WRONG_RANGES = 0.2
 
 
-def source_of_returns(layout: Layout) -> str | None:
+def source_of_returns(layout: ColumnRoles) -> str | None:
     """The role that the caller named, else the file's own returns, else its best prices."""
     roles = [
         role for role in (RETURN, ADJUSTED_CLOSE, CLOSE, "price", OPEN_TO_CLOSE) if role in layout.columns

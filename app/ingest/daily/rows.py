@@ -9,7 +9,7 @@ import numpy as np
 
 from app.errors import InputError, TooLargeError
 from app.ingest.options import DailyOptions, DateOrder, ReadLimits
-from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, Layout, symbol_needed
+from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles, symbol_needed
 from app.ingest.sniff.sources import date_role
 from app.ingest.sniff.table import Table, canonical_code, is_value, split_line
 from app.ingest.values.cell_errors import bad_number, bad_time
@@ -26,7 +26,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.A)
 _NO_DAY = np.iinfo(np.int64).min
 
 
-def value_roles(layout: Layout) -> list[str]:
+def value_roles(layout: ColumnRoles) -> list[str]:
     known = [role for role in (*PRICE_ROLES, *DAILY_ROLES) if role in layout.columns]
     return known + [role for role in layout.extra_measures if role not in known]
 
@@ -34,7 +34,7 @@ def value_roles(layout: Layout) -> list[str]:
 class DailyRows:
     """The rows of one or more tables, in the order of the file."""
 
-    def __init__(self, table: Table, layout: Layout, options: DailyOptions, limits: ReadLimits) -> None:
+    def __init__(self, table: Table, layout: ColumnRoles, options: DailyOptions, limits: ReadLimits) -> None:
         self.values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self.dropped: Counter[str] = Counter()
         self.files: list[str] = []
@@ -54,7 +54,7 @@ class DailyRows:
         table = next(table for first, table in reversed(self._tables) if first <= row)
         return table.place(self._lines[row])
 
-    def add_table(self, table: Table, layout: Layout) -> None:
+    def add_table(self, table: Table, layout: ColumnRoles) -> None:
         first_table, first_layout = self._first
         roles, dated_by = value_roles(layout), date_role(layout)
         if (roles, layout.formats) != (value_roles(first_layout), first_layout.formats) or (
@@ -89,7 +89,7 @@ class DailyRows:
         if not self._lines:
             raise InputError("no_rows", "The file has no rows under its header.")
 
-    def _rows(self, table: Table, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, table: Table, layout: ColumnRoles) -> Iterator[tuple[int, list[str]]]:
         key = layout.columns[date_role(layout) or value_roles(layout)[0]]
         # What looks like a footer is one only if no row follows.
         footers: list[tuple[int, list[str]]] = []
@@ -129,7 +129,7 @@ class DailyRows:
             "(VOLDESK_MAX_SERIES_ROWS). Send fewer.",
         )
 
-    def _is_of_symbol(self, cells: list[str], table: Table, layout: Layout) -> bool:
+    def _is_of_symbol(self, cells: list[str], table: Table, layout: ColumnRoles) -> bool:
         if "symbol" not in layout.columns:
             return True
         symbol = cells[layout.columns["symbol"]]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from app.ingest.options import TickOptions
-from app.ingest.sniff.column_roles import Layout
+from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import TAQ
 from app.ingest.values.numbers import is_missing
@@ -18,7 +18,9 @@ _NOT_TRADES = re.compile(
 )
 
 
-def regular_sale_test(table: Table, layout: Layout, options: TickOptions) -> Callable[[str], bool] | None:
+def regular_sale_test(
+    table: Table, layout: ColumnRoles, options: TickOptions
+) -> Callable[[str], bool] | None:
     """None where there are no sale conditions, or none whose codes are known."""
     if "condition" not in layout.columns:
         return None
@@ -45,7 +47,7 @@ def is_corrected(text: str) -> bool:
     return not (is_missing(text) or _NOT_CORRECTED.fullmatch(text))
 
 
-def is_trade(text: str, layout: Layout) -> bool:
+def is_trade(text: str, layout: ColumnRoles) -> bool:
     if layout.vendor.trade_events is not None:
         return text.lower() in layout.vendor.trade_events
     return not _NOT_TRADES.fullmatch(text)

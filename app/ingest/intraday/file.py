@@ -11,9 +11,9 @@ from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.market_guess import Assumption
 from app.ingest.intraday.measuring import ExchangeOf, SymbolDays, measure_symbols, plan_measuring
 from app.ingest.intraday.rows import RowReader
-from app.ingest.intraday.sessionize import Gathering
+from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.options import DateOrder, TickOptions
-from app.ingest.sniff.column_roles import CODE_ROLES, TIME_ROLES, Layout, columns_needed, symbol_needed
+from app.ingest.sniff.column_roles import CODE_ROLES, TIME_ROLES, ColumnRoles, columns_needed, symbol_needed
 from app.ingest.sniff.reading import TickReading, describe_table
 from app.ingest.sniff.sources import Source, sampled_dates, times_per_date
 from app.ingest.sniff.table import Table
@@ -22,7 +22,7 @@ from app.ingest.values.timestamps import ambiguous_dates, possible_orders
 from app.messages import counted
 from app.quant.daily import Checkpoint, no_checkpoint
 
-Tables = Iterator[tuple[Table, Layout]]
+Tables = Iterator[tuple[Table, ColumnRoles]]
 
 READING_SHARE = 0.8  # of the job's progress
 
@@ -51,23 +51,23 @@ def read_tick_file(
     refusal = None
     while candidates:
         assumption = candidates.pop(0)
-        gathering = Gathering(assumption, options, source.limits)
-        with closing(gathering.store):
+        sessionizer = Sessionizer(assumption, options, source.limits)
+        with closing(sessionizer.store):
             _gather(
-                gathering, source, rest or source.tables(options, intraday=True), options, order, checkpoint
+                sessionizer, source, rest or source.tables(options, intraday=True), options, order, checkpoint
             )
             rest = None
-            outside, rows = gathering.rows_outside(), gathering.rows()
-            if market_guess.fits(assumption, outside / rows, gathering.has_local_times):
-                file = _measure(gathering, source, options, order, exchange_of, checkpoint)
+            outside, rows = sessionizer.rows_outside(), sessionizer.rows()
+            if market_guess.fits(assumption, outside / rows, sessionizer.has_local_times):
+                file = _measure(sessionizer, source, options, order, exchange_of, checkpoint)
                 if not market_guess.is_shifted(
-                    assumption, outside / rows, gathering.has_local_times, _short_share(file)
+                    assumption, outside / rows, sessionizer.has_local_times, _short_share(file)
                 ):
                     return file
         if refusal is None:
-            refusal = market_guess.outside_hours(assumption, outside, rows, gathering.has_local_times)
+            refusal = market_guess.outside_hours(assumption, outside, rows, sessionizer.has_local_times)
             calendar = assumption.is_guess and market_guess.round_the_clock_calendar(
-                gathering.week, gathering.span()
+                sessionizer.week, sessionizer.span()
             )
             candidates = (
                 [market_guess.assume(calendar, table, layout, options, True)] if calendar else candidates
@@ -81,7 +81,7 @@ def _short_share(file: TickFile) -> float:
     return sum(DayFlag.SHORT in day.flags for day in days) / max(len(days), 1)
 
 
-def _check_is_intraday(table: Table, layout: Layout) -> None:
+def _check_is_intraday(table: Table, layout: ColumnRoles) -> None:
     dates = set(sampled_dates(table, layout))
     if len(dates) > 1 and times_per_date(table, layout) == 1:
         raise InputError(
@@ -97,7 +97,7 @@ def _check_is_intraday(table: Table, layout: Layout) -> None:
 def _date_order(
     source: Source,
     table: Table,
-    layout: Layout,
+    layout: ColumnRoles,
     options: TickOptions,
     likely: Assumption,
     checkpoint: Checkpoint,
@@ -141,7 +141,7 @@ def _fingerprint(
 
 
 def _gather(
-    gathering: Gathering,
+    sessionizer: Sessionizer,
     source: Source,
     tables: Tables,
     options: TickOptions,
@@ -150,28 +150,28 @@ def _gather(
 ) -> None:
     for table, layout in tables:
         _check_is_intraday(table, layout)
-        reader = RowReader(table, layout, options, order, gathering.assumption.clock)
-        gathering.add_table(reader, lambda: checkpoint(READING_SHARE * source.unpacker.share_read()))
-    if gathering.rows() == 0:
-        if gathering.dropped["other_symbol"]:
-            raise symbol_needed(sorted(gathering.other_symbols), options.symbol)
-        dropped = ", ".join(f"{count:,} as {reason}" for reason, count in gathering.dropped.items())
+        reader = RowReader(table, layout, options, order, sessionizer.assumption.clock)
+        sessionizer.add_table(reader, lambda: checkpoint(READING_SHARE * source.unpacker.share_read()))
+    if sessionizer.rows() == 0:
+        if sessionizer.dropped["other_symbol"]:
+            raise symbol_needed(sorted(sessionizer.other_symbols), options.symbol)
+        dropped = ", ".join(f"{count:,} as {reason}" for reason, count in sessionizer.dropped.items())
         raise InputError("no_rows", f"No row of the file is left to measure. Dropped: {dropped or 'none'}.")
-    gathering.check_files_apart()
+    sessionizer.check_files_apart()
 
 
 def _measure(
-    gathering: Gathering,
+    sessionizer: Sessionizer,
     source: Source,
     options: TickOptions,
     order: DateOrder | None,
     exchange_of: ExchangeOf,
     checkpoint: Checkpoint,
 ) -> TickFile:
-    reader, assumption, bars = gathering.reader, gathering.assumption, gathering.bars
+    reader, assumption, bars = sessionizer.reader, sessionizer.assumption, sessionizer.bars
     plan = plan_measuring(reader, bars, options)
     symbols = measure_symbols(
-        gathering,
+        sessionizer,
         plan,
         options,
         exchange_of,
@@ -181,14 +181,19 @@ def _measure(
     roles = [*TIME_ROLES, *reader.price_roles, *code_roles]
     reading = TickReading(
         **describe_table(
-            reader.table, reader.layout, roles, gathering.files, source.unpacker.skipped, gathering.dropped
+            reader.table,
+            reader.layout,
+            roles,
+            sessionizer.files,
+            source.unpacker.skipped,
+            sessionizer.dropped,
         ),
         kind=reader.kind,
         date_order=order,
-        timezone=assumption.clock if gathering.has_local_times else None,
+        timezone=assumption.clock if sessionizer.has_local_times else None,
         calendar=assumption.market.calendar,
         units=options.units or "decimal",
-        rows=gathering.rows(),
+        rows=sessionizer.rows(),
         hours=assumption.market.describe_hours(),
         market_timezone=assumption.market.timezone,
         interval=write_duration(plan.interval),
@@ -197,21 +202,21 @@ def _measure(
         bar_stamp=bars and bars.stamp,
         price_scale=reader.price_scale,
     )
-    outside = gathering.rows_outside() / gathering.rows()
-    notes = market_guess.market_notes(assumption, reader.layout, outside, gathering.has_local_times)
-    return TickFile(reading, symbols, notes + _reading_notes(gathering), reader.table.signature())
+    outside = sessionizer.rows_outside() / sessionizer.rows()
+    notes = market_guess.market_notes(assumption, reader.layout, outside, sessionizer.has_local_times)
+    return TickFile(reading, symbols, notes + _reading_notes(sessionizer), reader.table.signature())
 
 
-def _reading_notes(gathering: Gathering) -> list[str]:
-    reader = gathering.reader
+def _reading_notes(sessionizer: Sessionizer) -> list[str]:
+    reader = sessionizer.reader
     notes = list(reader.layout.notes)
-    if gathering.bars and gathering.bars.is_assumed:
+    if sessionizer.bars and sessionizer.bars.is_assumed:
         detail = "Nothing shows which end of a bar its time marks; the start was assumed."
         notes.append(f"{detail} If that is wrong, give `bar_stamp=end`.")
     if reader.kind == "trades" and "condition" in reader.layout.columns and reader.is_regular is None:
         detail = "The file's sale conditions are not known, so no trade was dropped for its condition."
         notes.append(f"{detail} List the regular ones in `conditions`.")
-    if count := gathering.dropped["clock_change"]:
+    if count := sessionizer.dropped["clock_change"]:
         detail = (
             f"{counted(count, 'row')} in the hour that a clock change repeats or skips could not be placed"
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.ingest.options import TickOptions
-from app.ingest.sniff.column_roles import Layout
+from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import likely_exchanges
 from app.ingest.values.numeric_times import Integers
@@ -36,7 +36,7 @@ class Assumption:
         return f"{market.calendar or 'weekdays'}, {market.describe_hours()} {market.timezone}"
 
 
-def assumptions(table: Table, layout: Layout, options: TickOptions) -> list[Assumption]:
+def assumptions(table: Table, layout: ColumnRoles, options: TickOptions) -> list[Assumption]:
     """From the likeliest; more than one only where nothing states the market."""
     calendar = calendars.canonical_name(options.calendar) if options.calendar else layout.vendor.calendar
     if calendar or options.hours or options.cut:
@@ -50,7 +50,7 @@ def assumptions(table: Table, layout: Layout, options: TickOptions) -> list[Assu
 
 
 def assume(
-    calendar: str | None, table: Table, layout: Layout, options: TickOptions, is_guess: bool
+    calendar: str | None, table: Table, layout: ColumnRoles, options: TickOptions, is_guess: bool
 ) -> Assumption:
     vendor = layout.vendor
     given = options.timezone and canonical_zone(options.timezone)
@@ -123,7 +123,9 @@ def outside_hours(assumption: Assumption, outside: int, rows: int, has_local_tim
     )
 
 
-def market_notes(assumption: Assumption, layout: Layout, outside: float, has_local_times: bool) -> list[str]:
+def market_notes(
+    assumption: Assumption, layout: ColumnRoles, outside: float, has_local_times: bool
+) -> list[str]:
     notes = []
     unknown_clock = has_local_times and not assumption.knows_clock
     if assumption.is_guess:

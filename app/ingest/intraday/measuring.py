@@ -11,7 +11,7 @@ from app.ingest.intraday.bars import Bars
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.day_store import Columns, Key
 from app.ingest.intraday.rows import RowReader
-from app.ingest.intraday.sessionize import Gathering
+from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
 from app.ingest.options import TickOptions
 from app.ingest.values.durations import read_duration, write_duration
@@ -45,7 +45,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Day:
+class MeasuredSession:
     number: int  # days since 1970
     is_open: bool
     rows: int
@@ -59,9 +59,9 @@ class SymbolDays:
     symbol: str | None
     exchange: str | None  # None where rows of every exchange count
     plan: Plan
-    days: list[Day] = field(default_factory=list)
+    days: list[MeasuredSession] = field(default_factory=list)
 
-    def measured(self) -> list[tuple[Day, MeasuredDay]]:
+    def measured(self) -> list[tuple[MeasuredSession, MeasuredDay]]:
         return [(day, day.measured) for day in self.days if day.measured]
 
     def removed(self) -> dict[Rule, int | None]:
@@ -105,35 +105,41 @@ def plan_measuring(reader: RowReader, bars: Bars | None, options: TickOptions) -
 
 
 def measure_symbols(
-    gathering: Gathering, plan: Plan, options: TickOptions, exchange_of: ExchangeOf, checkpoint: Checkpoint
+    sessionizer: Sessionizer,
+    plan: Plan,
+    options: TickOptions,
+    exchange_of: ExchangeOf,
+    checkpoint: Checkpoint,
 ) -> list[SymbolDays]:
-    keys = gathering.store.rows
-    off_exchange = gathering.reader.layout.vendor.off_exchange
+    keys = sessionizer.store.rows
+    off_exchange = sessionizer.reader.layout.vendor.off_exchange
     by_symbol = {}
     for symbol in sorted({symbol for symbol, _ in keys}):
-        counts = gathering.inside.get(symbol, Counter())
+        counts = sessionizer.inside.get(symbol, Counter())
         exchange = _exchange(counts, options.exchange or exchange_of(symbol), off_exchange)
         if "p3" in plan.cleaning.skipped or exchange == ALL_EXCHANGES.upper():
             exchange = None
         by_symbol[symbol] = SymbolDays(symbol or None, exchange, plan)
-    _check_exchange_occurs(gathering, plan, options.exchange)
+    _check_exchange_occurs(sessionizer, plan, options.exchange)
     numbers = [number for _, number in keys]
-    sessions = sessions_between(gathering.assumption.market, min(numbers), max(numbers))
+    sessions = sessions_between(sessionizer.assumption.market, min(numbers), max(numbers))
 
-    def measure(item: tuple[Key, Columns]) -> tuple[str, Day]:
+    def measure(item: tuple[Key, Columns]) -> tuple[str, MeasuredSession]:
         (symbol, number), (seconds, prices, exchanges, corrected, irregular) = item
         exchange = by_symbol[symbol].exchange
         chosen = (
-            exchanges >= 0 if exchange is None else exchanges == gathering.exchange_numbers.get(exchange, -1)
+            exchanges >= 0
+            if exchange is None
+            else exchanges == sessionizer.exchange_numbers.get(exchange, -1)
         )
         clean = clean_day(RawDay(seconds, prices, chosen, corrected, irregular), plan.cleaning)
         length = sessions.seconds_open(number)
         measured = measure_day(clean, length, plan.interval, plan.signature_intervals)
         flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
         flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
-        return symbol, Day(number, length > 0, len(seconds), clean.removed, measured, flags)
+        return symbol, MeasuredSession(number, length > 0, len(seconds), clean.removed, measured, flags)
 
-    for done, (symbol, day) in enumerate(map_in_order(measure, gathering.store.days())):
+    for done, (symbol, day) in enumerate(map_in_order(measure, sessionizer.store.days())):
         by_symbol[symbol].days.append(day)
         checkpoint(done / len(keys))
     for days in by_symbol.values():
@@ -163,8 +169,8 @@ def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str |
     return max(sorted(rows), key=lambda code: (code != off_exchange, rows[code]), default=None)
 
 
-def _check_exchange_occurs(gathering: Gathering, plan: Plan, given: str | None) -> None:
-    rows = sum(gathering.inside.values(), Counter[str]())
+def _check_exchange_occurs(sessionizer: Sessionizer, plan: Plan, given: str | None) -> None:
+    rows = sum(sessionizer.inside.values(), Counter[str]())
     if given and "p3" not in plan.cleaning.skipped and given.upper() not in rows:
         raise InputError(
             "unknown_exchange",

@@ -15,7 +15,7 @@ from app.ingest.intraday.scanner.cells import Cells, Coded
 from app.ingest.intraday.scanner.scanning import BAD_CLOCK
 from app.ingest.intraday.threads import map_in_order
 from app.ingest.options import DateOrder, TickOptions
-from app.ingest.sniff.column_roles import TIME_ROLES, Layout, columns_needed
+from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.table import CELL_PADDING, Table, split_line
 from app.ingest.values.cell_errors import bad_number, bad_time
 from app.ingest.values.numeric_times import Integers, read_times
@@ -32,7 +32,7 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?\d\d[-_.]?\d\d(?!\d)")
 
 
 @dataclass(frozen=True)
-class Rows:
+class TickRows:
     times: Integers  # UTC
     prices: Floats  # as in `RawDay`
     symbols: Coded | None
@@ -42,7 +42,7 @@ class Rows:
     has_local_times: bool
     dropped: Counter[str] = field(default_factory=Counter)
 
-    def only(self, kept: Flags) -> "Rows":
+    def only(self, kept: Flags) -> "TickRows":
         symbols, exchanges = (coded and coded.only(kept) for coded in (self.symbols, self.exchanges))
         return replace(
             self,
@@ -62,7 +62,7 @@ class _BadLineError(Exception):
         self.line, self.code, self.problem = line, code, problem
 
 
-def tick_kind(table: Table, layout: Layout) -> tuple[TickKind, tuple[str, ...]]:
+def tick_kind(table: Table, layout: ColumnRoles) -> tuple[TickKind, tuple[str, ...]]:
     """What the rows are, and the roles of their prices."""
     columns = layout.columns
     kinds: dict[TickKind, tuple[str, ...]] = {
@@ -83,7 +83,7 @@ def tick_kind(table: Table, layout: Layout) -> tuple[TickKind, tuple[str, ...]]:
 
 class RowReader:
     def __init__(
-        self, table: Table, layout: Layout, options: TickOptions, order: DateOrder | None, clock: str
+        self, table: Table, layout: ColumnRoles, options: TickOptions, order: DateOrder | None, clock: str
     ) -> None:
         self.table, self.layout = table, layout
         self.kind, self.price_roles = tick_kind(table, layout)
@@ -94,7 +94,7 @@ class RowReader:
             0 if layout.dated_times or "date" in layout.columns else _date_of(table, options) * DAY
         )
 
-    def map(self, function: Callable[[Rows], Result], blocks: Iterable[bytes]) -> Iterator[Result]:
+    def map(self, function: Callable[[TickRows], Result], blocks: Iterable[bytes]) -> Iterator[Result]:
         """`function` of the rows of each of the table's blocks, which are given from the first."""
 
         def read(block: bytes) -> tuple[Result, int]:
@@ -109,7 +109,7 @@ class RowReader:
         except _BadLineError as bad:
             raise InputError(bad.code, f"{self.table.place(line + bad.line)} {bad.problem}") from None
 
-    def _read(self, cells: Cells) -> Rows:
+    def _read(self, cells: Cells) -> TickRows:
         columns = self.layout.columns
         times, offsets, valid = self._times(cells)
         prices = np.empty((len(self.price_roles), len(cells)))
@@ -137,7 +137,7 @@ class RowReader:
             kept &= trades
 
         is_regular = self.is_regular
-        rows = Rows(
+        rows = TickRows(
             utc,
             prices,
             self._symbols(cells),

@@ -12,7 +12,7 @@ from app.errors import InputError, TooLargeError
 from app.ingest.intraday.bars import Bars, find_bars, usual_step
 from app.ingest.intraday.day_store import Columns, DayStore, Run
 from app.ingest.intraday.market_guess import HOURS_OF_A_WEEK, Assumption, hours_of_week
-from app.ingest.intraday.rows import RowReader, Rows
+from app.ingest.intraday.rows import RowReader, TickRows
 from app.ingest.intraday.scanner.cells import Coded
 from app.ingest.intraday.scanner.scanning import place_in_sessions
 from app.ingest.options import ReadLimits, TickOptions
@@ -41,7 +41,7 @@ class _Sorted:
     span: tuple[int, ...] = ()
 
 
-class Gathering:
+class Sessionizer:
     def __init__(self, assumption: Assumption, options: TickOptions, limits: ReadLimits) -> None:
         self.assumption = assumption
         self.store = DayStore(limits.max_day_rows)
@@ -149,7 +149,7 @@ class Gathering:
                 "`symbol`; if that column holds no symbols, give `symbol_column=none`.",
             )
 
-    def _sort(self, rows: Rows, default_symbol: str) -> _Sorted:
+    def _sort(self, rows: TickRows, default_symbol: str) -> _Sorted:
         """Runs in a thread."""
         block = _Sorted(rows.has_local_times, rows.dropped, [])
         if rows.symbols and (wanted := self._options.symbol):

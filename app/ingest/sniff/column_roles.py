@@ -21,7 +21,7 @@ _UNNAMED_RANK = 3
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     columns: dict[str, int]
     given: frozenset[str]  # the roles that the caller set
     formats: dict[str, TimeFormat]  # of the date and time columns
@@ -41,7 +41,7 @@ class Layout:
         ]
 
 
-def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
+def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> ColumnRoles:
     vendor = find_vendor(table)
     shapes = [shape_of(table.cells(column)) for column in range(table.width)]
     names, symbol = _names_of_one_symbol(table, shapes, options)
@@ -90,7 +90,7 @@ def find_layout(table: Table, options: FileOptions, intraday: bool) -> Layout:
     if dated_times:
         columns.pop("date", None)
         formats.pop("date", None)
-    return Layout(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol, notes)
+    return ColumnRoles(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol, notes)
 
 
 def columns_needed(table: Table, what: str, options: str) -> InputError:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.ingest.options import DateOrder, DecimalMark, TimeFormat
-from app.ingest.sniff.column_roles import Layout
+from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
 from app.quant.daily import Units
 
@@ -62,7 +62,7 @@ class TickReading(FileReading):
 
 def describe_table(
     table: Table,
-    layout: Layout,
+    layout: ColumnRoles,
     roles: list[str],
     files: list[str],
     skipped: list[str],

@@ -5,7 +5,7 @@ from typing import IO
 
 from app.ingest.formats.containers import Unpacker
 from app.ingest.options import FileOptions, ReadLimits
-from app.ingest.sniff.column_roles import TIME_ROLES, Layout, find_layout
+from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, find_column_roles
 from app.ingest.sniff.table import LEADING_ROWS, Table, open_table
 from app.ingest.values.numeric_times import read_times, split_numbers
 from app.ingest.values.timestamps import DAY, is_date, split_stamp
@@ -19,23 +19,23 @@ class Source:
         self.limits = limits
         self.unpacker: Unpacker
 
-    def tables(self, options: FileOptions, intraday: bool) -> Iterator[tuple[Table, Layout]]:
+    def tables(self, options: FileOptions, intraday: bool) -> Iterator[tuple[Table, ColumnRoles]]:
         self.unpacker = Unpacker(self._file, self._name, options, self.limits)
         for member in self.unpacker.members():
             table = open_table(member, options, self.limits)
-            yield table, find_layout(table, options, intraday)
+            yield table, find_column_roles(table, options, intraday)
 
     def first_table(self, options: FileOptions) -> Table:
         member = next(Unpacker(self._file, self._name, options, self.limits).members())
         return open_table(member, options, self.limits)
 
 
-def date_role(layout: Layout) -> str | None:
+def date_role(layout: ColumnRoles) -> str | None:
     """The role of the column that holds the dates."""
     return "date" if "date" in layout.columns else "time" if layout.dated_times else None
 
 
-def sampled_dates(table: Table, layout: Layout) -> list[str]:
+def sampled_dates(table: Table, layout: ColumnRoles) -> list[str]:
     """The date in each sampled row, as written; those written as numbers, as days since 1970."""
     role = date_role(layout)
     if role is None:
@@ -50,7 +50,7 @@ def sampled_dates(table: Table, layout: Layout) -> list[str]:
     ]
 
 
-def times_per_date(table: Table, layout: Layout) -> float:
+def times_per_date(table: Table, layout: ColumnRoles) -> float:
     """In the leading rows: 1 for a daily file, and for one whose dates cannot be read."""
     columns = [layout.columns[role] for role in TIME_ROLES if role in layout.columns]
     stamps = {tuple(row[column] for column in columns) for row in table.sample[:LEADING_ROWS]}

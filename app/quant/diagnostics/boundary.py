@@ -3,7 +3,7 @@
 from scipy import special
 
 from app.quant.diagnostics.residuals import Verdict
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.families.real_time import RealTimeGarch
 from app.quant.models.sample import Sample
@@ -15,7 +15,7 @@ def real_time_test(fitted: RecursiveForecaster) -> Verdict | None:
     if not isinstance(model, RealTimeGarch) or set(model.phis) & set(fitted.filtered.space.held):
         return None
     phis = dict.fromkeys(model.phis, 0.0)
-    null = maximise(Sample(fitted.spec.holding(**phis), fitted.series, fitted.window))
+    null = maximize_likelihood(Sample(fitted.spec.holding(**phis), fitted.series, fitted.window))
     statistic = 2 * (fitted.optimum.loglik - null.loglik)
     if statistic < 1e-6:
         return Verdict(0.0, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.quant.daily import Floats
 from app.quant.diagnostics.dynamics import plausible_ceiling
-from app.quant.estimation.covariance import Uncertainty
+from app.quant.estimation.covariance import Covariances
 from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
@@ -18,7 +18,7 @@ _NEARLY_INTEGRATED = 0.995
 _EXTREME_SHOCK = 10
 
 
-def of_estimates(fitted: RecursiveForecaster, uncertainty: Uncertainty) -> Iterator[str]:
+def of_estimates(fitted: RecursiveForecaster, uncertainty: Covariances) -> Iterator[str]:
     space = fitted.filtered.space
     if not fitted.converged:
         yield (
@@ -68,7 +68,7 @@ def _of_residuals(fitted: Forecaster) -> Iterator[str]:
         return
     z = fitted.window_shocks()
     # The mean of z², except in Real-time GARCH, whose z is not scaled by the variance.
-    variance = float(np.mean(((returns - fitted.mean[:-1]) ** 2 / fitted.variance[:-1])[fitted.run_in :]))
+    variance = float(np.mean(((returns - fitted.mean[:-1]) ** 2 / fitted.variance[:-1])[fitted.burn_in :]))
     if not 0.85 < variance < 1.15:
         lacks_intercept = "intercept" in model_of(fitted.spec).accepts and not fitted.spec.options.intercept
         remedy = (
@@ -82,7 +82,7 @@ def _of_residuals(fitted: Forecaster) -> Iterator[str]:
             f"VaR may be too {'small' if variance > 1 else 'large'}. {remedy}"
         )
     if abs(z[worst := int(np.argmax(np.abs(z)))]) > _EXTREME_SHOCK:
-        day = f"{series.describe_row(fitted.run_in + worst)} of the days fitted"
+        day = f"{series.describe_row(fitted.burn_in + worst)} of the days fitted"
         yield (
             f"The return at {day} is {abs(z[worst]):.0f} standard "
             "deviations from its forecast. Check that it is real and not a split or a bad price."

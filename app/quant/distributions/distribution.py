@@ -15,7 +15,7 @@ from app.quant.parameter import Parameter
 _Z = column("standardised")
 
 
-class Law(ABC):
+class Distribution(ABC):
     """Methods that return a `Node` build formulas, for which `shape` and `skew` may be formulas too."""
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()

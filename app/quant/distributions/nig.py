@@ -10,11 +10,11 @@ import scipy
 from app.quant.compiler.expression import Node, log, sqrt
 from app.quant.compiler.special import BESSEL_LOWEST, log_bessel_k1
 from app.quant.daily import Floats
-from app.quant.distributions.distribution import Law
+from app.quant.distributions.distribution import Distribution
 from app.quant.parameter import Parameter
 
 
-class NormalInverseGaussian(Law):
+class NormalInverseGaussian(Distribution):
     """z is normal with mean λ√η(W − 1) and variance (1 − λ²)W, for W inverse Gaussian(1, η)."""
 
     parameters = (Parameter("shape", BESSEL_LOWEST, 500, reciprocal=True), Parameter("skew", -0.99, 0.99))

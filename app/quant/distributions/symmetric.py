@@ -10,11 +10,11 @@ import scipy
 from app.quant.compiler.expression import Node, Value, exp, lift, log, sqrt
 from app.quant.compiler.special import log_gamma
 from app.quant.daily import Floats
-from app.quant.distributions.distribution import Law
+from app.quant.distributions.distribution import Distribution
 from app.quant.parameter import Parameter
 
 
-class Symmetric(Law):
+class Symmetric(Distribution):
     @abstractmethod
     def absolute_moment(self, power: Value) -> Value: ...
 

@@ -8,19 +8,19 @@ import numpy as np
 
 from app.quant.compiler.expression import Node, Value, log, sqrt, where
 from app.quant.daily import Floats
-from app.quant.distributions.distribution import Law
+from app.quant.distributions.distribution import Distribution
 from app.quant.distributions.symmetric import Ged, StudentT, Symmetric
 from app.quant.parameter import Parameter
 
 
-class TwoPiece(Law):
+class TwoPiece(Distribution):
     """y = s z + m is the parent's left half times `left`, or its right half times `right`."""
 
-    parent_law: ClassVar[type[Symmetric]]
+    parent_class: ClassVar[type[Symmetric]]
 
     def __init__(self, shape: Any, skew: Any) -> None:
         super().__init__(shape, skew)
-        self.parent = self.parent_law(shape)
+        self.parent = self.parent_class(shape)
         self.left, self.right = self.stretches()
 
     @abstractmethod
@@ -86,7 +86,7 @@ class TwoPiece(Law):
 class SkewT(TwoPiece):
     """Fernández and Steel."""
 
-    parent_law = StudentT
+    parent_class = StudentT
     parameters = (*StudentT.parameters, Parameter("skew", 0.1, 10))
     guess: ClassVar = {**StudentT.guess, "skew": 1.0}
     reach = StudentT.reach
@@ -98,7 +98,7 @@ class SkewT(TwoPiece):
 class SkewedGed(TwoPiece):
     """Theodossiou."""
 
-    parent_law = Ged
+    parent_class = Ged
     parameters = (*Ged.parameters, Parameter("skew", -0.99, 0.99))
     guess: ClassVar = {**Ged.guess, "skew": 0.0}
     kinked = True

@@ -15,7 +15,7 @@ _NARROW = 1e-5
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class Covariances:
     """Over all parameters, with NaN for those that are held, on a bound or not identified."""
 
     sandwich: Floats
@@ -25,7 +25,7 @@ class Uncertainty:
     binding_constraints: tuple[str, ...]
 
 
-def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
+def uncertainty(sample: Sample, optimum: Optimum) -> Covariances:
     space, problem, arguments = coordinates_of(sample.spec), problem_of(sample), optimum.arguments
     size, count = len(space.free), len(space.names)
     results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
@@ -69,7 +69,7 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Uncertainty:
     unknown[space.free[interior]] = False
     covariances[:, unknown] = covariances[:, :, unknown] = np.nan
     texts = tuple(text for text, binds in zip(space.constraint_texts, binding, strict=True) if binds)
-    return Uncertainty(covariances[0], covariances[1], covariances[2], at_bound, texts)
+    return Covariances(covariances[0], covariances[1], covariances[2], at_bound, texts)
 
 
 def _off_cusp(sample: Sample, arguments: Floats) -> Floats | None:

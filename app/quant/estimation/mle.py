@@ -22,7 +22,7 @@ _SCATTERED_STARTS = 12
 _SMOOTHING = 0.02
 
 
-def maximise(sample: Sample, previous: Optimum | None = None) -> Optimum:
+def maximize_likelihood(sample: Sample, previous: Optimum | None = None) -> Optimum:
     search = Search(sample, FIT_TOLERANCE if previous is None else REFIT_TOLERANCE)
     if sample.program.model.searched_on_grid():
         return _over_grid(search)
@@ -46,7 +46,7 @@ def maximise(sample: Sample, previous: Optimum | None = None) -> Optimum:
 def _beside_cold(warm: Search) -> Optimum:
     """A cold search that knows nothing of the warm one, so that the result is never below a plain fit's."""
     try:
-        cold = maximise(warm.sample)
+        cold = maximize_likelihood(warm.sample)
     except InputError:
         return warm.best(0)
     warm.adopt(cold)

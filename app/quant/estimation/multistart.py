@@ -108,7 +108,7 @@ class Search:
         if not window.variance > 0:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         mean = float(window.columns["return"].sum()) / sample.window
-        common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.law.guess}
+        common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.distribution.guess}
         guesses = [common | guess for guess in program.model.guesses(window)]
         return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
 

@@ -10,7 +10,7 @@ from app.quant.forecasting.auto_members import main_measure, members_for, usable
 from app.quant.forecasting.forecaster import Forecaster, Rows
 from app.quant.forecasting.least_squares import MONTH, HarForecaster
 from app.quant.forecasting.weekdays import WeekdayEffect
-from app.quant.models.model import Outlook
+from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
 
 Estimator = Callable[[Spec, DailySeries, int, Forecaster | None], Forecaster]
@@ -22,7 +22,7 @@ _OUTLYING = 4.0
 
 
 class CombinedForecaster(Forecaster):
-    run_in = MONTH
+    burn_in = MONTH
 
     def __init__(
         self, spec: Spec, series: DailySeries, window: int, previous: Forecaster | None, estimate: Estimator
@@ -56,7 +56,7 @@ class CombinedForecaster(Forecaster):
         self._trusted = _in_line(variances) & ~np.array(
             [m.floored & isinstance(m, HarForecaster) for m in members]
         )
-        judged = slice(self.run_in, window)
+        judged = slice(self.burn_in, window)
         outcomes = self._outcomes(usable)[judged]
         ratios = np.maximum(outcomes, 1e-4 * outcomes.mean()) / variances[:, judged]
         losses = (ratios - np.log(ratios) - 1).mean(axis=1)
@@ -72,7 +72,9 @@ class CombinedForecaster(Forecaster):
         self.member_variances = variances * self._weekdays.one_day()
         self.variance = combined * self._weekdays.one_day()
         self.floored = np.zeros(len(series) + 1, bool)
-        iterated = [m for m in members if m.outlook is not Outlook.DIRECT and m.spec.name != "ewma"]
+        iterated = [
+            m for m in members if m.forecast_method is not ForecastMethod.DIRECT and m.spec.name != "ewma"
+        ]
         self._path_maker = iterated[0] if iterated else None
         if self._path_maker:
             self.horizon_risk_method = self._path_maker.horizon_risk_method

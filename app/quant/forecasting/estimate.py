@@ -1,7 +1,7 @@
 """One entry point for estimating any model of the catalogue."""
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import HarForecaster
@@ -24,4 +24,4 @@ def estimate(spec: Spec, series: DailySeries, window: int, previous: Forecaster 
         return CombinedForecaster(spec, series, window, previous, estimate)
     sample = Sample(spec, series, window)
     start = previous.optimum if isinstance(previous, RecursiveForecaster) else None
-    return RecursiveForecaster(sample, series, maximise(sample, start))
+    return RecursiveForecaster(sample, series, maximize_likelihood(sample, start))

@@ -47,15 +47,15 @@ class Forecaster(ABC):
     risk_method = "empirical-quantile"
     horizon_risk_method = "scaled-historical-simulation"
     # Rows at the start whose forecasts rest on too little history to judge the model by.
-    run_in = 0
+    burn_in = 0
 
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         self.spec = spec
         self.series = series
         self.window = window
         model = model_of(spec)
-        self.outlook = model.outlook
-        self.method: str = self.outlook.value
+        self.forecast_method = model.forecast_method
+        self.method: str = self.forecast_method.value
         # The realized measure that drives the model, if one does.
         self.measure = model.columns().get("measure")
 
@@ -81,7 +81,7 @@ class Forecaster(ABC):
         return (self.series.returns - self.mean[:-1]) / np.sqrt(self.variance[:-1])
 
     def window_shocks(self) -> Floats:
-        return self.standardised()[self.run_in : self.window]
+        return self.standardised()[self.burn_in : self.window]
 
     def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
         """One-day VaR and expected shortfall, a row for each origin."""

@@ -18,7 +18,7 @@ WEEK, MONTH = 5, 22
 
 
 class HarForecaster(Forecaster):
-    run_in = MONTH
+    burn_in = MONTH
 
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         super().__init__(spec, series, window)

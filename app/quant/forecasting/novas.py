@@ -86,7 +86,7 @@ class NovasForecaster(Forecaster):
         else:
             self.parameters = held or {"p": float(_best_order(squares[:window], most_lags))}
             self._weights = _equal_weights(self.parameters["p"])
-        self.run_in = lags = len(self._weights) - 1
+        self.burn_in = lags = len(self._weights) - 1
         if lags > window // 2:
             raise InputError(
                 "series_too_short", f"p = {lags} needs at least {2 * lags} days; there are {window}."
@@ -112,7 +112,7 @@ class NovasForecaster(Forecaster):
         return self._ratio * float(self._weights[1:].sum())
 
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
-        lags, horizon = self.run_in, max(steps)
+        lags, horizon = self.burn_in, max(steps)
         path = np.empty((len(origins), lags + horizon))
         path[:, :lags] = self._squares[origins[:, None] + 1 + np.arange(lags)]
         path[:, lags] = self.variance[origins + 1]

@@ -13,7 +13,7 @@ from app.quant.forecasting.direct import direct_forecasts
 from app.quant.forecasting.forecaster import Forecaster, Rows
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.resampling import Replay
-from app.quant.models.model import Outlook
+from app.quant.models.model import ForecastMethod
 from app.quant.models.sample import Sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
@@ -32,21 +32,25 @@ class RecursiveForecaster(Forecaster):
         self.converged = optimum.converged
         self.filtered = filtered = Filtered(sample, optimum.arguments)
         self.parameters = filtered.space.named(optimum.arguments)
-        self.law = sample.program.law(self.parameters.get("shape"), self.parameters.get("skew"))
+        self.distribution = sample.program.distribution(
+            self.parameters.get("shape"), self.parameters.get("skew")
+        )
         self.variance, self.mean, self.floored = filtered["variance"], filtered["mean"], filtered.floored
-        if self.outlook is not Outlook.DIRECT:
+        if self.forecast_method is not ForecastMethod.DIRECT:
             self.horizon_risk_method = "filtered-historical-simulation"
         if sample.risk_free is not None:
             # Tomorrow's rate is not known at the origin, so today's stands for it.
             self.mean = self.mean + np.append(sample.risk_free[0], sample.risk_free)
 
     def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
-        if self.outlook is Outlook.EXACT:
+        if self.forecast_method is ForecastMethod.EXACT:
             return ExpectedRecursion(self.filtered)
-        return LogLinearRecursion(self.filtered) if self.outlook is Outlook.LOG_LINEAR else None
+        return (
+            LogLinearRecursion(self.filtered) if self.forecast_method is ForecastMethod.LOG_LINEAR else None
+        )
 
     def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
-        if self.outlook is Outlook.DIRECT:
+        if self.forecast_method is ForecastMethod.DIRECT:
             return direct_forecasts(self.filtered, origins, steps)
         horizon = max(steps)
         if recursion := self.linear_recursion():
@@ -63,14 +67,14 @@ class RecursiveForecaster(Forecaster):
         """A row for each origin: the step itself turns each quantile of z into a return."""
         trace = self.sample.program.replaying
         states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None], strict=False))
-        bindings = self.filtered.bindings() | states | {column("z"): self.law.quantile(levels)}
+        bindings = self.filtered.bindings() | states | {column("z"): self.distribution.quantile(levels)}
         (returns,) = evaluate([trace.day.data["return"]], bindings)
         return returns + (self.mean - self.filtered["mean"])[origins + 1, None]
 
     def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
         if self.sample.program.fitting.day.proportional:
-            quantiles = self.law.quantile(levels)
-            return self._scaled(origins, -quantiles, -self.law.mean_below(quantiles) / levels)
+            quantiles = self.distribution.quantile(levels)
+            return self._scaled(origins, -quantiles, -self.distribution.mean_below(quantiles) / levels)
         points = np.outer(levels, np.append(1.0, _TAIL_POINTS))
         returns = self.return_quantiles(origins, points.ravel()).reshape(len(origins), *points.shape)
         return -returns[..., 0], -returns[..., 1:] @ _TAIL_WEIGHTS
@@ -82,7 +86,7 @@ class RecursiveForecaster(Forecaster):
         return of_return, of_return - (self.filtered["measurement_term"][targets] if measured else np.nan)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
-        if self.outlook is Outlook.DIRECT:
+        if self.forecast_method is ForecastMethod.DIRECT:
             return super().horizon_returns(origin, variances, seed)
         risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1]
         days = Replay(self.filtered, len(variances), seed).days_after(origin)

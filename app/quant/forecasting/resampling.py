@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from app.quant.compiler.machine import padded
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
-from app.quant.models.model import Outlook
+from app.quant.models.model import ForecastMethod
 
 PATHS = 10_000
 
@@ -30,7 +30,7 @@ class Replay:
         days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
         self._paths = len(days) // 2
         self._drawn = np.array([filtered[name][days] for name in filtered.program.replaying.day.innovations])
-        if filtered.program.model.outlook is Outlook.EXACT:
+        if filtered.program.model.forecast_method is ForecastMethod.EXACT:
             # The forecast takes z to have variance 1. Paths that did not would drift away from it,
             # without end in EWMA.
             z = self._drawn[list(filtered.program.replaying.day.innovations).index("z")]

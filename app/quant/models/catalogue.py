@@ -6,7 +6,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import DailySeries, Floats
-from app.quant.distributions import LAWS
+from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.families import baselines, har_x, real_time
 from app.quant.models.families.aparch import Aparch
 from app.quant.models.families.egarch import Egarch
@@ -72,8 +72,10 @@ def parameters_of(spec: Spec) -> list[Parameter]:
     model = model_of(spec)
     if not isinstance(model, Recursive):
         return model.parameters()
-    of_law = [model.adapt(parameter, spec.distribution) for parameter in LAWS[spec.distribution].parameters]
-    return [*_MEAN_PARAMETERS[spec.mean], *model.parameters(), *of_law]
+    of_distribution = [
+        model.adapt(parameter, spec.distribution) for parameter in DISTRIBUTIONS[spec.distribution].parameters
+    ]
+    return [*_MEAN_PARAMETERS[spec.mean], *model.parameters(), *of_distribution]
 
 
 def held_parameters(spec: Spec) -> dict[str, float]:

@@ -23,7 +23,7 @@ from app.quant.compiler.expression import (
     state,
 )
 from app.quant.compiler.special import log_gamma
-from app.quant.distributions import Law, Normal, StudentT
+from app.quant.distributions import Distribution, Normal, StudentT
 
 # Numbers that accompany the parameters into every kernel.
 LOG_SCALE = argument("log_scale")
@@ -40,10 +40,11 @@ SETTINGS = (LOG_SCALE, LINKED, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_
 class Symbols:
     """The parameters by name (`p.omega`, `p["beta2"]`), with the laws of z and of the noise u."""
 
-    def __init__(self, values: Mapping[str, Node], law: type[Law]) -> None:
+    def __init__(self, values: Mapping[str, Node], distribution: type[Distribution]) -> None:
         self._values = values
-        self.law = law(values.get("shape"), values.get("skew"))
-        self.noise: Law = StudentT(values["shape_u"]) if "shape_u" in values else Normal()
+        self.distribution = distribution(values.get("shape"), values.get("skew"))
+        self.law = self.distribution  # The name in models written against an earlier release.
+        self.noise: Distribution = StudentT(values["shape_u"]) if "shape_u" in values else Normal()
         # The residual before any variance is known, for start values.
         self.residual = column("return") - self.get("mu")
 
@@ -130,7 +131,7 @@ class Day:
         self.data["return"] = column("return") if self._observed else mean + e
         self.innovations["z"] = z
         self.reported |= {"variance": scaling.variance, "mean": mean}
-        self.returns_term = p.law.log_density(z) + scaling.log_slope(e)
+        self.returns_term = p.distribution.log_density(z) + scaling.log_slope(e)
         return Shock(e, z)
 
     def _exchange(

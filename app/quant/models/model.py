@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from app.quant.compiler.expression import Node, Value, window_mean
 from app.quant.daily import Floats
-from app.quant.distributions import LAWS
+from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.day import Day, Symbols
 from app.quant.models.spec import Mean, Options, Spec
 from app.quant.parameter import Parameter
@@ -17,7 +17,7 @@ State = Sequence[Value]
 Guess = dict[str, float]
 
 
-class Outlook(Enum):
+class ForecastMethod(Enum):
     """How a model looks more than a day ahead; the value names the method to users."""
 
     EXACT = "exact-recursion"
@@ -25,6 +25,10 @@ class Outlook(Enum):
     RESAMPLED = "resampled-paths"
     DIRECT = "direct-regression"
     COMBINED = "weighted-members"
+
+
+# Models written against an earlier release use this name, and set `outlook`.
+Outlook = ForecastMethod
 
 
 class Model:
@@ -37,7 +41,11 @@ class Model:
     needs_returns: ClassVar[bool] = True
     summary: str
     formula: str
-    outlook: Outlook
+    forecast_method: ForecastMethod
+
+    def __init_subclass__(cls) -> None:
+        if "outlook" in vars(cls):
+            cls.forecast_method = vars(cls)["outlook"]
 
     def __init__(self, spec: Spec) -> None:
         self.name = spec.name
@@ -72,7 +80,7 @@ class Window:
 class Recursive(Model, ABC):
     """A model with a likelihood, given by one step from today's state to tomorrow's."""
 
-    distributions: ClassVar[tuple[str, ...]] = tuple(LAWS)
+    distributions: ClassVar[tuple[str, ...]] = tuple(DISTRIBUTIONS)
     means = ("zero", "constant", "in-mean")
     # Whether the step has a corner or a jump where the shock changes sign.
     kinked: bool = False
@@ -115,7 +123,7 @@ class Recursive(Model, ABC):
         return {}
 
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
-        """For `Outlook.EXACT`: the mean of `step`, which is linear in the state."""
+        """For `ForecastMethod.EXACT`: the mean of `step`, which is linear in the state."""
         raise TypeError(f"{self.name} has no exact recursion")
 
     def adapt(self, parameter: Parameter, distribution: str) -> Parameter:

@@ -61,12 +61,12 @@ def _comparable(smaller: Spec, larger: Spec) -> bool:
     )
     same_columns = small.columns().items() <= large.columns().items()
     same_news = smaller.options.news == larger.options.news
-    same_law = (
+    same_distribution = (
         smaller.distribution == larger.distribution or (smaller.distribution, larger.distribution) in _LAWS
     )
     # A lag of APARCH with alpha zero leaves its gamma unidentified, and the χ² law fails.
     identified = larger.name != "aparch" or smaller.options.p == larger.options.p
-    return identified and related and same_columns and same_news and same_law
+    return identified and related and same_columns and same_news and same_distribution
 
 
 def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:

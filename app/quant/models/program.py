@@ -20,7 +20,7 @@ from app.quant.compiler.gradient import compile_gradient
 from app.quant.compiler.machine import Kernel
 from app.quant.compiler.recursion import Recursion
 from app.quant.compiler.scan import compile_scan, compile_totals
-from app.quant.distributions import LAWS
+from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.families.invertibility import with_error_growth
@@ -57,17 +57,22 @@ class Program:
         model = model_of(spec)
         assert isinstance(model, Recursive)
         self.model = model
-        self.law = LAWS[spec.distribution]
+        self.distribution = DISTRIBUTIONS[spec.distribution]
         self.parameters = parameters_of(spec)
         self.names = [parameter.name for parameter in self.parameters]
         self.coordinates = [argument(name) for name in self.names]
         self.arguments = [*self.coordinates, *SETTINGS]
-        self.symbols = Symbols({parameter.name: _value(parameter) for parameter in self.parameters}, self.law)
+        self.symbols = Symbols(
+            {parameter.name: _value(parameter) for parameter in self.parameters}, self.distribution
+        )
         self.fitting = Trace(model, self.symbols, Mode.FIT)
         self.filtering = Trace(model, self.symbols, Mode.FILTER)
-        self.kinked = self.law.kinked or model.kinked
+        self.kinked = self.distribution.kinked or model.kinked
         # The parameters that are a power of |e|.
-        self.powers = [*model.powers, *(["shape"] if self.law.kinked and self.law.parameters else [])]
+        self.powers = [
+            *model.powers,
+            *(["shape"] if self.distribution.kinked and self.distribution.parameters else []),
+        ]
 
     @cached_property
     def _likelihood(self) -> tuple[Recursion, dict[str, Node]]:

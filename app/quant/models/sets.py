@@ -15,7 +15,7 @@ SET_NAMES: tuple[str, ...] = get_args(SetName)
 def _garch_gas_realized() -> list[Spec]:
     on_returns = ("garch", "gjr", "egarch", "gas", "log-gas")
     realized = ("garch-x", "realized-garch", "realized-egarch", "realized-gas", "realized-gas-gamma")
-    return [Spec(name, law) for name in (*on_returns, *realized) for law in ("normal", "t")]
+    return [Spec(name, distribution) for name in (*on_returns, *realized) for distribution in ("normal", "t")]
 
 
 def _real_time() -> list[Spec]:

@@ -65,7 +65,7 @@ class Simulator:
     def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
         p = self.parameters
         if name == "z":
-            return self._filtered.program.law(p.get("shape"), p.get("skew")).sample(rng, len(days))
+            return self._filtered.program.distribution(p.get("shape"), p.get("skew")).sample(rng, len(days))
         if name == "noise":
             return (StudentT(p["shape_u"]) if "shape_u" in p else Normal()).sample(rng, len(days))
         if name == "gamma":

@@ -10,7 +10,7 @@ from app.errors import InputError
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.covariance import uncertainty
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
 
@@ -61,7 +61,7 @@ def recover(
         checkpoint(replication / replications)
         sample = Sample(spec, simulator.series(np.random.default_rng([seed, replication]), days, burn_in))
         with contextlib.suppress(InputError):
-            if (optimum := maximise(sample)).converged:
+            if (optimum := maximize_likelihood(sample)).converged:
                 kept.append(replication)
                 estimates.append(space.values(optimum.arguments)[columns])
                 errors.append(np.sqrt(uncertainty(sample, optimum).sandwich.diagonal())[columns])

@@ -68,10 +68,12 @@ def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
 
 def _shock_plots(result: Json, tables: JobTables) -> Iterator[Picture]:
     if qq := tables.columns("qq", "theoretical", "sample"):
-        law, quantiles = result["model"].get("distribution") or "normal", qq["theoretical"]
+        distribution, quantiles = result["model"].get("distribution") or "normal", qq["theoretical"]
         marks = [Mark("dashed", quantiles, quantiles, GREY), Mark("dots", quantiles, qq["sample"])]
         note = "Points below the line on the left are losses larger than the distribution allows for."
-        yield plot("QQ plot of z", marks, Axis(label=f"quantile of the {law} distribution"), note=note)
+        yield plot(
+            "QQ plot of z", marks, Axis(label=f"quantile of the {distribution} distribution"), note=note
+        )
     if news := tables.columns("news_impact", "return", "variance"):
         after = _annualising(result) * np.sqrt(np.maximum(news["variance"], 0))
         marks = [Mark("line", to_percent(result["units"]) * news["return"], after)]

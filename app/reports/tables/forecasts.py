@@ -27,8 +27,8 @@ def period(forecast: Json) -> str:
 
 
 def model_name(model: Json) -> str:
-    law = model.get("distribution")
-    return str(model["name"]) + ("" if law in (None, "normal") else f", {law}")
+    distribution = model.get("distribution")
+    return str(model["name"]) + ("" if distribution in (None, "normal") else f", {law}")
 
 
 def _first_risk(forecast: Json) -> Json:

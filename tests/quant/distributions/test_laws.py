@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from app.quant.compiler.expression import column, lift
 from app.quant.compiler.interpreter import evaluate
-from app.quant.distributions import LAWS
+from app.quant.distributions import DISTRIBUTIONS
 
 CASES = [
     ("normal",),
@@ -29,7 +29,7 @@ LEVELS = np.array([1e-4, 0.01, 0.05, 0.4, 0.9])
 @pytest.fixture(params=CASES, ids=str)
 def law(request):
     name, *parameters = request.param
-    return LAWS[name](*parameters)
+    return DISTRIBUTIONS[name](*parameters)
 
 
 def number(formula):
@@ -87,6 +87,6 @@ def test_densities_match_scipy():
         ("nig", 2.0, -0.6): stats.norminvgauss(2.5, -1.5),
     }
     for (name, *parameters), peer in peers.items():
-        assert LAWS[name](*parameters).pdf(z) == pytest.approx(
+        assert DISTRIBUTIONS[name](*parameters).pdf(z) == pytest.approx(
             peer.std() * peer.pdf(peer.mean() + peer.std() * z)
         )

@@ -75,7 +75,7 @@ def test_least_squares_agrees_with_statsmodels():
 @pytest.mark.parametrize("name", ["novas-simple", "novas-exp"])
 def test_novas_normalises_and_forecasts_by_its_formula(name):
     fitted, e = fit(spec_of(name, mean="zero")), made_up_series().returns
-    p = fitted.run_in
+    p = fitted.burn_in
     weights = np.exp(-fitted.parameters.get("c", 0) * np.arange(p + 1))
     weights /= weights.sum()
     past = np.array([weights[1:] @ e[t - p : t][::-1] ** 2 for t in range(p, 1501)])

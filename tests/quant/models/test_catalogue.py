@@ -10,12 +10,12 @@ import pytest
 from app.quant.compiler.expression import WINDOW_ROWS, column
 from app.quant.compiler.interpreter import evaluate
 from app.quant.estimation.covariance import uncertainty
-from app.quant.estimation.mle import maximise
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Search
 from app.quant.estimation.problem import evaluate_many, problem_of
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE, model_of, parameters_of
-from app.quant.models.model import Outlook
+from app.quant.models.model import ForecastMethod
 from app.quant.models.nesting import restrictions
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
@@ -89,14 +89,14 @@ def test_parameters_are_recovered_from_simulated_days(spec):
     simulator = simulator_of(spec)
     days = 1000 if spec.name == "ewma" else 20_000
     sample = Sample(spec, simulator.series(np.random.default_rng(3), days, 0))
-    optimum = maximise(sample)
+    optimum = maximize_likelihood(sample)
     assert optimum.converged
     errors = np.sqrt(uncertainty(sample, optimum).sandwich.diagonal())
     found = Search(sample, 0).space.values(optimum.arguments)
     truth = np.array(list(simulator.parameters.values()))
     # A parameter on a bound has no standard error; the likelihood ratio below covers it.
     assert not (np.abs(found - truth) > 4 * errors).any()
-    at_truth = maximise(
+    at_truth = maximize_likelihood(
         Sample(spec.holding(**simulator.parameters), simulator.series(np.random.default_rng(3), days, 0))
     )
     assert -1e-6 < 2 * (optimum.loglik - at_truth.loglik) < 15 + 2 * len(truth)
@@ -105,7 +105,7 @@ def test_parameters_are_recovered_from_simulated_days(spec):
 @pytest.mark.parametrize("name", LIKELIHOOD_MODELS)
 def test_forecasts_are_the_mean_of_simulated_paths(name):
     """On a long history from the model itself, so that its shocks follow the law that paths draw from."""
-    direct = model_of(spec_of(name)).outlook is Outlook.DIRECT
+    direct = model_of(spec_of(name)).forecast_method is ForecastMethod.DIRECT
     simulator = simulator_of(spec_of(name, **({"intercept": True} if direct else {})))
     spec = simulator.spec.holding(**simulator.parameters)
     history = simulator.series(np.random.default_rng(1), 500 if name == "ewma" else 40_000, 0)

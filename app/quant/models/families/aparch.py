@@ -6,7 +6,7 @@ from app.quant.compiler.expression import Node, exp, log, window_mean
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.garch import DYNAMICS
 from app.quant.models.families.lags import Lagged
-from app.quant.models.model import Guess, Outlook, State, Window
+from app.quant.models.model import ForecastMethod, Guess, State, Window
 from app.quant.parameter import Link, Parameter, non_negative
 
 
@@ -14,7 +14,7 @@ class Aparch(Lagged):
     family = "garch"
     summary = "Ding, Granger and Engle's asymmetric power ARCH"
     formula = "σ′^delta = omega + alpha1 (|e| − gamma1 e)^delta + beta1 σ^delta"
-    outlook = Outlook.RESAMPLED
+    forecast_method = ForecastMethod.RESAMPLED
     kinked = True
     powers = ("delta",)
 
@@ -59,6 +59,6 @@ class Aparch(Lagged):
         )
 
     def persistence(self, p: Symbols) -> Node:
-        rises, falls = p.law.half_moment(p.delta, 1), p.law.half_moment(p.delta, -1)
+        rises, falls = p.distribution.half_moment(p.delta, 1), p.distribution.half_moment(p.delta, -1)
         news = (a * ((1 - g) ** p.delta * rises + (1 + g) ** p.delta * falls) for a, g in self._weights(p))
         return sum(news, start=self.beta_sum(p))

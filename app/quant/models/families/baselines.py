@@ -1,6 +1,6 @@
 """Catalogue entries of the models without a likelihood; `app.quant.forecasting` estimates them."""
 
-from app.quant.models.model import Model, Outlook
+from app.quant.models.model import ForecastMethod, Model
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter, unbounded
 
@@ -11,7 +11,7 @@ class HarLeastSquares(Model):
     formula = "RV′ = omega + c_day RV + c_week RV⁽⁵⁾ + c_month RV⁽²²⁾"
     accepts: tuple[str, ...] = ("measure",)
     needs_returns = False
-    outlook = Outlook.DIRECT
+    forecast_method = ForecastMethod.DIRECT
 
     def parameters(self) -> list[Parameter]:
         return unbounded("omega", "c_day", "c_week", "c_month")
@@ -37,7 +37,7 @@ class HarqLeastSquares(HarLeastSquares):
 class Novas(Model):
     family = "novas"
     accepts = ("predictor",)
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
@@ -56,4 +56,4 @@ class Auto(Model):
     formula = "h′ = Σ weightᵢ h′ᵢ"
     means = ("constant",)
     needs_returns = False
-    outlook = Outlook.COMBINED
+    forecast_method = ForecastMethod.COMBINED

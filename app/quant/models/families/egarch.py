@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from app.quant.compiler.expression import Node, exp, log
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
-from app.quant.models.model import Guess, Outlook, State, Window
+from app.quant.models.model import ForecastMethod, Guess, State, Window
 from app.quant.parameter import Parameter, unbounded
 
 
@@ -14,7 +14,7 @@ class Egarch(Lagged):
     family = "garch"
     summary = "Nelson's exponential GARCH"
     formula = "f′ = omega + alpha1 (|z| − E|z|) + gamma1 z + beta1 f"
-    outlook = Outlook.LOG_LINEAR
+    forecast_method = ForecastMethod.LOG_LINEAR
     kinked = True
     has_feedback = True
 
@@ -46,7 +46,9 @@ class Egarch(Lagged):
         z = day.shock(exp(state[0])).z
         weights = zip(self.by_lag(p, "alpha"), self.by_lag(p, "gamma"), strict=True)
         return self.advance(
-            p, state, [alpha * (abs(z) - p.law.mean_absolute()) + gamma * z for alpha, gamma in weights]
+            p,
+            state,
+            [alpha * (abs(z) - p.distribution.mean_absolute()) + gamma * z for alpha, gamma in weights],
         )
 
     def persistence(self, p: Symbols) -> Node:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from app.quant.compiler.expression import Node, column, log, maximum, window_mean
 from app.quant.models.day import Day, Symbols
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, non_negative, stable
 
 # Weights of the measure and of the old variance.
@@ -21,7 +21,7 @@ class GarchX(Recursive):
     summary = "GARCH with the realized measure as a regressor"
     formula = "h′ = omega + alpha1 e² + gamma1 x + beta1 h"
     accepts = ("measure",)
-    outlook = Outlook.RESAMPLED
+    forecast_method = ForecastMethod.RESAMPLED
 
     def parameters(self) -> list[Parameter]:
         return [*non_negative("omega", power=2), *non_negative("alpha1", "gamma1"), stable("beta1", 0)]
@@ -44,7 +44,7 @@ class Heavy(Recursive):
     summary = "Shephard and Sheppard's HEAVY"
     formula = "h′ = omega + alpha1 x + beta1 h;  E x = m, m′ = omega_x + alpha_x x + beta_x m"
     accepts = ("measure",)
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
         return [

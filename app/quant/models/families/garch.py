@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.quant.compiler.expression import Node, Value, sqrt, window_mean
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Link, Parameter, non_negative, stable, unbounded
 
 # Weights of the news and of the old variance: ordinary, slow, quick, nearly memoryless and nearly constant.
@@ -20,7 +20,7 @@ class Garch(Lagged):
     family = "garch"
     summary = "Bollerslev's GARCH"
     formula = "h′ = omega + alpha1 e² + beta1 h"
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
         return [
@@ -48,7 +48,7 @@ class Garch(Lagged):
         return self.advance(p, state, [weight * state[0] for weight in self._mean_news(p)])
 
     def _mean_news(self, p: Symbols) -> list[Node]:
-        return self._news(p, 1.0, p.law.half_moment(2, -1))
+        return self._news(p, 1.0, p.distribution.half_moment(2, -1))
 
     def persistence(self, p: Symbols) -> Node:
         return sum(self._mean_news(p), start=self.beta_sum(p))
@@ -82,7 +82,7 @@ class Ngarch(Recursive):
     family = "garch"
     summary = "Engle and Ng's GARCH with a shifted news impact curve"
     formula = "h′ = omega + alpha1 (e − gamma1 √h)² + beta1 h"
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
     has_feedback = True
 
     def parameters(self) -> list[Parameter]:
@@ -119,7 +119,7 @@ class Ewma(Recursive):
     summary = "RiskMetrics' exponentially weighted average"
     formula = "h′ = (1 − decay) e² + decay h"
     accepts = ("decay",)
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
         return [stable("decay", 0.01)]

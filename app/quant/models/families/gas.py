@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from app.quant.compiler.expression import Node, exp, log
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.garch import variance_guesses
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, non_negative, stable, unbounded
 
 
@@ -14,7 +14,7 @@ class Gas(Recursive):
     family = "gas"
     summary = "Creal, Koopman and Lucas's score-driven variance"
     formula = "h′ = omega + alpha1 h ∇/I + beta1 h"
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
         return [*non_negative("omega", power=2), Parameter("alpha1", 0), stable("beta1", 0)]
@@ -28,8 +28,8 @@ class Gas(Recursive):
 
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
         h = day.floored(state[0])
-        score = p.law.score(day.shock(h).z)
-        return [p.omega + p.beta1 * h + p.alpha1 / p.law.information() * h * score]
+        score = p.distribution.score(day.shock(h).z)
+        return [p.omega + p.beta1 * h + p.alpha1 / p.distribution.information() * h * score]
 
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
         return [p.omega + p.beta1 * state[0]]
@@ -39,14 +39,14 @@ class Gas(Recursive):
 
     def constraints(self, p: Symbols) -> dict[str, Node]:
         # The score of a quiet day is −½.
-        return {"beta1 ≥ alpha1/(2I)": p.beta1 - p.alpha1 / (2 * p.law.information())}
+        return {"beta1 ≥ alpha1/(2I)": p.beta1 - p.alpha1 / (2 * p.distribution.information())}
 
 
 class LogGas(Recursive):
     family = "gas"
     summary = "The score-driven log variance (Harvey's Beta-t-EGARCH under `t`)"
     formula = "f′ = omega + alpha1 ∇ + beta1 f"
-    outlook = Outlook.LOG_LINEAR
+    forecast_method = ForecastMethod.LOG_LINEAR
     has_feedback = True
 
     def parameters(self) -> list[Parameter]:
@@ -70,7 +70,7 @@ class LogGas(Recursive):
 
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
         (f,) = state
-        return [p.omega + p.beta1 * f + p.alpha1 * p.law.score(day.shock(exp(f)).z)]
+        return [p.omega + p.beta1 * f + p.alpha1 * p.distribution.score(day.shock(exp(f)).z)]
 
     def persistence(self, p: Symbols) -> Node:
         return p.beta1

@@ -9,7 +9,7 @@ from app.quant.compiler.expression import ZERO, Node, exp, log, sqrt, where
 from app.quant.daily import Floats
 from app.quant.models.day import SOFTNESS, Day, Shock, Symbols
 from app.quant.models.families.measurement import log_noise_guess, noise_parameters
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter, stable, unbounded
 
@@ -51,7 +51,7 @@ _FEATURES = {
 
 class GarchHarX(Recursive):
     family = "garch-har-x"
-    outlook = Outlook.DIRECT
+    forecast_method = ForecastMethod.DIRECT
     floors_variance = True
 
     def __init__(self, spec: Spec) -> None:

@@ -10,7 +10,7 @@ from app.quant.compiler.expression import ZERO, Node, exp, log
 from app.quant.models.day import LOG_TO_DECIMAL, Day, Symbols
 from app.quant.models.families.measurement import PHI, noise_shape
 from app.quant.models.families.realized_garch import RealizedGarch
-from app.quant.models.model import Guess, Outlook, State, Window
+from app.quant.models.model import ForecastMethod, Guess, State, Window
 from app.quant.parameter import Parameter, unbounded
 
 
@@ -56,7 +56,7 @@ class TimeVaryingHrgarch(Hrgarch):
 
     summary = "hrgarch in which the weight of the measure follows its noise; parameters in decimal units"
     formula = "f′ = omega + beta1 f + (gamma0 + gamma1 σ²) ln x;  measurement as hrgarch"
-    outlook = Outlook.RESAMPLED
+    forecast_method = ForecastMethod.RESAMPLED
 
     def parameters(self) -> list[Parameter]:
         omega, beta1, *others = super().parameters()

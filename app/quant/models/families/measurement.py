@@ -7,7 +7,7 @@ import numpy as np
 from app.quant.compiler.expression import Node, log
 from app.quant.distributions import StudentT
 from app.quant.models.day import Symbols
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.models.spec import Options
 from app.quant.parameter import Parameter, unbounded
 
@@ -40,7 +40,7 @@ class LogMeasured(Recursive):
 
     family = "realized"
     accepts: tuple[str, ...] = ("measure", "noise")
-    outlook = Outlook.LOG_LINEAR
+    forecast_method = ForecastMethod.LOG_LINEAR
 
     def measurement_parameters(self) -> list[Parameter]:
         taus = ("tau1", "tau2") if self.options.leverage else ()

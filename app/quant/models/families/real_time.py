@@ -7,7 +7,7 @@ from typing import ClassVar
 from app.quant.compiler.expression import Node, lift, log, sqrt, where
 from app.quant.models.day import Day, Scaling, Symbols
 from app.quant.models.families.garch import DYNAMICS
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, non_negative, stable
 
 
@@ -42,7 +42,7 @@ class RealTimeGarch(Recursive):
     summary = "Smetanina's Real-time GARCH"
     formula = "e = λε, λ² = b + phi ε², b′ = omega + beta1 λ² + alpha e²"
     distributions = ("normal", "t", "ged")
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
     # The names used for a rise, then for a fall.
     alphas: ClassVar[tuple[str, str]] = ("alpha", "alpha")
     phis: ClassVar[tuple[str, str]] = ("phi", "phi")
@@ -87,7 +87,7 @@ class RealTimeGarch(Recursive):
 
     @staticmethod
     def _kurtosis(p: Symbols) -> Node:
-        return lift(2 * p.law.half_moment(4, 1))
+        return lift(2 * p.distribution.half_moment(4, 1))
 
 
 class RealTimeGarchLeverage(RealTimeGarch):

@@ -6,7 +6,7 @@ from app.quant.compiler.expression import ZERO, Node, column, exp, log, window_m
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
 from app.quant.models.families.measurement import PHI, LogMeasured, leverage, noise_parameters
-from app.quant.models.model import Guess, Outlook, Recursive, State, Window
+from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, non_negative, stable, unbounded
 
 # Weights of the measure and of the old variance.
@@ -66,7 +66,7 @@ class LinearRealizedGarch(Recursive):
     summary = "Realized GARCH in levels"
     formula = "h′ = omega + beta1 h + gamma1 x;  x = xi + phi h + τ(z) + u"
     accepts = ("measure", "noise")
-    outlook = Outlook.EXACT
+    forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
         return [

@@ -44,7 +44,7 @@ class RealizedGas(LogMeasured):
             w = (p.shape_u + 1) * u / (p.sigma_u**2 * (p.shape_u - 2) + u**2)
         else:
             w = u / p.sigma_u**2
-        score = p.law.score(z) + w * (p.phi - p.get("tau1") / 2 * z - p.get("tau2") * z**2)
+        score = p.distribution.score(z) + w * (p.phi - p.get("tau1") / 2 * z - p.get("tau2") * z**2)
         return [p.omega + p.beta1 * f + p.alpha1 * score]
 
     def persistence(self, p: Symbols) -> Node:
@@ -80,7 +80,7 @@ class GammaRealizedGas(RealizedGas):
         (f,) = state
         z = day.shock(exp(f)).z
         ratio = day.gamma_measure(exp(f + p.get("xi")), p.shape_x / 2)
-        return [p.omega + p.beta1 * f + p.alpha1 * (p.law.score(z) + p.shape_x / 2 * (ratio - 1))]
+        return [p.omega + p.beta1 * f + p.alpha1 * (p.distribution.score(z) + p.shape_x / 2 * (ratio - 1))]
 
     def observed_quantity(self) -> str:
         return self.options.measure
