@@ -28,7 +28,7 @@ def period(forecast: Json) -> str:
 
 def model_name(model: Json) -> str:
     distribution = model.get("distribution")
-    return str(model["name"]) + ("" if distribution in (None, "normal") else f", {law}")
+    return str(model["name"]) + ("" if distribution in (None, "normal") else f", {distribution}")
 
 
 def _first_risk(forecast: Json) -> Json:
