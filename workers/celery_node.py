@@ -40,13 +40,14 @@ def run_node(settings: Settings) -> None:
     consumers = {pool: _start_consumer(node, pool, size) for pool, size in sizes.items() if size}
 
     # Only now, so that the consumers load meanwhile.
+    from app.features.kinds import KINDS
     from app.jobs.runtime import Runtime
     from app.jobs.sweeper import Sweeper
 
     def heartbeat() -> tuple[str, int, int]:
         return node, sizes["short"], sizes["long"]
 
-    runtime = Runtime(settings, broker)
+    runtime = Runtime(settings, broker, KINDS)
     sweeper = Sweeper(runtime, heartbeat)
     sweeper.start()
     log.info("worker started", extra={"node": node, "processes": sizes})

@@ -60,11 +60,11 @@ def start_runner(settings: Settings, broker: "Broker", node: str, pool: Pool) ->
     configure_logging(settings)
     if pool == "long" and hasattr(os, "nice"):
         os.nice(LONG_NICENESS)
-    from app.jobs.kinds import KINDS
+    from app.features.kinds import KINDS
     from app.jobs.runner import JobRunner
     from app.jobs.runtime import Runtime
 
-    runner = JobRunner(Runtime(settings, broker), worker_name(node, os.getpid()))
+    runner = JobRunner(Runtime(settings, broker, KINDS), worker_name(node, os.getpid()))
     if settings.warm_up:
         # Here, not in the thread: two threads that import numba at once can see it half loaded.
         for kind in KINDS.values():

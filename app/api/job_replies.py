@@ -12,7 +12,7 @@ from pydantic import Field, create_model
 from pydantic_core import from_json, to_json
 from sqlalchemy import Row
 
-from app.jobs.kinds import KINDS
+from app.features.kinds import KINDS
 from app.jobs.runtime import Workspace
 from app.jobs.schemas import JobDetails
 from app.jobs.waiting import Waiters

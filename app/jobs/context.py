@@ -9,8 +9,6 @@ from functools import cached_property
 import pyarrow as pa
 
 from app.errors import UnavailableError, VoldeskError
-from app.features.series.schemas import SeriesRequest
-from app.features.series.sources import Source, resolve_source
 from app.jobs.runtime import Transaction, Workspace
 from app.jobs.schemas import JobResult
 from app.settings import Settings
@@ -72,9 +70,6 @@ class JobContext:
             return None
         with self.workspace.connect() as connection:
             return load_version(connection, self.claim.series_version_id)
-
-    def source(self, request: SeriesRequest) -> Source:
-        return resolve_source(self.workspace, request, self.pinned)
 
     @contextmanager
     def upload(self) -> Iterator[UploadedFile]:

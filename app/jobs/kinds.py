@@ -1,4 +1,4 @@
-"""The kinds of job.
+"""The queue knows a kind of job only through this description.
 
 A kind's handler is a module that only workers import. It has either
 
@@ -14,16 +14,15 @@ or, for work that is spread over the workers in parts,
 transaction that finishes the job, so its writes happen exactly once or not at all.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from pydantic import BaseModel
+from sqlalchemy import Connection
 
-from app.features.backtests.schemas import BacktestRequest, BacktestResult
-from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
-from app.features.fits.schemas import FitRequest, FitResult
-from app.features.simulations.schemas import SimulationRequest, SimulationResult
-from app.features.ticks.schemas import TicksRequest, TicksResult
-from app.jobs.schemas import JobResult, RefreshRequest
+from app.errors import VoldeskError
+from app.jobs.schemas import JobResult
+from app.store.leases import Claim
 
 
 @dataclass(frozen=True)
@@ -33,15 +32,5 @@ class JobKind:
     # None for internal jobs, which the API does not show.
     result: type[JobResult] | None
     handler: str
-
-
-_KINDS: list[JobKind] = [
-    JobKind("fit", FitRequest, FitResult, "app.features.fits.handler"),
-    JobKind("backtest", BacktestRequest, BacktestResult, "app.features.backtests.handler"),
-    JobKind("comparison", ComparisonRequest, ComparisonResult, "app.features.comparisons.handler"),
-    JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
-    JobKind("refresh", RefreshRequest, None, "app.features.live.handler"),
-    # A kind needs a router too, in app/api/routers.py.
-    JobKind("ticks", TicksRequest, TicksResult, "app.features.ticks.handler"),
-]
-KINDS = {kind.name: kind for kind in _KINDS}
+    # Called inside the transaction that fails the job, even if its worker has died.
+    on_failure: Callable[[Connection, Claim, VoldeskError], None] | None = None

@@ -3,15 +3,11 @@
 import json
 import logging
 
-from sqlalchemy import Connection
-
 from app.errors import ConflictError, VoldeskError
 from app.jobs.counters import count
 from app.jobs.runtime import Runtime, Transaction, Workspace
-from app.jobs.schemas import RefreshRequest
-from app.store import forecasts, leases
 from app.store import jobs as store
-from app.store.jobs import REFRESH
+from app.store import leases
 from app.store.leases import Claim
 from app.store.queues import JobMessage
 
@@ -53,7 +49,7 @@ def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
         leases.lock(transaction.connection, claim.parent_id or claim.id)
         if not leases.renew(transaction.connection, claim, runtime.settings.lease_seconds):
             return
-        _record_failure(transaction, claim, error)
+        _record_failure(runtime, transaction, claim, error)
     _after_failure(runtime, claim, error)
 
 
@@ -70,7 +66,7 @@ def requeue(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool =
         if crashes < MAX_ATTEMPTS:
             transaction.messages.append(JobMessage(claim.id, claim.queue))
         else:
-            _record_failure(transaction, claim, CRASHED)
+            _record_failure(runtime, transaction, claim, CRASHED)
     if crashes < MAX_ATTEMPTS:
         count("jobs_requeued", kind=claim.kind)
         log.warning("job requeued", extra={"job_id": claim.id, "crashes": crashes})
@@ -86,19 +82,12 @@ def requeue_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> None
         requeue(runtime, claim, crashed=crashed)
 
 
-def _record_failure(transaction: Transaction, claim: Claim, error: VoldeskError) -> None:
+def _record_failure(runtime: Runtime, transaction: Transaction, claim: Claim, error: VoldeskError) -> None:
     problem = {"code": error.code, "detail": error.detail}
     leases.abort(transaction.connection, claim.parent_id or claim.id, "failed", json.dumps(problem))
-    if claim.kind == REFRESH:
-        _record_failed_refresh(transaction.connection, claim, error)
-
-
-def _record_failed_refresh(connection: Connection, claim: Claim, error: VoldeskError) -> None:
-    """Every change queues a refresh, so unless a later one is under way this one read the latest version."""
-    name = RefreshRequest.model_validate_json(claim.request).name
-    forecast = forecasts.lock_forecast(connection, claim.workspace, name)
-    if forecast is not None and not store.has_successor(connection, claim.id):
-        forecasts.record_error(connection, claim.workspace, name, error, forecast.latest_version)
+    kind = runtime.kinds.get(claim.kind)
+    if kind is not None and kind.on_failure is not None:
+        kind.on_failure(transaction.connection, claim, error)
 
 
 def _after_failure(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:

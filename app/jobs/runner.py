@@ -15,7 +15,6 @@ from app import logs
 from app.errors import VoldeskError
 from app.jobs.context import Finisher, JobContext, LeaseLost, Outcome
 from app.jobs.counters import count, count_duration
-from app.jobs.kinds import KINDS
 from app.jobs.lease_keeper import LeaseKeeper
 from app.jobs.lifecycle import after_end, fail_job, requeue
 from app.jobs.runtime import Runtime, Transaction, Workspace
@@ -96,7 +95,7 @@ class JobRunner:
 
     def _call_handler(self, context: JobContext) -> Claim | None:
         claim = context.claim
-        kind = KINDS[claim.kind]
+        kind = self._runtime.kinds[claim.kind]
         handler = import_module(kind.handler)
         if claim.parent_id is not None:
             request = kind.request.model_validate_json(self._retrying(self._parent_request, claim))

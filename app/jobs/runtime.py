@@ -1,12 +1,13 @@
-"""What a process needs to work on jobs: its settings, the database, the upload store and a broker."""
+"""What a process needs to work on jobs: settings, database, upload store, broker and kinds of job."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from sqlalchemy import Connection
 
+from app.jobs.kinds import JobKind
 from app.settings import Settings
 from app.store.database import Database
 from app.store.queues import JobMessage, Queue
@@ -34,7 +35,8 @@ class Transaction:
 
 
 class Runtime:
-    def __init__(self, settings: Settings, broker: Broker) -> None:
+    def __init__(self, settings: Settings, broker: Broker, kinds: Mapping[str, JobKind]) -> None:
+        self.kinds = kinds
         self.settings = settings
         self.broker = broker
         self.database = Database(settings)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from app import __version__
-from app.schemas import Reply, Request
+from app.schemas import Reply
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -45,9 +45,3 @@ class JobDetails(JobSummary):
 class JobPage(Reply):
     items: list[JobSummary]
     next_cursor: str | None
-
-
-class RefreshRequest(Request):
-    """The internal job that brings one live forecast up to date."""
-
-    name: str

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from pydantic import BaseModel
 from sqlalchemy import Row
@@ -13,11 +13,11 @@ from sqlalchemy.exc import IntegrityError
 
 from app import logs
 from app.errors import BusyError, ConflictError, InputError
-from app.features.series.sources import Source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.store import jobs as store
 from app.store.queues import JobMessage, Queue
+from app.store.series import StoredSeries
 from app.store.uploads import UploadedFile, store_unavailable
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,16 @@ AMPLE_ROOM = 5000
 _has_room_until: dict[str, float] = {}
 
 
+class JobSource(Protocol):
+    """The days that a job reads. The job pins their version, and starts with their warnings."""
+
+    @property
+    def stored(self) -> StoredSeries | None: ...
+
+    @property
+    def warnings(self) -> Sequence[str]: ...
+
+
 @dataclass(frozen=True)
 class NewJob:
     """A request that has passed every check that can be made at once.
@@ -40,7 +50,7 @@ class NewJob:
     """
 
     request: BaseModel
-    source: Source | None = None
+    source: JobSource | None = None
     seconds: float = 0.0
     queue: Queue | None = None
     warnings: Sequence[str] = ()

@@ -10,6 +10,7 @@ from app.jobs.counters import flush_counters
 from app.jobs.lifecycle import requeue, requeue_from
 from app.jobs.runtime import Runtime
 from app.store import jobs, leases, monitoring, series
+from app.store.queues import INTERNAL_QUEUE
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +20,7 @@ TIDY_SECONDS = 60.0
 VERSION_GRACE_SECONDS = 60.0
 # A file that is still arriving, or about to get its job, is far younger.
 ABANDONED_SECONDS = 3600.0
-REFRESH_RETENTION_SECONDS = 60.0
+INTERNAL_RETENTION_SECONDS = 60.0
 SECONDS_A_DAY = 86_400
 
 
@@ -44,7 +45,7 @@ def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
 
 def tidy(runtime: Runtime) -> None:
     with runtime.database.connect() as connection:
-        while jobs.delete_finished(connection, REFRESH_RETENTION_SECONDS, kind=jobs.REFRESH):
+        while jobs.delete_finished(connection, INTERNAL_RETENTION_SECONDS, INTERNAL_QUEUE):
             pass
         days = runtime.settings.job_retention_days
         while days is not None and jobs.delete_finished(connection, days * SECONDS_A_DAY):

@@ -10,7 +10,6 @@ import pyarrow as pa
 from app.jobs.runtime import Workspace
 from app.quant.daily import Floats
 from app.reports.formats import Json
-from app.reports.plots.charts import Axis
 from app.series.data import float_values, integer_array
 from app.store import job_tables
 
@@ -81,7 +80,3 @@ class JobTables:
                     for key, rows in groups:
                         pieces[key][name].append(values[rows])
         return {key: _joined(columns) for key, columns in pieces.items()}
-
-
-def day_axis(has_dates: bool) -> Axis:
-    return Axis("date") if has_dates else Axis("whole", "row")

@@ -7,11 +7,10 @@ from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, ins
 
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
-from app.store.queues import JobMessage
+from app.store.queues import INTERNAL_QUEUE, JobMessage, Queue
 from app.store.tables import jobs
 
 ACTIVE = ("queued", "running")
-REFRESH = "refresh"
 
 # The merge of a split job takes the rest.
 PARTS_SHARE_OF_PROGRESS = 0.95
@@ -28,7 +27,9 @@ _progress = case(
     else_=jobs.c.progress,
 ).label("progress")
 _is_visible = (
-    (jobs.c.workspace == bindparam("in_workspace")) & jobs.c.parent_id.is_(None) & (jobs.c.kind != REFRESH)
+    (jobs.c.workspace == bindparam("in_workspace"))
+    & jobs.c.parent_id.is_(None)
+    & (jobs.c.queue != INTERNAL_QUEUE)
 )
 _SUMMARIES = select(
     *jobs.c["id", "kind", "status", "series", "error", "created_at", "started_at", "finished_at"], _progress
@@ -114,10 +115,10 @@ def delete_job(connection: Connection, job_id: str) -> None:
     connection.execute(delete(jobs).filter_by(id=job_id))
 
 
-def delete_finished(connection: Connection, older_than_seconds: float, kind: str | None = None) -> int:
+def delete_finished(connection: Connection, older_than_seconds: float, queue: Queue | None = None) -> int:
     """Delete a bounded batch of old jobs, so that no transaction grows long."""
     old = select(jobs.c.id).where(jobs.c.finished_at < NOW - older_than_seconds, jobs.c.parent_id.is_(None))
-    batch = (old if kind is None else old.where(jobs.c.kind == kind)).limit(1000)
+    batch = (old if queue is None else old.where(jobs.c.queue == queue)).limit(1000)
     return connection.execute(delete(jobs).where(jobs.c.id.in_(batch))).rowcount
 
 

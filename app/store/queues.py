@@ -3,6 +3,8 @@
 from typing import Literal, NamedTuple
 
 Queue = Literal["short", "refresh", "long"]
+# The service queues these jobs itself. Clients never see them, and they are deleted soon after they end.
+INTERNAL_QUEUE: Queue = "refresh"
 
 
 class JobMessage(NamedTuple):

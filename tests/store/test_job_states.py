@@ -7,6 +7,7 @@ from threading import Barrier
 import pytest
 from sqlalchemy import func, insert, select, update
 
+from app.features.kinds import KINDS
 from app.features.series.schemas import DataObject, SeriesRequest
 from app.features.series.sources import read_data_object, resolve_source
 from app.features.series.updates import update_series
@@ -26,7 +27,7 @@ from workers.embedded import EmbeddedPool
 @pytest.fixture
 def workspace(settings):
     """Its pool is never started, so it only holds what is published."""
-    runtime = Runtime(settings, EmbeddedPool(settings))
+    runtime = Runtime(settings, EmbeddedPool(settings), KINDS)
     migrate(runtime.database)
     yield Workspace("desk", runtime)
     runtime.database.engine.dispose()

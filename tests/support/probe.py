@@ -14,10 +14,12 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
+from app.features.kinds import KINDS
 from app.features.series.schemas import SeriesRequest
+from app.features.series.sources import pinned_source
 from app.features.series.updates import update_series
 from app.jobs.context import Outcome
-from app.jobs.kinds import KINDS, JobKind
+from app.jobs.kinds import JobKind
 from app.jobs.schemas import JobResult
 from app.series.data import SeriesData, float_array
 
@@ -100,7 +102,7 @@ def run_part(context, request, part):
 
 def merge(context, request, outputs):
     table = pa.concat_tables(output["rows"] for output in outputs)
-    total = float(context.source(request).series.returns.sum()) if request.has_source else 0.0
+    total = float(pinned_source(context, request).series.returns.sum()) if request.has_source else 0.0
     parts = [output["rows"]["part"][0].as_py() for output in outputs]
     result = ProbeResult(total=total, parts=parts, converged=request.fault != "diverge")
     tables = {"rows": table}

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from app.errors import ConflictError, VoldeskError
+from app.features.kinds import KINDS
 from app.jobs.lifecycle import requeue_from
 from app.jobs.runtime import Runtime
 from app.jobs.sweeper import Sweeper, republish_lost
@@ -29,9 +30,9 @@ class ServerLifecycle:
         if pool is None:
             from workers.celery_broker import CeleryBroker
 
-            self.runtime = Runtime(settings, CeleryBroker(settings))
+            self.runtime = Runtime(settings, CeleryBroker(settings), KINDS)
         else:
-            self.runtime = Runtime(settings, pool)
+            self.runtime = Runtime(settings, pool, KINDS)
             pool.on_worker_death = self._recover_from
         self._pool = pool
         self._sweeper = Sweeper(self.runtime, None if pool is None else pool.heartbeat)

@@ -15,6 +15,7 @@ from app.features.scoring.ranking import rank_models
 from app.features.scoring.schemas import ProxyUsed
 from app.features.scoring.score_tables import score_tables
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
+from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
 from app.quant.daily import Floats
 from app.quant.evaluation.panel import Panel
@@ -49,13 +50,13 @@ def _horizons(request: BacktestRequest) -> list[int]:
 
 
 def split(context: JobContext, request: BacktestRequest) -> list[dict[str, Any]]:
-    origins = range(_window(request).size - 1, len(context.source(request).series) - 1)
+    origins = range(_window(request).size - 1, len(pinned_source(context, request).series) - 1)
     specs = [model.to_spec() for model in request.models]
     return [{"stretches": part} for part in plan_parts(specs, request.window, origins, max(request.horizons))]
 
 
 def run_part(context: JobContext, request: BacktestRequest, part: dict[str, Any]) -> dict[str, pa.Table]:
-    series = context.source(request).series
+    series = pinned_source(context, request).series
     stretches = [Stretch(*stretch) for stretch in part["stretches"]]
     parameters, rows = TableBuilder(_PARAMETERS, series.dates), []
     for done, stretch in enumerate(stretches):
@@ -96,7 +97,7 @@ def _pack(found: RollingForecasts) -> Floats:
 
 
 def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str, pa.Table]]) -> Outcome:
-    series, size = context.source(request).series, _window(request).size
+    series, size = pinned_source(context, request).series, _window(request).size
     horizons, origins = _horizons(request), len(series) - size
     packed = np.concatenate([float_values(output["packed"]["value"]) for output in outputs])
     columns = np.ascontiguousarray(packed.reshape(len(request.models), origins, -1).transpose(2, 0, 1))

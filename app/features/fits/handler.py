@@ -9,6 +9,7 @@ from app.features.fits.estimates import bayesian_estimates, point_estimates
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.forecasts.describe import forecast_of, warnings_of
 from app.features.models.schemas import ModelSpec
+from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.diagnostics.dynamics import dynamics
@@ -64,5 +65,5 @@ def fit(
 
 
 def run(context: JobContext, request: FitRequest) -> Outcome:
-    source = context.source(request)
+    source = pinned_source(context, request)
     return fit(request, source.series, source.calendar, context.checkpoint)

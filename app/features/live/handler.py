@@ -21,10 +21,10 @@ from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publi
 from app.features.live.summary import Summary
 from app.features.models.schemas import ModelSpec
 from app.features.scoring.ranking import day_of
+from app.features.series.updates import RefreshRequest
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.counters import count
 from app.jobs.runtime import Transaction
-from app.jobs.schemas import RefreshRequest
 from app.quant.daily import DailySeries
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS

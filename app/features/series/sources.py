@@ -7,6 +7,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.features.series.schemas import DataObject, SeriesRequest
+from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.quant.daily import DailySeries, Floats, Units
@@ -77,6 +78,10 @@ def resolve_source(
         with workspace.connect() as connection:
             pinned = get_series(connection, workspace.name, request.series, request.series_version)
     return Source(_select_days(pinned.data, request), pinned.data, pinned, [])
+
+
+def pinned_source(context: JobContext, request: SeriesRequest) -> Source:
+    return resolve_source(context.workspace, request, context.pinned)
 
 
 def rows_between(dates: np.ndarray | None, start: date | None, end: date | None) -> slice:

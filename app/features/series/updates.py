@@ -7,12 +7,20 @@ from dataclasses import dataclass, replace
 from app import logs
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Transaction, Workspace
-from app.jobs.schemas import RefreshRequest
+from app.schemas import Request
 from app.series.data import SeriesData
 from app.store import series as store
 from app.store.forecasts import names_on_series
-from app.store.jobs import REFRESH, insert_coalescing
+from app.store.jobs import insert_coalescing
 from app.store.series import StoredSeries
+
+REFRESH = "refresh"
+
+
+class RefreshRequest(Request):
+    """The internal job that brings one live forecast up to date."""
+
+    name: str
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.features.models.schemas import ModelSpec
+from app.features.series.sources import pinned_source
 from app.features.series.updates import update_series
 from app.features.simulations.saving import clear_name
 from app.features.simulations.schemas import (
@@ -33,7 +34,7 @@ def _simulator(context: JobContext, request: SimulationRequest) -> Simulator:
     assert request.model is not None
     spec = request.model.to_spec()
     if request.has_source:
-        series = context.source(request).series
+        series = pinned_source(context, request).series
         check_series(spec, series)
         return Simulator.continuing(spec, series)
     units = request.units or "decimal"

@@ -6,8 +6,19 @@ import numpy as np
 
 from app.reports.blocks import Block, Picture, Report, Section
 from app.reports.formats import Json, to_percent
-from app.reports.job_tables import JobTables, day_axis
-from app.reports.plots.charts import BLUE, GREY, ORANGE, PALETTE, PERCENT, VOLATILITY, Axis, Mark, plot
+from app.reports.job_tables import JobTables
+from app.reports.plots.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PERCENT,
+    VOLATILITY,
+    Axis,
+    Mark,
+    day_axis,
+    plot,
+)
 from app.reports.plots.forecast import term_structure
 from app.reports.tables import fits, forecasts
 

@@ -15,8 +15,7 @@ from app.quant.evaluation.proxy import SQUARED_RETURN
 from app.reports import formats
 from app.reports.blocks import Block, Cell, Fact, Picture, Record, Report, Section, Table
 from app.reports.formats import Json, confidence, percent
-from app.reports.job_tables import day_axis
-from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, plot
+from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, day_axis, plot
 from app.reports.plots.forecast import term_structure
 from app.reports.tables import forecasts
 from app.store import forecasts as store

@@ -189,3 +189,7 @@ def plot(
         FigureCanvasSVG(figure).print_svg(svg, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     drawn = svg.getvalue().replace(b"'DejaVu Sans'", b"system-ui")
     return Picture(title, drawn, [(mark.label, mark.colour) for mark in marks if mark.label], note, width)
+
+
+def day_axis(has_dates: bool) -> Axis:
+    return Axis("date") if has_dates else Axis("whole", "row")

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.reports.blocks import Picture
 from app.reports.formats import Json, confidence, to_percent
-from app.reports.job_tables import ANY, Columns, JobTables, day_axis
-from app.reports.plots.charts import BLUE, GREY, PALETTE, PERCENT, PLAIN, RED, Axis, Mark, plot
+from app.reports.job_tables import ANY, Columns, JobTables
+from app.reports.plots.charts import BLUE, GREY, PALETTE, PERCENT, PLAIN, RED, Axis, Mark, day_axis, plot
 from app.reports.tables.rankings import loss_name
 
 _MOST_BREACH_PLOTS, _MOST_PARAMETER_PLOTS, _MOST_MODELS_WITH_PATHS = 4, 15, 3

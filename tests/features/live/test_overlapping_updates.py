@@ -5,16 +5,16 @@ from types import SimpleNamespace
 
 import pytest
 
+from app.features.kinds import KINDS
 from app.features.live.checks import register
 from app.features.live.handler import run
 from app.features.live.polling import forecast_json
 from app.features.live.schemas import LiveForecastRequest
 from app.features.series.schemas import DataObject
 from app.features.series.sources import read_data_object
-from app.features.series.updates import update_series
+from app.features.series.updates import RefreshRequest, update_series
 from app.jobs.lifecycle import CRASHED, fail_job
 from app.jobs.runtime import Runtime, Workspace
-from app.jobs.schemas import RefreshRequest
 from app.store import forecasts, leases
 from app.store.schema import migrate
 from tests.support.data import simulated_data
@@ -24,7 +24,7 @@ class Desk:
     def __init__(self, settings):
         self.published = []
         broker = SimpleNamespace(publish=self.published.extend, announce_end=str)
-        self.workspace = Workspace("desk", Runtime(settings, broker))
+        self.workspace = Workspace("desk", Runtime(settings, broker, KINDS))
         migrate(self.workspace.runtime.database)
 
     def put_days(self, days, **changes):
