@@ -11,7 +11,8 @@ from app.api.series import describe_update
 from app.api.submitting import Submit, job_route
 from app.api.uploads import FILE_BODY, receive_file
 from app.features.imports.daily_file import save_daily_file
-from app.features.ticks.schemas import DailyFileRequest, SeriesFromFile, TicksRequest
+from app.features.imports.schemas import DailyFileRequest, SeriesFromFile
+from app.features.ticks.schemas import TicksRequest
 from app.ingest.option_checks import check_file_options, check_tick_options
 from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob

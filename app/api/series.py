@@ -23,7 +23,7 @@ from app.features.series.schemas import (
 from app.features.series.sources import read_data_object, rows_between
 from app.features.series.updates import SeriesUpdate
 from app.markets.daily_dates import gap_notes
-from app.series.columns import power_of_units
+from app.quant.columns import power_of_units
 from app.series.data import SeriesData
 from app.series.merge import annualise_anew, merge_rows
 from app.series.statistics import describe

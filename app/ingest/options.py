@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from app.errors import InputError
+from app.quant.columns import power_of_units
 from app.quant.daily import Units
 from app.quant.ticks.rules import OutlierRule, Rule
-from app.series.columns import power_of_units
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]

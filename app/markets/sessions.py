@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.ingest.values.numeric_times import Integers
-from app.ingest.values.timestamps import DAY, HOUR, SECOND
 from app.markets import calendars
 from app.markets.calendars import OPEN_ON_WEEKDAYS
+from app.markets.clock import DAY, HOUR, SECOND, Integers
 from app.markets.zones import to_local, to_utc
 from app.messages import quoted
 

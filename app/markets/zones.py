@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.ingest.values.numeric_times import Integers
-from app.ingest.values.timestamps import DAY, HOUR, SECOND
+from app.markets.clock import DAY, HOUR, SECOND, Integers
 from app.messages import quoted
 
 _QUARTER_HOUR = HOUR // 4  # clocks change on these only

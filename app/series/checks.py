@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import Floats, Units
-from app.series.columns import (
+from app.quant.columns import (
     CLOSE,
     ONE_SIDED_VARIANCES,
     PRICES,
@@ -16,6 +15,7 @@ from app.series.columns import (
     WHOLE_DAY_VARIANCES,
     power_of_units,
 )
+from app.quant.daily import Floats, Units
 from app.series.data import Dates
 
 RowNamer = Callable[[int], str]

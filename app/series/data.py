@@ -11,8 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import DailySeries, Floats, Units
-from app.series.columns import (
+from app.quant.columns import (
     DATE,
     HIDDEN_PREFIX,
     OPEN_TO_CLOSE,
@@ -21,6 +20,7 @@ from app.series.columns import (
     power_of_units,
     units_factor,
 )
+from app.quant.daily import DailySeries, Floats, Units
 
 ReturnKind = Literal["close-to-close", "open-to-close"]
 Dates = NDArray[np.datetime64]

@@ -9,10 +9,10 @@ from app.errors import InputError
 from app.markets.calendars import is_trading_day
 from app.markets.daily_dates import gap_notes
 from app.messages import listed
+from app.quant.columns import CLOSE, DATE, RETURN, WHOLE_DAY_VARIANCES, units_factor
 from app.quant.daily import Floats
 from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
 from app.series.checks import first_row
-from app.series.columns import CLOSE, DATE, RETURN, WHOLE_DAY_VARIANCES, units_factor
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.scale import BLOCK_DAYS, check_scales
 

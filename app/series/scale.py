@@ -5,9 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from app.errors import InputError
-from app.quant.daily import Floats, Units
-from app.series.checks import RowNamer, first_row
-from app.series.columns import (
+from app.quant.columns import (
     CLOSE,
     ONE_SIDED_VARIANCES,
     RETURN,
@@ -16,6 +14,8 @@ from app.series.columns import (
     is_variance,
     units_factor,
 )
+from app.quant.daily import Floats, Units
+from app.series.checks import RowNamer, first_row
 
 BLOCK_DAYS = 20
 # Smaller values count as zero, and say nothing of a scale.

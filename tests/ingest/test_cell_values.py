@@ -11,7 +11,8 @@ import pytest
 from app.ingest.intraday.scanner.cells import Cells
 from app.ingest.values.numbers import read_number
 from app.ingest.values.numeric_times import split_numbers
-from app.ingest.values.timestamps import HOUR, SECOND, read_date, read_ending, split_stamp
+from app.ingest.values.timestamps import read_date, read_ending, split_stamp
+from app.markets.clock import HOUR, SECOND
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@
 
 import time
 
+from app.features.imports.schemas import DailyFileRequest
 from app.features.series.updates import SeriesUpdate, update_series
-from app.features.ticks.schemas import DailyFileRequest
 from app.ingest.daily.file import DailyFile, read_daily_file
 from app.ingest.options import ReadLimits
 from app.ingest.sniff.sources import Source

@@ -11,6 +11,7 @@ from app.schemas import Reply, Request
 from app.series.data import ReturnKind
 from app.series.statistics import ColumnStatistics
 
+DRY_RUN = "Say how the file would be read and what would change, but store nothing."
 NAME_PATTERN = r"^[^\x00-\x1f\x7f/]+$"
 
 

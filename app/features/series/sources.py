@@ -10,9 +10,9 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
+from app.quant.columns import CLOSE, DATE, PRICES, RETURN, RISK_FREE
 from app.quant.daily import DailySeries, Floats, Units
 from app.series.build import CheckedSeries, build_series
-from app.series.columns import CLOSE, DATE, PRICES, RETURN, RISK_FREE
 from app.series.data import SeriesData
 from app.settings import Settings
 from app.store.series import StoredSeries, get_series

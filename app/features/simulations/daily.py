@@ -19,12 +19,12 @@ from app.ingest.intraday.simulated import FIRST_DAY
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction
 from app.markets.calendars import canonical_name, next_trading_days
+from app.quant.columns import units_factor
 from app.quant.daily import Floats
 from app.quant.models.catalogue import check_series
 from app.quant.simulation.paths import Simulator
 from app.quant.simulation.recovery import Recovery, recover
 from app.series.build import build_series
-from app.series.columns import units_factor
 from app.series.data import float_array, integer_array
 
 _ROWS_A_BLOCK = 200_000

@@ -1,24 +1,22 @@
-"""Files as clients post them, and what they are told in return."""
+"""A client posts an intraday file with these options, and gets this result."""
 
 from datetime import date
 
 from pydantic import Field
 
-from app.features.series.schemas import Name, SavedSeries
-from app.ingest.options import DailyOptions, TickOptions
-from app.ingest.sniff.reading import DailyReading, TickReading
+from app.features.series.schemas import DRY_RUN, Name
+from app.ingest.options import TickOptions
+from app.ingest.sniff.reading import TickReading
 from app.ingest.split_adjustment import Split
 from app.jobs.schemas import JobResult
 from app.schemas import Reply
-
-_DRY_RUN = "Say how the file would be read and what would change, but store nothing."
 
 
 class TicksRequest(TickOptions):
     series: Name | None = Field(
         None, description="The series to merge the days into. Without it, one series for each symbol."
     )
-    dry_run: bool = Field(False, description=_DRY_RUN)
+    dry_run: bool = Field(False, description=DRY_RUN)
     overwrite: bool = Field(False, description="Let a part of a day replace a fuller day that is stored.")
 
 
@@ -65,15 +63,3 @@ class TicksResult(JobResult):
     dry_run: bool
     reading: TickReading
     series: list[SeriesFromTicks]
-
-
-class DailyFileRequest(DailyOptions):
-    dry_run: bool = Field(False, description=_DRY_RUN)
-
-
-class SeriesFromFile(SavedSeries):
-    """After a dry run, the series as it would be, with the version that it has now (0 if it has none)."""
-
-    dry_run: bool
-    reading: DailyReading
-    splits: list[Split]

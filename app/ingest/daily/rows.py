@@ -15,8 +15,9 @@ from app.ingest.sniff.table import Table, canonical_code, is_value, split_line
 from app.ingest.values.cell_errors import bad_number, bad_time
 from app.ingest.values.numbers import read_number
 from app.ingest.values.numeric_times import read_times, split_numbers
-from app.ingest.values.timestamps import DAY, ambiguous_dates, possible_orders, read_date, split_stamp
+from app.ingest.values.timestamps import ambiguous_dates, possible_orders, read_date, split_stamp
 from app.markets.calendars import Days
+from app.markets.clock import DAY
 from app.markets.zones import canonical_zone, to_local
 from app.messages import quoted
 

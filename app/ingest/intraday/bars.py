@@ -9,8 +9,7 @@ from app.errors import InputError
 from app.ingest.options import TickOptions
 from app.ingest.sniff.vendors import Vendor
 from app.ingest.values.durations import read_duration
-from app.ingest.values.numeric_times import Integers
-from app.ingest.values.timestamps import DAY, SECOND
+from app.markets.clock import DAY, SECOND, Integers
 from app.markets.sessions import Market, sessions_between
 
 # Some vendors stamp a bar with its last minute, second or millisecond.

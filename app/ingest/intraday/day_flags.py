@@ -4,8 +4,8 @@ from enum import IntFlag
 
 import numpy as np
 
-from app.ingest.values.numeric_times import Integers
 from app.markets.calendars import Days
+from app.markets.clock import Integers
 from app.messages import counted, listed
 
 

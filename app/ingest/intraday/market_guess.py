@@ -9,10 +9,9 @@ from app.ingest.options import TickOptions
 from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import likely_exchanges
-from app.ingest.values.numeric_times import Integers
-from app.ingest.values.timestamps import DAY, HOUR
 from app.markets import calendars
 from app.markets.calendars import ALWAYS_OPEN, NEW_YORK, OPEN_ON_WEEKDAYS
+from app.markets.clock import DAY, HOUR, Integers
 from app.markets.sessions import WHOLE_DAY, Market, make_market
 from app.markets.zones import canonical_zone, zone_in_name
 

@@ -12,9 +12,9 @@ from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
 from app.messages import counted, listed
+from app.quant.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, power_of_units, units_factor
 from app.quant.daily import Floats, Units
 from app.quant.ticks.ranges import range_estimators
-from app.series.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, power_of_units, units_factor
 from app.series.data import SeriesData, date_array, float_array
 
 CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"

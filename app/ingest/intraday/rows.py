@@ -18,8 +18,9 @@ from app.ingest.options import DateOrder, TickOptions
 from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.table import CELL_PADDING, Table, split_line
 from app.ingest.values.cell_errors import bad_number, bad_time
-from app.ingest.values.numeric_times import Integers, read_times
-from app.ingest.values.timestamps import DAY, HOUR, read_date, read_ending
+from app.ingest.values.numeric_times import read_times
+from app.ingest.values.timestamps import read_date, read_ending
+from app.markets.clock import DAY, HOUR, Integers
 from app.markets.zones import to_utc
 from app.quant.daily import Floats
 from app.quant.ticks.rules import TickKind

@@ -18,8 +18,7 @@ from app.ingest.intraday.scanner.scanning import place_in_sessions
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.sniff.table import canonical_code
 from app.ingest.values.durations import write_duration
-from app.ingest.values.numeric_times import Integers
-from app.ingest.values.timestamps import DAY, HOUR, SECOND
+from app.markets.clock import DAY, HOUR, SECOND, Integers
 from app.markets.sessions import sessions_between
 from app.messages import quoted
 

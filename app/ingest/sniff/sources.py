@@ -8,7 +8,8 @@ from app.ingest.options import FileOptions, ReadLimits
 from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, find_column_roles
 from app.ingest.sniff.table import LEADING_ROWS, Table, open_table
 from app.ingest.values.numeric_times import read_times, split_numbers
-from app.ingest.values.timestamps import DAY, is_date, split_stamp
+from app.ingest.values.timestamps import is_date, split_stamp
+from app.markets.clock import DAY
 
 
 class Source:

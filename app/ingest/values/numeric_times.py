@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest.options import TimeFormat
-from app.ingest.values.timestamps import DAY, SECOND
-
-Integers = NDArray[np.int64]
+from app.markets.clock import DAY, SECOND, Integers
 
 _SINCE_MIDNIGHT: dict[TimeFormat, int] = {
     "seconds": SECOND,

@@ -9,11 +9,9 @@ from functools import lru_cache
 
 from app.errors import InputError
 from app.ingest.options import DateOrder
+from app.markets.clock import DAY, HOUR, SECOND
 from app.messages import quoted
 
-SECOND = 10**9  # all times are nanoseconds
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
 FIRST_YEAR, LAST_YEAR = 1780, 2200  # nanoseconds since 1970 fit 64 bits between these
 _EPOCH = date(1970, 1, 1).toordinal()
 

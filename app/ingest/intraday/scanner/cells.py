@@ -12,7 +12,7 @@ from app.ingest.intraday.scanner.scanning import Positions
 from app.ingest.intraday.scanner.simd import PADDING
 from app.ingest.options import DecimalMark
 from app.ingest.values.numbers import read_number
-from app.ingest.values.numeric_times import Integers
+from app.markets.clock import Integers
 from app.quant.daily import Floats
 
 _FEW_SLOTS = 2048

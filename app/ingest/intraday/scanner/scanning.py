@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest.intraday.scanner.simd import PADDING, count_bits, lowest_bit, matches_at, word_at
-from app.ingest.values.numeric_times import Integers
+from app.markets.clock import Integers
 from app.quant.daily import Floats
 from app.quant.kernels import kernel
 
