@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
 Units = Literal["decimal", "percent"]
 
 # Long computations call this between chunks with the share done; it raises to cancel them.

@@ -24,8 +24,8 @@ from app.features.scoring.forecast_tables import backtest_panel, read_risk, read
 from app.features.scoring.schemas import ProxyUsed
 from app.features.series.sources import Source, resolve_source
 from app.jobs.runtime import Workspace
-from app.quant.daily import Units
-from app.quant.evaluation.panel import DailyLosses, Panel, Rows
+from app.quant.daily import Indices, Units
+from app.quant.evaluation.panel import DailyLosses, Panel
 from app.series.data import Dates
 from app.store.job_tables import read_table
 from app.store.jobs import get_job
@@ -151,7 +151,7 @@ def _stored_panels(workspace: Workspace, backtest: FinishedBacktest, proxy: np.n
     return panels
 
 
-def _days_between(targets: Rows, dates: Dates | None, request: ComparisonRequest) -> Rows:
+def _days_between(targets: Indices, dates: Dates | None, request: ComparisonRequest) -> Indices:
     """The places in `targets` from `start` to `end`, each a date or a row number."""
     kept = np.ones(len(targets), np.bool_)
     for bound, holds in (request.start, np.greater_equal), (request.end, np.less_equal):

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.errors import InputError
 from app.features.comparisons.schemas import ComparisonRequest
-from app.quant.daily import Floats
-from app.quant.evaluation.panel import DailyLosses, Panel, Rows
+from app.quant.daily import Floats, Indices
+from app.quant.evaluation.panel import DailyLosses, Panel
 from app.series.data import Dates
 
 # Forecasts this many times the proxy, or this far below it, are more likely a slip of units than a model.
@@ -67,7 +67,7 @@ def _refuse_where(faulty: np.ndarray, values: Floats, code: str, name: str, rule
         raise InputError(code, f"{name} is {values[row]:g} at row {row + 1}; {rule}.")
 
 
-def own_losses(request: ComparisonRequest, days: Rows, warnings: list[str]) -> DailyLosses:
+def own_losses(request: ComparisonRequest, days: Indices, warnings: list[str]) -> DailyLosses:
     assert isinstance(request.losses, dict)
     values = np.array(list(request.losses.values()), np.float64)[:, days]
     complete = ~np.isnan(values).any(axis=0)

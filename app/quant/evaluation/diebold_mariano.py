@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from app.quant.daily import Floats
-from app.quant.evaluation.hac import bartlett_bandwidth, bartlett_sums
 from app.quant.evaluation.pairs import rounding_floor, squared_distances
+from app.quant.hac import bartlett_bandwidth, bartlett_sums
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.quant.daily import Floats
-from app.quant.evaluation.hac import bartlett_bandwidth, bartlett_sums
 from app.quant.evaluation.pairs import ROUNDING
+from app.quant.hac import bartlett_bandwidth, bartlett_sums
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import Floats
+from app.quant.daily import Floats, Indices
 from app.quant.evaluation.losses import (
     NEED_POSITIVE_PROXY,
     RISK_LOSSES,
@@ -15,8 +15,6 @@ from app.quant.evaluation.losses import (
     fz0_loss,
     quantile_loss,
 )
-
-Rows = NDArray[np.int64]
 
 # An infinite loss counts as this, so that it ranks last instead of being dropped, and can be squared.
 LARGEST_LOSS = 1e100
@@ -28,7 +26,7 @@ class Panel:
 
     labels: Sequence[str]
     horizon: int
-    targets: Rows  # the rows of the days forecast; (days,), as are the proxy and the returns
+    targets: Indices  # the rows of the days forecast; (days,), as are the proxy and the returns
     proxy: Floats
     returns: Floats
     variance: Floats  # (models, days), as are the two scores
@@ -39,7 +37,7 @@ class Panel:
     var: Floats  # (levels, models, days), as is `es`
     es: Floats
 
-    def select(self, models: Rows, days: Rows) -> "Panel":
+    def select(self, models: Indices, days: Indices) -> "Panel":
         def cut(values: Floats) -> Floats:
             return values.take(models, axis=-2).take(days, axis=-1)
 
@@ -84,7 +82,7 @@ class DailyLosses:
     name: str
     horizon: int
     labels: Sequence[str]
-    targets: Rows
+    targets: Indices
     values: Floats  # (models, days)
     level: float | None = None
     measurement: str | None = None
@@ -93,7 +91,7 @@ class DailyLosses:
         means = self.values.mean(axis=1)
         return np.sqrt(means) if self.name == "rmse" else means
 
-    def ranks(self) -> Rows:
+    def ranks(self) -> NDArray[np.int64]:
         """From 1 for the lowest mean; equal means share a rank."""
         means = self.means()
         return 1 + np.searchsorted(np.sort(means), means)

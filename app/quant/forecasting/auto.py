@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from app.errors import InputError
-from app.quant.daily import DailySeries, Floats
+from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.auto_members import main_measure, members_for, usable_columns
-from app.quant.forecasting.forecaster import Forecaster, Rows
+from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import MONTH, HarForecaster
 from app.quant.forecasting.weekdays import WeekdayEffect
 from app.quant.models.model import ForecastMethod
@@ -93,7 +93,7 @@ class CombinedForecaster(Forecaster):
         weights = (self._weights * (trusted | ~trusted.any(axis=0)).T).T
         return weights / weights.sum(axis=0)
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
         trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
         for row, member in zip(trusted, self.members.values(), strict=True):

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.quant.daily import Floats
+from app.quant.daily import Floats, Indices
 from app.quant.estimation.filtering import Filtered
-from app.quant.forecasting.forecaster import Rows
 from app.quant.forecasting.regression import regress_ahead
 
 
-def direct_forecasts(filtered: Filtered, origins: Rows, steps: Sequence[int]) -> Floats:
+def direct_forecasts(filtered: Filtered, origins: Indices, steps: Sequence[int]) -> Floats:
     """From ln RVₜ₊ₖ on ln hₜ₊₁ and the logs of the model's own regressors."""
     sample = filtered.sample
     columns, window = sample.columns, sample.window

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from app.quant.daily import DailySeries, Floats
+from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.resampling import shuffled_days
 from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Spec
-
-Rows = NDArray[np.int64]
 
 
 def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
@@ -60,9 +58,9 @@ class Forecaster(ABC):
         self.measure = model.columns().get("measure")
 
     @abstractmethod
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats: ...
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats: ...
 
-    def ahead(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def ahead(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         """E[e² at origin + step], a row for each origin."""
         forecasts = np.empty((len(origins), len(steps)))
         forecasts[:] = self.variance[origins + 1, None]
@@ -70,7 +68,7 @@ class Forecaster(ABC):
             forecasts[:, later] = self._beyond_one_day(origins, [steps[i] for i in later], seed)
         return forecasts
 
-    def replaced(self, origins: Rows, steps: Sequence[int]) -> NDArray[np.bool_]:
+    def replaced(self, origins: Indices, steps: Sequence[int]) -> NDArray[np.bool_]:
         """Which forecasts of `ahead` were out of range; one column stands for all steps where they agree."""
         return self.floored[origins[:, None] + 1]
 
@@ -83,16 +81,16 @@ class Forecaster(ABC):
     def window_shocks(self) -> Floats:
         return self.standardised()[self.burn_in : self.window]
 
-    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+    def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
         """One-day VaR and expected shortfall, a row for each origin."""
         return self._scaled(origins, *tail_risk(self.window_shocks(), levels))
 
-    def _scaled(self, origins: Rows, var: Floats, es: Floats) -> tuple[Floats, Floats]:
+    def _scaled(self, origins: Indices, var: Floats, es: Floats) -> tuple[Floats, Floats]:
         targets = origins[:, None] + 1
         deviation, mean = np.sqrt(self.variance[targets]), self.mean[targets]
         return var * deviation - mean, es * deviation - mean
 
-    def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:
+    def log_scores(self, origins: Indices) -> tuple[Floats, Floats]:
         """Minus the log density of the next day's return, and of its return and measure together."""
         return np.full(len(origins), np.nan), np.full(len(origins), np.nan)
 

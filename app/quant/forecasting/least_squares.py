@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import DailySeries, Floats
-from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
+from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.forecasting.forecaster import Forecaster, residual_mean
 from app.quant.forecasting.regression import newey_west, regress_ahead
 from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Spec
@@ -73,16 +73,16 @@ class HarForecaster(Forecaster):
         replaced = ~((seen.min() <= forecasts) & (forecasts <= seen.max()))
         return self.scale * np.where(replaced, seen.mean(), forecasts), replaced
 
-    def _by_step(self, origins: Rows, steps: Sequence[int]) -> tuple[Floats, NDArray[np.bool_]]:
+    def _by_step(self, origins: Indices, steps: Sequence[int]) -> tuple[Floats, NDArray[np.bool_]]:
         self._fits |= {step: self._regress(step) for step in steps if step not in self._fits}
         today = self._regressors[:, origins]
         forecasts, replaced = zip(*(self._forecast(*self._fits[step], today) for step in steps), strict=True)
         return np.array(forecasts).T, np.array(replaced).T
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         return self._by_step(origins, steps)[0]
 
-    def replaced(self, origins: Rows, steps: Sequence[int]) -> NDArray[np.bool_]:
+    def replaced(self, origins: Indices, steps: Sequence[int]) -> NDArray[np.bool_]:
         return self._by_step(origins, steps)[1]
 
     def covariance(self) -> Floats:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.errors import InputError
-from app.quant.daily import DailySeries, Floats
-from app.quant.forecasting.forecaster import Forecaster, Rows, residual_mean
+from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.forecasting.forecaster import Forecaster, residual_mean
 from app.quant.kernels import kernel
 from app.quant.models.spec import Spec
 
@@ -111,7 +111,7 @@ class NovasForecaster(Forecaster):
     def persistence(self) -> float:
         return self._ratio * float(self._weights[1:].sum())
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         lags, horizon = self.burn_in, max(steps)
         path = np.empty((len(origins), lags + horizon))
         path[:, :lags] = self._squares[origins[:, None] + 1 + np.arange(lags)]

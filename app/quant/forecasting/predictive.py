@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.quant.daily import Checkpoint, Floats
+from app.quant.daily import Checkpoint, Floats, Indices
 from app.quant.estimation.bayes import Posterior
-from app.quant.forecasting.forecaster import Forecaster, Rows, tail_risk
+from app.quant.forecasting.forecaster import Forecaster, tail_risk
 from app.quant.forecasting.recursive import RecursiveForecaster
 
 _DRAWS = 200
@@ -37,12 +37,12 @@ class PredictiveForecaster(Forecaster):
             self._mode.sample, self.series, self._mode.optimum._replace(arguments=arguments)
         )
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         return np.mean(
             [member.ahead(origins, steps, seed) for member in map(self._member, self._draws)], axis=0
         )
 
-    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+    def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
         # Each draw gives evenly spaced quantiles at an offset of its own, so together they cover all levels.
         offsets = (np.random.default_rng(0).permutation(_DRAWS) + 0.5) / _DRAWS
         returns = [

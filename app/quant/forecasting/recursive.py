@@ -6,11 +6,11 @@ import numpy as np
 
 from app.quant.compiler.expression import column
 from app.quant.compiler.interpreter import evaluate
-from app.quant.daily import DailySeries, Floats
+from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.multistart import Optimum
 from app.quant.forecasting.direct import direct_forecasts
-from app.quant.forecasting.forecaster import Forecaster, Rows
+from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.resampling import Replay
 from app.quant.models.model import ForecastMethod
@@ -49,7 +49,7 @@ class RecursiveForecaster(Forecaster):
             LogLinearRecursion(self.filtered) if self.forecast_method is ForecastMethod.LOG_LINEAR else None
         )
 
-    def _beyond_one_day(self, origins: Rows, steps: Sequence[int], seed: int) -> Floats:
+    def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         if self.forecast_method is ForecastMethod.DIRECT:
             return direct_forecasts(self.filtered, origins, steps)
         horizon = max(steps)
@@ -63,7 +63,7 @@ class RecursiveForecaster(Forecaster):
     def standardised(self) -> Floats:
         return self.filtered["z"][:-1]
 
-    def return_quantiles(self, origins: Rows, levels: Floats) -> Floats:
+    def return_quantiles(self, origins: Indices, levels: Floats) -> Floats:
         """A row for each origin: the step itself turns each quantile of z into a return."""
         trace = self.sample.program.replaying
         states = dict(zip(trace.states, self.filtered.states[:, origins + 1, None], strict=False))
@@ -71,7 +71,7 @@ class RecursiveForecaster(Forecaster):
         (returns,) = evaluate([trace.day.data["return"]], bindings)
         return returns + (self.mean - self.filtered["mean"])[origins + 1, None]
 
-    def risk(self, origins: Rows, levels: Floats) -> tuple[Floats, Floats]:
+    def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
         if self.sample.program.fitting.day.proportional:
             quantiles = self.distribution.quantile(levels)
             return self._scaled(origins, -quantiles, -self.distribution.mean_below(quantiles) / levels)
@@ -79,7 +79,7 @@ class RecursiveForecaster(Forecaster):
         returns = self.return_quantiles(origins, points.ravel()).reshape(len(origins), *points.shape)
         return -returns[..., 0], -returns[..., 1:] @ _TAIL_WEIGHTS
 
-    def log_scores(self, origins: Rows) -> tuple[Floats, Floats]:
+    def log_scores(self, origins: Indices) -> tuple[Floats, Floats]:
         targets = origins + 1
         of_return = np.where(targets < self.sample.rows, -self.filtered["returns_term"][targets], np.nan)
         measured = self.sample.program.model.observed_quantity() is not None

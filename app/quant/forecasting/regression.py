@@ -4,7 +4,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Floats
-from app.quant.evaluation.hac import bartlett_bandwidth, bartlett_sums
+from app.quant.hac import bartlett_bandwidth, bartlett_sums
 
 _FEWEST_SPARE_DAYS = 30
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import Checkpoint, DailySeries, Floats, no_checkpoint
+from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint
 from app.quant.forecasting.estimate import estimate
-from app.quant.forecasting.forecaster import Forecaster, Rows
+from app.quant.forecasting.forecaster import Forecaster
 from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Spec
 
@@ -39,7 +39,7 @@ class Window:
 
 @dataclass(frozen=True)
 class RollingForecasts:
-    origins: Rows
+    origins: Indices
     # E[e² at origin + horizon], a column for each horizon.
     variance: Floats
     mean: Floats
@@ -51,7 +51,7 @@ class RollingForecasts:
     floored: Flags
     # The window failed, and the last good parameters were kept.
     fallback: Flags
-    refit_origins: Rows
+    refit_origins: Indices
     parameter_names: tuple[str, ...]
     parameters: Floats
     converged: Flags
@@ -69,7 +69,7 @@ class Refit:
     forecaster: Forecaster
     fallback: bool
 
-    def rows(self) -> Rows:
+    def rows(self) -> Indices:
         return np.arange(self.served.start - self.first_row, self.served.stop - self.first_row)
 
 
@@ -145,7 +145,7 @@ def rolling_forecasts(
     floored, fallback = np.zeros((2, count), bool)
     refit_origins, parameters, converged = [], [], []
 
-    def record(forecaster: Forecaster, rows: Rows, places: slice | Rows) -> None:
+    def record(forecaster: Forecaster, rows: Indices, places: slice | Indices) -> None:
         variance[places] = forecaster.ahead(rows, horizons, seed)
         var[places], es[places] = forecaster.risk(rows, levels)
         log_score[places], joint_log_score[places] = forecaster.log_scores(rows)

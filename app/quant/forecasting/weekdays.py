@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.quant.daily import DailySeries, Floats
-from app.quant.forecasting.forecaster import Rows
+from app.quant.daily import DailySeries, Floats, Indices
 
 _FEWEST_DAYS = 15
 
@@ -38,7 +37,7 @@ class WeekdayEffect:
         """For each row, and for the day after the last."""
         return np.append(1.0, self._factors[self._weekdays])
 
-    def ahead(self, origins: Rows, steps: Sequence[int]) -> Floats:
+    def ahead(self, origins: Indices, steps: Sequence[int]) -> Floats:
         weekdays = [self._weekdays[origins]]
         for _ in range(max(steps) - 1):
             weekdays.append(self._next[weekdays[-1]])

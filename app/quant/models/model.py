@@ -32,13 +32,25 @@ Outlook = ForecastMethod
 
 
 class Model:
-    """An entry of the catalogue, made for one `Spec`."""
+    """A model is an entry of the catalogue, made for one `Spec`. Its `Forecaster` does the arithmetic."""
 
     family: ClassVar[str]
     accepts: tuple[str, ...] = ()
     distributions: ClassVar[tuple[str, ...]] = ()
     means: ClassVar[tuple[Mean, ...]] = ("zero", "constant")
     needs_returns: ClassVar[bool] = True
+    # The model whose columns this one needs on a series that has no returns.
+    without_returns: ClassVar[Spec | None] = None
+    has_likelihood: ClassVar[bool] = False
+    # Whether persistence is 1 by design, so that the variance has no level to settle at.
+    integrated: ClassVar[bool] = False
+    # Whether the variance rests on the shocks' fourth moment.
+    needs_fourth_moment: ClassVar[bool] = False
+    # A cold fit costs this many passes over the window, and a refit this many of GARCH's.
+    fit_passes: ClassVar[int] = 60
+    refit_cost: ClassVar[int] = 1
+    # The forecaster's class as "module:Class". Only workers import it, so the API loads no numba.
+    forecaster: ClassVar[str]
     summary: str
     formula: str
     forecast_method: ForecastMethod
@@ -66,6 +78,18 @@ class Model:
         """The series' column for each role that the model reads."""
         return {"measure": self.options.measure} if "measure" in self.accepts else {}
 
+    def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
+        """A parameter of the law, with the bounds that this model needs."""
+        return parameter
+
+    def real_time_parameters(self) -> tuple[str, ...]:
+        """These parameters let today's shock move today's variance, and are tested against zero."""
+        return ()
+
+    def resampled_roles(self) -> list[str]:
+        """The inputs for which the model has no law, so that a simulation must take them from a series."""
+        return [role for role in self.columns() if role != "measure" or self.observed_quantity() is None]
+
 
 @dataclass(frozen=True)
 class Window:
@@ -82,6 +106,8 @@ class Recursive(Model, ABC):
 
     distributions: ClassVar[tuple[str, ...]] = tuple(DISTRIBUTIONS)
     means = ("zero", "constant", "in-mean")
+    has_likelihood = True
+    forecaster = "app.quant.forecasting.recursive:RecursiveForecaster"
     # Whether the step has a corner or a jump where the shock changes sign.
     kinked: bool = False
     # The parameters that are a power of |e|; below 1 the corner becomes a cusp.
@@ -126,14 +152,6 @@ class Recursive(Model, ABC):
         """For `ForecastMethod.EXACT`: the mean of `step`, which is linear in the state."""
         raise TypeError(f"{self.name} has no exact recursion")
 
-    def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
-        """A parameter of the law, with the bounds that this model needs."""
-        return parameter
-
     def searched_on_grid(self) -> dict[str, Floats]:
         """At most one parameter in which the likelihood jumps, with the values to try."""
         return {}
-
-    def resampled_roles(self) -> list[str]:
-        """The inputs for which the model has no law, so that a simulation must take them from a series."""
-        return [role for role in self.columns() if role != "measure" or self.observed_quantity() is None]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
 from app.quant.models.families import har_x
-from app.quant.models.model import Recursive
 from app.quant.models.spec import Spec
 
 # Families within which a model lacks a term exactly when it lacks the parameter.
@@ -51,7 +50,7 @@ class Restriction:
 
 def _comparable(smaller: Spec, larger: Spec) -> bool:
     small, large = model_of(smaller), model_of(larger)
-    if not (isinstance(small, Recursive) and isinstance(large, Recursive)):
+    if not (small.has_likelihood and large.has_likelihood):
         return False
     names = {smaller.name, larger.name}
     related = (

@@ -119,6 +119,7 @@ class Ewma(Recursive):
     summary = "RiskMetrics' exponentially weighted average"
     formula = "h′ = (1 − decay) e² + decay h"
     accepts = ("decay",)
+    integrated = True
     forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:

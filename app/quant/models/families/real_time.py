@@ -46,6 +46,10 @@ class RealTimeGarch(Recursive):
     # The names used for a rise, then for a fall.
     alphas: ClassVar[tuple[str, str]] = ("alpha", "alpha")
     phis: ClassVar[tuple[str, str]] = ("phi", "phi")
+    needs_fourth_moment = True
+
+    def real_time_parameters(self) -> tuple[str, ...]:
+        return self.phis
 
     def parameters(self) -> list[Parameter]:
         return [
