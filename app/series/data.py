@@ -65,7 +65,7 @@ class SeriesData:
 
     `date` (date32) and `return` are optional. Every other float64 column is a measure, unless
     `columns` knows its name as something else. Columns of other types are carried along.
-    `options` is what the series remembers about how its files are read.
+    `options` are the saved options by which its files are read.
     """
 
     table: pa.Table

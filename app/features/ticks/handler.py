@@ -11,7 +11,12 @@ from app.features.ticks.schemas import TicksRequest
 from app.ingest.intraday.file import TickFile, read_tick_file
 from app.ingest.intraday.measuring import SymbolDays
 from app.ingest.intraday.merge import Merge, merge_days
-from app.ingest.intraday.saved_options import check_continues, check_takes_days, recall, remember
+from app.ingest.intraday.saved_options import (
+    check_continues,
+    check_takes_days,
+    options_to_save,
+    with_saved_options,
+)
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.sniff.column_roles import find_column_roles, symbol_needed
 from app.ingest.sniff.sources import Source
@@ -38,10 +43,10 @@ def ingest_ticks(
 ) -> Finisher:
     """Reads and measures the file now. The function that it gives does the storing, in a transaction.
 
-    With `replacing`, the caller deletes the series first, so what it remembers does not apply.
+    With `replacing`, the caller deletes the series first, so its saved options do not apply.
     """
     source = Source(file, file_name, ReadLimits.of(workspace.settings))
-    options = request if replacing else _recalled_options(workspace, request, source)
+    options = request if replacing else _completed_options(workspace, request, source)
 
     def exchange_of(symbol: str) -> str | None:
         stored = None if request.series else _find(workspace, _series_name(request, symbol))
@@ -93,19 +98,19 @@ class _Merger:
         """The series is checked again under its lock: another upload may have made it meanwhile."""
         request = self.request
         check_takes_days(name, stored, request)
-        remembered = remember(request, self.options, self.read, days, stored)
+        saved_options = options_to_save(request, self.options, self.read, days, stored)
         known_symbol = stored.options.get("symbol") if stored else None
-        if known_symbol and not request.symbol and remembered.get("symbol") != known_symbol:
+        if known_symbol and not request.symbol and saved_options.get("symbol") != known_symbol:
             raise symbol_needed([str(days.symbol)], known_symbol)
-        warnings = check_continues(name, stored, remembered, days)
+        warnings = check_continues(name, stored, saved_options, days)
         units = stored.units if stored else request.units or "decimal"
         merge = merge_days(
-            stored, days, self.read.reading.calendar, units, remembered.get("splits"), request.overwrite
+            stored, days, self.read.reading.calendar, units, saved_options.get("splits"), request.overwrite
         )
         if len(merge.withheld):
-            warnings = check_continues(name, stored, remembered, replace(days, days=[]))
+            warnings = check_continues(name, stored, saved_options, replace(days, days=[]))
         return replace(
-            merge, data=replace(merge.data, options=remembered), warnings=merge.warnings + warnings
+            merge, data=replace(merge.data, options=saved_options), warnings=merge.warnings + warnings
         )
 
 
@@ -125,17 +130,17 @@ def _series_name(request: TicksRequest, symbol: str | None) -> str | None:
     return name if name.strip(".") else None
 
 
-def _recalled_options(workspace: Workspace, request: TicksRequest, source: Source) -> TickOptions:
+def _completed_options(workspace: Workspace, request: TicksRequest, source: Source) -> TickOptions:
     """Without a named series, the first of the file's symbols that has one speaks for all."""
     if name := _series_name(request, None):
         stored = _find(workspace, name)
         check_takes_days(name, stored, request)
-        return recall(request, stored, source, shared=False)
+        return with_saved_options(request, stored, source, shared=False)
     table = source.first_table(request)
-    layout = find_column_roles(table, request, intraday=True)
-    symbols = table.cells(layout.columns["symbol"]) if "symbol" in layout.columns else [layout.symbol or ""]
+    roles = find_column_roles(table, request, intraday=True)
+    symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else [roles.symbol or ""]
     known = (
         _find(workspace, _series_name(request, canonical_code(symbol))) for symbol in dict.fromkeys(symbols)
     )
     stored = next((data for data in known if data and data.options), None)
-    return recall(request, stored, source, shared=True)
+    return with_saved_options(request, stored, source, shared=True)

@@ -46,16 +46,16 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     largest = min(source.limits.max_decompressed_bytes, BYTES_PER_ROW * source.limits.max_series_rows + 2**20)
     source.limits = replace(source.limits, max_decompressed_bytes=largest)
     tables = source.tables(options, intraday=False)
-    table, layout = next(tables)
-    _check_is_daily(table, layout)
-    units = options.units or _units_by_name(table, layout)
-    rows = DailyRows(table, layout, options.model_copy(update={"units": units}), source.limits)
-    for part in chain([(table, layout)], tables):
+    table, roles = next(tables)
+    _check_is_daily(table, roles)
+    units = options.units or _units_by_name(table, roles)
+    rows = DailyRows(table, roles, options.model_copy(update={"units": units}), source.limits)
+    for part in chain([(table, roles)], tables):
         rows.add_table(*part)
     rows.check_has_rows()
     dates_in_file, date_order = rows.dates()
 
-    origin = source_of_returns(layout)
+    origin = source_of_returns(roles)
     values, dates, name_row = _oldest_first(rows, dates_in_file, origin)
     if dates is not None:
         check_dates(dates, name_row)
@@ -65,9 +65,9 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     resolved = options.model_copy(update={"units": units, "calendar": calendar})
     data, splits, warnings = _series(values, origin, dates, resolved, name_row)
 
-    roles = [date_role(layout) or "", "symbol", *value_roles(layout)]
+    roles_read = [date_role(roles) or "", "symbol", *value_roles(roles)]
     reading = DailyReading(
-        **describe_table(table, layout, roles, rows.files, source.unpacker.skipped, rows.dropped),
+        **describe_table(table, roles, roles_read, rows.files, source.unpacker.skipped, rows.dropped),
         kind="measures" if origin is None else "prices" if origin in PRICE_ROLES else "returns",
         date_order=date_order,
         timezone=options.timezone,
@@ -82,25 +82,25 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         warnings.append(
             "No dates were found, so the rows count as oldest first. If there are, give `date_column`."
         )
-    return DailyFile(data, reading, splits, layout.notes + warnings + gap_notes(dates, calendar))
+    return DailyFile(data, reading, splits, roles.notes + warnings + gap_notes(dates, calendar))
 
 
-def _check_is_daily(table: Table, layout: ColumnRoles) -> None:
-    has_one_day = "time" in layout.columns and len(set(sampled_dates(table, layout)) - {""}) == 1 < len(
+def _check_is_daily(table: Table, roles: ColumnRoles) -> None:
+    has_one_day = "time" in roles.columns and len(set(sampled_dates(table, roles)) - {""}) == 1 < len(
         table.sample
     )
-    if has_one_day or times_per_date(table, layout) > 1.5:
+    if has_one_day or times_per_date(table, roles) > 1.5:
         raise InputError(
             "intraday_file",
             "The file has several times in a day, not one row a day. Send it to POST /v1/ticks?series=NAME.",
         )
-    if not set(value_roles(layout)) - {"open", "high", "low", "bid", "ask", "return_overnight"}:
+    if not set(value_roles(roles)) - {"open", "high", "low", "bid", "ask", "return_overnight"}:
         options = "`price_column`, `return_column` or `measure_columns`"
         raise columns_needed(table, "a price, a return or a realized measure", options)
 
 
-def _units_by_name(table: Table, layout: ColumnRoles) -> Units:
-    name = table.label(layout.columns[RETURN]) if RETURN in layout.columns else ""
+def _units_by_name(table: Table, roles: ColumnRoles) -> Units:
+    name = table.label(roles.columns[RETURN]) if RETURN in roles.columns else ""
     return "percent" if re.search("%|pct|percent", name, re.I) else "decimal"
 
 

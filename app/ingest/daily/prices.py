@@ -20,12 +20,12 @@ ADJUSTED_CLOSE = "adjusted_close"
 _MOST_WRONG_RANGES = 0.2
 
 
-def source_of_returns(layout: ColumnRoles) -> str | None:
+def source_of_returns(roles: ColumnRoles) -> str | None:
     """The role that the caller named, else the file's own returns, else its best prices."""
-    roles = [
-        role for role in (RETURN, ADJUSTED_CLOSE, CLOSE, "price", OPEN_TO_CLOSE) if role in layout.columns
+    sources = [
+        role for role in (RETURN, ADJUSTED_CLOSE, CLOSE, "price", OPEN_TO_CLOSE) if role in roles.columns
     ]
-    return next((role for role in roles if role in layout.given), next(iter(roles), None))
+    return next((role for role in sources if role in roles.given), next(iter(sources), None))
 
 
 def price_columns(values: Mapping[str, Floats]) -> dict[str, Floats]:

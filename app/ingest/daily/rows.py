@@ -27,21 +27,21 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.A)
 _NO_DAY = np.iinfo(np.int64).min
 
 
-def value_roles(layout: ColumnRoles) -> list[str]:
-    known = [role for role in (*PRICE_ROLES, *DAILY_ROLES) if role in layout.columns]
-    return known + [role for role in layout.extra_measures if role not in known]
+def value_roles(roles: ColumnRoles) -> list[str]:
+    known = [role for role in (*PRICE_ROLES, *DAILY_ROLES) if role in roles.columns]
+    return known + [role for role in roles.extra_measures if role not in known]
 
 
 class DailyRows:
     """The rows of one or more tables, in the order of the file."""
 
-    def __init__(self, table: Table, layout: ColumnRoles, options: DailyOptions, limits: ReadLimits) -> None:
+    def __init__(self, table: Table, roles: ColumnRoles, options: DailyOptions, limits: ReadLimits) -> None:
         self.values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self.dropped: Counter[str] = Counter()
         self.files: list[str] = []
-        self.symbol = layout.symbol or options.symbol
+        self.symbol = roles.symbol or options.symbol
         self.has_utc_times = False
-        self._first, self._options, self._limits = (table, layout), options, limits
+        self._first, self._options, self._limits = (table, roles), options, limits
         self._date_cells: list[str] = []
         self._lines = array("q")
         self._tables: list[tuple[int, Table]] = []
@@ -55,11 +55,11 @@ class DailyRows:
         table = next(table for first, table in reversed(self._tables) if first <= row)
         return table.place(self._lines[row])
 
-    def add_table(self, table: Table, layout: ColumnRoles) -> None:
-        first_table, first_layout = self._first
-        roles, dated_by = value_roles(layout), date_role(layout)
-        if (roles, layout.formats) != (value_roles(first_layout), first_layout.formats) or (
-            self._tables and (dated_by is None or layout.symbol != first_layout.symbol)
+    def add_table(self, table: Table, roles: ColumnRoles) -> None:
+        first_table, first_roles = self._first
+        valued, dated_by = value_roles(roles), date_role(roles)
+        if (valued, roles.formats) != (value_roles(first_roles), first_roles.formats) or (
+            self._tables and (dated_by is None or roles.symbol != first_roles.symbol)
         ):
             raise InputError(
                 "mixed_files",
@@ -69,18 +69,18 @@ class DailyRows:
         self._tables.append((len(self), table))
         self.files += [table.name] if table.name else []
         percent = 1.0 if self._options.units == "percent" else 0.01
-        for line, cells in self._rows(table, layout):
-            for role in roles:
-                text = cells[layout.columns[role]]
-                if (value := read_number(text, layout.decimal)) is None:
-                    code, problem = bad_number(text, table.label(layout.columns[role]))
+        for line, cells in self._rows(table, roles):
+            for role in valued:
+                text = cells[roles.columns[role]]
+                if (value := read_number(text, roles.decimal)) is None:
+                    code, problem = bad_number(text, table.label(roles.columns[role]))
                     raise InputError(code, f"{table.place(line)} {problem}")
                 self.values[role].append(
                     value * percent if "%" in text and role.startswith("return") else value
                 )
             self._lines.append(line)
             if dated_by:
-                self._date_cells.append(cells[layout.columns[dated_by]])
+                self._date_cells.append(cells[roles.columns[dated_by]])
         if len(self) > self._limits.max_series_rows:
             raise self._too_long()
 
@@ -90,8 +90,8 @@ class DailyRows:
         if not self._lines:
             raise InputError("no_rows", "The file has no rows under its header.")
 
-    def _rows(self, table: Table, layout: ColumnRoles) -> Iterator[tuple[int, list[str]]]:
-        key = layout.columns[date_role(layout) or value_roles(layout)[0]]
+    def _rows(self, table: Table, roles: ColumnRoles) -> Iterator[tuple[int, list[str]]]:
+        key = roles.columns[date_role(roles) or value_roles(roles)[0]]
         # What looks like a footer is one only if no row follows.
         footers: list[tuple[int, list[str]]] = []
         for line, cells in self._lines_of(table):
@@ -105,7 +105,7 @@ class DailyRows:
                 for number, row in (*footers, (line, cells)):
                     if not table.fits(row):
                         raise InputError("invalid_row", f"{table.place(number)} {table.misfit(row)}")
-                    if self._is_of_symbol(row, table, layout):
+                    if self._is_of_symbol(row, table, roles):
                         yield number, row
                 footers = []
         self.dropped["not_a_row"] += len(footers)
@@ -130,16 +130,16 @@ class DailyRows:
             "(VOLDESK_MAX_SERIES_ROWS). Send fewer.",
         )
 
-    def _is_of_symbol(self, cells: list[str], table: Table, layout: ColumnRoles) -> bool:
-        if "symbol" not in layout.columns:
+    def _is_of_symbol(self, cells: list[str], table: Table, roles: ColumnRoles) -> bool:
+        if "symbol" not in roles.columns:
             return True
-        symbol = cells[layout.columns["symbol"]]
+        symbol = cells[roles.columns["symbol"]]
         self.symbol = self.symbol or symbol or None
         if not (symbol or self._options.symbol) or canonical_code(symbol) == canonical_code(str(self.symbol)):
             return True
         if not self._options.symbol:
             raise symbol_needed(
-                sorted({str(self.symbol), symbol, *table.cells(layout.columns["symbol"])}), None
+                sorted({str(self.symbol), symbol, *table.cells(roles.columns["symbol"])}), None
             )
         if len(self._other_symbols) < 100:
             self._other_symbols.add(symbol)
@@ -148,15 +148,15 @@ class DailyRows:
 
     def dates(self) -> tuple[Days | None, DateOrder | None]:
         """A date is taken as written; a moment in UTC is first moved to `timezone`, if that is given."""
-        layout, cells, order = self._first[1], self._date_cells, None
-        if (role := date_role(layout)) is None:
+        roles, cells, order = self._first[1], self._date_cells, None
+        if (role := date_role(roles)) is None:
             return None, None
         zone = self._options.timezone and canonical_zone(self._options.timezone)
-        if layout.formats[role] == "text":
+        if roles.formats[role] == "text":
             days, order = self._written_dates(zone)
         else:
-            times, valid = read_times(*split_numbers(cells), layout.formats[role])
-            if layout.formats[role] == "epoch":
+            times, valid = read_times(*split_numbers(cells), roles.formats[role])
+            if roles.formats[role] == "epoch":
                 self.has_utc_times = bool((times % DAY).any())
                 times = (
                     np.array([to_local(time, zone) for time in (times * valid).tolist()]) if zone else times

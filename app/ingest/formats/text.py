@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
@@ -10,7 +10,6 @@ from app.errors import InputError
 from app.ingest.formats.containers import Member
 from app.ingest.formats.conversions import json_lines_as_csv, line_too_long
 from app.ingest.options import ReadLimits
-from app.ingest.sniff.column_names import count_known_names
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,12 +30,13 @@ class Text:
     blocks: Iterator[bytes]  # UTF-8; each ends with a line feed
 
 
-def open_text(member: Member, encoding: str | None, limits: ReadLimits) -> Text:
+def open_text(member: Member, encoding: str | None, limits: ReadLimits, score: Callable[[str], int]) -> Text:
+    """Among code pages, the one whose reading of the first lines has the highest `score` is taken."""
     head = b""
     while len(head) < 4096 and (chunk := next(member.chunks, None)) is not None:
         head += chunk
     converted = member.containers[-1:] in (("xlsx",), ("parquet",))
-    encoding = "utf-8" if converted else _choose_encoding(head, encoding)
+    encoding = "utf-8" if converted else _choose_encoding(head, encoding, score)
     blocks = _whole_lines(_as_utf8(chain([head], member.chunks), encoding), limits)
     first = next(blocks, b"")
     start = first[:4096].lstrip()
@@ -61,7 +61,7 @@ def open_text(member: Member, encoding: str | None, limits: ReadLimits) -> Text:
     return Text(encoding, member.containers, blocks)
 
 
-def _choose_encoding(head: bytes, given: str | None) -> str:
+def _choose_encoding(head: bytes, given: str | None, score: Callable[[str], int]) -> str:
     for mark, name in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return name
@@ -77,7 +77,7 @@ def _choose_encoding(head: bytes, given: str | None) -> str:
         codecs.getincrementaldecoder("utf-8")().decode(sample)
     except UnicodeDecodeError:
         # Code pages agree on digits, so the one that makes most sense of the names will do.
-        return max(_CODE_PAGES, key=lambda page: count_known_names(sample[:2000].decode(page, "replace")))
+        return max(_CODE_PAGES, key=lambda page: score(sample[:2000].decode(page, "replace")))
     return "utf-8"
 
 

@@ -18,25 +18,21 @@ _NOT_TRADES = re.compile(
 )
 
 
-def regular_sale_test(
-    table: Table, layout: ColumnRoles, options: TickOptions
-) -> Callable[[str], bool] | None:
+def regular_sale_test(table: Table, roles: ColumnRoles, options: TickOptions) -> Callable[[str], bool] | None:
     """None where there are no sale conditions, or none whose codes are known."""
-    if "condition" not in layout.columns:
+    if "condition" not in roles.columns:
         return None
     unwanted = _ODD_LOTS if options.odd_lots is False else frozenset()
-    listed = (
-        _codes(options.conditions) if options.conditions is not None else layout.vendor.regular_conditions
-    )
+    listed = _codes(options.conditions) if options.conditions is not None else roles.vendor.regular_conditions
     if listed is not None:
         return lambda text: is_missing(text) or text.upper() in listed or _codes(text) <= listed - unwanted
 
     def is_regular(text: str) -> bool:
         return is_missing(text) or set(text.upper()) <= _TAQ_REGULAR - unwanted
 
-    cells = [cell.upper() for cell in table.cells(layout.columns["condition"])]
+    cells = [cell.upper() for cell in table.cells(roles.columns["condition"])]
     is_taq_like = all(map(_TAQ_CODES.fullmatch, cells)) and any(set(cell) <= _TAQ_REGULAR for cell in cells)
-    return is_regular if layout.vendor is TAQ or is_taq_like else None
+    return is_regular if roles.vendor is TAQ or is_taq_like else None
 
 
 def _codes(text: str) -> frozenset[str]:
@@ -47,7 +43,7 @@ def is_corrected(text: str) -> bool:
     return not (is_missing(text) or _NOT_CORRECTED.fullmatch(text))
 
 
-def is_trade(text: str, layout: ColumnRoles) -> bool:
-    if layout.vendor.trade_events is not None:
-        return text.lower() in layout.vendor.trade_events
+def is_trade(text: str, roles: ColumnRoles) -> bool:
+    if roles.vendor.trade_events is not None:
+        return text.lower() in roles.vendor.trade_events
     return not _NOT_TRADES.fullmatch(text)

@@ -42,18 +42,18 @@ def read_tick_file(
     exchange_of: ExchangeOf = lambda symbol: None,
 ) -> TickFile:
     tables = source.tables(options, intraday=True)
-    table, layout = next(tables)
-    _check_is_intraday(table, layout)
-    candidates = market_guess.assumptions(table, layout, options)
-    order, was_read = _date_order(source, table, layout, options, candidates[0], checkpoint)
-    rest: Tables | None = None if was_read else chain([(table, layout)], tables)
+    table, roles = next(tables)
+    _check_is_intraday(table, roles)
+    candidates = market_guess.assumptions(table, roles, options)
+    order, was_read = _date_order(source, table, roles, options, candidates[0], checkpoint)
+    rest: Tables | None = None if was_read else chain([(table, roles)], tables)
 
     refusal = None
     while candidates:
         assumption = candidates.pop(0)
         sessionizer = Sessionizer(assumption, options, source.limits)
         with closing(sessionizer.store):
-            _gather(
+            _sessionize(
                 sessionizer, source, rest or source.tables(options, intraday=True), options, order, checkpoint
             )
             rest = None
@@ -70,7 +70,7 @@ def read_tick_file(
                 sessionizer.week, sessionizer.span()
             )
             candidates = (
-                [market_guess.assume(calendar, table, layout, options, True)] if calendar else candidates
+                [market_guess.assume(calendar, table, roles, options, True)] if calendar else candidates
             )
     assert refusal is not None
     raise refusal
@@ -81,15 +81,15 @@ def _short_share(file: TickFile) -> float:
     return sum(DayFlag.SHORT in day.flags for day in days) / max(len(days), 1)
 
 
-def _check_is_intraday(table: Table, layout: ColumnRoles) -> None:
-    dates = set(sampled_dates(table, layout))
-    if len(dates) > 1 and times_per_date(table, layout) == 1:
+def _check_is_intraday(table: Table, roles: ColumnRoles) -> None:
+    dates = set(sampled_dates(table, roles))
+    if len(dates) > 1 and times_per_date(table, roles) == 1:
         raise InputError(
             "daily_file",
             "The file has one row a day, not trades, quotes or intraday bars. Send it to "
             "PUT /v1/series/{name}/file.",
         )
-    if "time" not in layout.columns:
+    if "time" not in roles.columns:
         needed = columns_needed(table, "a time of day", "`time_column`")
         raise InputError(needed.code, f"{needed.detail} A daily file goes to PUT /v1/series/{{name}}/file.")
 
@@ -97,20 +97,20 @@ def _check_is_intraday(table: Table, layout: ColumnRoles) -> None:
 def _date_order(
     source: Source,
     table: Table,
-    layout: ColumnRoles,
+    roles: ColumnRoles,
     options: TickOptions,
     likely: Assumption,
     checkpoint: Checkpoint,
 ) -> tuple[DateOrder | None, bool]:
     """Also whether the whole file had to be read for it, because its beginning left it open."""
-    dates = sampled_dates(table, layout)
+    dates = sampled_dates(table, roles)
     orders = possible_orders(dates)
     if orders and options.date_order:
         return options.date_order, False
     if len(orders) <= 1:
         return next(iter(orders), options.date_order), False
-    if layout.vendor.dotted_dates and "." in dates[0]:
-        return layout.vendor.dotted_dates, False
+    if roles.vendor.dotted_dates and "." in dates[0]:
+        return roles.vendor.dotted_dates, False
 
     fingerprints, failures = {}, []
     for order in orders:
@@ -131,16 +131,16 @@ def _fingerprint(
 ) -> tuple[int, ...]:
     """Of the times under this order, since 03/03 is the same day under either."""
     hashes = []
-    for table, layout in source.tables(options, intraday=True):
-        _check_is_intraday(table, layout)
-        reader = RowReader(table, layout, options, order, "UTC")
+    for table, roles in source.tables(options, intraday=True):
+        _check_is_intraday(table, roles)
+        reader = RowReader(table, roles, options, order, "UTC")
         for digest in reader.map(lambda rows: hash(rows.times.tobytes()), table.blocks):
             hashes.append(digest)
             checkpoint(0.0)
     return tuple(hashes)
 
 
-def _gather(
+def _sessionize(
     sessionizer: Sessionizer,
     source: Source,
     tables: Tables,
@@ -148,9 +148,9 @@ def _gather(
     order: DateOrder | None,
     checkpoint: Checkpoint,
 ) -> None:
-    for table, layout in tables:
-        _check_is_intraday(table, layout)
-        reader = RowReader(table, layout, options, order, sessionizer.assumption.clock)
+    for table, roles in tables:
+        _check_is_intraday(table, roles)
+        reader = RowReader(table, roles, options, order, sessionizer.assumption.clock)
         sessionizer.add_table(reader, lambda: checkpoint(READING_SHARE * source.unpacker.share_read()))
     if sessionizer.rows() == 0:
         if sessionizer.dropped["other_symbol"]:
@@ -178,12 +178,12 @@ def _measure(
         lambda done: checkpoint(READING_SHARE + (1 - READING_SHARE) * done),
     )
     code_roles = CODE_ROLES if reader.kind == "trades" else ("symbol", "symbol_suffix", "exchange")
-    roles = [*TIME_ROLES, *reader.price_roles, *code_roles]
+    roles_read = [*TIME_ROLES, *reader.price_roles, *code_roles]
     reading = TickReading(
         **describe_table(
             reader.table,
-            reader.layout,
-            roles,
+            reader.roles,
+            roles_read,
             sessionizer.files,
             source.unpacker.skipped,
             sessionizer.dropped,
@@ -203,17 +203,17 @@ def _measure(
         price_scale=reader.price_scale,
     )
     outside = sessionizer.rows_outside() / sessionizer.rows()
-    notes = market_guess.market_notes(assumption, reader.layout, outside, sessionizer.has_local_times)
+    notes = market_guess.market_notes(assumption, reader.roles, outside, sessionizer.has_local_times)
     return TickFile(reading, symbols, notes + _reading_notes(sessionizer), reader.table.signature())
 
 
 def _reading_notes(sessionizer: Sessionizer) -> list[str]:
     reader = sessionizer.reader
-    notes = list(reader.layout.notes)
+    notes = list(reader.roles.notes)
     if sessionizer.bars and sessionizer.bars.is_assumed:
         detail = "Nothing shows which end of a bar its time marks; the start was assumed."
         notes.append(f"{detail} If that is wrong, give `bar_stamp=end`.")
-    if reader.kind == "trades" and "condition" in reader.layout.columns and reader.is_regular is None:
+    if reader.kind == "trades" and "condition" in reader.roles.columns and reader.is_regular is None:
         detail = "The file's sale conditions are not known, so no trade was dropped for its condition."
         notes.append(f"{detail} List the regular ones in `conditions`.")
     if count := sessionizer.dropped["clock_change"]:

@@ -35,25 +35,23 @@ class Assumption:
         return f"{market.calendar or 'weekdays'}, {market.describe_hours()} {market.timezone}"
 
 
-def assumptions(table: Table, layout: ColumnRoles, options: TickOptions) -> list[Assumption]:
+def assumptions(table: Table, roles: ColumnRoles, options: TickOptions) -> list[Assumption]:
     """From the likeliest; more than one only where nothing states the market."""
-    calendar = calendars.canonical_name(options.calendar) if options.calendar else layout.vendor.calendar
+    calendar = calendars.canonical_name(options.calendar) if options.calendar else roles.vendor.calendar
     if calendar or options.hours or options.cut:
-        return [
-            assume(calendar or (OPEN_ON_WEEKDAYS if options.cut else None), table, layout, options, False)
-        ]
-    symbols = table.cells(layout.columns["symbol"]) if "symbol" in layout.columns else []
-    symbol = options.symbol or layout.symbol or next(iter(symbols), None)
+        return [assume(calendar or (OPEN_ON_WEEKDAYS if options.cut else None), table, roles, options, False)]
+    symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else []
+    symbol = options.symbol or roles.symbol or next(iter(symbols), None)
     exchanges = likely_exchanges(symbol, options.timezone and canonical_zone(options.timezone))
-    return [assume(code, table, layout, options, True) for code in dict.fromkeys([*exchanges, NEW_YORK])]
+    return [assume(code, table, roles, options, True) for code in dict.fromkeys([*exchanges, NEW_YORK])]
 
 
 def assume(
-    calendar: str | None, table: Table, layout: ColumnRoles, options: TickOptions, is_guess: bool
+    calendar: str | None, table: Table, roles: ColumnRoles, options: TickOptions, is_guess: bool
 ) -> Assumption:
-    vendor = layout.vendor
+    vendor = roles.vendor
     given = options.timezone and canonical_zone(options.timezone)
-    named = (zone_in_name(table.label(layout.columns[role])) for role in layout.formats)
+    named = (zone_in_name(table.label(roles.columns[role])) for role in roles.formats)
     clock = given or next(filter(None, named), None) or vendor.timezone
     zone = options.market_timezone and canonical_zone(options.market_timezone)
     if not zone and (options.hours or options.cut) and not calendars.is_exchange(calendar):
@@ -123,7 +121,7 @@ def outside_hours(assumption: Assumption, outside: int, rows: int, has_local_tim
 
 
 def market_notes(
-    assumption: Assumption, layout: ColumnRoles, outside: float, has_local_times: bool
+    assumption: Assumption, roles: ColumnRoles, outside: float, has_local_times: bool
 ) -> list[str]:
     notes = []
     unknown_clock = has_local_times and not assumption.knows_clock
@@ -131,8 +129,8 @@ def market_notes(
         clock = f", and its times were read as {assumption.clock}" if unknown_clock else ""
         detail = f"The file does not name its market. It fits {assumption.describe()}{clock}."
         notes.append(f"{detail} If that is wrong, give `calendar` and `timezone`.")
-    elif unknown_clock and layout.vendor.broker_clock:
-        detail = f"{layout.vendor.name} writes its broker's clock, so days were cut on the file's own clock."
+    elif unknown_clock and roles.vendor.broker_clock:
+        detail = f"{roles.vendor.name} writes its broker's clock, so days were cut on the file's own clock."
         notes.append(f"{detail} Give `timezone` for the cut at 17:00 in New York.")
     elif unknown_clock and (
         outside > MOST_OUTSIDE_A_GUESS or not calendars.is_exchange(assumption.market.calendar)

@@ -89,7 +89,7 @@ def plan_measuring(reader: RowReader, bars: Bars | None, options: TickOptions) -
     skipped = set(options.skip_rules or ())
     # A bar is too long a step for its neighbours to tell a bad print from a jump near the close.
     outliers = "none" if "outliers" in skipped else options.outliers or ("none" if bars else "bnhls")
-    columns = reader.layout.columns
+    columns = reader.roles.columns
     absent: dict[Rule, bool] = {
         "p3": "exchange" not in columns or (options.exchange or "").lower() == ALL_EXCHANGES,
         "t1": "correction" not in columns,
@@ -112,7 +112,7 @@ def measure_symbols(
     checkpoint: Checkpoint,
 ) -> list[SymbolDays]:
     keys = sessionizer.store.rows
-    off_exchange = sessionizer.reader.layout.vendor.off_exchange
+    off_exchange = sessionizer.reader.roles.vendor.off_exchange
     by_symbol = {}
     for symbol in sorted({symbol for symbol, _ in keys}):
         counts = sessionizer.inside.get(symbol, Counter())

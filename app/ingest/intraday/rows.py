@@ -63,20 +63,20 @@ class _BadLineError(Exception):
         self.line, self.code, self.problem = line, code, problem
 
 
-def tick_kind(table: Table, layout: ColumnRoles) -> tuple[TickKind, tuple[str, ...]]:
+def tick_kind(table: Table, roles: ColumnRoles) -> tuple[TickKind, tuple[str, ...]]:
     """What the rows are, and the roles of their prices."""
-    columns = layout.columns
+    columns = roles.columns
     kinds: dict[TickKind, tuple[str, ...]] = {
         "trades": ("price",),
         "bars": ("close",),
         "quotes": ("bid", "ask"),
     }
-    possible = [kind for kind, roles in kinds.items() if all(role in columns for role in roles)]
+    possible = [kind for kind, needed in kinds.items() if all(role in columns for role in needed)]
     if not possible:
         raise columns_needed(
             table, "a price", "`price_column`, `close_column`, or `bid_column` and `ask_column`"
         )
-    kind = next((kind for kind in possible if layout.given & set(kinds[kind])), possible[0])
+    kind = next((kind for kind in possible if roles.given & set(kinds[kind])), possible[0])
     if kind == "bars" and "open" in columns:
         return kind, tuple(role if role in columns else "close" for role in ("open", "high", "low", "close"))
     return kind, kinds[kind]
@@ -84,16 +84,14 @@ def tick_kind(table: Table, layout: ColumnRoles) -> tuple[TickKind, tuple[str, .
 
 class RowReader:
     def __init__(
-        self, table: Table, layout: ColumnRoles, options: TickOptions, order: DateOrder | None, clock: str
+        self, table: Table, roles: ColumnRoles, options: TickOptions, order: DateOrder | None, clock: str
     ) -> None:
-        self.table, self.layout = table, layout
-        self.kind, self.price_roles = tick_kind(table, layout)
-        self.is_regular = regular_sale_test(table, layout, options) if self.kind == "trades" else None
-        self.price_scale = options.price_scale or layout.vendor.price_scale
+        self.table, self.roles = table, roles
+        self.kind, self.price_roles = tick_kind(table, roles)
+        self.is_regular = regular_sale_test(table, roles, options) if self.kind == "trades" else None
+        self.price_scale = options.price_scale or roles.vendor.price_scale
         self._order, self._clock = order, clock
-        self._midnight = (
-            0 if layout.dated_times or "date" in layout.columns else _date_of(table, options) * DAY
-        )
+        self._midnight = 0 if roles.dated_times or "date" in roles.columns else _date_of(table, options) * DAY
 
     def map(self, function: Callable[[TickRows], Result], blocks: Iterable[bytes]) -> Iterator[Result]:
         """`function` of the rows of each of the table's blocks, which are given from the first."""
@@ -111,11 +109,11 @@ class RowReader:
             raise InputError(bad.code, f"{self.table.place(line + bad.line)} {bad.problem}") from None
 
     def _read(self, cells: Cells) -> TickRows:
-        columns = self.layout.columns
+        columns = self.roles.columns
         times, offsets, valid = self._times(cells)
         prices = np.empty((len(self.price_roles), len(cells)))
         for role, values in zip(self.price_roles, prices, strict=True):
-            cells.read_numbers(columns[role], self.layout.decimal, values)
+            cells.read_numbers(columns[role], self.roles.decimal, values)
         if self.price_scale != 1:
             prices /= self.price_scale
         kept = valid & (prices != np.inf).all(axis=0)
@@ -133,7 +131,7 @@ class RowReader:
             dropped["clock_change"] = int((unclear & is_local & kept).sum())
             kept &= ~(unclear & is_local)
         if self.kind == "trades" and "event" in columns:
-            trades = self._test(cells, "event", lambda text: is_trade(text, self.layout))
+            trades = self._test(cells, "event", lambda text: is_trade(text, self.roles))
             dropped["not_a_trade"] = int((kept & ~trades).sum())
             kept &= trades
 
@@ -151,9 +149,9 @@ class RowReader:
         return rows if kept.all() else rows.only(kept)
 
     def _coded(self, cells: Cells, role: str) -> Coded | None:
-        if role not in self.layout.columns:
+        if role not in self.roles.columns:
             return None
-        coded = cells.coded(*cells.bounds(self.layout.columns[role], trim=False))
+        coded = cells.coded(*cells.bounds(self.roles.columns[role], trim=False))
         return Coded(coded.codes, [text.strip(CELL_PADDING) for text in coded.texts])
 
     def _test(self, cells: Cells, role: str, test: Callable[[str], bool] | None) -> Flags:
@@ -174,14 +172,14 @@ class RowReader:
 
     def _times(self, cells: Cells) -> tuple[Integers, Any, Flags]:
         """The times as written, their offsets from UTC (one for all, or one each), and which are valid."""
-        times, offsets, valid = self._time_column(cells, "time", self.layout.dated_times)
-        if "date" not in self.layout.columns:
+        times, offsets, valid = self._time_column(cells, "time", self.roles.dated_times)
+        if "date" not in self.roles.columns:
             return times + self._midnight if self._midnight else times, offsets, valid
         dates, _, valid_dates = self._time_column(cells, "date", dated=True)
         return dates - dates % DAY + times, offsets, valid & valid_dates
 
     def _time_column(self, cells: Cells, role: str, dated: bool) -> tuple[Integers, Any, Flags]:
-        column, form = self.layout.columns[role], self.layout.formats[role]
+        column, form = self.roles.columns[role], self.roles.formats[role]
         if form != "text":
             times, valid = read_times(*cells.wholes_and_fractions(column), form)
             return times, 0 if form == "epoch" else _NO_OFFSET, valid
@@ -230,10 +228,10 @@ class RowReader:
                 row += [""] * table.width
                 if not valid_times[at]:
                     stamp = " ".join(
-                        row[self.layout.columns[r]] for r in TIME_ROLES if r in self.layout.columns
+                        row[self.roles.columns[r]] for r in TIME_ROLES if r in self.roles.columns
                     )
                     raise _BadLineError(line, *bad_time(stamp, self._order))
-                column = self.layout.columns[self.price_roles[np.argmax(prices[:, at] == np.inf)]]
+                column = self.roles.columns[self.price_roles[np.argmax(prices[:, at] == np.inf)]]
                 raise _BadLineError(line, *bad_number(row[column], table.label(column)))
         return dropped
 

@@ -27,7 +27,9 @@ _OF_THE_LAYOUT = tuple(
 )
 
 
-def recall(given: TickOptions, stored: SeriesData | None, source: Source, shared: bool) -> TickOptions:
+def with_saved_options(
+    given: TickOptions, stored: SeriesData | None, source: Source, shared: bool
+) -> TickOptions:
     """`given`, completed from the series. With `shared`, only by what holds for other symbols too."""
     asked = given.model_dump(include=set(TickOptions.model_fields), exclude_none=True)
     if stored is None:
@@ -51,7 +53,7 @@ def recall(given: TickOptions, stored: SeriesData | None, source: Source, shared
     return TickOptions(**kept | asked)
 
 
-def remember(
+def options_to_save(
     given: TickOptions, used: TickOptions, file: TickFile, days: SymbolDays, stored: SeriesData | None
 ) -> dict[str, Any]:
     before = stored.options if stored else {}

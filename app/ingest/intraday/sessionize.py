@@ -69,7 +69,7 @@ class Sessionizer:
         return max(span[1] for span in self._spans) - min(span[0] for span in self._spans)
 
     def add_table(self, reader: RowReader, after_block: Callable[[], None]) -> None:
-        table, layout = reader.table, reader.layout
+        table, roles = reader.table, reader.roles
         self._check_alike(reader)
         self.files += [table.name] if table.name else []
         blocks = table.blocks
@@ -78,7 +78,7 @@ class Sessionizer:
             (times,) = reader.map(lambda rows: rows.times, [first])
             self._learn_bars(times, reader)
             blocks = chain([first], blocks)
-        default_symbol = layout.symbol or self._options.symbol or ""
+        default_symbol = roles.symbol or self._options.symbol or ""
         times_seen: list[int] = []
         for block in reader.map(lambda rows: self._sort(rows, default_symbol), blocks):
             self._add(block)
@@ -91,8 +91,8 @@ class Sessionizer:
 
     def check_files_apart(self) -> None:
         """Files that cover the same hours and name no symbol are likely of different instruments."""
-        layout = self.reader.layout
-        if "symbol" in layout.columns or layout.symbol:
+        roles = self.reader.roles
+        if "symbol" in roles.columns or roles.symbol:
             return
         for (_, end, name), (start, _, other) in pairwise(sorted(self._spans)):
             if start < end - 60 * SECOND:
@@ -112,10 +112,10 @@ class Sessionizer:
             )
 
     def _learn_bars(self, times: Integers, reader: RowReader) -> None:
-        table, layout = reader.table, reader.layout
+        table, roles = reader.table, reader.roles
         if self.bars is None:
-            name = table.label(layout.columns["time"])
-            self.bars = find_bars(times, self.assumption.market, layout.vendor, name, self._options)
+            name = table.label(roles.columns["time"])
+            self.bars = find_bars(times, self.assumption.market, roles.vendor, name, self._options)
         elif len(times) > 10 and not self._options.bar_length and usual_step(times) != self.bars.seconds:
             raise InputError(
                 "mixed_files",

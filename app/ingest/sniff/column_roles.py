@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from app.errors import InputError
 from app.ingest.options import NO_COLUMN, DecimalMark, FileOptions, TimeFormat
 from app.ingest.sniff.column_names import MEASURE_NAMES, plain_name, roles_of, split_symbol
-from app.ingest.sniff.column_types import Shape, find_ticker_column, find_value_columns, shape_of
+from app.ingest.sniff.column_types import ColumnType, column_type, find_ticker_column, find_value_columns
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import find_decimal_mark
@@ -43,29 +43,29 @@ class ColumnRoles:
 
 def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> ColumnRoles:
     vendor = find_vendor(table)
-    shapes = [shape_of(table.cells(column)) for column in range(table.width)]
-    names, symbol = _names_of_one_symbol(table, shapes, options)
+    types = [column_type(table.cells(column)) for column in range(table.width)]
+    names, symbol = _names_of_one_symbol(table, types, options)
     overrides = {role: _column_number(table, role, text) for role, text in options.columns().items()}
     given = {role: column for role, column in overrides.items() if column is not None}
     columns = {role: at for role, at in vendor.columns.items() if at not in given.values()} | given
     settled = columns.keys() | overrides.keys()
 
     free = [column for column in range(table.width) if column not in columns.values()]
-    columns |= _time_columns(table, names, shapes, free, columns, settled, intraday)
+    columns |= _time_columns(table, names, types, free, columns, settled, intraday)
     wanted = (*PRICE_ROLES, *CODE_ROLES) if intraday else (*PRICE_ROLES, "symbol", *DAILY_ROLES)
     for role in wanted:
         # Codes are often blank for many rows on end; a blank column of values is of no use.
         usable = [
-            at for at in free if at not in columns.values() and (role in CODE_ROLES or shapes[at] != "empty")
+            at for at in free if at not in columns.values() and (role in CODE_ROLES or types[at] != "empty")
         ]
         if role not in settled and (column := _named(role, names, usable, table)) is not None:
             columns[role] = column
     if table.header is None and "symbol" not in settled and not vendor.columns:
-        ticker = find_ticker_column(table, shapes)
+        ticker = find_ticker_column(table, types)
         columns |= {} if ticker is None or ticker in columns.values() else {"symbol": ticker}
 
     used = [column for role, column in columns.items() if role not in (*TIME_ROLES, *CODE_ROLES)]
-    numeric = [at for at, shape in enumerate(shapes) if shape == "number" and at not in columns.values()]
+    numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in columns.values()]
     decimal = options.decimal or _decimal_mark(table, used, numeric)
     notes = []
     if not used:
@@ -82,11 +82,11 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     columns = {role: at for role, at in columns.items() if overrides.get(role, at) is not None}
 
     formats = {
-        role: _time_format(table, role, columns, shapes, names) for role in TIME_ROLES if role in columns
+        role: _time_format(table, role, columns, types, names) for role in TIME_ROLES if role in columns
     }
     if chosen := options.time_format or vendor.time_format:
         formats |= dict.fromkeys(list(formats)[-1:], chosen)
-    dated_times = "time" in columns and _holds_dates(table, columns["time"], shapes, formats["time"])
+    dated_times = "time" in columns and _holds_dates(table, columns["time"], types, formats["time"])
     if dated_times:
         columns.pop("date", None)
         formats.pop("date", None)
@@ -121,14 +121,14 @@ def _column_number(table: Table, role: str, text: str) -> int | None:
 
 
 def _names_of_one_symbol(
-    table: Table, shapes: list[Shape], options: FileOptions
+    table: Table, types: list[ColumnType], options: FileOptions
 ) -> tuple[list[str], str | None]:
     """Where names carry a symbol, the chosen symbol's lose it and the others' are put out of use."""
     names = table.header or [""] * table.width
     parts = [split_symbol(name) for name in names]
     valued = {*PRICE_ROLES, *DAILY_ROLES}
     symbols = list(dict.fromkeys(part[0] for part in parts if part and roles_of(part[1]).keys() & valued))
-    numeric_names = [name for name, shape in zip(names, shapes, strict=True) if shape == "number"]
+    numeric_names = [name for name, kind in zip(names, types, strict=True) if kind == "number"]
     if not symbols or any(roles_of(name).keys() & valued for name in numeric_names):
         return names, None
     chosen = [symbol for symbol in symbols if symbol.casefold() == (options.symbol or symbol).casefold()]
@@ -173,7 +173,7 @@ def _named(role: str, names: list[str], free: list[int], table: Table) -> int | 
 def _time_columns(
     table: Table,
     names: list[str],
-    shapes: list[Shape],
+    types: list[ColumnType],
     free: list[int],
     columns: dict[str, int],
     settled: set[str],
@@ -182,20 +182,20 @@ def _time_columns(
     dates: dict[int, tuple[int, ...]] = {}
     times: dict[int, tuple[int, ...]] = {}
     for column in free:
-        shape, roles = shapes[column], roles_of(names[column])
+        kind, roles = types[column], roles_of(names[column])
         rank = min(roles.get("date", _UNNAMED_RANK), roles.get("time", _UNNAMED_RANK))
-        if shape == "date":
+        if kind == "date":
             dates[column] = (rank, 0)
-        elif shape in ("stamp", "clock"):
-            times[column] = (rank, shape == "clock")
-        elif shape == "epoch" and (rank < _UNNAMED_RANK or not roles):
+        elif kind in ("stamp", "clock"):
+            times[column] = (rank, kind == "clock")
+        elif kind == "epoch" and (rank < _UNNAMED_RANK or not roles):
             # An id can pass for an epoch in seconds, but hardly for one in a finer unit.
             times[column] = (rank, 2, -len(table.cells(column)[0].partition(".")[0]))
-        elif shape != "empty" and not _is_row_number(table, column):
+        elif kind != "empty" and not _is_row_number(table, column):
             # A column named for dates that holds none is taken all the same, to be refused by its row.
             if roles.get("date") == 0:
                 dates[column] = (_UNNAMED_RANK + 1, 0)
-            elif roles.get("time", 2) < 2 or (shape == "number" and "time" in roles and intraday):
+            elif roles.get("time", 2) < 2 or (kind == "number" and "time" in roles and intraday):
                 times[column] = (rank + 1, 3)
 
     found = {}
@@ -204,7 +204,7 @@ def _time_columns(
     if times and "time" not in settled:
         time = min(times, key=times.__getitem__)
         has_date = "date" in found or "date" in columns
-        is_whole_stamp = shapes[time] in ("stamp", "epoch")
+        is_whole_stamp = types[time] in ("stamp", "epoch")
         if not (has_date and is_whole_stamp and (not intraday or "date" in columns)):
             found["time"] = time
     return found
@@ -230,12 +230,12 @@ def _decimal_mark(table: Table, used: list[int], numeric: list[int]) -> DecimalM
 
 
 def _time_format(
-    table: Table, role: str, columns: dict[str, int], shapes: list[Shape], names: list[str]
+    table: Table, role: str, columns: dict[str, int], types: list[ColumnType], names: list[str]
 ) -> TimeFormat:
     column = columns[role]
     cells = table.cells(column)
-    if shapes[column] != "number":
-        return "epoch" if shapes[column] == "epoch" else "text"
+    if types[column] != "number":
+        return "epoch" if types[column] == "epoch" else "text"
     counts_from_midnight = role == "time" and (
         "date" in columns or not re.search("date|stamp", plain_name(names[column]))
     )
@@ -246,7 +246,7 @@ def _time_format(
     return "epoch" if max(map(len, cells)) > 8 and all(map(str.isdigit, cells)) else "text"
 
 
-def _holds_dates(table: Table, column: int, shapes: list[Shape], form: TimeFormat) -> bool:
+def _holds_dates(table: Table, column: int, types: list[ColumnType], form: TimeFormat) -> bool:
     if form == "excel":
         return looks_like_excel_dates(table.cells(column))
-    return form == "epoch" or (form == "text" and shapes[column] != "clock")
+    return form == "epoch" or (form == "text" and types[column] != "clock")

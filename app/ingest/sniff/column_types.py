@@ -14,7 +14,7 @@ from app.ingest.values.numeric_times import looks_like_epoch
 from app.ingest.values.timestamps import split_stamp
 from app.quant.daily import Floats
 
-Shape = Literal["stamp", "date", "clock", "epoch", "number", "text", "empty"]
+ColumnType = Literal["stamp", "date", "clock", "epoch", "number", "text", "empty"]
 
 _TICKER = re.compile(r"(?!BUY$|SELL$|TRUE$|FALSE$|TRADE$)[A-Z^][A-Z0-9./_=-]{1,15}")
 # Nine in ten of a price's log changes are smaller than this, from row to row.
@@ -22,7 +22,7 @@ _LARGEST_USUAL_MOVE = {True: 0.02, False: 0.3}
 _WIDEST_USUAL_SPREAD = 0.05
 
 
-def shape_of(cells: list[str]) -> Shape:
+def column_type(cells: list[str]) -> ColumnType:
     """By majority, so that a bad cell is later reported as one and does not hide its column."""
     if not cells:
         return "empty"
@@ -36,9 +36,9 @@ def shape_of(cells: list[str]) -> Shape:
     return "number" if 2 * sum(map(is_number, cells)) > len(cells) else "text"
 
 
-def find_ticker_column(table: Table, shapes: list[Shape]) -> int | None:
-    for column, shape in enumerate(shapes):
-        cells = table.cells(column) if shape == "text" else []
+def find_ticker_column(table: Table, types: list[ColumnType]) -> int | None:
+    for column, kind in enumerate(types):
+        cells = table.cells(column) if kind == "text" else []
         if len(cells) == len(table.sample) and all(map(_TICKER.fullmatch, cells)):
             return column
     return None

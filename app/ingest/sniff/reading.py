@@ -62,26 +62,26 @@ class TickReading(FileReading):
 
 def describe_table(
     table: Table,
-    layout: ColumnRoles,
-    roles: list[str],
+    roles: ColumnRoles,
+    roles_read: list[str],
     files: list[str],
     skipped: list[str],
     dropped: Counter[str],
 ) -> dict[str, Any]:
     """The fields of a `FileReading` that daily and intraday files fill in alike."""
-    used = {role: layout.columns[role] for role in roles if role in layout.columns}
+    used = {role: roles.columns[role] for role in roles_read if role in roles.columns}
     return {
-        "vendor": layout.vendor.name,
+        "vendor": roles.vendor.name,
         "containers": list(table.containers),
         "files": [name[:300] for name in files],
         "skipped_files": [name[:300] for name in skipped],
         "encoding": table.encoding,
         "delimiter": table.delimiter_name,
-        "decimal": layout.decimal,
+        "decimal": roles.decimal,
         "has_header": table.header is not None,
         "first_line": table.first_line,
         "columns": {role: table.label(column)[:200] for role, column in used.items()},
         "ignored_columns": [table.label(at)[:200] for at in range(table.width) if at not in used.values()],
-        "time_format": layout.formats.get("time") or layout.formats.get("date"),
+        "time_format": roles.formats.get("time") or roles.formats.get("date"),
         "dropped": dict(+dropped),
     }

@@ -31,29 +31,29 @@ class Source:
         return open_table(member, options, self.limits)
 
 
-def date_role(layout: ColumnRoles) -> str | None:
+def date_role(roles: ColumnRoles) -> str | None:
     """The role of the column that holds the dates."""
-    return "date" if "date" in layout.columns else "time" if layout.dated_times else None
+    return "date" if "date" in roles.columns else "time" if roles.dated_times else None
 
 
-def sampled_dates(table: Table, layout: ColumnRoles) -> list[str]:
+def sampled_dates(table: Table, roles: ColumnRoles) -> list[str]:
     """The date in each sampled row, as written; those written as numbers, as days since 1970."""
-    role = date_role(layout)
+    role = date_role(roles)
     if role is None:
         return []
-    cells = [row[layout.columns[role]] for row in table.sample]
-    if layout.formats[role] != "text":
+    cells = [row[roles.columns[role]] for row in table.sample]
+    if roles.formats[role] != "text":
         return [
-            str(day) for day in (read_times(*split_numbers(cells), layout.formats[role])[0] // DAY).tolist()
+            str(day) for day in (read_times(*split_numbers(cells), roles.formats[role])[0] // DAY).tolist()
         ]
     return [
         stamp.date_text if (stamp := split_stamp(cell)) and is_date(stamp.date_text) else "" for cell in cells
     ]
 
 
-def times_per_date(table: Table, layout: ColumnRoles) -> float:
+def times_per_date(table: Table, roles: ColumnRoles) -> float:
     """In the leading rows: 1 for a daily file, and for one whose dates cannot be read."""
-    columns = [layout.columns[role] for role in TIME_ROLES if role in layout.columns]
+    columns = [roles.columns[role] for role in TIME_ROLES if role in roles.columns]
     stamps = {tuple(row[column] for column in columns) for row in table.sample[:LEADING_ROWS]}
-    dates = set(sampled_dates(table, layout)[:LEADING_ROWS])
+    dates = set(sampled_dates(table, roles)[:LEADING_ROWS])
     return 1.0 if dates == {""} else len(stamps) / max(len(dates), 1)

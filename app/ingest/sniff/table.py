@@ -12,7 +12,7 @@ from app.errors import InputError
 from app.ingest.formats.containers import Member
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
-from app.ingest.sniff.column_names import plain_name, roles_of
+from app.ingest.sniff.column_names import count_known_names, plain_name, roles_of
 from app.ingest.values.numbers import is_missing, is_number
 from app.ingest.values.timestamps import is_date, split_stamp
 from app.messages import quoted
@@ -106,7 +106,7 @@ def is_stamp(text: str) -> bool:
 
 
 def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
-    text = open_text(member, options.encoding, limits)
+    text = open_text(member, options.encoding, limits, count_known_names)
     blocks = text.blocks
     first = next(blocks)
     converted = text.containers[-1:] in (("xlsx",), ("parquet",), ("jsonl",))
