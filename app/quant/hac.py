@@ -1,4 +1,4 @@
-"""Newey-West sums with Bartlett weights 1 − j/B."""
+"""The long-run variance of Newey and West (1987) sums autocovariances with Bartlett weights 1 − j/B."""
 
 import math
 

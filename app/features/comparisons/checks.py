@@ -56,7 +56,7 @@ def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJ
 def _check_size(
     settings: Settings, request: ComparisonRequest, models: int, backtest: FinishedBacktest | None
 ) -> float:
-    """Before anything is lined up, since that takes room for every model at every level."""
+    """The size is checked before anything is lined up, which takes room for every model at every level."""
     days = count_days(request) if models else 0
     levels = {risk.level for forecast in request.own_forecasts().values() for risk in forecast.risk}
     if backtest is not None:

@@ -166,7 +166,7 @@ def _published_the_day_before(context: JobContext, seen: ForecastRow, series: Da
 
 
 def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> float | None:
-    """For the first update, and when several days came at once."""
+    """The first update needs this, and so does one after several days came at once."""
     days = len(series) - 1
     window = _window(request, days)
     if not MIN_DAYS <= window.size <= days:

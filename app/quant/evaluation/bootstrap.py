@@ -1,4 +1,4 @@
-"""Seeded bootstraps: of mean losses in blocks, and of a t statistic from independent values."""
+"""Seeded bootstraps resample losses in blocks (Politis and Romano, 1994), or values one by one."""
 
 import math
 
@@ -72,7 +72,7 @@ def _length_table(mean_length: int) -> NDArray[np.int64]:
 
 @kernel
 def _next_random(counter: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """SplitMix64: the next counter, and 64 random bits."""
+    """SplitMix64 (Steele, Lea and Flood, 2014) gives the next counter, and 64 random bits."""
     counter += np.uint64(0x9E3779B97F4A7C15)
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -35,7 +35,7 @@ def compare_losses(
     options: ComparisonOptions,
     checkpoint: Checkpoint = no_checkpoint,
 ) -> LossTests | None:
-    """None when there are too few days to test."""
+    """The result is None when there are too few days to test."""
     models, days = losses.shape
     if models == 1:
         return LossTests(ConfidenceSet(np.ones(1), np.ones(1, np.int64)))

@@ -1,4 +1,4 @@
-"""The Diebold-Mariano test of equal expected loss, for every pair of models."""
+"""Diebold and Mariano (1995) test for equal expected loss; here every pair of models is tested."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class DieboldMariano:
 
 
 def diebold_mariano(losses: Floats, horizon: int = 1, small_sample: bool = False) -> DieboldMariano:
-    """`small_sample` applies the correction of Harvey, Leybourne and Newbold, with Student's t."""
+    """`small_sample` applies the correction of Harvey, Leybourne and Newbold (1997), with Student's t."""
     days = losses.shape[1]
     means = losses.mean(axis=1)
     difference = means[:, None] - means

@@ -1,4 +1,4 @@
-"""Daily losses. x is the proxy, h the forecast variance; VaR and ES are positive losses."""
+"""In these daily losses x is the proxy and h the forecast variance; VaR and ES are positive losses."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -39,10 +39,10 @@ RISK_LOSSES = frozenset({"quantile", "fz0"})
 
 
 def quantile_loss(returns: Floats, var: Floats, level: float) -> Floats:
-    """The tick loss of the return's quantile, −VaR."""
+    """The tick loss of Koenker and Bassett (1978) scores the return's quantile, −VaR."""
     return (level - (returns < -var)) * (returns + var)
 
 
 def fz0_loss(returns: Floats, var: Floats, es: Floats, level: float) -> Floats:
-    """The Fissler-Ziegel loss whose differences do not depend on the units; it needs ES > 0."""
+    """Differences in the FZ0 loss of Patton, Ziegel and Chen (2019) have no units. It needs ES > 0."""
     return np.maximum(-returns - var, 0.0) / (level * es) + var / es + np.log(es) - 1

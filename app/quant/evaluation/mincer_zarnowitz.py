@@ -1,4 +1,4 @@
-"""The Mincer-Zarnowitz regression proxy = intercept + slope · forecast, for every model."""
+"""Mincer and Zarnowitz (1969) judge a forecast by the regression proxy = intercept + slope · forecast."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from app.quant.hac import bartlett_bandwidth, bartlett_sums
 
 @dataclass(frozen=True)
 class MincerZarnowitz:
-    """One entry a model, NaN where its forecast is constant. The null is intercept 0 and slope 1."""
+    """Each model has an entry, NaN if its forecast is constant. The null is intercept 0 and slope 1."""
 
     intercept: Floats
     slope: Floats
@@ -26,7 +26,7 @@ class MincerZarnowitz:
 
 
 def mincer_zarnowitz(proxy: Floats, variances: Floats, horizon: int = 1) -> MincerZarnowitz:
-    """Least squares with Newey-West errors."""
+    """The fit is by least squares, with the errors of Newey and West (1987)."""
     bandwidth = bartlett_bandwidth(len(proxy), horizon)
     with np.errstate(all="ignore"):
         # Both forms regress the forecast error, whose coefficients are 0 under the null.

@@ -1,4 +1,4 @@
-"""Likelihood-ratio and Wald tests of a model against a larger one that contains it."""
+"""The likelihood ratio (Wilks, 1938) and Wald (1943) test a model against a larger one that contains it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ def nested_p_value(statistic: float, restrictions: Sequence[Restriction]) -> flo
 def wald_statistic(
     restrictions: Sequence[Restriction], values: Mapping[str, float], names: Sequence[str], covariance: Floats
 ) -> float:
-    """NaN if a restriction is at infinity, or on a parameter that `names` lacks for want of an error."""
+    """The statistic is NaN if a restriction is at infinity, or on a parameter without a standard error."""
     if not all(math.isfinite(found.value) and set(found.weights) <= set(names) for found in restrictions):
         return math.nan
     weights = np.array([[found.weights.get(name, 0.0) for name in names] for found in restrictions])

@@ -92,7 +92,7 @@ class DailyLosses:
         return np.sqrt(means) if self.name == "rmse" else means
 
     def ranks(self) -> NDArray[np.int64]:
-        """From 1 for the lowest mean; equal means share a rank."""
+        """Ranks start at 1 for the lowest mean, and equal means share a rank."""
         means = self.means()
         return 1 + np.searchsorted(np.sort(means), means)
 
@@ -114,7 +114,7 @@ def gather_losses(
 
 
 def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLosses]:
-    """One entry, or one for each VaR level or measurement; none if no model can be scored."""
+    """A loss has one entry, or one for each VaR level or measurement; none if no model can be scored."""
     found = []
     for values, level, measurement in _loss_matrices(panel, name):
         title = f"{name} at horizon {panel.horizon}" + ("" if level is None else f" and level {level:g}")

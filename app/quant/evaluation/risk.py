@@ -88,13 +88,13 @@ def backtest_risk(
 
 
 def kupiec(hits: int, days: int, level: float) -> float:
-    """The likelihood ratio of the observed hit rate against `level`."""
+    """Kupiec (1995) tests the observed hit rate against `level` by their likelihood ratio."""
     at_level = hits * math.log(level) + (days - hits) * math.log1p(-level)
     return max(2 * (_best_loglik(hits, days) - at_level), 0.0)
 
 
 def christoffersen_independence(hit: NDArray[np.bool_]) -> float:
-    """The likelihood ratio of a hit rate that depends on whether yesterday was a hit."""
+    """Christoffersen (1998) tests whether the hit rate depends on yesterday's having been a hit."""
     yesterday, today = hit[:-1], hit[1:]
     days, hits = len(today), int(np.count_nonzero(today))
     after_hit, repeats = int(np.count_nonzero(yesterday)), int(np.count_nonzero(yesterday & today))
@@ -103,7 +103,7 @@ def christoffersen_independence(hit: NDArray[np.bool_]) -> float:
 
 
 def dynamic_quantile(hit: NDArray[np.bool_], var: Floats, level: float) -> tuple[float, float]:
-    """Engle and Manganelli: can a constant, the VaR and four lagged hits predict a hit?
+    """Engle and Manganelli (2004) test whether a constant, the VaR and four lagged hits predict a hit.
 
     A regressor that adds nothing (no hits, a constant VaR) costs no degree of freedom.
     """
@@ -123,7 +123,7 @@ def dynamic_quantile(hit: NDArray[np.bool_], var: Floats, level: float) -> tuple
 
 
 def traffic_light(hits: int, days: int, level: float) -> Zone:
-    """Basel's zones for any period: at 1% over 250 days, yellow from 5 hits and red from 10."""
+    """The Basel Committee's (1996) zones fit any period: at 1% over 250 days, 5 hits are yellow, 10 red."""
     at_most = bdtr(hits, days, level)
     if hits == 0 or at_most < 0.95:
         return "green"
@@ -131,7 +131,7 @@ def traffic_light(hits: int, days: int, level: float) -> Zone:
 
 
 def mcneil_frey(excess: Floats, draws: int, seed: int) -> tuple[float, float]:
-    """The t of standardised losses beyond the ES on hit days; a small p-value says ES is too small."""
+    """McNeil and Frey (2000) test the mean loss beyond ES on hit days; a small p says ES is too small."""
     if len(excess) < MIN_HITS_FOR_SHORTFALL or not (deviation := excess.std(ddof=1)) > 0:
         return math.nan, math.nan
     statistic = float(excess.mean() / deviation) * math.sqrt(len(excess))

@@ -10,7 +10,7 @@ from app.quant.forecasting.regression import regress_ahead
 
 
 def direct_forecasts(filtered: Filtered, origins: Indices, steps: Sequence[int]) -> Floats:
-    """From ln RVₜ₊ₖ on ln hₜ₊₁ and the logs of the model's own regressors."""
+    """Each step regresses ln RVₜ₊ₖ on ln hₜ₊₁ and the logs of the model's own regressors."""
     sample = filtered.sample
     columns, window = sample.columns, sample.window
     rv, variance = columns["measure"], filtered["variance"]

@@ -28,7 +28,7 @@ def regress_ahead(regressors: Floats, target: Floats, step: int) -> tuple[Floats
 
 
 def newey_west(regressors: Floats, residuals: Floats) -> Floats:
-    """The covariance of the coefficients, with Bartlett weights over round(4 (T/100)^(2/9)) lags."""
+    """The covariance of Newey and West (1987) has Bartlett weights over round(4 (T/100)^(2/9)) lags."""
     days = len(residuals)
     x = regressors[:, :days]
     size = np.sqrt(np.maximum((x**2).sum(axis=1), 1e-300))[:, None]

@@ -118,7 +118,7 @@ def _is_usable(variances: Floats) -> Flags:
 
 
 def _last_resort(series: DailySeries, refit: int, stop: int) -> Forecaster:
-    """On all days up to the refit, which have moved even where the window's have not."""
+    """EWMA runs on all days up to the refit, which have moved even where the window's have not."""
     with contextlib.suppress(InputError):
         return estimate(_LAST_RESORT, series[: stop + 1], refit + 1)
     raise InputError(

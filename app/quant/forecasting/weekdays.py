@@ -10,7 +10,7 @@ _FEWEST_DAYS = 15
 
 
 class WeekdayEffect:
-    """Keyed on the weekday of the day before, which is known at the origin; the next date may not be."""
+    """The effect is keyed on the weekday before, which is known at the origin; the next date may not be."""
 
     def __init__(self, series: DailySeries, rows: slice, ratios: Floats) -> None:
         """`ratios` are outcome over forecast on `rows`, which start after the first."""
@@ -34,7 +34,7 @@ class WeekdayEffect:
         self._factors[traded] += excess * signal / (signal + noise + 1e-12)
 
     def one_day(self) -> Floats:
-        """For each row, and for the day after the last."""
+        """There is a factor for each row, and for the day after the last."""
         return np.append(1.0, self._factors[self._weekdays])
 
     def ahead(self, origins: Indices, steps: Sequence[int]) -> Floats:

@@ -36,7 +36,7 @@ def _heteroskedastic(series: DailySeries) -> list[Spec]:
 
 
 def _for_returns(name: str) -> Spec:
-    """With an intercept where there is one, or h would follow the measure and not the returns."""
+    """The model gets an intercept if it takes one, or h would follow the measure and not the returns."""
     return Spec(name, options=Options(intercept="intercept" in model_of(Spec(name)).accepts))
 
 
