@@ -23,7 +23,7 @@ from app.features.series.schemas import (
 from app.features.series.sources import read_data_object, rows_between
 from app.features.series.updates import SeriesUpdate
 from app.markets.daily_dates import gap_notes
-from app.quant.columns import power_of_units
+from app.quant.columns import column_of
 from app.series.data import SeriesData
 from app.series.merge import annualise_anew, merge_rows
 from app.series.statistics import describe
@@ -45,7 +45,7 @@ Version = Annotated[
 def describe_series(stored: StoredSeries) -> dict[str, Any]:
     """The fields of `Series`."""
     data = stored.data
-    shown = [name for name in data.float_columns if power_of_units(name)]
+    shown = [name for name in data.float_columns if column_of(name).power]
     return {
         "name": stored.name,
         "version": stored.version,

@@ -1,51 +1,108 @@
-"""What a column's name says about it."""
+"""This table says what each column of a series is, under whichever name it goes."""
 
-from app.quant.daily import Units
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
 
-DATE = "date"
-RETURN = "return"
-CLOSE = "close"
-RISK_FREE = "risk_free"
-OPEN_TO_CLOSE = "return_open_close"
-
+DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
 
-PRICES = frozenset({"open", "high", "low", CLOSE, "adjusted_close"})
-# Counts and statistics, which are the same in any units.
-UNITLESS = frozenset(
-    {"volume", "ticks", "coverage", "first_second", "last_second", "flags", "split_ratio"}
-    | {"jump_z", "jump_p", "rk_bandwidth"}
+# Each kind of column has its power of the returns' units.
+Kind = Literal["price", "statistic", "return", "variance", "semivariance", "jump", "signed", "quarticity"]
+_POWERS: dict[Kind, int] = {"price": 0, "statistic": 0, "return": 1, "quarticity": 4}
+_POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    spellings: tuple[str, ...] = ()  # patterns of `plain_name`, from the surest to the least sure
+    rank: int | None = None  # as a measure of the day's variance; 1 is the best
+    may_be_zero: bool = False
+    whole_day: bool = False  # known to track the day's variance on every day, however the price moved
+
+    @property
+    def power(self) -> int:
+        return _POWERS[self.kind]
+
+    @property
+    def is_measure(self) -> bool:
+        return self.power >= 2
+
+    @property
+    def is_variance(self) -> bool:
+        return self.kind in ("variance", "semivariance", "jump")
+
+
+_STATISTICS = ("volume", "ticks", "coverage", "first_second", "last_second", "flags", "split_ratio")
+# Oxford-Man's names are rv5, rv5_ss, rk_parzen, rsv and so on. A range is zero on a day without trading;
+# a semivariance and Rogers and Satchell's estimator are zero on a day that moves one way only.
+_TABLE = (
+    Column("rv", "variance", ("rv|reali[sz]edvar(iance)?", "rv5(min|m)?"), rank=1, whole_day=True),
+    Column("rv_ss", "variance", ("rvss|rv5ss",), rank=3, whole_day=True),
+    Column("rv10", "variance", ("rv10",)),
+    Column("rv10_ss", "variance", ("rv10ss",)),
+    Column("rv_pos", "semivariance", ("(rv|rs|rsv)(pos|p|plus|up)",), may_be_zero=True),
+    Column("rv_neg", "semivariance", ("(rv|rs|rsv)(neg|n|m|minus|down)", "rsv|rs|rs5"), may_be_zero=True),
+    Column("bv", "variance", ("bv|bpv|bipower(variation)?", "(bv|bpv)5"), rank=4, whole_day=True),
+    Column("bv_ss", "variance", ("bv5?ss",)),
+    Column("rq", "quarticity", ("rq|(reali[sz]ed)?quarticity", "rq5")),
+    Column("medrv", "variance", ("medrv5?",), rank=5, whole_day=True),
+    Column("medrq", "quarticity", ("medrq5?",)),
+    Column("minrv", "variance", ("minrv5?",), rank=6, whole_day=True),
+    Column("rk", "variance", ("rk|reali[sz]edkernel", "rkparzen|rk5"), rank=2, whole_day=True),
+    Column("rk_th2", "variance", ("rkth2",)),
+    Column("rk_twoscale", "variance", ("rktwoscale",)),
+    Column("parkinson", "variance", ("parkinson",), rank=7, may_be_zero=True, whole_day=True),
+    Column("garman_klass", "variance", ("garmanklass",), rank=8, may_be_zero=True, whole_day=True),
+    Column("rogers_satchell", "variance", ("rogerssatchell",), rank=9, may_be_zero=True),
+    *(Column(name, "return") for name in (RETURN, RISK_FREE)),
+    *(Column(name, "price") for name in ("open", "high", "low", CLOSE, "adjusted_close")),
+    *(Column(name, "statistic") for name in (*_STATISTICS, "jump_z", "jump_p", "rk_bandwidth")),
 )
-SIGNED_VARIANCES = frozenset({"signed_jump"})
-# These are rightly zero on a day that moves one way only.
-ONE_SIDED_VARIANCES = frozenset({"rv_pos", "rv_neg", "rogers_satchell"})
-WHOLE_DAY_VARIANCES = frozenset({"rv", "rv_ss", "rk", "bv", "medrv", "minrv", "parkinson", "garman_klass"})
+# Any other name takes the kind of the first pattern that is found in it, or else is a variance.
+_KINDS_OF_OTHER_NAMES: dict[Kind, str] = {
+    "statistic": f"^{HIDDEN_PREFIX}",
+    "return": "^return_",
+    "quarticity": r"(?i)quarticity|rq$|(^|[_.])((med|min)?rq|r?[tq]pq)(\d|[_.]|$)",
+    "signed": "(?i)signed_?jump$",
+    "jump": "jump",
+}
+_BY_NAME = {column.name: column for column in _TABLE}
+MEASURE_SPELLINGS = {column.name: column.spellings for column in _TABLE if column.spellings}
+RANKED_MEASURES = sorted((column for column in _TABLE if column.rank), key=lambda column: column.rank or 0)
+_BRACKETED = re.compile(r"(?<=.)(\([^)]*\)|\[[^\]]*\])")
 
 
-def is_return(name: str) -> bool:
-    return name in (RETURN, RISK_FREE) or name.startswith("return_")
+def plain_name(name: str) -> str:
+    """`Adj. Close (USD)` is `adjclose`, and `RV+` is `rvplus`."""
+    name = _BRACKETED.sub("", unicodedata.normalize("NFKD", name[:200].strip())).casefold()
+    name = re.sub(r"[-−]$", "minus", re.sub(r"\+$", "plus", name.strip()))
+    return "".join(letter for letter in name if letter.isalnum())
 
 
-def is_quarticity(name: str) -> bool:
-    name = name.lower()
-    return name.endswith(("rq", "quarticity")) or name.startswith(("rq_", "medrq_"))
+@lru_cache(maxsize=4096)
+def column_of(name: str) -> Column:
+    """`RV` and `rv5` give the column `rv`; a name that the table lacks gives a column of its own."""
+    if name in _BY_NAME:
+        return _BY_NAME[name]
+    plain = "" if name.startswith(HIDDEN_PREFIX) else plain_name(name)
+    spelled = (c for c in _TABLE if any(re.fullmatch(pattern, plain) for pattern in c.spellings))
+    kinds = (kind for kind, pattern in _KINDS_OF_OTHER_NAMES.items() if re.search(pattern, name))
+    return next(spelled, None) or Column(name, next(kinds, "variance"))
 
 
-def power_of_units(name: str) -> int:
-    """For a column of floats: 1 for returns, 2 for variances, 4 for quarticities, else 0."""
-    if name in PRICES or name in UNITLESS or name.startswith(HIDDEN_PREFIX):
-        return 0
-    if is_return(name):
-        return 1
-    return 4 if is_quarticity(name) else 2
+def spellings_among(names: Collection[str], name: str) -> list[str]:
+    """These are the `names` that mean what `name` does: itself, the table's name, then the surest."""
+    column = column_of(name)
 
+    def doubt(other: str) -> tuple[bool, bool, list[bool]]:
+        misses = [not re.fullmatch(pattern, plain_name(other)) for pattern in column.spellings]
+        return other != name, other != column.name, misses
 
-def is_variance(name: str) -> bool:
-    """Any measure that is not known to be something else."""
-    return power_of_units(name) == 2 and name not in SIGNED_VARIANCES
-
-
-def units_factor(units: Units) -> float:
-    """What a decimal return is multiplied by."""
-    return 100.0 if units == "percent" else 1.0
+    return sorted((other for other in names if column_of(other) == column), key=doubt)

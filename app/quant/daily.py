@@ -1,11 +1,14 @@
 """The daily table that every model reads."""
 
+from collections import UserDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from app.quant.columns import spellings_among
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -17,6 +20,21 @@ Checkpoint = Callable[[float], None]
 
 def no_checkpoint(share_done: float) -> None:
     """The checkpoint of work that nobody watches."""
+
+
+def units_factor(units: Units) -> float:
+    """A decimal return is multiplied by this."""
+    return 100.0 if units == "percent" else 1.0
+
+
+class Measures(UserDict[str, Floats]):
+    """A measure is listed under the series' name for it, and found under any of its spellings."""
+
+    def __missing__(self, name: str) -> Floats:
+        return self.data[next(iter(spellings_among(self.data, name)), name)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.data or bool(spellings_among(self.data, str(name)))
 
 
 @dataclass(frozen=True)
@@ -31,6 +49,9 @@ class DailySeries:
     dates: NDArray[np.datetime64] | None = None
     units: Units = "decimal"
     periods_per_year: float = 252.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "measures", Measures(self.measures))
 
     def __len__(self) -> int:
         if self.returns is not None:

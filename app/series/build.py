@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from app.errors import InputError
 from app.markets import calendars
-from app.quant.columns import CLOSE, DATE, RETURN, units_factor
-from app.quant.daily import Floats, Units
+from app.quant.columns import CLOSE, DATE, RETURN
+from app.quant.daily import Floats, Units, units_factor
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.scale import check_scales

@@ -6,15 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.columns import (
-    CLOSE,
-    ONE_SIDED_VARIANCES,
-    PRICES,
-    RETURN,
-    SIGNED_VARIANCES,
-    WHOLE_DAY_VARIANCES,
-    power_of_units,
-)
+from app.quant.columns import CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units
 from app.series.data import Dates
 
@@ -58,9 +50,9 @@ def check_values(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
             )
         if name == RETURN:
             _check_returns(values, name_row, partial)
-        elif name in PRICES:
+        elif column_of(name).kind == "price":
             _check_prices(name, values, name_row, needed=name == CLOSE and RETURN not in columns)
-        elif power_of_units(name) >= 2 and name not in SIGNED_VARIANCES:
+        elif column_of(name).is_measure and column_of(name).kind != "signed":
             warnings += _check_measure(name, values, name_row, partial)
     return warnings
 
@@ -115,8 +107,7 @@ def _check_prices(name: str, prices: Floats, name_row: RowNamer, needed: bool) -
 
 
 def _check_measure(name: str, values: Floats, name_row: RowNamer, partial: bool) -> list[str]:
-    # A range is zero on a day without trading, and only models that take its logarithm mind.
-    may_be_zero = name in ONE_SIDED_VARIANCES or name in ("parkinson", "garman_klass")
+    may_be_zero = column_of(name).may_be_zero
     if (row := first_row(values < 0 if may_be_zero else values <= 0)) is not None:
         raise InputError(
             "non_positive_measure",
@@ -125,7 +116,7 @@ def _check_measure(name: str, values: Floats, name_row: RowNamer, partial: bool)
         )
     missing = np.isnan(values)
     present = values[~missing]
-    is_checked = name in WHOLE_DAY_VARIANCES and not partial and len(present) >= MIN_ROWS_FOR_SHAPE
+    is_checked = column_of(name).whole_day and not partial and len(present) >= MIN_ROWS_FOR_SHAPE
     if is_checked and not may_be_zero and _is_constant(present):
         raise InputError(
             "constant_series",

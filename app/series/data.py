@@ -11,16 +11,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.columns import (
-    DATE,
-    HIDDEN_PREFIX,
-    OPEN_TO_CLOSE,
-    RETURN,
-    RISK_FREE,
-    power_of_units,
-    units_factor,
-)
-from app.quant.daily import DailySeries, Floats, Units
+from app.quant.columns import DATE, HIDDEN_PREFIX, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
+from app.quant.daily import DailySeries, Floats, Units, units_factor
+from app.series.spellings import joined
 
 ReturnKind = Literal["close-to-close", "open-to-close"]
 Dates = NDArray[np.datetime64]
@@ -64,7 +57,7 @@ class SeriesData:
     """A table with a row a day, oldest first, and null where a day lacks a value.
 
     `date` (date32) and `return` are optional. Every other float64 column is a measure, unless
-    `columns` knows its name as something else. Columns of other types are carried along.
+    `app.quant.columns` knows its name as something else. Columns of other types are carried along.
     `options` are the saved options by which its files are read.
     """
 
@@ -98,11 +91,18 @@ class SeriesData:
 
     @cached_property
     def measure_names(self) -> list[str]:
-        return [name for name in self.float_columns if power_of_units(name) >= 2]
+        return [name for name in self.float_columns if column_of(name).is_measure]
 
     def floats(self, name: str) -> Floats:
         """A column of floats, with NaN where a day lacks a value."""
         return float_values(self.table[name])
+
+    def spread(self, rows: np.ndarray, length: int) -> dict[str, Floats]:
+        """The float columns are placed at `rows` of a longer table, whose other rows are NaN."""
+        columns = {name: np.full(length, np.nan) for name in self.float_columns}
+        for name, values in columns.items():
+            values[rows] = self.floats(name)
+        return columns
 
     def visible_table(self) -> pa.Table:
         return self.table.select([n for n in self.table.column_names if not n.startswith(HIDDEN_PREFIX)])
@@ -122,7 +122,7 @@ class SeriesData:
             return self
         factor, table = units_factor(units) / units_factor(self.units), self.table
         for name in self.float_columns:
-            scaled = float_array(self.floats(name) * factor ** power_of_units(name))
+            scaled = float_array(self.floats(name) * factor ** column_of(name).power)
             table = table.set_column(table.column_names.index(name), name, scaled)
         return replace(self, table=table, units=units)
 
@@ -136,7 +136,8 @@ class SeriesData:
                 "Leave `returns` out to use the returns that it has.",
             )
         names = self.measure_names + [RISK_FREE] * (RISK_FREE in self.float_columns)
-        measures = {measure: self.floats(measure) for measure in names}
+        columns = {measure: self.floats(measure) for measure in names}
+        measures = {measure: joined(columns, measure) for measure in names}
         values = self.floats(name) if name in self.float_columns else np.empty(0)
         present = np.flatnonzero(~np.isnan(values))
         if not len(present):

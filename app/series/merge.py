@@ -9,12 +9,13 @@ from app.errors import InputError
 from app.markets.calendars import is_trading_day
 from app.markets.daily_dates import gap_notes
 from app.messages import listed
-from app.quant.columns import CLOSE, DATE, RETURN, WHOLE_DAY_VARIANCES, units_factor
-from app.quant.daily import Floats
+from app.quant.columns import CLOSE, DATE, RETURN, column_of
+from app.quant.daily import Floats, units_factor
 from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
 from app.series.checks import first_row
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.scale import BLOCK_DAYS, check_scales
+from app.series.spellings import destinations
 
 RECENT_DAYS = 250
 
@@ -26,19 +27,19 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
     the rows go at the end. With `from_prices`, the returns on and after the given days are taken anew
     from the closes.
     """
-    _check_spelling(stored, given)
     given = given.in_units(stored.units)
     dates, old_rows, new_rows = _align(stored, given)
     length = int(max(old_rows.max(), new_rows.max())) + 1
-    columns = {}
-    for name in dict.fromkeys([*stored.float_columns, *given.float_columns]):
-        values = columns[name] = np.full(length, np.nan)
-        if name in stored.float_columns:
-            values[old_rows] = stored.floats(name)
-        if name in given.float_columns and not (from_prices and name == RETURN):
-            new = given.floats(name)
-            values[new_rows] = np.where(np.isnan(new), values[new_rows], new)
-    warnings = _link_returns(columns, new_rows, stored, dates) if from_prices else []
+    old, new = stored.spread(old_rows, length), given.spread(new_rows, length)
+    columns, warnings = dict(old), []
+    for name, values in new.items():
+        if from_prices and name == RETURN:
+            values = np.full(length, np.nan)
+        for column in (written := destinations(old, new, name)):
+            columns[column] = np.where(np.isnan(values), old.get(column, np.nan), values)
+        if name not in written:
+            warnings.append(f"The values of {name} went into the series' column {written[0]}.")
+    warnings += _link_returns(columns, new_rows, stored, dates) if from_prices else []
 
     new_values = {name: values[new_rows] for name, values in columns.items()}
     _check_continuity(stored, new_values, given.dates, from_prices)
@@ -65,17 +66,6 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
     if dates is not None:
         warnings += _calendar_notes(dates, np.setdiff1d(new_rows, old_rows), stored.calendar)
     return CheckedSeries(merged, warnings)
-
-
-def _check_spelling(stored: SeriesData, given: SeriesData) -> None:
-    """`RV` beside `rv` would be a second column, and leave these days without the one that models read."""
-    spellings = {name.lower(): name for name in stored.float_columns}
-    for name in given.float_columns:
-        if name not in stored.float_columns and name.lower() in spellings:
-            raise InputError(
-                "column_spelling",
-                f"The series spells {name!r} as {spellings[name.lower()]!r}. Use that name.",
-            )
 
 
 def _calendar_notes(dates: Dates, added_rows: np.ndarray, calendar: str | None) -> list[str]:
@@ -140,7 +130,7 @@ def _check_continuity(
 ) -> None:
     """A day or two cannot show their own scale, so compare them with the series' recent days."""
     for name in stored.float_columns:
-        if name != RETURN and name not in WHOLE_DAY_VARIANCES:
+        if name != RETURN and not column_of(name).whole_day:
             continue
         sizes = np.abs(stored.floats(name))
         sizes = sizes[sizes > 0]

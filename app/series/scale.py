@@ -5,16 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from app.errors import InputError
-from app.quant.columns import (
-    CLOSE,
-    ONE_SIDED_VARIANCES,
-    RETURN,
-    WHOLE_DAY_VARIANCES,
-    is_quarticity,
-    is_variance,
-    units_factor,
-)
-from app.quant.daily import Floats, Units
+from app.quant.columns import CLOSE, RANKED_MEASURES, RETURN, column_of
+from app.quant.daily import Floats, Measures, Units, units_factor
 from app.series.checks import RowNamer, first_row
 
 BLOCK_DAYS = 20
@@ -47,9 +39,9 @@ def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
         _check_against_prices(returns, columns[CLOSE], units)
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
-        if is_variance(name) and "jump" not in name:
+        if (kind := column_of(name).kind) in ("variance", "semivariance"):
             rows = np.flatnonzero((np.abs(returns) > TINY) & (values > TINY))
-            whole = 2 * values[rows] if name in ONE_SIDED_VARIANCES - {"rogers_satchell"} else values[rows]
+            whole = 2 * values[rows] if kind == "semivariance" else values[rows]
             _check_level(name, returns[rows] ** 2, whole)
             if (block := _odd_block(returns[rows] ** 2, whole)) is not None:
                 raise InputError(
@@ -157,17 +149,20 @@ def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
     if slope < 1.6 or slope - 3 * error < 1.3 or not _is_within(_excess(squares, measure**2), 4):
         return []
     problem = _volatility_error(name, f"squared returns grow with its power {slope:.1f}, where 1 is expected")
-    if name in WHOLE_DAY_VARIANCES:
+    if column_of(name).whole_day:
         raise problem
     return [problem.detail]
 
 
 def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
     """Only a warning, because published data sets scale their quarticities in many ways."""
-    variance = next((columns[name] for name in ("rv", "rk", "bv", "medrv") if name in columns), None)
+    measures = Measures(columns)
+    variance = next(
+        (measures[c.name] for c in RANKED_MEASURES if c.name in measures and not c.may_be_zero), None
+    )
     warnings = []
     for name, values in columns.items():
-        if variance is None or not is_quarticity(name):
+        if variance is None or column_of(name).kind != "quarticity":
             continue
         ratios = values / np.maximum(variance, TINY) ** 2
         ratios = ratios[~np.isnan(ratios)]
@@ -180,7 +175,7 @@ def _check_quarticities(columns: Mapping[str, Floats]) -> list[str]:
 
 
 def _check_variance_scale(columns: Mapping[str, Floats], units: Units) -> list[str]:
-    variances = next((values for name, values in columns.items() if name in WHOLE_DAY_VARIANCES), np.empty(0))
+    variances = next((values for name, values in columns.items() if column_of(name).whole_day), np.empty(0))
     variances = variances[variances > TINY]
     return _check_typical_move(_median(variances) ** 0.5, units, "measures") if len(variances) else []
 

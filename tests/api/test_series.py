@@ -147,8 +147,8 @@ def test_missing_and_closed_days_draw_a_warning(embedded, name):
 def test_a_column_in_another_case_is_not_added_beside_the_stored_one(embedded, name):
     embedded.put_series(name, day("2024-06-03", 0.4))
     rows = day("2024-06-04", 0.5) | {"measures": {"RV": [1.0]}}
-    refusal = problem(embedded.client.post(f"/v1/series/{name}/rows", json=rows), 422)
-    assert refusal["code"] == "column_spelling"
+    assert embedded.client.post(f"/v1/series/{name}/rows", json=rows).is_success
+    assert embedded.rows(name)["rv"][-1].as_py() == 1.0
     assert embedded.rows(name).column_names == ["date", "return", "rv"]
 
 

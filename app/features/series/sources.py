@@ -10,7 +10,7 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.quant.columns import CLOSE, DATE, PRICES, RETURN, RISK_FREE
+from app.quant.columns import CLOSE, DATE, RETURN, RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats, Units
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
@@ -41,7 +41,7 @@ def read_data_object(
     columns: dict[str, Floats] = {name: np.array(v, np.float64) for name, v in lists.items() if v is not None}
     check_limits(settings, series_columns=len(columns) + len(given.measures))
     for name, values in given.measures.items():
-        if name in (DATE, RETURN, RISK_FREE, *PRICES):
+        if name in (DATE, RETURN, RISK_FREE) or column_of(name).kind == "price":
             raise InputError(
                 "reserved_name",
                 f"{name!r} cannot name a measure. Send it as `dates`, `returns`, `prices` or `risk_free`.",

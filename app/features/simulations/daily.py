@@ -19,8 +19,7 @@ from app.ingest.intraday.simulated import FIRST_DAY
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction
 from app.markets.calendars import canonical_name, next_trading_days
-from app.quant.columns import units_factor
-from app.quant.daily import Floats
+from app.quant.daily import Floats, units_factor
 from app.quant.models.catalogue import check_series
 from app.quant.simulation.paths import Simulator
 from app.quant.simulation.recovery import Recovery, recover

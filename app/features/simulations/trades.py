@@ -14,7 +14,7 @@ from app.ingest.intraday.simulated import FIRST_DAY, write_simulated_ticks
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction
 from app.markets.calendars import NEW_YORK, canonical_name
-from app.quant.columns import units_factor
+from app.quant.daily import units_factor
 from app.quant.ticks.simulate import TickProcess
 from app.series.data import date_array, float_array
 

@@ -13,7 +13,7 @@ from app.ingest.intraday.measuring import MeasuredSession, SymbolDays
 from app.ingest.intraday.merge import FLAG_BITS, Merge
 from app.jobs.context import Outcome
 from app.messages import counted, listed
-from app.quant.columns import units_factor
+from app.quant.daily import units_factor
 from app.quant.ticks.measures import FEWEST_INTERVALS
 from app.quant.ticks.rules import RULES
 

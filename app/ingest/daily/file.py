@@ -24,8 +24,8 @@ from app.ingest.sniff.table import Table
 from app.ingest.split_adjustment import Split
 from app.markets.calendars import Days, canonical_name
 from app.markets.daily_dates import check_utc_dates, gap_notes, likely_calendar, row_order
-from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN, units_factor
-from app.quant.daily import Floats, Units
+from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN
+from app.quant.daily import Floats, Units, units_factor
 from app.series.build import build_series
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.data import SeriesData

@@ -10,8 +10,8 @@ from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_splits
 from app.markets.calendars import ALWAYS_OPEN, Days
 from app.messages import counted
-from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN, units_factor
-from app.quant.daily import Floats
+from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN
+from app.quant.daily import Floats, units_factor
 from app.quant.ticks.ranges import range_estimators
 from app.series.checks import RowNamer
 from app.series.data import SeriesData, float_array

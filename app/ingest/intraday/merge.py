@@ -12,10 +12,11 @@ from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
 from app.messages import counted, listed
-from app.quant.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, power_of_units, units_factor
-from app.quant.daily import Floats, Units
+from app.quant.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, column_of
+from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.ranges import range_estimators
 from app.series.data import SeriesData, date_array, float_array
+from app.series.spellings import copies_of, joined
 
 CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"
 FLAGS, FLAG_BITS, SPLIT = "flags", "_flags", "_split_log_ratio"
@@ -53,7 +54,7 @@ def day_columns(days: SymbolDays, units: Units) -> tuple[Days, dict[str, Floats]
     columns |= range_estimators(*(columns[name] for name in ("open", "high", "low", CLOSE)))
     columns[FLAG_BITS] = np.array([day.flags for day, _ in measured], dtype=float)
     return dates, {
-        name: values * units_factor(units) ** power_of_units(name) for name, values in columns.items()
+        name: values * units_factor(units) ** column_of(name).power for name, values in columns.items()
     }
 
 
@@ -76,12 +77,13 @@ def merge_days(
     old_dates = given[:0] if stored is None or stored.dates is None else stored.dates
     dates = np.union1d(old_dates, given)
     old_rows, rows = np.searchsorted(dates, old_dates), np.searchsorted(dates, given)
-    old_names = stored.float_columns if stored else []
-    names = dict.fromkeys([*old_names, RETURN, CLOSE_TO_CLOSE, OVERNIGHT, *new, SPLIT])
-    columns = {name: np.full(len(dates), np.nan) for name in names}
-    for name in old_names:
-        assert stored is not None
-        columns[name][old_rows] = stored.floats(name)
+    old = stored.spread(old_rows, len(dates)) if stored else {}
+    copies = {name: copies_of(old, name) for name in new}
+    columns = old | {
+        name: joined(old, name) if copies.get(name) else np.full(len(dates), np.nan)
+        for name in (RETURN, CLOSE_TO_CLOSE, OVERNIGHT, *new, SPLIT)
+        if name not in old
+    }
 
     is_added = ~np.isin(given, old_dates)
     is_same = np.all(
@@ -90,7 +92,8 @@ def merge_days(
     is_withheld = _covers_less(new, {name: columns[name][rows] for name in new}) & (not overwrite)
     is_written = ~is_same & ~is_withheld
     for name, values in new.items():
-        columns[name][rows[is_written]] = values[is_written]
+        for column in (name, *copies[name]):
+            columns[column][rows[is_written]] = values[is_written]
 
     touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
     found, warnings = _link(columns, dates, touched, calendar, units, splits)

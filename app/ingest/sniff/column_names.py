@@ -1,8 +1,9 @@
 """What columns are called. Names are compared without case, accents, punctuation or bracketed units."""
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from app.quant.columns import MEASURE_SPELLINGS, plain_name
 
 _DEAL = "(trade|trd|last|exec|execution|executed|deal|fill|transaction|transact|match|tick|sale)"
 _PRICE = "(price|px|prc|rate)"
@@ -66,38 +67,10 @@ _ROLES = {
     # Columns that are never prices, however much their values look like them.
     "other": (".*(volume|size|siz|qty|quantity|amount|count|id)|vol|v|wolumen|volumen|side|spread|trades",),
 }
-# Oxford-Man's names are rv5, rv5_ss, rk_parzen, rsv and so on.
-MEASURE_NAMES = {
-    "rv": ("rv|reali[sz]edvar(iance)?", "rv5(min|m)?"),
-    "rv_ss": ("rvss|rv5ss",),
-    "rv10": ("rv10",),
-    "rv10_ss": ("rv10ss",),
-    "rv_pos": ("(rv|rs|rsv)(pos|p|plus|up)",),
-    "rv_neg": ("(rv|rs|rsv)(neg|n|m|minus|down)", "rsv|rs|rs5"),
-    "bv": ("bv|bpv|bipower(variation)?", "(bv|bpv)5"),
-    "bv_ss": ("bv5?ss",),
-    "rq": ("rq|(reali[sz]ed)?quarticity", "rq5"),
-    "medrv": ("medrv5?",),
-    "medrq": ("medrq5?",),
-    "minrv": ("minrv5?",),
-    "rk": ("rk|reali[sz]edkernel", "rkparzen|rk5"),
-    "rk_th2": ("rkth2",),
-    "rk_twoscale": ("rktwoscale",),
-    "parkinson": ("parkinson",),
-    "garman_klass": ("garmanklass",),
-    "rogers_satchell": ("rogerssatchell",),
-}
 _PATTERNS = {
-    role: [re.compile(pattern) for pattern in patterns] for role, patterns in (_ROLES | MEASURE_NAMES).items()
+    role: [re.compile(pattern) for pattern in patterns]
+    for role, patterns in (_ROLES | MEASURE_SPELLINGS).items()
 }
-_BRACKETED = re.compile(r"(?<=.)(\([^)]*\)|\[[^\]]*\])")
-
-
-def plain_name(name: str) -> str:
-    """`Adj. Close (USD)` is `adjclose`, and `RV+` is `rvplus`."""
-    name = _BRACKETED.sub("", unicodedata.normalize("NFKD", name[:200].strip())).casefold()
-    name = re.sub(r"[-−]$", "minus", re.sub(r"\+$", "plus", name.strip()))
-    return "".join(letter for letter in name if letter.isalnum())
 
 
 @lru_cache(maxsize=4096)

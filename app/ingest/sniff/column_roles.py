@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 from app.errors import InputError
 from app.ingest.options import NO_COLUMN, DecimalMark, FileOptions, TimeFormat
-from app.ingest.sniff.column_names import MEASURE_NAMES, plain_name, roles_of, split_symbol
+from app.ingest.sniff.column_names import roles_of, split_symbol
 from app.ingest.sniff.column_types import ColumnType, column_type, find_ticker_column, find_value_columns
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import find_decimal_mark
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
+from app.quant.columns import MEASURE_SPELLINGS, plain_name
 
 TIME_ROLES = ("date", "time")
 PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
-DAILY_ROLES = ("return", "return_open_close", "return_overnight", *MEASURE_NAMES)
+DAILY_ROLES = ("return", "return_open_close", "return_overnight", *MEASURE_SPELLINGS)
 CODE_ROLES = ("symbol", "symbol_suffix", "exchange", "condition", "correction", "event")
 _UNNAMED_RANK = 3
 
@@ -161,7 +162,7 @@ def _named(role: str, names: list[str], free: list[int], table: Table) -> int | 
     ranks = {column: roles_of(names[column])[role] for column in free if role in roles_of(names[column])}
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
     if role not in CODE_ROLES and any(table.cells(column) != table.cells(best[0]) for column in best):
-        option = "measure_columns" if role in MEASURE_NAMES else f"{role.split('_')[-1]}_column"
+        option = "measure_columns" if role in MEASURE_SPELLINGS else f"{role.split('_')[-1]}_column"
         raise InputError(
             "ambiguous_columns",
             f"Columns {listed(f'{column + 1} ({names[column]})' for column in best)} could each be the "

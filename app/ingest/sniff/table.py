@@ -12,10 +12,11 @@ from app.errors import InputError
 from app.ingest.formats.containers import Member
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
-from app.ingest.sniff.column_names import count_known_names, plain_name, roles_of
+from app.ingest.sniff.column_names import count_known_names, roles_of
 from app.ingest.values.numbers import is_missing, is_number
 from app.ingest.values.timestamps import is_date, split_stamp
 from app.messages import quoted
+from app.quant.columns import plain_name
 
 LEADING_ROWS = 120
 SPREAD_ROWS = 80

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from app.ingest.options import DateOrder, TimeFormat
-from app.ingest.sniff.column_names import plain_name
 from app.ingest.sniff.table import Table
 from app.markets.calendars import ALWAYS_OPEN, NEW_YORK, OPEN_ON_WEEKDAYS
+from app.quant.columns import plain_name
 
 BarStamp = Literal["start", "end"]
 

@@ -1,18 +1,14 @@
 """What stands in for the variance that nobody observes."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.errors import InputError
+from app.quant.columns import RANKED_MEASURES, column_of, spellings_among
 from app.quant.daily import DailySeries, Floats
 
 SQUARED_RETURN = "squared-return"
-
-# Measures of a whole day's variance, best first.
-_DEFAULTS = ("rv", "rk", "rv_ss", "medrv", "bv", "minrv", "garman_klass", "rogers_satchell", "parkinson")
-_NOT_A_VARIANCE = re.compile(r"^(med)?rq_|(rq|quarticity|signed_jump|risk_free)$")
 
 
 @dataclass(frozen=True)
@@ -22,18 +18,21 @@ class Proxy:
     values: Floats  # one a row of the series, already scaled; NaN where the day has none
 
 
+def _choices(series: DailySeries) -> list[str]:
+    variances = [name for name in series.measures if column_of(name).is_variance]
+    return variances if series.returns is None else [SQUARED_RETURN, *variances]
+
+
 def default_proxy(first_window: DailySeries) -> str:
-    """A usual measure that most days have, else the squared return, else whatever measure there is."""
+    """This is the best measure that most days have, else the squared return, else any variance."""
     measures = first_window.measures
-    usual = [name for name in _DEFAULTS if name in measures and np.isfinite(measures[name]).mean() > 0.5]
-    return [*usual, *([] if first_window.returns is None else [SQUARED_RETURN]), *measures, "rv"][0]
+    ranked = [name for column in RANKED_MEASURES for name in spellings_among(measures, column.name)[:1]]
+    usual = [name for name in ranked if np.isfinite(measures[name]).mean() > 0.5]
+    return [*usual, *_choices(first_window), "rv"][0]
 
 
 def _check_name(series: DailySeries, name: str) -> None:
-    choices = [measure for measure in series.measures if not _NOT_A_VARIANCE.search(measure)]
-    if series.returns is not None:
-        choices.append(SQUARED_RETURN)
-    if name not in choices:
+    if not spellings_among(choices := _choices(series), name):
         raise InputError(
             "unknown_proxy",
             f"The series has no variance measure called {name!r}. "

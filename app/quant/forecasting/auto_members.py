@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.quant.columns import RANKED_MEASURES, column_of
 from app.quant.daily import DailySeries, Floats
 from app.quant.models.spec import Options, Spec
 
 # The first that the series has drives the members and judges them; the second adds a member.
-_MEASURES = ("rv", "rk", "rv_ss", "bv", "medrv", "minrv", "parkinson", "garman_klass")
+_MEASURES = [column.name for column in RANKED_MEASURES if column.whole_day]
 _EXTRAS = ("rv_pos", "rv_neg", "rq")
 _MOST_PATCHED = 0.05
 
@@ -37,7 +38,7 @@ def usable_columns(series: DailySeries, window: int) -> tuple[DailySeries, list[
     for name in names + [name for name in _EXTRAS if name in series.measures and "rv" in names]:
         if name in _MEASURES and len(measures) == 2:
             continue
-        values = _patched(series.measures[name], window, name in ("rv_pos", "rv_neg"))
+        values = _patched(series.measures[name], window, column_of(name).kind == "semivariance")
         if values is None:
             notes.append(f"auto left out {name}: it is constant, or missing or zero on too many days.")
             continue
