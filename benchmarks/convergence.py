@@ -8,7 +8,7 @@ import numpy as np
 
 from app.quant.daily import DailySeries
 from app.quant.estimation.mle import maximize_likelihood
-from app.quant.estimation.multistart import Search
+from app.quant.estimation.multistart import Multistart
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.catalogue import missing_columns, model_of
@@ -26,16 +26,16 @@ REFITS = 60
 
 def slow_search(sample: Sample, rng: np.random.Generator) -> float:
     """All of the model's starts, and random ones far around them; a tenth of those go through SLSQP first."""
-    search = Search(sample, 1e-8)
+    search = Multistart(sample, 1e-8)
     starts, free = search.starts(), search.space.free
     for start in starts:
-        search.climb(start)
+        search.optimize_from(start)
     for number in range(RANDOM_STARTS):
         first, second = starts[rng.integers(len(starts), size=2)]
         start = first + rng.random() * (second - first)
         start[free] *= np.exp(0.3 * rng.standard_normal(len(free)) * (rng.random(len(free)) < 0.5))
         start[free] += 0.03 * rng.standard_normal(len(free))
-        search.climb(start if number % 10 else search.by_scipy(start))
+        search.optimize_from(start if number % 10 else search.by_scipy(start))
     return max(optimum.loglik for optimum in search.found)
 
 

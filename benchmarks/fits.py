@@ -11,7 +11,7 @@ from arch import arch_model
 from app.features.fits.handler import fit as fit_job
 from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
-from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mle import maximize_likelihood
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
@@ -34,7 +34,7 @@ CASES = {
 def fit(spec: Spec, series: DailySeries) -> float:
     sample = Sample(spec, series)
     optimum = maximize_likelihood(sample)
-    uncertainty(sample, optimum)
+    covariance(sample, optimum)
     assert optimum.converged
     return optimum.loglik
 

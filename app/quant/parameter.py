@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from app.quant.compiler.expression import Node
 
@@ -10,9 +11,23 @@ from app.quant.compiler.expression import Node
 PERSISTENCE_LIMIT = 1 - 1e-6
 
 
+class Kind(Enum):
+    """What a parameter is to the engine, which reads nothing into its name."""
+
+    COEFFICIENT = auto()
+    # A power of |e|; below 1, the likelihood has a cusp at each day's return.
+    EXPONENT = auto()
+    # The constant in the recursion of a state.
+    INTERCEPT = auto()
+    # The scale or the shape of the measurement noise.
+    NOISE = auto()
+    # Degrees of freedom, which make the measurement noise Student t instead of normal.
+    NOISE_DEGREES = auto()
+
+
 @dataclass(frozen=True)
 class Link:
-    """Searches a parameter in a unit that depends on another, to straighten a ridge between them."""
+    """A link has a parameter searched in a unit that depends on another, to straighten their ridge."""
 
     other: str
     # From the other parameter and the logarithm of the returns' scale.
@@ -30,10 +45,22 @@ class Parameter:
     # Searched as 1/value: a likelihood is nearly flat in large degrees of freedom but not in their
     # reciprocal.
     reciprocal: bool = False
+    kind: Kind = Kind.COEFFICIENT
+
+
+def with_kind_from_name(parameter: Parameter) -> Parameter:
+    """A model written before parameters had kinds tells them by these names."""
+    if parameter.name.startswith(("sigma", "shape")):
+        return replace(parameter, kind=Kind.NOISE_DEGREES if parameter.name == "shape_u" else Kind.NOISE)
+    return replace(parameter, kind=Kind.INTERCEPT) if parameter.name == "omega" else parameter
+
+
+def intercept(name: str, lower: float = -math.inf, power: float = 0) -> Parameter:
+    return Parameter(name, lower, power=power, kind=Kind.INTERCEPT)
 
 
 def stable(name: str, lower: float = -PERSISTENCE_LIMIT) -> Parameter:
-    """An autoregressive coefficient."""
+    """Returns an autoregressive coefficient, which stays below 1."""
     return Parameter(name, lower, PERSISTENCE_LIMIT)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.covariance import covariance
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.spec import Spec
@@ -14,4 +14,4 @@ def warm_up() -> None:
     returns = 0.01 * np.random.default_rng(0).standard_normal(200)
     fitted = estimate(Spec("garch"), DailySeries(returns), len(returns))
     assert isinstance(fitted, RecursiveForecaster)
-    uncertainty(fitted.sample, fitted.optimum)
+    covariance(fitted.sample, fitted.optimum)

@@ -18,7 +18,7 @@ from app.quant.daily import Checkpoint, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.diagnostics.boundary import real_time_test
 from app.quant.estimation.bayes import Sampling, sample_posterior
-from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mcmc_diagnostics import effective_sample_size, split_r_hat
 from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
@@ -75,7 +75,7 @@ def _likelihood_fields(fitted: RecursiveForecaster) -> dict[str, Any]:
 def point_estimates(fitted: Forecaster) -> Estimates:
     warnings: list[str] = []
     if isinstance(fitted, RecursiveForecaster):
-        errors = uncertainty(fitted.sample, fitted.optimum)
+        errors = covariance(fitted.sample, fitted.optimum)
         others = {
             "se_hessian": np.sqrt(errors.hessian.diagonal()),
             "se_opg": np.sqrt(errors.outer_product.diagonal()),

@@ -1,4 +1,4 @@
-"""Tests of whether standardised returns look like independent draws from the fitted law."""
+"""Tests of whether standardised returns look like independent draws from the fitted distribution."""
 
 import math
 from dataclasses import dataclass

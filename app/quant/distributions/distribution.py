@@ -1,7 +1,8 @@
 """What every law provides."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,12 +23,19 @@ class Distribution(ABC):
     guess: ClassVar[dict[str, float]] = {}
     # Whether the density has a corner or unbounded curvature at its mode.
     kinked: ClassVar[bool] = False
+    # Whether that corner moves with the parameters.
+    kink_moves: ClassVar[bool] = False
     # Where the tails stop mattering to a moment.
     reach: ClassVar[float] = 1e3
 
     def __init__(self, shape: Any = None, skew: Any = None) -> None:
         self.shape = shape
         self.skew = skew
+
+    @classmethod
+    def given(cls, values: Mapping[str, Any]) -> Self:
+        """Picks the distribution's own parameters out of a model's."""
+        return cls(*(values[parameter.name] for parameter in cls.parameters))
 
     @abstractmethod
     def log_density(self, z: Node) -> Node: ...

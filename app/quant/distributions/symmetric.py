@@ -11,7 +11,7 @@ from app.quant.compiler.expression import Node, Value, exp, lift, log, sqrt
 from app.quant.compiler.special import log_gamma
 from app.quant.daily import Floats
 from app.quant.distributions.distribution import Distribution
-from app.quant.parameter import Parameter
+from app.quant.parameter import Kind, Parameter
 
 
 class Symmetric(Distribution):
@@ -85,7 +85,7 @@ class StudentT(Symmetric):
 
 
 class Ged(Symmetric):
-    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("shape", 0.4, 20),)
+    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("shape", 0.4, 20, kind=Kind.EXPONENT),)
     guess: ClassVar = {"shape": 1.5}
     kinked = True
 

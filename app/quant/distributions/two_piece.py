@@ -101,7 +101,7 @@ class SkewedGed(TwoPiece):
     parent_class = Ged
     parameters = (*Ged.parameters, Parameter("skew", -0.99, 0.99))
     guess: ClassVar = {**Ged.guess, "skew": 0.0}
-    kinked = True
+    kinked = kink_moves = True
 
     def stretches(self) -> tuple[Any, Any]:
         return 1 - self.skew, 1 + self.skew

@@ -23,6 +23,7 @@ class Coordinates:
             name: values for name, values in program.model.searched_on_grid().items() if name not in self.held
         }
         self.estimated = [name for name in names if name not in self.held]
+        self.estimates_location = program.mean.location in self.estimated
         free = [name for name in self.estimated if name not in self.grid]
         self.free = np.array([names.index(name) for name in free], dtype=np.int64)
         parameters = program.parameters

@@ -25,7 +25,7 @@ class Covariances:
     binding_constraints: tuple[str, ...]
 
 
-def uncertainty(sample: Sample, optimum: Optimum) -> Covariances:
+def covariance(sample: Sample, optimum: Optimum) -> Covariances:
     space, problem, arguments = coordinates_of(sample.spec), problem_of(sample), optimum.arguments
     size, count = len(space.free), len(space.names)
     results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
@@ -33,7 +33,7 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Covariances:
     binding = results[1:, 0] < 1e-7
     if (
         sample.program.kinked
-        and "mu" in space.estimated
+        and space.estimates_location
         and (moved := _off_cusp(sample, arguments)) is not None
     ):
         # A hair's breadth from a cusp, one day's score swamps all the others'.
@@ -73,7 +73,7 @@ def uncertainty(sample: Sample, optimum: Optimum) -> Covariances:
 
 
 def _off_cusp(sample: Sample, arguments: Floats) -> Floats | None:
-    """If mu equals a day's return, the arguments with mu halfway to the next."""
+    """Moves a location that equals a day's return halfway to the next; None if it equals none."""
     unit = coordinates_of(sample.spec).units(arguments)[0]
     distances = sample.columns["return"][: sample.window] / unit - arguments[0]
     if np.abs(distances).min() > 1e-7:
@@ -102,11 +102,12 @@ def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
     so that step must span many of them; and where other parameters shift the corners, no step may be so
     short that a single one dominates.
     """
-    spec, widths = sample.spec, np.full(count, _NARROW)
-    if sample.program.kinked:
-        if spec.mean == "in-mean" or spec.distribution == "sged" or sample.program.model.searched_on_grid():
+    program, widths = sample.program, np.full(count, _NARROW)
+    if program.kinked:
+        shifting = program.mean.depends_on_variance or program.distribution.kink_moves
+        if shifting or program.model.searched_on_grid():
             widths[:] = 0.01
-        if spec.mean != "zero" and moves_first_parameter:
+        if program.mean.parameters and moves_first_parameter:
             widths[-1:] = 0.7
     return widths
 

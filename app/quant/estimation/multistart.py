@@ -35,7 +35,7 @@ class Optimum(NamedTuple):
     next_start: int | None = None
 
 
-class Search:
+class Multistart:
     def __init__(self, sample: Sample, tolerance: float) -> None:
         self.sample = sample
         self.space = coordinates_of(sample.spec)
@@ -44,7 +44,7 @@ class Search:
         self.found: list[Optimum] = []
         self.passes = 0
         self._budget = 600 + 40 * len(self.space.free)
-        self._may_have_cusps = bool(sample.program.powers) and "mu" in self.space.estimated
+        self._may_have_cusps = bool(sample.program.powers) and self.space.estimates_location
 
     def _ascend(self, arguments: Floats, curvature: Floats, budget: int) -> tuple[int, float, float]:
         known = [optimum.arguments for optimum in self.found if optimum.converged]
@@ -55,7 +55,7 @@ class Search:
         self.passes += passes
         return status, first, loglik
 
-    def climb(self, start: Floats, curvature: Floats | None = None) -> float:
+    def optimize_from(self, start: Floats, curvature: Floats | None = None) -> float:
         """Returns the log-likelihood gained."""
         free, arguments = self.space.free, start.copy()
         curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
@@ -88,7 +88,7 @@ class Search:
         return found and Optimum(found[0], found[1], True, found[2])
 
     def _cusps(self, arguments: Floats) -> Floats:
-        """The values of mu's coordinate at which a day's residual is zero."""
+        """Returns the values of the location's coordinate at which a day's residual is zero."""
         return self.sample.columns["return"][: self.problem.days] / self.space.units(arguments)[0]
 
     def _try_other_cusps(self) -> None:
@@ -100,15 +100,14 @@ class Search:
                     if peak := self._cusp_near(start):
                         self._keep(peak)
                     else:
-                        self.climb(start)
+                        self.optimize_from(start)
 
     def starts(self) -> Floats:
         sample, program = self.sample, self.sample.program
         window = sample.estimation_window()
         if not window.variance > 0:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
-        mean = float(window.columns["return"].sum()) / sample.window
-        common = {"mu": mean, "risk_premium": mean / window.variance**0.5, **program.distribution.guess}
+        common = program.mean.guess(window.columns["return"], window.variance) | program.distribution.guess
         guesses = [common | guess for guess in program.model.guesses(window)]
         return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
 

@@ -13,7 +13,7 @@ _MEASURES = [column.name for column in RANKED_MEASURES if column.whole_day]
 _EXTRAS = ("rv_pos", "rv_neg", "rq")
 _MOST_PATCHED = 0.05
 
-# All under the normal law, whose likelihood is the QLIKE loss:
+# All under the normal distribution, whose likelihood is the QLIKE loss:
 # it aims at the variance whatever the true tails.
 _ON_RETURNS = (Spec("ngarch"), Spec("aparch").holding(delta=1.0), Spec("rt-garch-lf"), Spec("ewma"))
 

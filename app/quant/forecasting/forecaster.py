@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.resampling import shuffled_days
 from app.quant.models.catalogue import model_of
+from app.quant.models.mean import mean_of
 from app.quant.models.spec import Spec
 
 
@@ -111,4 +112,4 @@ class Forecaster(ABC):
 
 def residual_mean(spec: Spec, returns: Floats) -> float:
     """The mean that models without a likelihood take off the returns."""
-    return float(returns.mean()) if spec.mean == "constant" else 0.0
+    return float(mean_of(spec).sample_location(returns))

@@ -32,9 +32,7 @@ class RecursiveForecaster(Forecaster):
         self.converged = optimum.converged
         self.filtered = filtered = Filtered(sample, optimum.arguments)
         self.parameters = filtered.space.named(optimum.arguments)
-        self.distribution = sample.program.distribution(
-            self.parameters.get("shape"), self.parameters.get("skew")
-        )
+        self.distribution = sample.program.distribution.given(self.parameters)
         self.variance, self.mean, self.floored = filtered["variance"], filtered["mean"], filtered.floored
         if self.forecast_method is not ForecastMethod.DIRECT:
             self.horizon_risk_method = "filtered-historical-simulation"

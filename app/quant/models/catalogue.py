@@ -17,9 +17,10 @@ from app.quant.models.families.heteroskedastic import Hrgarch, TimeVaryingHrgarc
 from app.quant.models.families.realized_egarch import HansenHuangEgarch, RealizedEgarch
 from app.quant.models.families.realized_garch import LinearRealizedGarch, RealizedGarch
 from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
+from app.quant.models.mean import mean_of
 from app.quant.models.model import Model, Recursive
 from app.quant.models.spec import Spec
-from app.quant.parameter import Parameter
+from app.quant.parameter import Parameter, with_kind_from_name
 
 CATALOGUE: dict[str, type[Model]] = {
     "auto": baselines.Auto,
@@ -56,11 +57,6 @@ MIN_DAYS = 100
 RISK_FREE = "risk_free"
 # Semivariances are zero on a day whose price moved one way only.
 _MAY_BE_ZERO = ("rv_pos", "rv_neg")
-_MEAN_PARAMETERS = {
-    "zero": [],
-    "constant": [Parameter("mu", power=1)],
-    "in-mean": [Parameter("risk_premium")],
-}
 
 
 @lru_cache(maxsize=1024)
@@ -75,7 +71,10 @@ def parameters_of(spec: Spec) -> list[Parameter]:
     of_distribution = [
         model.adapt(parameter, spec.distribution) for parameter in DISTRIBUTIONS[spec.distribution].parameters
     ]
-    return [*_MEAN_PARAMETERS[spec.mean], *model.parameters(), *of_distribution]
+    own = model.parameters()
+    if hasattr(model, "outlook"):  # Only a model written against an earlier release sets this.
+        own = [with_kind_from_name(parameter) for parameter in own]
+    return [*mean_of(spec).parameters, *own, *of_distribution]
 
 
 def held_parameters(spec: Spec) -> dict[str, float]:
@@ -84,7 +83,7 @@ def held_parameters(spec: Spec) -> dict[str, float]:
 
 def risk_free_rate(spec: Spec, series: DailySeries) -> Floats | None:
     """What `in-mean` models take off the returns."""
-    return series.measures.get(RISK_FREE) if spec.mean == "in-mean" else None
+    return series.measures.get(RISK_FREE) if mean_of(spec).of_excess_return else None
 
 
 def missing_columns(spec: Spec, series: DailySeries) -> list[str]:

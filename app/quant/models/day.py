@@ -23,7 +23,8 @@ from app.quant.compiler.expression import (
     state,
 )
 from app.quant.compiler.special import log_gamma
-from app.quant.distributions import Distribution, Normal, StudentT
+from app.quant.distributions import Distribution
+from app.quant.models.mean import MeanEquation
 
 # Numbers that accompany the parameters into every kernel.
 LOG_SCALE = argument("log_scale")
@@ -38,15 +39,17 @@ SETTINGS = (LOG_SCALE, LINKED, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_
 
 
 class Symbols:
-    """The parameters by name (`p.omega`, `p["beta2"]`), with the laws of z and of the noise u."""
+    """A model reads its parameters here (`p.omega`, `p["beta2"]`), and the distributions of z and of u."""
 
-    def __init__(self, values: Mapping[str, Node], distribution: type[Distribution]) -> None:
+    def __init__(
+        self, values: Mapping[str, Node], distribution: Distribution, noise: Distribution, residual: Node
+    ) -> None:
         self._values = values
-        self.distribution = distribution(values.get("shape"), values.get("skew"))
+        self.distribution = distribution
         self.law = self.distribution  # The name in models written against an earlier release.
-        self.noise: Distribution = StudentT(values["shape_u"]) if "shape_u" in values else Normal()
+        self.noise = noise
         # The residual before any variance is known, for start values.
-        self.residual = column("return") - self.get("mu")
+        self.residual = residual
 
     def __getitem__(self, name: str) -> Node:
         return self._values[name]
@@ -91,8 +94,9 @@ class Scaling:
 
 
 class Day:
-    def __init__(self, p: Symbols, mode: Mode, states: int) -> None:
+    def __init__(self, p: Symbols, mean: MeanEquation, mode: Mode, states: int) -> None:
         self._p = p
+        self._mean = mean
         self._mode = mode
         self._states = states
         self._observed = mode in (Mode.FIT, Mode.FILTER)
@@ -107,6 +111,8 @@ class Day:
         # Generated days remember their own past in further states: the role, then each state's next value.
         self.remembered_role: str | None = None
         self.remembered: list[Node] = []
+        # The shape of the measure's distribution, where that is Gamma.
+        self.gamma_shape = ONE
 
     def floored(self, h: Node) -> Node:
         """For a variance that a rare day can push below zero. The likelihood sees it unfloored."""
@@ -121,7 +127,7 @@ class Day:
         p = self._p
         scaling = variance if isinstance(variance, Scaling) else Scaling(variance)
         self.proportional = type(scaling) is Scaling
-        mean = p.get("mu") + p.get("risk_premium") * sqrt(scaling.variance)
+        mean = self._mean.conditional(p, scaling.variance)
         if self._observed:
             e = column("return") - mean
             z = scaling.standardise(e)
@@ -169,6 +175,7 @@ class Day:
     def gamma_measure(self, mean: Node, shape: Node) -> Node:
         """x / mean, where x is Gamma with this mean and shape."""
         x, ratio = self._exchange("measure", "gamma", lambda x: x / mean, lambda ratio: ratio * mean)
+        self.gamma_shape = lift(shape)
         self.measurement_term = shape * (log(shape * ratio) - ratio) - log(x) - log_gamma(shape)
         return ratio
 

@@ -64,7 +64,7 @@ class Model:
         self.options: Options = spec.options
 
     def parameters(self) -> list[Parameter]:
-        """Those of the variance and measurement equations; the mean and the law add their own."""
+        """Returns those of the variance and the measure; the mean and the distribution add their own."""
         return []
 
     def held_by_default(self) -> Guess:
@@ -133,7 +133,7 @@ class Recursive(Model, ABC):
         return window_mean(p.residual**2)
 
     def persistence(self, p: Symbols) -> Value | None:
-        """Kept below 1. None where the coefficients are not limited."""
+        """Estimation keeps the persistence below 1; None leaves the coefficients unlimited."""
         return None
 
     def reported_persistence(self, p: Symbols, mean_variance: Node) -> Value | None:

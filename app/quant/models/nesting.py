@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
 from app.quant.models.families import har_x
 from app.quant.models.spec import Spec
+from app.quant.parameter import Kind
 
 # Families within which a model lacks a term exactly when it lacks the parameter.
 _BY_ZEROS = ({"garch", "gjr"}, set(har_x.MEMBERS), {"rt-garch", "rt-garch-l", "rt-garch-lf"})
@@ -22,7 +23,7 @@ _RELATED: dict[tuple[str, str], tuple[dict[str, str], dict[str, float]]] = {
 }
 _SPLIT = {"c_day": ("c_pos", "c_neg"), "phi": ("phi_pos", "phi_neg"), "alpha": ("alpha_pos", "alpha_neg")}
 _INFINITE = float("inf")
-_LAWS: dict[tuple[str, str], dict[str, float]] = {
+_NESTED_DISTRIBUTIONS: dict[tuple[str, str], dict[str, float]] = {
     ("normal", "t"): {"shape": _INFINITE},
     ("normal", "skew-t"): {"shape": _INFINITE, "skew": 1},
     ("t", "skew-t"): {"skew": 1},
@@ -40,7 +41,7 @@ class Restriction:
 
     weights: dict[str, float]
     value: float
-    # On the edge of the larger model's parameter space, where the usual χ² law does not hold.
+    # On the edge of the larger model's parameter space, where the usual χ² distribution does not hold.
     on_boundary: bool = False
 
     def __str__(self) -> str:
@@ -61,9 +62,10 @@ def _comparable(smaller: Spec, larger: Spec) -> bool:
     same_columns = small.columns().items() <= large.columns().items()
     same_news = smaller.options.news == larger.options.news
     same_distribution = (
-        smaller.distribution == larger.distribution or (smaller.distribution, larger.distribution) in _LAWS
+        smaller.distribution == larger.distribution
+        or (smaller.distribution, larger.distribution) in _NESTED_DISTRIBUTIONS
     )
-    # A lag of APARCH with alpha zero leaves its gamma unidentified, and the χ² law fails.
+    # A lag of APARCH with alpha zero leaves its gamma unidentified, and the χ² test fails.
     identified = larger.name != "aparch" or smaller.options.p == larger.options.p
     return identified and related and same_columns and same_news and same_distribution
 
@@ -73,7 +75,8 @@ def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:
     if not _comparable(smaller, larger):
         return None
     renamed, special = _RELATED.get((smaller.name, larger.name), ({}, {}))
-    neutral = {"shape_u": _INFINITE} | special | _LAWS.get((smaller.distribution, larger.distribution), {})
+    neutral = {p.name: _INFINITE for p in parameters_of(larger) if p.kind is Kind.NOISE_DEGREES}
+    neutral |= special | _NESTED_DISTRIBUTIONS.get((smaller.distribution, larger.distribution), {})
     bounds = {parameter.name: (parameter.lower, parameter.upper) for parameter in parameters_of(larger)}
     held_small, held_large = held_parameters(smaller), held_parameters(larger)
     if held_small and smaller.name != larger.name and (renamed or special):

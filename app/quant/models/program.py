@@ -1,7 +1,9 @@
 """A model's step, traced for each use and compiled on first need."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 from app.quant.compiler.derivative import derivatives
 from app.quant.compiler.expression import (
@@ -20,13 +22,14 @@ from app.quant.compiler.gradient import compile_gradient
 from app.quant.compiler.machine import Kernel
 from app.quant.compiler.recursion import Recursion
 from app.quant.compiler.scan import compile_scan, compile_totals
-from app.quant.distributions import DISTRIBUTIONS
+from app.quant.distributions import DISTRIBUTIONS, Distribution, Normal, StudentT
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.families.invertibility import with_error_growth
+from app.quant.models.mean import MeanEquation, mean_of
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Options, Spec
-from app.quant.parameter import PERSISTENCE_LIMIT, Parameter
+from app.quant.parameter import PERSISTENCE_LIMIT, Kind, Parameter
 
 PERSISTENCE_BELOW_ONE = "persistence < 1"
 INVERTIBLE = "the filter forgets its first state (invertibility)"
@@ -37,10 +40,10 @@ _LEAST_FORGETTING = 0.002
 class Trace:
     """One run of the step on symbols."""
 
-    def __init__(self, model: Recursive, p: Symbols, mode: Mode) -> None:
+    def __init__(self, model: Recursive, mean: MeanEquation, p: Symbols, mode: Mode) -> None:
         self.first_state = [lift(value) for value in model.start(p)]
         own = len(self.first_state)
-        self.day = Day(p, mode, own)
+        self.day = Day(p, mean, mode, own)
         stepped = model.step(p, [state(i) for i in range(own)], self.day)
         self.next_state = [*map(lift, stepped), *self.day.remembered]
         self.states = [state(i) for i in range(len(self.next_state))]
@@ -57,22 +60,29 @@ class Program:
         model = model_of(spec)
         assert isinstance(model, Recursive)
         self.model = model
+        self.mean = mean_of(spec)
         self.distribution = DISTRIBUTIONS[spec.distribution]
         self.parameters = parameters_of(spec)
         self.names = [parameter.name for parameter in self.parameters]
         self.coordinates = [argument(name) for name in self.names]
         self.arguments = [*self.coordinates, *SETTINGS]
+        values = {parameter.name: _value(parameter) for parameter in self.parameters}
         self.symbols = Symbols(
-            {parameter.name: _value(parameter) for parameter in self.parameters}, self.distribution
+            values, self.distribution.given(values), self.noise(values), self.mean.residual(values)
         )
-        self.fitting = Trace(model, self.symbols, Mode.FIT)
-        self.filtering = Trace(model, self.symbols, Mode.FILTER)
+        self.fitting = Trace(model, self.mean, self.symbols, Mode.FIT)
+        self.filtering = Trace(model, self.mean, self.symbols, Mode.FILTER)
         self.kinked = self.distribution.kinked or model.kinked
         # The parameters that are a power of |e|.
-        self.powers = [
-            *model.powers,
-            *(["shape"] if self.distribution.kinked and self.distribution.parameters else []),
-        ]
+        self.powers = [*model.powers, *self._names_of(Kind.EXPONENT)]
+
+    def _names_of(self, *kinds: Kind) -> list[str]:
+        return [parameter.name for parameter in self.parameters if parameter.kind in kinds]
+
+    def noise(self, values: Mapping[str, Any]) -> Distribution:
+        """Returns the distribution of the measurement noise, at these values or formulas."""
+        degrees = self._names_of(Kind.NOISE_DEGREES)
+        return StudentT(values[degrees[0]]) if degrees else Normal()
 
     @cached_property
     def _likelihood(self) -> tuple[Recursion, dict[str, Node]]:
@@ -104,10 +114,8 @@ class Program:
             )
             for text, node in self._parameter_constraints.items()
         }
-        stepping = [
-            name for name in of_variance if name != "omega" and not name.startswith(("sigma", "shape"))
-        ]
-        return dict.fromkeys(self._likelihood[1], frozenset(stepping)) | stated
+        feeding_back = of_variance.intersection(self._names_of(Kind.COEFFICIENT, Kind.EXPONENT))
+        return dict.fromkeys(self._likelihood[1], frozenset(feeding_back)) | stated
 
     def _recursion(self, trace: Trace) -> Recursion:
         return Recursion(self.arguments, self.roles, trace.first_state, trace.next_state)
@@ -148,7 +156,7 @@ class Program:
 
     @cached_property
     def replaying(self) -> Trace:
-        return Trace(self.model, self.symbols, Mode.REPLAY)
+        return Trace(self.model, self.mean, self.symbols, Mode.REPLAY)
 
     @cached_property
     def replay_kernel(self) -> Kernel:
@@ -162,7 +170,7 @@ class Program:
 
     @cached_property
     def drawing(self) -> Trace:
-        return Trace(self.model, self.symbols, Mode.DRAW)
+        return Trace(self.model, self.mean, self.symbols, Mode.DRAW)
 
     @cached_property
     def draw_kernel(self) -> Kernel:

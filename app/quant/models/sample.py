@@ -34,6 +34,5 @@ class Sample:
         columns = {role: values[: self.window] for role, values in self.columns.items()}
         returns = columns["return"]
         variance = float(returns @ returns) / self.window
-        if self.spec.mean == "constant":
-            variance = max(variance - (returns.sum() / self.window) ** 2, 0.0)
+        variance = max(variance - self.program.mean.sample_location(returns) ** 2, 0.0)
         return Window(columns, variance, self.log_to_decimal)

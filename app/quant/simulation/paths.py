@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from app.errors import InputError
+from app.quant.compiler.interpreter import evaluate
 from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Floats, Units
-from app.quant.distributions import Normal, StudentT
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
 from app.quant.models.day import VARIANCE_FLOOR
+from app.quant.models.mean import mean_of
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
@@ -54,7 +55,8 @@ class Simulator:
     @classmethod
     def starting_at(cls, spec: Spec, variance: float, units: Units) -> "Simulator":
         """With every parameter held, from the state that a steady past with this variance would leave."""
-        returns = dict(spec.fixed).get("mu", 0.0) + math.sqrt(variance) * (-1.0) ** np.arange(_STEADY_DAYS)
+        location = dict(spec.fixed).get(mean_of(spec).location or "", 0.0)
+        returns = location + math.sqrt(variance) * (-1.0) ** np.arange(_STEADY_DAYS)
         measures = dict.fromkeys(model_of(spec).columns().values(), np.full(_STEADY_DAYS, variance))
         sample = Sample(spec, DailySeries(returns, measures, None, units))
         (arguments,) = coordinates_of(spec).arguments([{}], 0.5 * math.log(variance), sample.log_to_decimal)
@@ -63,13 +65,14 @@ class Simulator:
         return cls(filtered, np.append(filtered.states[:, 0], memory), 1e-6 * variance, units)
 
     def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
-        p = self.parameters
+        program = self._filtered.program
         if name == "z":
-            return self._filtered.program.distribution(p.get("shape"), p.get("skew")).sample(rng, len(days))
+            return program.distribution.given(self.parameters).sample(rng, len(days))
         if name == "noise":
-            return (StudentT(p["shape_u"]) if "shape_u" in p else Normal()).sample(rng, len(days))
+            return program.noise(self.parameters).sample(rng, len(days))
         if name == "gamma":
-            return rng.gamma(p["shape_x"] / 2, 2 / p["shape_x"], len(days))
+            (shape,) = evaluate([program.drawing.day.gamma_shape], self._filtered.bindings())
+            return rng.gamma(shape, 1 / shape, len(days))
         return self._filtered[name][days]
 
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ from scipy import special
 from app.errors import InputError
 from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.estimation.coordinates import coordinates_of
-from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mle import maximize_likelihood
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
@@ -64,7 +64,7 @@ def recover(
             if (optimum := maximize_likelihood(sample)).converged:
                 kept.append(replication)
                 estimates.append(space.values(optimum.arguments)[columns])
-                errors.append(np.sqrt(uncertainty(sample, optimum).sandwich.diagonal())[columns])
+                errors.append(np.sqrt(covariance(sample, optimum).sandwich.diagonal())[columns])
     if not kept:
         raise InputError(
             "estimation_failed", "No replication converged. Simulate more days, or check the parameters."

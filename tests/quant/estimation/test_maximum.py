@@ -6,8 +6,8 @@ from arch import arch_model
 from scipy import optimize
 
 from app.quant.daily import DailySeries
-from app.quant.estimation.covariance import uncertainty
-from app.quant.estimation.multistart import Search
+from app.quant.estimation.covariance import covariance
+from app.quant.estimation.multistart import Multistart
 from app.quant.estimation.problem import evaluate_many
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.sample import Sample
@@ -33,7 +33,7 @@ def test_higher_lags_agree_with_arch(shared_data):
 def test_errors_beside_a_bound_are_those_with_it_held(shared_data):
     series = real_series("sp500_daily")
     free, held = fit(spec_of("gjr"), series), fit(spec_of("gjr").holding(alpha1=0), series)
-    errors = [uncertainty(fitted.sample, fitted.optimum) for fitted in (free, held)]
+    errors = [covariance(fitted.sample, fitted.optimum) for fitted in (free, held)]
     assert free.parameters["alpha1"] == 0
     assert errors[0].at_bound.tolist() == [name == "alpha1" for name in free.parameters]
     assert errors[0].sandwich == pytest.approx(errors[1].sandwich, rel=1e-3, nan_ok=True)
@@ -44,14 +44,14 @@ def test_persistence_stops_at_its_limit():
     fitted = fit(spec_of("garch"), DailySeries(returns / 1e4))
     assert fitted.converged
     assert 0.99999 < fitted.parameters["alpha1"] + fitted.parameters["beta1"] < 1
-    assert uncertainty(fitted.sample, fitted.optimum).binding_constraints == ("persistence < 1",)
+    assert covariance(fitted.sample, fitted.optimum).binding_constraints == ("persistence < 1",)
 
 
 @pytest.mark.parametrize("crash", [-12, -25, 40])
 def test_a_crash_does_not_leave_the_search_on_a_lower_optimum(crash):
     returns = made_up_series(2500).returns.copy()
     returns[1800] = crash
-    search = Search(Sample(spec_of("garch", mean="zero"), DailySeries(returns, units="percent")), 0)
+    search = Multistart(Sample(spec_of("garch", mean="zero"), DailySeries(returns, units="percent")), 0)
     start = search.starts()[0]
 
     def loss(points):

@@ -9,9 +9,9 @@ import pytest
 
 from app.quant.compiler.expression import WINDOW_ROWS, column
 from app.quant.compiler.interpreter import evaluate
-from app.quant.estimation.covariance import uncertainty
+from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mle import maximize_likelihood
-from app.quant.estimation.multistart import Search
+from app.quant.estimation.multistart import Multistart
 from app.quant.estimation.problem import evaluate_many, problem_of
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE, model_of, parameters_of
@@ -57,7 +57,7 @@ def simulator_of(spec):
 
 @every_variant
 def test_the_gradient_is_exact(spec):
-    search = Search(Sample(spec, made_up_series()[:333]), 0)
+    search = Multistart(Sample(spec, made_up_series()[:333]), 0)
     start, free = search.starts()[0], search.space.free
     start[free] += np.random.default_rng(0).uniform(0.001, 0.004, len(free))
     moves = 1e-7 * np.eye(len(start))[free]
@@ -69,7 +69,7 @@ def test_the_gradient_is_exact(spec):
 @every_variant
 def test_compiled_code_equals_plain_numpy(spec):
     sample = Sample(spec, made_up_series()[:70])
-    arguments, trace = Search(sample, 0).starts()[0], sample.program.fitting
+    arguments, trace = Multistart(sample, 0).starts()[0], sample.program.fitting
     fixed = dict(zip(sample.program.arguments, arguments, strict=True)) | {WINDOW_ROWS: 70}
     columns = {column(role): values for role, values in sample.columns.items()}
     states, total = evaluate(trace.first_state, fixed | columns), 0.0
@@ -91,8 +91,8 @@ def test_parameters_are_recovered_from_simulated_days(spec):
     sample = Sample(spec, simulator.series(np.random.default_rng(3), days, 0))
     optimum = maximize_likelihood(sample)
     assert optimum.converged
-    errors = np.sqrt(uncertainty(sample, optimum).sandwich.diagonal())
-    found = Search(sample, 0).space.values(optimum.arguments)
+    errors = np.sqrt(covariance(sample, optimum).sandwich.diagonal())
+    found = Multistart(sample, 0).space.values(optimum.arguments)
     truth = np.array(list(simulator.parameters.values()))
     # A parameter on a bound has no standard error; the likelihood ratio below covers it.
     assert not (np.abs(found - truth) > 4 * errors).any()

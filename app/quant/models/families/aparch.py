@@ -7,7 +7,7 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.families.garch import DYNAMICS
 from app.quant.models.families.lags import Lagged
 from app.quant.models.model import ForecastMethod, Guess, State, Window
-from app.quant.parameter import Link, Parameter, non_negative
+from app.quant.parameter import Kind, Link, Parameter, non_negative
 
 
 class Aparch(Lagged):
@@ -20,7 +20,12 @@ class Aparch(Lagged):
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("omega", 0, link=Link("delta", lambda delta, log_scale: exp(delta * log_scale))),
+            Parameter(
+                "omega",
+                0,
+                link=Link("delta", lambda delta, log_scale: exp(delta * log_scale)),
+                kind=Kind.INTERCEPT,
+            ),
             *non_negative(*self.shock_names("alpha")),
             *(Parameter(name, -0.9999, 0.9999) for name in self.shock_names("gamma")),
             *non_negative(*self.beta_names()),

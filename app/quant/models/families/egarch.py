@@ -7,7 +7,7 @@ from app.quant.compiler.expression import Node, exp, log
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
 from app.quant.models.model import ForecastMethod, Guess, State, Window
-from app.quant.parameter import Parameter, unbounded
+from app.quant.parameter import Parameter, intercept, unbounded
 
 
 class Egarch(Lagged):
@@ -20,7 +20,8 @@ class Egarch(Lagged):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *unbounded("omega", *self.shock_names("alpha"), *self.shock_names("gamma")),
+            intercept("omega"),
+            *unbounded(*self.shock_names("alpha"), *self.shock_names("gamma")),
             *self.signed_betas(),
         ]
 

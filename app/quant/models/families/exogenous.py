@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.quant.compiler.expression import Node, column, log, maximum, window_mean
 from app.quant.models.day import Day, Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
-from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, non_negative, stable
+from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, intercept, non_negative, stable
 
 # Weights of the measure and of the old variance.
 DYNAMICS = ((0.35, 0.62), (0.08, 0.91), (0.6, 0.1), (0.003, 0.99))
@@ -24,7 +24,7 @@ class GarchX(Recursive):
     forecast_method = ForecastMethod.RESAMPLED
 
     def parameters(self) -> list[Parameter]:
-        return [*non_negative("omega", power=2), *non_negative("alpha1", "gamma1"), stable("beta1", 0)]
+        return [intercept("omega", 0, power=2), *non_negative("alpha1", "gamma1"), stable("beta1", 0)]
 
     def guesses(self, window: Window) -> list[Guess]:
         return [*_guesses(window, "gamma1"), {"omega": 0.02 * window.variance, "alpha1": 0.08, "beta1": 0.9}]
@@ -48,10 +48,10 @@ class Heavy(Recursive):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             Parameter("alpha1", 0),
             stable("beta1", 0),
-            *non_negative("omega_x", power=2),
+            intercept("omega_x", 0, power=2),
             *non_negative("alpha_x", "beta_x"),
         ]
 

@@ -6,7 +6,7 @@ from app.quant.compiler.expression import Node, Value, sqrt, window_mean
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
-from app.quant.parameter import Link, Parameter, non_negative, stable, unbounded
+from app.quant.parameter import Link, Parameter, intercept, non_negative, stable, unbounded
 
 # Weights of the news and of the old variance: ordinary, slow, quick, nearly memoryless and nearly constant.
 DYNAMICS = ((0.08, 0.9), (0.025, 0.972), (0.2, 0.65), (0.25, 0.1), (0.002, 0.995), (0.0, 0.9999))
@@ -24,7 +24,7 @@ class Garch(Lagged):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             *non_negative(*self.shock_names("alpha"), *self.beta_names()),
         ]
 
@@ -60,7 +60,7 @@ class Gjr(Garch):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             *non_negative(*self.shock_names("alpha")),
             *unbounded(*self.shock_names("gamma")),
             *non_negative(*self.beta_names()),
@@ -87,7 +87,7 @@ class Ngarch(Recursive):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             Parameter("alpha1", 0, link=Link("gamma1", lambda gamma, _: 1 / (1 + gamma**2))),
             Parameter("gamma1", -30, 30),
             stable("beta1", 0),

@@ -7,7 +7,7 @@ from app.quant.compiler.expression import Node, exp, log
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.garch import variance_guesses
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
-from app.quant.parameter import Parameter, non_negative, stable, unbounded
+from app.quant.parameter import Parameter, intercept, stable
 
 
 class Gas(Recursive):
@@ -17,7 +17,7 @@ class Gas(Recursive):
     forecast_method = ForecastMethod.EXACT
 
     def parameters(self) -> list[Parameter]:
-        return [*non_negative("omega", power=2), Parameter("alpha1", 0), stable("beta1", 0)]
+        return [intercept("omega", 0, power=2), Parameter("alpha1", 0), stable("beta1", 0)]
 
     def guesses(self, window: Window) -> list[Guess]:
         plain = variance_guesses(window)
@@ -50,7 +50,7 @@ class LogGas(Recursive):
     has_feedback = True
 
     def parameters(self) -> list[Parameter]:
-        return [*unbounded("omega", "alpha1"), stable("beta1")]
+        return [intercept("omega"), Parameter("alpha1"), stable("beta1")]
 
     def guesses(self, window: Window) -> list[Guess]:
         level = math.log(window.variance)

@@ -11,7 +11,7 @@ from app.quant.models.day import SOFTNESS, Day, Shock, Symbols
 from app.quant.models.families.measurement import log_noise_guess, noise_parameters
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.models.spec import Spec
-from app.quant.parameter import Parameter, stable, unbounded
+from app.quant.parameter import Parameter, intercept, stable, unbounded
 
 _DAY, _SIGNED, _LONG, _RQ = ("c_day",), ("c_pos", "c_neg"), ("c_week", "c_month"), ("c_rq",)
 _NEWS, _GARCH = ("alpha1", "gamma1"), ("beta1", "alpha1", "gamma1")
@@ -76,7 +76,7 @@ class GarchHarX(Recursive):
             "threshold": [Parameter("threshold", -5, 5)],
         }
         return [
-            Parameter("omega", power=2),
+            intercept("omega", power=2),
             *(stable(name) if name == "beta1" else Parameter(name) for name in self.terms),
             *news.get(self.options.news, []),
             *noise_parameters(self.options),

@@ -1,6 +1,7 @@
 """What the models with a measurement equation share."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from app.quant.distributions import StudentT
 from app.quant.models.day import Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.models.spec import Options
-from app.quant.parameter import Parameter, unbounded
+from app.quant.parameter import Kind, Parameter, unbounded
 
 # Where returns show no clustering, the likelihood rises for ever along a ridge of ever larger phi.
 PHI = Parameter("phi", -20, 20)
@@ -22,11 +23,11 @@ def leverage(p: Symbols, z: Node) -> Node:
 
 def noise_shape(options: Options) -> list[Parameter]:
     (shape,) = StudentT.parameters
-    return [Parameter("shape_u", shape.lower, shape.upper, reciprocal=True)] if options.noise == "t" else []
+    return [replace(shape, name="shape_u", kind=Kind.NOISE_DEGREES)] if options.noise == "t" else []
 
 
 def noise_parameters(options: Options, power: float = 0) -> list[Parameter]:
-    return [Parameter("sigma_u", 1e-6, power=power), *noise_shape(options)]
+    return [Parameter("sigma_u", 1e-6, power=power, kind=Kind.NOISE), *noise_shape(options)]
 
 
 def log_noise_guess(window: Window) -> Guess:

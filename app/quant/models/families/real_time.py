@@ -8,7 +8,7 @@ from app.quant.compiler.expression import Node, lift, log, sqrt, where
 from app.quant.models.day import Day, Scaling, Symbols
 from app.quant.models.families.garch import DYNAMICS
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
-from app.quant.parameter import Parameter, non_negative, stable
+from app.quant.parameter import Parameter, intercept, non_negative, stable
 
 
 class RealTimeScaling(Scaling):
@@ -53,7 +53,7 @@ class RealTimeGarch(Recursive):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             *non_negative(*dict.fromkeys(self.alphas)),
             stable("beta1", 0),
             *non_negative(*dict.fromkeys(self.phis), power=2),

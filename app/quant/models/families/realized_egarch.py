@@ -7,7 +7,7 @@ from app.quant.compiler.expression import Node, exp
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.measurement import LogMeasured, leverage
 from app.quant.models.model import Guess, State, Window
-from app.quant.parameter import Parameter, stable, unbounded
+from app.quant.parameter import Parameter, intercept, stable, unbounded
 
 
 class RealizedEgarch(LogMeasured):
@@ -18,7 +18,7 @@ class RealizedEgarch(LogMeasured):
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("omega"),
+            intercept("omega"),
             stable("beta1"),
             *unbounded(*self.news_guess, "gamma1"),
             *self.measurement_parameters(),

@@ -7,7 +7,7 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
 from app.quant.models.families.measurement import PHI, LogMeasured, leverage, noise_parameters
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
-from app.quant.parameter import Parameter, non_negative, stable, unbounded
+from app.quant.parameter import Parameter, intercept, stable, unbounded
 
 # Weights of the measure and of the old variance.
 DYNAMICS = ((0.38, 0.59), (0.12, 0.86), (0.55, 0.2))
@@ -20,7 +20,7 @@ class RealizedGarch(LogMeasured, Lagged):
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("omega"),
+            intercept("omega"),
             *self.signed_betas(),
             *unbounded(*self.shock_names("gamma")),
             *self.measurement_parameters(),
@@ -70,7 +70,7 @@ class LinearRealizedGarch(Recursive):
 
     def parameters(self) -> list[Parameter]:
         return [
-            *non_negative("omega", power=2),
+            intercept("omega", 0, power=2),
             stable("beta1", 0),
             Parameter("gamma1", 0),
             Parameter("xi", power=2),

@@ -8,7 +8,7 @@ from app.quant.compiler.expression import Node, exp
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.measurement import LogMeasured
 from app.quant.models.model import Guess, State, Window
-from app.quant.parameter import Parameter, stable, unbounded
+from app.quant.parameter import Kind, Parameter, intercept, stable, unbounded
 
 # The share of a surprise in ln x that passes into f, and the persistence.
 DYNAMICS = ((0.3, 0.97), (0.08, 0.99), (0.4, 0.7))
@@ -23,7 +23,7 @@ class RealizedGas(LogMeasured):
     has_feedback = True
 
     def parameters(self) -> list[Parameter]:
-        return [*unbounded("omega", "alpha1"), stable("beta1"), *self.measurement_parameters()]
+        return [intercept("omega"), Parameter("alpha1"), stable("beta1"), *self.measurement_parameters()]
 
     def guesses(self, window: Window) -> list[Guess]:
         guess, level = self.measurement_guess(window)
@@ -58,7 +58,13 @@ class GammaRealizedGas(RealizedGas):
 
     def parameters(self) -> list[Parameter]:
         xi = unbounded("xi") if self.options.intercept else []
-        return [*unbounded("omega", "alpha1"), stable("beta1"), Parameter("shape_x", 0.05, 5000), *xi]
+        return [
+            intercept("omega"),
+            Parameter("alpha1"),
+            stable("beta1"),
+            Parameter("shape_x", 0.05, 5000, kind=Kind.NOISE),
+            *xi,
+        ]
 
     def guesses(self, window: Window) -> list[Guess]:
         guess, level = self.measurement_guess(window)
