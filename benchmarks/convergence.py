@@ -35,7 +35,7 @@ def slow_search(sample: Sample, rng: np.random.Generator) -> float:
         start = first + rng.random() * (second - first)
         start[free] *= np.exp(0.3 * rng.standard_normal(len(free)) * (rng.random(len(free)) < 0.5))
         start[free] += 0.03 * rng.standard_normal(len(free))
-        search.optimize_from(start if number % 10 else search.by_scipy(start))
+        search.optimize_from(start if number % 10 else search.slsqp_from(start))
     return max(optimum.loglik for optimum in search.found)
 
 

@@ -1,4 +1,4 @@
-"""Laws of the standardised return, each with mean 0 and variance 1."""
+"""Each distribution of the standardised return has mean 0 and variance 1."""
 
 from app.quant.distributions.distribution import Distribution
 from app.quant.distributions.nig import NormalInverseGaussian

@@ -1,4 +1,4 @@
-"""What every law provides."""
+"""Every distribution provides a density for fitting, and quantiles and draws for forecasting."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ class Distribution(ABC):
     def log_density(self, z: Node) -> Node: ...
 
     def information(self) -> Value:
-        """I, which scales the score in `gas`."""
+        """Returns I, which scales the score in `gas`."""
         return 0.5
 
     def mode(self) -> Value:
@@ -53,7 +53,7 @@ class Distribution(ABC):
         return substitute(-0.5 - 0.5 * _Z * slope, {_Z: z})
 
     def half_moment(self, power: Value, sign: int) -> Value:
-        """E[|z|^power; z has this sign], integrated in two pieces that meet at the mode."""
+        """Returns E[|z|^power; z has this sign], integrated in two pieces that meet at the mode."""
 
         def integrand(size: Node) -> Node:
             return exp(power * log(size + 1e-50) + self.log_density(sign * size))
@@ -76,10 +76,10 @@ class Distribution(ABC):
 
     @abstractmethod
     def mean_below(self, z: Floats) -> Floats:
-        """E[Z; Z < z]."""
+        """Returns E[Z; Z < z]."""
 
     def expected_shortfall(self, level: Floats) -> Floats:
-        """The mean of the lowest `level` of the law, as a positive loss."""
+        """Returns the mean of the lowest `level` of the distribution, as a positive loss."""
         return -self.mean_below(self.quantile(level)) / level
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""The normal inverse Gaussian law."""
+"""The normal inverse Gaussian distribution."""
 
 import math
 from functools import cached_property
@@ -15,7 +15,7 @@ from app.quant.parameter import Parameter
 
 
 class NormalInverseGaussian(Distribution):
-    """z is normal with mean λ√η(W − 1) and variance (1 − λ²)W, for W inverse Gaussian(1, η)."""
+    """In Barndorff-Nielsen (1997), z is N(λ√η(W − 1), (1 − λ²)W), for W inverse Gaussian(1, η)."""
 
     parameters = (Parameter("shape", BESSEL_LOWEST, 500, reciprocal=True), Parameter("skew", -0.99, 0.99))
     guess: ClassVar = {"shape": 3.0, "skew": 0.0}
@@ -37,7 +37,7 @@ class NormalInverseGaussian(Distribution):
 
     @cached_property
     def _mixture(self) -> tuple[Floats, Floats, Floats]:
-        """Weights, means and deviations on an even grid of ln W, finer for strong skew."""
+        """Returns weights, means and deviations on an even grid of ln W, finer for strong skew."""
         edge = math.acosh(1 + 40 / self.shape)
         t = np.linspace(-edge, edge, math.ceil(64 / math.sqrt(1 - self.skew**2)))
         weights = np.exp(-t / 2 - self.shape * (np.cosh(t) - 1))

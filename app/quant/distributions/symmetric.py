@@ -1,4 +1,4 @@
-"""The normal, Student t, generalised error and Laplace laws."""
+"""The normal, Student t, generalised error and Laplace distributions."""
 
 import math
 from abc import abstractmethod
@@ -23,6 +23,8 @@ class Symmetric(Distribution):
 
 
 class Normal(Symmetric):
+    """The normal distribution is the one that Engle (1982) assumes."""
+
     def log_density(self, z: Node) -> Node:
         return -0.5 * z**2 - 0.5 * math.log(2 * math.pi)
 
@@ -46,6 +48,8 @@ class Normal(Symmetric):
 
 
 class StudentT(Symmetric):
+    """Bollerslev (1987) gives z Student's t distribution, scaled to variance 1."""
+
     parameters = (Parameter("shape", 2.05, 500, reciprocal=True),)
     guess: ClassVar = {"shape": 8.0}
     reach = 1e70
@@ -85,6 +89,8 @@ class StudentT(Symmetric):
 
 
 class Ged(Symmetric):
+    """Nelson (1991) gives z the generalised error distribution, whose log density falls as |z|^shape."""
+
     parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("shape", 0.4, 20, kind=Kind.EXPONENT),)
     guess: ClassVar = {"shape": 1.5}
     kinked = True
@@ -130,6 +136,8 @@ class Ged(Symmetric):
 
 
 class Laplace(Ged):
+    """The Laplace distribution of Granger and Ding (1995) is the GED with shape 1."""
+
     parameters = ()
     guess: ClassVar = {}
 

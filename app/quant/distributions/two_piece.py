@@ -1,4 +1,4 @@
-"""Skewed laws made by stretching the two halves of a symmetric one differently."""
+"""Skewed distributions are made by stretching the two halves of a symmetric one differently."""
 
 import math
 from abc import abstractmethod
@@ -52,7 +52,7 @@ class TwoPiece(Distribution):
         return -m / s
 
     def _side(self, is_left: Any) -> tuple[Floats, Floats]:
-        """The stretch of that side, and twice its probability."""
+        """Returns the stretch of that side, and twice its probability."""
         stretch = np.where(is_left, self.left, self.right)
         return stretch, 2 * stretch / (self.left + self.right)
 
@@ -84,7 +84,7 @@ class TwoPiece(Distribution):
 
 
 class SkewT(TwoPiece):
-    """Fernández and Steel."""
+    """Fernández and Steel (1998) stretch the halves of Student's t by 1/skew and skew."""
 
     parent_class = StudentT
     parameters = (*StudentT.parameters, Parameter("skew", 0.1, 10))
@@ -96,7 +96,7 @@ class SkewT(TwoPiece):
 
 
 class SkewedGed(TwoPiece):
-    """Theodossiou."""
+    """Theodossiou (2015) stretches the halves of the GED by 1 − skew and 1 + skew."""
 
     parent_class = Ged
     parameters = (*Ged.parameters, Parameter("skew", -0.99, 0.99))

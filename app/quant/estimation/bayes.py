@@ -1,4 +1,4 @@
-"""The posterior of any likelihood model, by adaptive random-walk Metropolis-Hastings."""
+"""Adaptive random-walk Metropolis-Hastings samples the posterior of any likelihood model."""
 
 import math
 from collections.abc import Mapping
@@ -67,9 +67,9 @@ class _Sampler:
 
         centre = mode.arguments[sampled]
         self.mode = np.where(self.in_logs, -np.log(np.where(self.in_logs, centre, 1.0)), centre)
-        # The curvature at the mode, plus enough to keep steps short in directions that the data leave open.
+        # The Hessian at the mode, plus enough to keep steps short in directions that the data leave open.
         precision = np.zeros((len(space.names),) * 2)
-        precision[np.ix_(space.free, space.free)] = mode.curvature
+        precision[np.ix_(space.free, space.free)] = mode.hessian
         slope = np.where(self.in_logs, -centre, 1.0)
         unit = np.where(
             self.in_logs, space.values(mode.arguments)[sampled], space.units(mode.arguments)[sampled]
@@ -80,11 +80,11 @@ class _Sampler:
         )
 
     def run(
-        self, rng: np.random.Generator, start: Floats, root: Floats, draws: int, heed: float = 1.0
+        self, rng: np.random.Generator, start: Floats, root: Floats, draws: int, temperature: float = 1.0
     ) -> tuple[Floats, int]:
-        """With `heed` large, any admissible move is taken."""
+        """With `temperature` large, any admissible move is taken."""
         path = rng.standard_normal((draws, len(start))) @ root.T
-        thresholds = -heed * rng.standard_exponential(draws)
+        thresholds = -temperature * rng.standard_exponential(draws)
         return path, walk(self._problem, self._prior, self._arguments, start, path, thresholds)
 
 
@@ -97,7 +97,7 @@ def sample_posterior(
     root: np.ndarray = np.linalg.cholesky(sampler.covariance)
     scale = 2.38 / math.sqrt(size)
     # Chains start apart, or R-hat could not tell that they have not mixed.
-    positions = [sampler.run(rng, sampler.mode, root / 2, 20, heed=20)[0][-1] for rng in rngs]
+    positions = [sampler.run(rng, sampler.mode, root / 2, 20, temperature=20)[0][-1] for rng in rngs]
     paths, accepted = np.empty((sampling.chains, total, size)), 0
 
     edges = [*range(0, sampling.burn_in, _BATCH), *range(sampling.burn_in, total, 5 * _BATCH), total]

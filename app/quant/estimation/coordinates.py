@@ -1,4 +1,4 @@
-"""Between parameters as users read them and the unit-free coordinates that kernels take."""
+"""Parameters as users read them are converted to and from the unit-free coordinates that kernels take."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -48,7 +48,7 @@ class Coordinates:
     def arguments(
         self, values: Sequence[Mapping[str, float]], log_scale: float, log_to_decimal: float
     ) -> Floats:
-        """A row of kernel arguments for each set of values; held parameters keep theirs."""
+        """Returns a row of kernel arguments for each set of values; held parameters keep theirs."""
         count = len(self.names)
         rows = np.zeros((len(values), count + len(SETTINGS)))
         rows[:, self.setting[LOG_SCALE]] = log_scale
@@ -74,7 +74,7 @@ class Coordinates:
         return units
 
     def values(self, arguments: Floats) -> Floats:
-        """The parameters, for one row of arguments or many."""
+        """Returns the parameters, for one row of arguments or many."""
         values = arguments[..., : len(self.names)] * self.units(arguments)
         return np.reciprocal(values, out=values, where=self.reciprocal)
 
@@ -82,7 +82,7 @@ class Coordinates:
         return dict(zip(self.names, self.values(arguments).tolist(), strict=True)) | self.held
 
     def jacobian(self, arguments: Floats) -> Floats:
-        """d parameter / d free coordinate."""
+        """Returns d parameter / d free coordinate."""
         values = self.values(arguments)
         slopes = np.diag(np.where(self.reciprocal, -(values**2), self.units(arguments)))
         for i, j in self._links:

@@ -1,4 +1,4 @@
-"""Covariances of the estimates: from the Hessian, the scores' outer product, and the sandwich of both."""
+"""The estimates' covariance comes from the Hessian, the scores' outer product, and the sandwich of both."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _NARROW = 1e-5
 
 @dataclass(frozen=True)
 class Covariances:
-    """Over all parameters, with NaN for those that are held, on a bound or not identified."""
+    """Each covers all parameters, with NaN for those that are held, on a bound or not identified."""
 
     sandwich: Floats
     hessian: Floats
@@ -59,9 +59,9 @@ def covariance(sample: Sample, optimum: Optimum) -> Covariances:
         spread = space.jacobian(arguments) @ directions
         covariances[2] = spread @ spread.T
         widths = _widths(sample, directions.shape[1], 0 in space.free[interior])
-        curvature = _curvature(problem, arguments, results[0, 1:], directions, widths)
-        np.linalg.cholesky(curvature)
-        bread = spread @ np.linalg.inv(curvature)
+        hessian = _hessian(problem, arguments, results[0, 1:], directions, widths)
+        np.linalg.cholesky(hessian)
+        bread = spread @ np.linalg.inv(hessian)
         covariances[0], covariances[1] = bread @ bread.T, bread @ spread.T
     except np.linalg.LinAlgError:
         pass  # What could not be computed stays NaN, and the fit warns of it.
@@ -84,7 +84,7 @@ def _off_cusp(sample: Sample, arguments: Floats) -> Floats | None:
 
 
 def _along(normals: Floats, directions: Floats) -> Floats:
-    """Combinations of `directions` that keep each binding constraint at zero, in the same order."""
+    """Returns combinations of `directions` that keep each binding constraint at zero, in the same order."""
     for normal in normals:
         slopes = normal @ directions
         if slopes.size and np.abs(slopes).max() > 0:
@@ -96,7 +96,7 @@ def _along(normals: Floats, directions: Floats) -> Floats:
 
 
 def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
-    """How far to step in each direction for a difference, in standard errors.
+    """Returns how far to step in each direction for a difference, in standard errors.
 
     Where the likelihood has a corner at each day's return, the curvature in the mean lies in those corners,
     so that step must span many of them; and where other parameters shift the corners, no step may be so
@@ -112,10 +112,10 @@ def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
     return widths
 
 
-def _curvature(
+def _hessian(
     problem: Problem, arguments: Floats, gradient: Floats, directions: Floats, widths: Floats
 ) -> Floats:
-    """Minus the Hessian along `directions`, by differences of the exact gradient: central ones if wide."""
+    """Returns minus the Hessian along `directions`, by differences of the gradient: central ones if wide."""
     moves = np.zeros((len(widths), len(arguments)))
     moves[:, problem.free] = (directions * widths).T
     wide = widths > _NARROW

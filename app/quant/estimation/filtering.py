@@ -46,11 +46,11 @@ class Filtered:
 
     @property
     def states(self) -> Floats:
-        """A row for each state."""
+        """Each state has a row."""
         return self._table[-len(self.program.filtering.states) :, : self.sample.rows + 1]
 
     def states_with_memory(self, row: int, count: int) -> Floats:
-        """The first `count` states of a generator that takes over at `row`."""
+        """Returns the first `count` states of a generator that takes over at `row`."""
         own = self.states[:, row]
         if count == len(own):
             return own
@@ -60,7 +60,7 @@ class Filtered:
 
     @cached_property
     def generator_arguments(self) -> Floats:
-        """The arguments, with the limits that keep generated paths near what the window has seen."""
+        """These arguments have the limits that keep generated paths near what the window has seen."""
         arguments, setting = self.arguments.copy(), self.space.setting
         lowest = self.in_window("variance").min()
         arguments[setting[VARIANCE_FLOOR]] = lowest if self.program.model.floors_variance else 1e-3 * lowest
@@ -72,5 +72,5 @@ class Filtered:
         return arguments
 
     def bindings(self) -> dict[Node, Any]:
-        """For evaluating the model's formulas at these parameters."""
+        """Returns what the interpreter needs to evaluate the model's formulas at these parameters."""
         return dict(zip(self.program.arguments, self.generator_arguments.tolist(), strict=True))

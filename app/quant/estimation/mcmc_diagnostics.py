@@ -1,4 +1,4 @@
-"""Whether Markov chains have mixed. Both take one parameter's draws, a row for each chain."""
+"""These tell whether Markov chains have mixed. Both take one parameter's draws, a row for each chain."""
 
 import math
 
@@ -8,7 +8,7 @@ from app.quant.daily import Floats
 
 
 def _halves(chains: Floats) -> tuple[Floats, float, float]:
-    """The chains cut in two, their mean variance, and the pooled estimate of the posterior variance."""
+    """Returns the chains cut in two, their mean variance, and the pooled posterior variance."""
     half = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :half], chains[:, -half:]])
     within = float(halves.var(axis=1, ddof=1).mean())
@@ -21,7 +21,7 @@ def split_r_hat(chains: Floats) -> float:
 
 
 def effective_sample_size(chains: Floats) -> float:
-    """By Geyer's initial monotone sequence."""
+    """The autocorrelations are summed by Geyer's (1992) initial monotone sequence."""
     halves, within, pooled = _halves(chains)
     if not within > 1e-20 * pooled:
         return 1.0

@@ -12,7 +12,7 @@ from app.quant.kernels import kernel
 
 
 class Prior(NamedTuple):
-    """For each sampled coordinate. A flat prior has precision zero."""
+    """Each field has an entry for each sampled coordinate. A flat prior has precision zero."""
 
     mean: Floats
     precision: Floats

@@ -1,4 +1,4 @@
-"""Maximum likelihood on a window, from nothing or from the window before: which starts to try."""
+"""Maximum likelihood decides which starts to try on a window, from nothing or from the window before."""
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from app.quant.models.sample import Sample
 
 # Below these many days a likelihood often has several optima, and below the second in odd places.
 _LONG_WINDOW, _SHORT_WINDOW = 2000, 500
+# A shock of this many deviations is a crash.
 _CRASH = 8.0
 # Days × the squared coefficient of variation of h; less means that there is little clustering to find.
 _WEAK_SIGNAL = 400.0
-# A warm climb that gains this much log-likelihood is on a changed landscape: if fragile, and in any case.
-_JOLT, _UPHEAVAL = 0.05, 1.0
+# A warm start that gains much is checked by a cold search; so is one that gains a little, if multimodal.
+_SMALL_GAIN, _LARGE_GAIN = 0.05, 1.0
 _SCATTERED_STARTS = 12
-# The width in z over which a jump in the step is smoothed while climbing.
+# The width in z over which a jump in the step is smoothed while optimising.
 _SMOOTHING = 0.02
 
 
@@ -28,13 +29,15 @@ def maximize_likelihood(sample: Sample, previous: Optimum | None = None) -> Opti
         return _over_grid(search)
     if previous is None:
         return _from_cold(search, search.starts())
-    gain = search.optimize_from(previous.arguments, previous.curvature)
-    for rival in previous.rivals:
-        search.optimize_from(rival.arguments, rival.curvature)
-    if not search.settled or gain > _UPHEAVAL or sample.window < _SHORT_WINDOW:
-        return _beside_cold(search)
-    if gain > _JOLT and (previous.next_start is not None or _is_fragile(sample, search.found[0])):
-        return _beside_cold(search)
+    gain = search.optimize_from(previous.arguments, previous.hessian)
+    for optimum in previous.local_optima:
+        search.optimize_from(optimum.arguments, optimum.hessian)
+    if not search.converged or gain > _LARGE_GAIN or sample.window < _SHORT_WINDOW:
+        return _with_cold_start(search)
+    if gain > _SMALL_GAIN and (
+        previous.next_start is not None or _may_be_multimodal(sample, search.found[0])
+    ):
+        return _with_cold_start(search)
     if previous.next_start is None:
         return search.best(None)
     # A new optimum appears below the best before it overtakes it, so one start a window finds it in time.
@@ -43,18 +46,17 @@ def maximize_likelihood(sample: Sample, previous: Optimum | None = None) -> Opti
     return search.best(previous.next_start + 1)
 
 
-def _beside_cold(warm: Multistart) -> Optimum:
-    """A cold search that knows nothing of the warm one, so that the result is never below a plain fit's."""
+def _with_cold_start(warm: Multistart) -> Optimum:
+    """Adds a search that knows nothing of the warm one, so that the result is never below a plain fit's."""
     try:
         cold = maximize_likelihood(warm.sample)
     except InputError:
         return warm.best(0)
-    warm.adopt(cold)
+    warm.merge(cold)
     return warm.best(cold.next_start)
 
 
-def _is_fragile(sample: Sample, optimum: Optimum) -> bool:
-    """Whether other optima are likely."""
+def _may_be_multimodal(sample: Sample, optimum: Optimum) -> bool:
     if sample.window < _LONG_WINDOW:
         return True
     filtered = Filtered(sample, optimum.arguments)
@@ -64,7 +66,7 @@ def _is_fragile(sample: Sample, optimum: Optimum) -> bool:
 
 
 def _scattered(search: Multistart, starts: Floats) -> Floats:
-    """Mixtures of the model's starts, jittered; the same on every run."""
+    """Returns mixtures of the model's starts, jittered; the same on every run."""
     rng, free = np.random.default_rng(0), search.space.free
     share = rng.random((_SCATTERED_STARTS, 1))
     first, second = starts[rng.integers(len(starts), size=(2, _SCATTERED_STARTS))]
@@ -76,21 +78,21 @@ def _scattered(search: Multistart, starts: Floats) -> Floats:
 def _from_cold(search: Multistart, starts: Floats) -> Optimum:
     sample = search.sample
     search.optimize_from(starts[0])
-    if not len(search.space.free) or (search.settled and not _is_fragile(sample, search.found[0])):
+    if not len(search.space.free) or (search.converged and not _may_be_multimodal(sample, search.found[0])):
         return search.best(None)
     for start in starts[1:]:
         search.optimize_from(start)
-    if not search.settled or (sample.window < _SHORT_WINDOW and len(search.found) > 1):
+    if not search.converged or (sample.window < _SHORT_WINDOW and len(search.found) > 1):
         for start in _scattered(search, starts):
             search.optimize_from(start)
     for start in [*(optimum.arguments for optimum in search.found[:1]), *starts[:2]]:
-        if not search.settled:
-            search.optimize_from(search.by_scipy(start))
+        if not search.converged:
+            search.optimize_from(search.slsqp_from(start))
     return search.best(0)
 
 
 def _over_grid(search: Multistart) -> Optimum:
-    """For a likelihood that jumps: climb a smoothed one at each grid value, and judge by the exact one.
+    """A likelihood that jumps is optimised smoothed at each grid value, and the exact one picks the best.
 
     `converged` then speaks of the smoothed likelihood, since the exact one has no first-order conditions.
     """
@@ -106,13 +108,13 @@ def _over_grid(search: Multistart) -> Optimum:
                 start = last.arguments.copy()
                 start[space.names.index(name)] = value
                 step = Multistart(sample, REFIT_TOLERANCE)
-                step.optimize_from(start, last.curvature)
-                if step.settled:
+                step.optimize_from(start, last.hessian)
+                if step.converged:
                     smooth.append(last := step.found[0])
 
     points = np.array([optimum.arguments for optimum in smooth])
     points[:, softness] = 0.0
     best = int(np.argmax(np.nan_to_num(evaluate_many(search.problem, points)[:, 0, 0], nan=-np.inf)))
     exact = Multistart(sample, REFIT_TOLERANCE)
-    exact.optimize_from(points[best], smooth[best].curvature)
+    exact.optimize_from(points[best], smooth[best].hessian)
     return exact.best(None)._replace(converged=smooth[best].converged)

@@ -1,4 +1,4 @@
-"""Climbs on one window, and the optima that they found."""
+"""The optimiser runs from several starts on one window, and the optima that it finds are ranked."""
 
 import math
 import warnings
@@ -10,27 +10,27 @@ import numpy as np
 from app.errors import InputError
 from app.quant.daily import Floats
 from app.quant.estimation.coordinates import coordinates_of
-from app.quant.estimation.cusps import climb_on_cusp, highest_near_cusps
+from app.quant.estimation.cusps import highest_near_cusps, optimize_on_cusp
 from app.quant.estimation.problem import Problem, evaluate_many, problem_of
-from app.quant.estimation.sqp import ALREADY_KNOWN, CONVERGED, UNFINISHED, UNUSABLE, ascend
+from app.quant.estimation.sqp import ALREADY_KNOWN, CONVERGED, UNFINISHED, UNUSABLE, maximize
 from app.quant.models.sample import Sample
 
-# Twice the log-likelihood that the last step may promise: a refit ends within about 0.001 standard errors.
+# Twice the log-likelihood that the last step may predict: a refit ends within about 0.001 standard errors.
 FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
 # A local optimum this far behind the best may overtake it as a window rolls on.
-_RIVAL_MARGIN = 15.0
-_MOST_RIVALS = 3
-_SAME_PEAK = 1e-4
+_LOCAL_OPTIMUM_MARGIN = 15.0
+_MOST_LOCAL_OPTIMA = 3
+_SAME_LOGLIK = 1e-4
 
 
 class Optimum(NamedTuple):
     arguments: Floats
     loglik: float
     converged: bool
-    curvature: Floats
+    hessian: Floats
     passes: int = 0
     # Lower local optima, kept for the next window.
-    rivals: tuple["Optimum", ...] = ()
+    local_optima: tuple["Optimum", ...] = ()
     # Which of the model's starts the next window should try as well; None where other optima are unlikely.
     next_start: int | None = None
 
@@ -46,45 +46,45 @@ class Multistart:
         self._budget = 600 + 40 * len(self.space.free)
         self._may_have_cusps = bool(sample.program.powers) and self.space.estimates_location
 
-    def _ascend(self, arguments: Floats, curvature: Floats, budget: int) -> tuple[int, float, float]:
+    def _run(self, arguments: Floats, hessian: Floats, budget: int) -> tuple[int, float, float]:
         known = [optimum.arguments for optimum in self.found if optimum.converged]
         points = np.array(known) if known else np.empty((0, len(arguments)))
-        status, first, loglik, passes = ascend(
-            self.problem, arguments, curvature, points, self.tolerance, budget
+        status, first, loglik, passes = maximize(
+            self.problem, arguments, hessian, points, self.tolerance, budget
         )
         self.passes += passes
         return status, first, loglik
 
-    def optimize_from(self, start: Floats, curvature: Floats | None = None) -> float:
+    def optimize_from(self, start: Floats, hessian: Floats | None = None) -> float:
         """Returns the log-likelihood gained."""
         free, arguments = self.space.free, start.copy()
-        curvature = np.zeros((len(free),) * 2) if curvature is None else curvature.copy()
-        # A climb that is slow to end is more likely circling a cusp than still on its way.
+        hessian = np.zeros((len(free),) * 2) if hessian is None else hessian.copy()
+        # A run that is slow to end is more likely circling a cusp than still on its way.
         first_budget = self._budget // 8 if self._may_have_cusps else self._budget
-        status, first, loglik = self._ascend(arguments, curvature, first_budget)
+        status, first, loglik = self._run(arguments, hessian, first_budget)
         if status == UNFINISHED and self._may_have_cusps:
             if peak := self._cusp_near(arguments):
                 self._keep(peak)
                 if peak.loglik > loglik - 1e-6:
                     return peak.loglik - first
-            status, _, loglik = self._ascend(arguments, curvature, self._budget)
+            status, _, loglik = self._run(arguments, hessian, self._budget)
         if status not in (UNUSABLE, ALREADY_KNOWN):
-            self._keep(Optimum(arguments, loglik, status == CONVERGED, curvature))
+            self._keep(Optimum(arguments, loglik, status == CONVERGED, hessian))
         return loglik - first if status != UNUSABLE else np.inf
 
-    def adopt(self, other: Optimum) -> None:
+    def merge(self, other: Optimum) -> None:
         """Takes in what another search of this window found."""
         self.passes += other.passes
-        for optimum in (other._replace(rivals=()), *other.rivals):
+        for optimum in (other._replace(local_optima=()), *other.local_optima):
             self._keep(optimum)
 
     def _keep(self, optimum: Optimum) -> None:
         self.found.append(optimum)
-        # A failed climb counts as the higher only if it is clearly so.
+        # A failed run counts as the higher only if it is clearly so.
         self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
 
     def _cusp_near(self, start: Floats) -> Optimum | None:
-        found = climb_on_cusp(self.problem, start, self._cusps(start), self.tolerance, self._budget)
+        found = optimize_on_cusp(self.problem, start, self._cusps(start), self.tolerance, self._budget)
         return found and Optimum(found[0], found[1], True, found[2])
 
     def _cusps(self, arguments: Floats) -> Floats:
@@ -92,7 +92,7 @@ class Multistart:
         return self.sample.columns["return"][: self.problem.days] / self.space.units(arguments)[0]
 
     def _try_other_cusps(self) -> None:
-        """Where the best optimum so far has cusps around it, climbs from the highest of them too."""
+        """Where the best optimum so far has cusps around it, starts from the highest of them too."""
         if self._may_have_cusps and self.found:
             best = self.found[0]
             if any(self.space.named(best.arguments).get(name, 1) < 1 for name in self.sample.program.powers):
@@ -112,11 +112,11 @@ class Multistart:
         return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
 
     @property
-    def settled(self) -> bool:
+    def converged(self) -> bool:
         return bool(self.found) and self.found[0].converged
 
-    def by_scipy(self, start: Floats) -> Floats:
-        """Where another optimiser gets to, as a start for a climb that then checks it."""
+    def slsqp_from(self, start: Floats) -> Floats:
+        """Returns where scipy's SLSQP ends, as a start for a run that then checks it."""
         from scipy.optimize import minimize
 
         space, days = self.space, self.problem.days
@@ -156,9 +156,12 @@ class Multistart:
                 f"these days.{held}",
             )
         best = self.found[0]
-        rivals = [
+        local_optima = [
             other
             for above, other in pairwise(self.found)
-            if other.converged and above.loglik - _SAME_PEAK > other.loglik > best.loglik - _RIVAL_MARGIN
+            if other.converged
+            and above.loglik - _SAME_LOGLIK > other.loglik > best.loglik - _LOCAL_OPTIMUM_MARGIN
         ]
-        return best._replace(passes=self.passes, rivals=tuple(rivals[:_MOST_RIVALS]), next_start=next_start)
+        return best._replace(
+            passes=self.passes, local_optima=tuple(local_optima[:_MOST_LOCAL_OPTIMA]), next_start=next_start
+        )

@@ -63,7 +63,7 @@ def run_kernel(problem: Problem, arguments: Floats, outer_rows: int) -> None:
 
 @kernel
 def evaluate(problem: Problem, arguments: Floats, results: Floats, outer: Floats) -> bool:
-    """Whether all is finite. Each row of `results` gets a value and its gradient in the free coordinates.
+    """Tells whether all is finite. Each row of `results` gets a value and its free gradient.
 
     `outer` gets the outer product of the daily scores, unless it is empty.
     """
@@ -84,7 +84,7 @@ def evaluate(problem: Problem, arguments: Floats, results: Floats, outer: Floats
 
 @kernel
 def evaluate_many(problem: Problem, points: Floats) -> Floats:
-    """The results at each row of arguments; NaN where any is not finite."""
+    """Returns the results at each row of arguments; NaN where any is not finite."""
     results = np.empty((len(points), len(problem.rows), 1 + len(problem.free)))
     no_outer = np.empty((0, 0))
     for i in range(len(points)):

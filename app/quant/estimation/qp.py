@@ -1,4 +1,4 @@
-"""The best step on a quadratic model of the likelihood, within bounds and linearised constraints.
+"""A quadratic program gives the best step within the bounds and the linearised constraints.
 
 Plain loops: the matrices are tiny, and array expressions would multiply the compile time.
 """
@@ -22,7 +22,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel
 def _cholesky(matrix: Floats, size: int, root: Floats) -> None:
-    """Of the leading block. A pivot lost to rounding is replaced by a tiny one."""
+    """Factors the leading block. A pivot lost to rounding is replaced by a tiny one."""
     for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]
@@ -49,7 +49,7 @@ def _solve_upper(root: Floats, size: int, x: Floats) -> None:
 
 @kernel
 def _project(normals: Floats, needs: Floats, target: Floats, point: Floats, weights: Floats) -> None:
-    """The nearest point to `target` with normals·point ≥ needs, by Lawson and Hanson's method on the dual."""
+    """Finds the point nearest `target` with normals·point ≥ needs, by Lawson and Hanson's dual method."""
     count, size = normals.shape
     active = np.empty(count, np.int64)
     gram, root, trial = np.empty((count, count)), np.empty((count, count)), np.empty(count)
@@ -91,9 +91,9 @@ def _project(normals: Floats, needs: Floats, target: Floats, point: Floats, weig
 
 @kernel
 def best_step(
-    problem: Problem, arguments: Floats, results: Floats, curvature: Floats, step: Floats, multipliers: Floats
+    problem: Problem, arguments: Floats, results: Floats, hessian: Floats, step: Floats, multipliers: Floats
 ) -> float:
-    """Fills `step` and the constraints' `multipliers`; returns about twice the gain that the step promises.
+    """Fills `step` and the constraints' `multipliers`; returns about twice the gain that the model predicts.
 
     A step that ends on a bound lands exactly on it.
     """
@@ -101,7 +101,7 @@ def best_step(
     count = constraints + 2 * size
     root, normals = np.empty((size, size)), np.zeros((count, size))
     needs, lengths, weights, target = np.empty(count), np.empty(count), np.zeros(count), np.empty(size)
-    _cholesky(curvature, size, root)
+    _cholesky(hessian, size, root)
     for j in range(size):
         target[j] = results[0, 1 + j]
         for i in range(constraints):
@@ -120,7 +120,7 @@ def best_step(
             for j in range(size):
                 normals[i, j] /= max(lengths[i], 1e-300)
     _project(normals, needs, target, step, weights)
-    promise = max(dot(target, step), dot(step, step))
+    predicted_gain = max(dot(target, step), dot(step, step))
     _solve_upper(root, size, step)
     for i in range(constraints):
         multipliers[i] = weights[i] / lengths[i] if weights[i] > 0 else 0.0
@@ -129,4 +129,4 @@ def best_step(
             step[j] = problem.lower[j] - arguments[problem.free[j]]
         elif weights[constraints + size + j] > 0:
             step[j] = problem.upper[j] - arguments[problem.free[j]]
-    return promise
+    return predicted_gain

@@ -1,4 +1,4 @@
-"""The optimiser: sequential quadratic programming with BFGS, started from the scores' outer product.
+"""The optimiser is sequential quadratic programming with BFGS, started from the scores' outer product.
 
 Distances and tolerances are in the likelihood's own metric, in which one unit is about one standard error.
 """
@@ -13,12 +13,29 @@ from app.quant.estimation.qp import best_step, dot
 from app.quant.kernels import kernel
 
 UNUSABLE, UNFINISHED, CONVERGED, ALREADY_KNOWN = range(4)
+_ACCEPTED, _OVERSHOT, _STALLED = range(3)
 
 # The first-order conditions hold when the score statistic, over the directions still allowed, is below this.
 _STATIONARY = 1e-4
-_FEASIBLE = 1e-9
-# Gives a direction that the data do not identify some curvature.
-_RIDGE = 1e-3
+_FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-6
+# A ridge keeps the outer product invertible in a direction that the data do not identify.
+_RIDGE, _RELATIVE_RIDGE = 1e-3, 1e-12
+# Points this close in log-likelihood are near, and optima within this squared distance are the same.
+_NEAR, _SAME_OPTIMUM = 1.0, 0.05
+# Far from the optimum, the outer product at each new point (BHHH) is a better guide than BFGS.
+_BHHH_PASSES = 8
+# Powell's damping keeps at least this share of the assumed curvature along a step.
+_DAMPING = 0.2
+# A step is accepted if it gains this share of what its slope predicts; on a flat slope, less the rounding.
+_ARMIJO, _FLAT_SLOPE, _ROUNDING_PER_DAY = 1e-4, 1e-6, 1e-12
+# A failed step shrinks by a factor between the first two, or by the third where nothing is finite.
+_HARDEST_CUT, _MILDEST_CUT, _BLIND_CUT, _SHORTEST_SHARE = 0.1, 0.5, 0.2, 1e-12
+# Steps that keep failing on a gentle slope mean a corner, where the gain falls only linearly.
+_GENTLE_SLOPE, _CORNER_REJECTIONS, _CORNER_TOLERANCE = 0.1, 3, 1e-8
+# A last step of this squared length needs no pass to check it, and still cuts the error tenfold.
+_UNCHECKED_STEP = 1e-5
+# A restart that follows no progress counts as several.
+_MOST_RESTARTS, _FRUITLESS_RESTART, _LEAST_PROGRESS = 6, 3, 1e-7
 
 
 @kernel
@@ -32,7 +49,7 @@ def _copy(source: Floats, target: Floats) -> None:
 def _measure(problem: Problem, arguments: Floats, results: Floats, outer: Floats) -> bool:
     finite = evaluate(problem, arguments, results, outer)
     for i in range(len(outer)):
-        outer[i, i] += _RIDGE + 1e-12 * outer[i, i]
+        outer[i, i] += _RIDGE + _RELATIVE_RIDGE * outer[i, i]
     return finite
 
 
@@ -57,10 +74,10 @@ def _move(problem: Problem, start: Floats, step: Floats, share: float, end: Floa
 
 
 @kernel
-def _learn(
-    curvature: Floats, step: Floats, share: float, before: Floats, after: Floats, multipliers: Floats
+def _update_bfgs(
+    hessian: Floats, step: Floats, share: float, before: Floats, after: Floats, multipliers: Floats
 ) -> None:
-    """Powell's damped BFGS update, on the gradient of the Lagrangian."""
+    """Applies Powell's (1978) damped BFGS update, on the gradient of the Lagrangian."""
     size = len(step)
     change, expected = np.empty(size), np.empty(size)
     for j in range(size):
@@ -68,25 +85,25 @@ def _learn(
         for i in range(len(multipliers)):
             change[j] += multipliers[i] * (before[1 + i, 1 + j] - after[1 + i, 1 + j])
         change[j] /= share
-        expected[j] = dot(curvature[j], step)
+        expected[j] = dot(hessian[j], step)
     assumed, found = dot(expected, step), dot(change, step)
     if not assumed > 0:
         return
-    if found < 0.2 * assumed:
-        blend = 0.8 * assumed / (assumed - found)
+    if found < _DAMPING * assumed:
+        blend = (1 - _DAMPING) * assumed / (assumed - found)
         for j in range(size):
             change[j] = blend * change[j] + (1 - blend) * expected[j]
-        found = 0.2 * assumed
+        found = _DAMPING * assumed
     for i in range(size):
         for j in range(size):
-            curvature[i, j] += change[i] * change[j] / found - expected[i] * expected[j] / assumed
+            hessian[i, j] += change[i] * change[j] / found - expected[i] * expected[j] / assumed
 
 
 @kernel
 def _is_stationary(
     problem: Problem, arguments: Floats, results: Floats, outer: Floats, multipliers: Floats
 ) -> bool:
-    """Whether the first-order conditions hold, judged without the optimiser's own curvature.
+    """Tells whether the first-order conditions hold, judged without the optimiser's own Hessian.
 
     On a corner of the likelihood no single gradient vanishes, so gradients from a thousandth of a standard
     error away are blended in: the point is stationary if some average of them is.
@@ -96,10 +113,10 @@ def _is_stationary(
     blended, nearby, no_outer = np.empty(results.shape), np.empty(results.shape), np.empty((0, 0))
     _copy(results, blended)
     for _ in range(20 + 4 * size):
-        promise = best_step(problem, arguments, blended, outer, step, multipliers)
-        if promise < _STATIONARY:
+        predicted_gain = best_step(problem, arguments, blended, outer, step, multipliers)
+        if predicted_gain < _STATIONARY:
             return _breach(results) < _FEASIBLE
-        _move(problem, arguments, step, min(1e-3 / math.sqrt(promise), 1.0), probe)
+        _move(problem, arguments, step, min(1e-3 / math.sqrt(predicted_gain), 1.0), probe)
         if not evaluate(problem, probe, nearby, no_outer):
             return False
         for i in range(len(results)):
@@ -110,7 +127,7 @@ def _is_stationary(
             for j in range(size):
                 along += step[i] * outer[i, j] * (step[j] - other[j])
                 across += (step[i] - other[i]) * outer[i, j] * (step[j] - other[j])
-        if not along > 0.1 * promise:
+        if not along > 0.1 * predicted_gain:
             return False
         for i in range(len(results)):
             for j in range(1, 1 + size):
@@ -130,110 +147,125 @@ def _is_near(problem: Problem, arguments: Floats, known: Floats, metric: Floats)
                     * metric[i, j]
                     * (arguments[free[j]] - point[free[j]])
                 )
-        if distance < 0.05:
+        if distance < _SAME_OPTIMUM:
             return True
     return False
 
 
 @kernel
-def ascend(
-    problem: Problem,
-    arguments: Floats,
-    curvature: Floats,
-    known: Floats,
-    tolerance: float,
-    most_passes: int,
-) -> tuple[int, float, float, int]:
-    """Climbs from `arguments`, in place; gives the status, first and last log-likelihood, and passes.
-
-    `curvature` carries over from a similar problem, or is all zero. The climb stops early on coming close
-    to a row of `known`.
-    """
-    size = len(problem.free)
-    here, there = np.empty((len(problem.rows), 1 + size)), np.empty((len(problem.rows), 1 + size))
-    step, trial = np.empty(size), np.empty(len(arguments))
-    outer, fresh, no_outer = np.empty((size, size)), np.empty((size, size)), np.empty((0, 0))
-    multipliers = np.empty(len(problem.rows) - 1)
-    _move(problem, arguments, np.zeros(size), float(size), arguments)
-    if not _measure(problem, arguments, here, outer):
-        return UNUSABLE, -np.inf, -np.inf, 1
-    first = here[0, 0]
-    scoring = size > 0 and curvature[0, 0] == 0
-    if scoring:
-        _copy(outer, curvature)
-    passes, restarts, rejections, penalty = 1, 0, 0, 0.0
-    measured_at, restarted_at, stalled = here[0, 0], -np.inf, False
-
-    while passes < most_passes:
-        promise = best_step(problem, arguments, here, curvature, step, multipliers)
-        # Steps that keep failing near the top mean a corner, where the gain falls only linearly.
-        enough = tolerance if rejections < 3 else max(tolerance, 1e-8)
-        if stalled or (not promise >= enough and _breach(here) < _FEASIBLE):
-            if abs(here[0, 0] - measured_at) > 1:
-                _measure(problem, arguments, here, outer)
-                passes, measured_at = passes + 1, here[0, 0]
-            if _is_stationary(problem, arguments, here, outer, multipliers):
-                if not stalled and rejections == 0 and dot(step, step) < 1e-5:
-                    # So near the top the last step needs no pass to check it,
-                    # and still cuts the error tenfold.
-                    _move(problem, arguments, step, 1.0, arguments)
-                    here[0, 0] += promise / 2
-                return CONVERGED, first, here[0, 0], passes
-            restarts += 1 if here[0, 0] > restarted_at + 1e-7 else 3
-            if restarts > 6:
-                break
-            _measure(problem, arguments, here, outer)
-            _copy(outer, curvature)
-            measured_at = restarted_at = here[0, 0]
-            passes, stalled, rejections = passes + 1, False, 0
-            promise = best_step(problem, arguments, here, curvature, step, multipliers)
-        if promise < 1 and _is_near(problem, arguments, known, curvature):
-            return ALREADY_KNOWN, first, here[0, 0], passes
-
-        # Far from the top, the outer product at each new point is a better guide than BFGS.
-        scoring = scoring and promise > 1 and passes < 8
-        penalty /= 2
-        for multiplier in multipliers:
-            penalty = max(penalty, 2 * multiplier)
-        merit = here[0, 0] - penalty * _breach(here)
-        slope = penalty * _breach(here)
-        for j in range(size):
-            slope += here[0, 1 + j] * step[j]
-        rounding = 1e-12 * problem.days if slope < 1e-6 else 0.0
-
-        share, stalled = 1.0, True
-        while share > 1e-12:
-            _move(problem, arguments, step, share, trial)
-            finite = _measure(problem, trial, there, fresh if scoring else no_outer)
-            passes += 1
-            gain = there[0, 0] - penalty * _breach(there) - merit if finite else -np.inf
-            if gain > 1e-4 * share * slope - rounding:
-                if scoring:
-                    _copy(fresh, outer)
-                    _copy(fresh, curvature)
-                    measured_at = there[0, 0]
-                else:
-                    _learn(curvature, step, share, here, there, multipliers)
-                _copy(there, here)
-                _move(problem, trial, step, 0.0 * share, arguments)
-                stalled = False
-                break
-            if slope < 0.1 and gain > -1 and share == 1:
-                # Near the top a failed step still teaches the curvature, which is how corners are found.
-                rejections += 1
-                if _turned(there, step, slope):
-                    _learn(curvature, step, share, here, there, multipliers)
-                    stalled = False
-                    break
-            share *= min(max(0.5 * share * slope / (share * slope - gain), 0.1), 0.5) if finite else 0.2
-
-    return UNFINISHED if _breach(here) < 1e-6 else UNUSABLE, first, here[0, 0], passes
-
-
-@kernel
-def _turned(results: Floats, step: Floats, slope: float) -> bool:
-    """Whether the likelihood falls at the end of the step, so that learning from it shortens the next."""
+def _overshoots(results: Floats, step: Floats, slope: float) -> bool:
+    """Tells whether the likelihood falls at the step's end, so that learning from it shortens the next."""
     along = 0.0
     for j in range(len(step)):
         along += results[0, 1 + j] * step[j]
-    return along < -0.2 * slope
+    return along < -_DAMPING * slope
+
+
+@kernel
+def _penalty(previous: float, multipliers: Floats) -> float:
+    """Returns the price of a breach, which must exceed every multiplier for a step to raise the merit."""
+    penalty = previous / 2
+    for multiplier in multipliers:
+        penalty = max(penalty, 2 * multiplier)
+    return penalty
+
+
+@kernel
+def _line_search(
+    problem: Problem,
+    arguments: Floats,
+    step: Floats,
+    penalty: float,
+    here: Floats,
+    there: Floats,
+    outer: Floats,
+) -> tuple[int, float, int, bool]:
+    """Backtracks until the merit rises enough, and then moves `arguments`; `there` gets the last results.
+
+    Returns the outcome, the share of the step, the passes, and whether a full step failed near the optimum.
+    """
+    merit, slope = here[0, 0] - penalty * _breach(here), penalty * _breach(here)
+    for j in range(len(step)):
+        slope += here[0, 1 + j] * step[j]
+    rounding = _ROUNDING_PER_DAY * problem.days if slope < _FLAT_SLOPE else 0.0
+    trial, share, passes, rejected = np.empty(len(arguments)), 1.0, 0, False
+    while share > _SHORTEST_SHARE:
+        _move(problem, arguments, step, share, trial)
+        finite = _measure(problem, trial, there, outer)
+        passes += 1
+        gain = there[0, 0] - penalty * _breach(there) - merit if finite else -np.inf
+        if gain > _ARMIJO * share * slope - rounding:
+            _move(problem, trial, step, 0.0, arguments)
+            return _ACCEPTED, share, passes, rejected
+        if slope < _GENTLE_SLOPE and gain > -_NEAR and share == 1:
+            # Near the optimum a failed step still teaches the Hessian, which is how corners are found.
+            rejected = True
+            if _overshoots(there, step, slope):
+                return _OVERSHOT, share, passes, rejected
+        parabola_peak = 0.5 * share * slope / (share * slope - gain)
+        share *= min(max(parabola_peak, _HARDEST_CUT), _MILDEST_CUT) if finite else _BLIND_CUT
+    return _STALLED, share, passes, rejected
+
+
+@kernel
+def maximize(
+    problem: Problem, arguments: Floats, hessian: Floats, known: Floats, tolerance: float, most_passes: int
+) -> tuple[int, float, float, int]:
+    """Optimises `arguments` in place; returns the status, the first and last log-likelihood, and the passes.
+
+    `hessian` (of minus the log-likelihood) carries over from a similar problem, or is all zero. The run stops
+    early on coming close to a row of `known`.
+    """
+    size = len(problem.free)
+    here, there = np.empty((len(problem.rows), 1 + size)), np.empty((len(problem.rows), 1 + size))
+    step, multipliers = np.zeros(size), np.empty(len(problem.rows) - 1)
+    outer, fresh, no_outer = np.empty((size, size)), np.empty((size, size)), np.empty((0, 0))
+    _move(problem, arguments, step, 0.0, arguments)
+    if not _measure(problem, arguments, here, outer):
+        return UNUSABLE, -np.inf, -np.inf, 1
+    first = measured_at = here[0, 0]
+    bhhh = size > 0 and hessian[0, 0] == 0
+    if bhhh:
+        _copy(outer, hessian)
+    passes, restarts, rejections, penalty, restarted_at, stalled = 1, 0, 0, 0.0, -np.inf, False
+
+    while passes < most_passes:
+        predicted_gain = best_step(problem, arguments, here, hessian, step, multipliers)
+        enough = tolerance if rejections < _CORNER_REJECTIONS else max(tolerance, _CORNER_TOLERANCE)
+        if stalled or (not predicted_gain >= enough and _breach(here) < _FEASIBLE):
+            if abs(here[0, 0] - measured_at) > _NEAR:
+                _measure(problem, arguments, here, outer)
+                passes, measured_at = passes + 1, here[0, 0]
+            if _is_stationary(problem, arguments, here, outer, multipliers):
+                if not stalled and rejections == 0 and dot(step, step) < _UNCHECKED_STEP:
+                    _move(problem, arguments, step, 1.0, arguments)
+                    here[0, 0] += predicted_gain / 2
+                return CONVERGED, first, here[0, 0], passes
+            # The Hessian has misled the search, so the outer product replaces it.
+            restarts += 1 if here[0, 0] > restarted_at + _LEAST_PROGRESS else _FRUITLESS_RESTART
+            if restarts > _MOST_RESTARTS:
+                break
+            _measure(problem, arguments, here, outer)
+            _copy(outer, hessian)
+            measured_at = restarted_at = here[0, 0]
+            passes, rejections = passes + 1, 0
+            predicted_gain = best_step(problem, arguments, here, hessian, step, multipliers)
+        if predicted_gain < _NEAR and _is_near(problem, arguments, known, hessian):
+            return ALREADY_KNOWN, first, here[0, 0], passes
+
+        bhhh = bhhh and predicted_gain > _NEAR and passes < _BHHH_PASSES
+        penalty = _penalty(penalty, multipliers)
+        outcome, share, spent, rejected = _line_search(
+            problem, arguments, step, penalty, here, there, fresh if bhhh else no_outer
+        )
+        passes, rejections, stalled = passes + spent, rejections + rejected, outcome == _STALLED
+        if bhhh and outcome == _ACCEPTED:
+            _copy(fresh, outer)
+            _copy(fresh, hessian)
+            measured_at = there[0, 0]
+        elif not stalled:
+            _update_bfgs(hessian, step, share, here, there, multipliers)
+        if outcome == _ACCEPTED:
+            _copy(there, here)
+
+    return UNFINISHED if _breach(here) < _NEARLY_FEASIBLE else UNUSABLE, first, here[0, 0], passes

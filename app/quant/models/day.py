@@ -58,7 +58,7 @@ class Symbols:
         return self._values[name]
 
     def get(self, name: str) -> Node:
-        """Zero for a term that this variant of the model lacks."""
+        """Returns zero for a term that this variant of the model lacks."""
         return self._values.get(name, ZERO)
 
 
@@ -67,7 +67,7 @@ class Mode(Enum):
     FILTER = auto()
     # Shocks are whole days taken from a filtered window.
     REPLAY = auto()
-    # Shocks are drawn from the model's own laws, where it has them.
+    # Shocks are drawn from the model's own distributions, where it has them.
     DRAW = auto()
 
 
@@ -77,7 +77,7 @@ class Shock(NamedTuple):
 
 
 class Scaling:
-    """How the residual e follows from the standardised shock z."""
+    """A scaling says how the residual e follows from the standardised shock z."""
 
     def __init__(self, variance: Node) -> None:
         self.variance = variance
@@ -89,7 +89,7 @@ class Scaling:
         return e / sqrt(self.variance)
 
     def log_slope(self, e: Node) -> Node:
-        """ln dz/de."""
+        """Returns ln dz/de."""
         return -0.5 * log(self.variance)
 
 
@@ -104,7 +104,7 @@ class Day:
         self.innovations: dict[str, Node] = {}
         self.reported: dict[str, Node] = {}
         self.returns_term = self.measurement_term = ZERO
-        # Whether e = z √variance, so that the return's quantiles are those of the law, rescaled.
+        # Whether e = z √variance, so that the return's quantiles are the distribution's, rescaled.
         self.proportional = True
         # Observed days read trailing means from further columns: each one's role and span, by name.
         self.trailing: dict[str, tuple[str, int]] = {}
@@ -115,7 +115,7 @@ class Day:
         self.gamma_shape = ONE
 
     def floored(self, h: Node) -> Node:
-        """For a variance that a rare day can push below zero. The likelihood sees it unfloored."""
+        """Floors a variance that a rare day can push below zero. The likelihood sees it unfloored."""
         return h if self._mode is Mode.FIT else maximum(h, VARIANCE_FLOOR)
 
     def confined(self, value: Node) -> Node:
@@ -123,7 +123,7 @@ class Day:
         return value if self._observed else -maximum(-maximum(value, LOWEST_STATE), -HIGHEST_STATE)
 
     def shock(self, variance: Node | Scaling) -> Shock:
-        """The day's return, given its variance."""
+        """Declares the variance of the day's return, and gives its residual and standardised shock."""
         p = self._p
         scaling = variance if isinstance(variance, Scaling) else Scaling(variance)
         self.proportional = type(scaling) is Scaling
@@ -149,7 +149,7 @@ class Day:
         return value, innovation
 
     def unmodelled(self, role: str, relative_to: Node = ONE) -> Node:
-        """Data for which the model has no law; generated days resample its ratio to `relative_to`."""
+        """Returns data that has no distribution; generated days resample its ratio to `relative_to`."""
         return self._exchange(role, f"{role}_ratio", lambda x: x / relative_to, lambda r: r * relative_to)[0]
 
     def _noisy(
@@ -165,28 +165,28 @@ class Day:
         return x, u
 
     def measure(self, expected: Node, deviation: Node) -> tuple[Node, Node]:
-        """x and u in x = expected + u."""
+        """Returns x and u in x = expected + u."""
         return self._noisy(lambda x: x - expected, lambda u: expected + u, deviation)
 
     def log_measure(self, expected: Node, deviation: Node) -> tuple[Node, Node]:
-        """x and u in ln x = expected + u."""
+        """Returns x and u in ln x = expected + u."""
         return self._noisy(lambda x: log(x) - expected, lambda u: exp(expected + u), deviation)
 
     def gamma_measure(self, mean: Node, shape: Node) -> Node:
-        """x / mean, where x is Gamma with this mean and shape."""
+        """Returns x / mean, where x is Gamma with this mean and shape."""
         x, ratio = self._exchange("measure", "gamma", lambda x: x / mean, lambda ratio: ratio * mean)
         self.gamma_shape = lift(shape)
         self.measurement_term = shape * (log(shape * ratio) - ratio) - log(x) - log_gamma(shape)
         return ratio
 
     def log_jump_ratio(self) -> Node:
-        """ln(x / x_jump); ask for it before the measure."""
+        """Returns ln(x / x_jump); ask for it before the measure."""
         ratio = column("measure") / column("jump_measure") if self._observed else column("jump_ratio")
         self.innovations["jump_ratio"] = ratio
         return log(ratio)
 
     def trailing_mean(self, role: str, days: int) -> Node:
-        """The mean of the last `days` values of a role, today's included."""
+        """Returns the mean of the last `days` values of a role, today's included."""
         if self._observed:
             self.trailing[f"{role}_{days}"] = role, days
             return column(f"{role}_{days}")
@@ -196,5 +196,5 @@ class Day:
         return sum(past, start=self.data[role]) / days
 
     def report(self, **values: Value) -> None:
-        """Further columns for the table of filtered values."""
+        """Adds columns to the table of filtered values."""
         self.reported |= {name: lift(value) for name, value in values.items()}

@@ -71,7 +71,7 @@ def _comparable(smaller: Spec, larger: Spec) -> bool:
 
 
 def restrictions(smaller: Spec, larger: Spec) -> list[Restriction] | None:
-    """What turns `larger` into `smaller`; None if nothing does, or if a χ² test of it would not be valid."""
+    """Returns what turns `larger` into `smaller`; None if nothing does, or a χ² test would not be valid."""
     if not _comparable(smaller, larger):
         return None
     renamed, special = _RELATED.get((smaller.name, larger.name), ({}, {}))

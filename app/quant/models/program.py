@@ -38,7 +38,7 @@ _LEAST_FORGETTING = 0.002
 
 
 class Trace:
-    """One run of the step on symbols."""
+    """A trace is one run of the step on symbols."""
 
     def __init__(self, model: Recursive, mean: MeanEquation, p: Symbols, mode: Mode) -> None:
         self.first_state = [lift(value) for value in model.start(p)]
@@ -106,7 +106,7 @@ class Program:
 
     @cached_property
     def constraints(self) -> dict[str, frozenset[str]]:
-        """In the order that kernels write them, each with the parameters that can mend a breach of it."""
+        """Each constraint, in the kernels' order, maps to the parameters that can mend a breach of it."""
         of_variance = {parameter.name for parameter in self.model.parameters()}
         stated = {
             text: frozenset(
@@ -132,12 +132,12 @@ class Program:
 
     @cached_property
     def gradient_kernel(self) -> Kernel:
-        """The log-likelihood, then the constraints, each with its gradient."""
+        """It gives the log-likelihood, then the constraints, each with its gradient."""
         return compile_gradient(self._likelihood[0], self.coordinates, *self._sums())
 
     @cached_property
     def value_kernel(self) -> Kernel:
-        """The log-likelihood, the constraints, the parameters, then their slopes in their coordinates."""
+        """It gives the log-likelihood, the constraints, the parameters, then each one's slope."""
         terms, constraints = self._sums()
         values = [self.symbols[name] for name in self.names]
         slopes = [derivatives([value], own)[0] for value, own in zip(values, self.coordinates, strict=True)]
@@ -160,7 +160,7 @@ class Program:
 
     @cached_property
     def replay_kernel(self) -> Kernel:
-        """One day of a path a row: from innovations and states to variance, return and next states."""
+        """Each row is a day of a path, from innovations and states to variance, return and next states."""
         trace = self.replaying
         states = [f"state_{i}" for i in range(len(trace.states))]
         outputs = [trace.day.reported["variance"], trace.day.data["return"], *trace.next_state]
@@ -174,7 +174,7 @@ class Program:
 
     @cached_property
     def draw_kernel(self) -> Kernel:
-        """Whole paths in turn: from innovations to variance and data. First states follow the arguments."""
+        """It turns innovations into variance and data, path by path. First states follow the arguments."""
         trace = self.drawing
         first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
         recursion = Recursion([*self.arguments, *first], list(trace.day.innovations), first, trace.next_state)

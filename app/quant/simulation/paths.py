@@ -36,7 +36,7 @@ class Simulator:
 
     @classmethod
     def continuing(cls, spec: Spec, series: DailySeries) -> "Simulator":
-        """From the series' last day, with whatever parameters are not held estimated on it."""
+        """Starts from the series' last day, with whatever parameters are not held estimated on it."""
         fitted = estimate(spec, series, len(series))
         assert isinstance(fitted, RecursiveForecaster)
         if not fitted.converged:
@@ -54,7 +54,7 @@ class Simulator:
 
     @classmethod
     def starting_at(cls, spec: Spec, variance: float, units: Units) -> "Simulator":
-        """With every parameter held, from the state that a steady past with this variance would leave."""
+        """Starts, with every parameter held, from the state that a steady past at this variance leaves."""
         location = dict(spec.fixed).get(mean_of(spec).location or "", 0.0)
         returns = location + math.sqrt(variance) * (-1.0) ** np.arange(_STEADY_DAYS)
         measures = dict.fromkeys(model_of(spec).columns().values(), np.full(_STEADY_DAYS, variance))
@@ -76,7 +76,7 @@ class Simulator:
         return self._filtered[name][days]
 
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
-        """`return`, `variance` and the model's measures under their column names, by path and day."""
+        """Returns `return`, `variance` and the measures under their column names, by path and day."""
         program, length = self._filtered.program, burn_in + days
         innovations, outputs = list(program.drawing.day.innovations), ["variance", *program.drawing.day.data]
         rows = count * length

@@ -19,7 +19,7 @@ COVERAGE_LEVEL = 0.95
 
 @dataclass(frozen=True)
 class Recovery:
-    """A column for each parameter, and a row for each replication whose fit converged."""
+    """Each parameter has a column, and each replication whose fit converged has a row."""
 
     names: list[str]
     truth: Floats
@@ -35,7 +35,7 @@ class Recovery:
         return np.sqrt(((self.estimates - self.truth) ** 2).mean(axis=0))
 
     def coverage(self) -> Floats:
-        """Among the replications with a standard error."""
+        """Only the replications with a standard error count."""
         covered = np.abs(self.estimates - self.truth) <= special.ndtri((1 + COVERAGE_LEVEL) / 2) * self.errors
         counted = np.isfinite(self.errors).sum(axis=0)
         return np.where(counted > 0, covered.sum(axis=0) / np.maximum(counted, 1), np.nan)

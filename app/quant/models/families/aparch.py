@@ -11,6 +11,8 @@ from app.quant.parameter import Kind, Link, Parameter, non_negative
 
 
 class Aparch(Lagged):
+    """Ding, Granger and Engle (1993) estimate the power of the volatility in which the recursion runs."""
+
     family = "garch"
     summary = "Ding, Granger and Engle's asymmetric power ARCH"
     formula = "σ′^delta = omega + alpha1 (|e| − gamma1 e)^delta + beta1 σ^delta"

@@ -17,6 +17,8 @@ def _guesses(window: Window, weight_name: str) -> list[Guess]:
 
 
 class GarchX(Recursive):
+    """Engle (2002) adds the realized measure to GARCH as a regressor."""
+
     family = "realized"
     summary = "GARCH with the realized measure as a regressor"
     formula = "h′ = omega + alpha1 e² + gamma1 x + beta1 h"
@@ -40,6 +42,8 @@ class GarchX(Recursive):
 
 
 class Heavy(Recursive):
+    """Shephard and Sheppard (2010) drive the variance by the measure, whose mean has its own recursion."""
+
     family = "realized"
     summary = "Shephard and Sheppard's HEAVY"
     formula = "h′ = omega + alpha1 x + beta1 h;  E x = m, m′ = omega_x + alpha_x x + beta_x m"

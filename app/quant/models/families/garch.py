@@ -17,6 +17,8 @@ def variance_guesses(window: Window) -> list[Guess]:
 
 
 class Garch(Lagged):
+    """Bollerslev (1986) makes the variance linear in past squared residuals and past variances."""
+
     family = "garch"
     summary = "Bollerslev's GARCH"
     formula = "h′ = omega + alpha1 e² + beta1 h"
@@ -55,6 +57,8 @@ class Garch(Lagged):
 
 
 class Gjr(Garch):
+    """Glosten, Jagannathan and Runkle (1993) give negative residuals a weight of their own."""
+
     summary = "Glosten, Jagannathan and Runkle's GARCH, in which falls weigh more"
     formula = "h′ = omega + (alpha1 + gamma1·1[e<0]) e² + beta1 h"
 
@@ -79,6 +83,8 @@ class Gjr(Garch):
 
 
 class Ngarch(Recursive):
+    """Engle and Ng (1993) shift the news impact curve in proportion to the volatility."""
+
     family = "garch"
     summary = "Engle and Ng's GARCH with a shifted news impact curve"
     formula = "h′ = omega + alpha1 (e − gamma1 √h)² + beta1 h"
@@ -115,6 +121,8 @@ class Ngarch(Recursive):
 
 
 class Ewma(Recursive):
+    """RiskMetrics (J.P. Morgan and Reuters, 1996) averages squared residuals with geometric weights."""
+
     family = "garch"
     summary = "RiskMetrics' exponentially weighted average"
     formula = "h′ = (1 − decay) e² + decay h"

@@ -50,6 +50,8 @@ _FEATURES = {
 
 
 class GarchHarX(Recursive):
+    """Papantonis, Rompolis, Tzavalis and Agapitos (2022) add HAR terms of the measure to GJR-GARCH."""
+
     family = "garch-har-x"
     forecast_method = ForecastMethod.DIRECT
     floors_variance = True
@@ -158,6 +160,6 @@ class GarchHarX(Recursive):
 
 
 def _logistic(x: Node) -> Node:
-    """1/(1 + eˣ), in a form that cannot overflow."""
+    """Returns 1/(1 + eˣ), in a form that cannot overflow."""
     small = exp(-abs(x))
     return where(x < 0, 1.0, small) / (1 + small)

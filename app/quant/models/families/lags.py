@@ -40,7 +40,7 @@ class Lagged(Recursive):
         return [p.omega + due[0], *due[1:]]
 
     def owed_by_presample(self, p: Symbols, y: Node, news: Sequence[Value]) -> list[Node]:
-        """What days before the window, each with this y and news, owe to the first day and to later ones."""
+        """Returns what days before the window, each with this y and news, owe to the first and later days."""
         terms = self._terms(p, y, news)
         return [sum(terms[lag:], start=ZERO) for lag in range(len(terms))]
 

@@ -17,7 +17,7 @@ PHI = Parameter("phi", -20, 20)
 
 
 def leverage(p: Symbols, z: Node) -> Node:
-    """τ(z)."""
+    """Returns the leverage function τ(z)."""
     return p.get("tau1") * z + p.get("tau2") * (z**2 - 1)
 
 
@@ -37,7 +37,7 @@ def log_noise_guess(window: Window) -> Guess:
 
 
 class LogMeasured(Recursive):
-    """A recursion in f = ln h, with ln x = xi + phi f + τ(z) + u."""
+    """These models recur in f = ln h, with ln x = xi + phi f + τ(z) + u."""
 
     family = "realized"
     accepts: tuple[str, ...] = ("measure", "noise")

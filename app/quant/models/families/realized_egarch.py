@@ -11,6 +11,8 @@ from app.quant.parameter import Parameter, intercept, stable, unbounded
 
 
 class RealizedEgarch(LogMeasured):
+    """This is Hansen and Huang's (2016) model with one leverage function for both equations."""
+
     summary = "Realized EGARCH with one leverage function in both equations"
     formula = "f′ = omega + beta1 f + alpha1 τ(z) + gamma1 u;  ln x = xi + phi f + τ(z) + u"
     has_feedback = True
@@ -47,6 +49,8 @@ class RealizedEgarch(LogMeasured):
 
 
 class HansenHuangEgarch(RealizedEgarch):
+    """Hansen and Huang (2016) give the variance a leverage function of its own."""
+
     summary = "Hansen and Huang's Realized EGARCH"
     formula = "f′ = omega + beta1 f + kappa1 z + kappa2 (z² − 1) + gamma1 u;  ln x = xi + phi f + τ(z) + u"
     news_guess: ClassVar = {"kappa1": -0.07, "kappa2": 0.03}

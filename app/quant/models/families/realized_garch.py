@@ -14,6 +14,8 @@ DYNAMICS = ((0.38, 0.59), (0.12, 0.86), (0.55, 0.2))
 
 
 class RealizedGarch(LogMeasured, Lagged):
+    """Hansen, Huang and Shek (2012) model the log variance and the log measure jointly."""
+
     summary = "Hansen, Huang and Shek's Realized GARCH"
     formula = "f′ = omega + beta1 f + gamma1 ln x;  ln x = xi + phi f + τ(z) + u"
     accepts: tuple[str, ...] = ("p", "q", "measure", "noise", "jump_measure")
@@ -40,7 +42,7 @@ class RealizedGarch(LogMeasured, Lagged):
         return self.lag_guesses([guess | weights for weights in dynamics])
 
     def log_measure(self, p: Symbols, f: Node, day: Day, deviation: Node, shift: Node = ZERO) -> Node:
-        """ln x without its jump part. `shift` takes a log variance from the data's units to those of f."""
+        """Returns ln x less its jump part. `shift` takes a log variance from the data's units to f's."""
         z = day.shock(exp(f - shift)).z
         jump = p.eta * day.log_jump_ratio() if self.options.jump_measure else ZERO
         x, _ = day.log_measure(self.expected_log_measure(p, f, z) + jump - shift, deviation)
@@ -62,6 +64,8 @@ class RealizedGarch(LogMeasured, Lagged):
 
 
 class LinearRealizedGarch(Recursive):
+    """Hansen, Huang and Shek (2012) also give their model in levels."""
+
     family = "realized"
     summary = "Realized GARCH in levels"
     formula = "h′ = omega + beta1 h + gamma1 x;  x = xi + phi h + τ(z) + u"

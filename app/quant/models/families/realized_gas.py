@@ -15,6 +15,8 @@ DYNAMICS = ((0.3, 0.97), (0.08, 0.99), (0.4, 0.7))
 
 
 class RealizedGas(LogMeasured):
+    """The score recursion of Creal, Koopman and Lucas (2013) runs on Realized GARCH's joint density."""
+
     summary = "Score-driven Realized GARCH"
     formula = (
         "f′ = omega + alpha1 [∇ + w (phi − tau1 z/2 − tau2 z²)] + beta1 f;  ln x = xi + phi f + τ(z) + u"
@@ -52,6 +54,8 @@ class RealizedGas(LogMeasured):
 
 
 class GammaRealizedGas(RealizedGas):
+    """This is the one-asset case of Gorgi, Hansen, Janus and Koopman's (2019) Realized Wishart-GARCH."""
+
     summary = "Score-driven model in which the measure is Gamma around the variance"
     formula = "f′ = omega + alpha1 [∇ + (shape_x/2)(x/h − 1)] + beta1 f;  x ~ Gamma(shape_x/2, 2h/shape_x)"
     accepts = ("measure", "intercept")
