@@ -8,6 +8,7 @@ import numpy as np
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic_core import from_json
+from starlette.datastructures import MutableHeaders
 
 from app.errors import BusyError, InputError, MalformedError, TooLargeError
 from app.settings import MEBIBYTE, Settings
@@ -75,9 +76,24 @@ def _parse_json(body: bytes, settings: Settings) -> Any:
         ) from None
 
 
+class _ParsedRequest(Request):
+    """FastAPI finds this request's JSON already read, whatever content type `curl -d` declared."""
+
+    def __init__(self, request: Request, body: bytes, parsed: Any) -> None:
+        MutableHeaders(scope=request.scope)["content-type"] = "application/json"
+        super().__init__(request.scope, request.receive)
+        self.content, self.parsed = body, parsed
+
+    async def body(self) -> bytes:
+        return self.content
+
+    async def json(self) -> Any:
+        return self.parsed
+
+
 @asynccontextmanager
-async def json_body(request: Request) -> AsyncIterator[None]:
-    """Leave the parsed body where FastAPI looks for it, whatever content type `curl -d` declared."""
+async def json_request(request: Request) -> AsyncIterator[Request]:
+    """The request with its body parsed. A large body counts as held until the block ends."""
     global _large_bytes_held
     settings: Settings = request.app.state.settings
     too_large = check_declared_size(request, settings.max_json_bytes, "VOLDESK_MAX_JSON_BYTES")
@@ -92,14 +108,12 @@ async def json_body(request: Request) -> AsyncIterator[None]:
                 _large_bytes_held, held = _large_bytes_held + size - held, size
                 if _large_bytes_held > LARGEST_BODIES_AT_ONCE * settings.max_json_bytes:
                     raise BusyError("server_busy", "Too many large requests are under way. Retry shortly.")
-        request._body = body = b"".join(chunks)
+        body = b"".join(chunks)
         chunks.clear()
         if held:
-            request._json = await run_in_threadpool(_parse_json, body, settings)
-        elif body:
-            request._json = _parse_json(body, settings)
-        request._headers = headers = request.headers.mutablecopy()
-        headers["content-type"] = "application/json"
-        yield
+            parsed = await run_in_threadpool(_parse_json, body, settings)
+        else:
+            parsed = _parse_json(body, settings) if body else None
+        yield _ParsedRequest(request, body, parsed)
     finally:
         _large_bytes_held -= held

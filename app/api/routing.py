@@ -9,7 +9,7 @@ from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from app.api.bodies import json_body
+from app.api.bodies import json_request
 from app.errors import InputError
 from app.features.series.schemas import Name
 from app.jobs.runtime import Workspace
@@ -48,8 +48,8 @@ class StrictRoute(APIRoute):
                 _refuse_unknown_parameters(request, known)
             if self.body_field is None:
                 return await handle(request)
-            async with json_body(request):
-                return await handle(request)
+            async with json_request(request) as parsed:
+                return await handle(parsed)
 
         return handle_strictly
 

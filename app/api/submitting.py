@@ -54,9 +54,10 @@ class Submitter:
     ) -> Response:
         """Check, store and publish a job, and answer with it. `prepare` runs off the event loop."""
         fresh_id = new_id()
+        sent = upload or await self._request.json()
 
         def submit() -> str:
-            idempotency = None if self._key is None else Idempotency(self._key, self._digest(kind, upload))
+            idempotency = None if self._key is None else Idempotency(self._key, self._digest(kind, sent))
             workspace = self._workspace
             return submit_job(
                 workspace, fresh_id, kind, lambda: prepare(workspace, body), upload, idempotency
@@ -81,13 +82,11 @@ class Submitter:
         response.headers.update(location)
         return response
 
-    def _digest(self, kind: str, upload: UploadedFile | None) -> str:
+    def _digest(self, kind: str, content: Any) -> str:
         """Of the request as sent, however its JSON is laid out and however long it waits."""
         query = sorted(pair for pair in self._request.query_params.multi_items() if pair[0] != "wait")
-        if upload is None:
-            content = self._request._json
-        else:
-            with upload.path.open("rb") as file:
+        if isinstance(content, UploadedFile):
+            with content.path.open("rb") as file:
                 content = hashlib.file_digest(file, "sha256").hexdigest()
         return hashlib.sha256(json.dumps([kind, query, content], sort_keys=True).encode()).hexdigest()
 
