@@ -1,5 +1,7 @@
-"""The OpenAPI document: FastAPI's, with errors as the problem documents that they really are."""
+"""The OpenAPI document: FastAPI's, with errors as problem documents and with open enums in replies."""
 
+from collections.abc import Iterator
+from copy import deepcopy
 from typing import Any
 
 from fastapi import FastAPI
@@ -29,13 +31,52 @@ def _statuses(path: str, operation: dict[str, Any]) -> list[str]:
     return sorted(statuses)
 
 
-def _simplify_maps(node: Any) -> None:
-    """Client generators ignore `patternProperties`, and would leave the values of such a map untyped."""
-    if isinstance(node, dict) and len(node.get("patternProperties", ())) == 1:
-        pattern, node["additionalProperties"] = node.pop("patternProperties").popitem()
-        node["propertyNames"] = node.get("propertyNames", {}) | {"pattern": pattern}
+def _objects(node: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(node, dict):
+        yield node
     for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
-        _simplify_maps(child)
+        yield from _objects(child)
+
+
+def _simplify_maps(schemas: dict[str, Any]) -> None:
+    """Client generators ignore `patternProperties`, and would leave the values of such a map untyped."""
+    for node in _objects(schemas):
+        if len(node.get("patternProperties", ())) == 1:
+            pattern, node["additionalProperties"] = node.pop("patternProperties").popitem()
+            node["propertyNames"] = node.get("propertyNames", {}) | {"pattern": pattern}
+
+
+def schemas_used(document: dict[str, Any], part: str) -> set[str]:
+    """The names of the schemas that the operations' `requestBody` or `responses` lead to."""
+    pending = [operation.get(part) for path in document["paths"].values() for operation in path.values()]
+    names: set[str] = set()
+    while pending:
+        found = {node["$ref"].rpartition("/")[2] for node in _objects(pending.pop()) if "$ref" in node}
+        pending += [document["components"]["schemas"][name] for name in found - names]
+        names |= found
+    return names
+
+
+def _open_enums(document: dict[str, Any]) -> None:
+    """A reply's enum also allows any string. Requests stay closed, so a schema of both gets a copy."""
+    schemas, in_replies = document["components"]["schemas"], schemas_used(document, "responses")
+    shared = in_replies & schemas_used(document, "requestBody")
+    for name in sorted(shared):
+        copy = schemas[f"{name}Reply"] = deepcopy(schemas[name]) | {"title": f"{name}Reply"}
+        copy.pop("additionalProperties", None)
+    replies = [schemas[f"{name}Reply" if name in shared else name] for name in in_replies]
+    replies += [operation["responses"] for path in document["paths"].values() for operation in path.values()]
+    # Innermost first, so that each alternative is open before its union takes it in.
+    for node in reversed(list(_objects(replies))):
+        if node.get("$ref", "").rpartition("/")[2] in shared:
+            node["$ref"] += "Reply"
+        if "enum" in node:
+            # Generators name the enum's class after its title.
+            closed = {key: node[key] for key in ("type", "enum", "title") if key in node}
+            del node["enum"]
+            node["anyOf"] = [closed, {"type": node.pop("type")}]
+        elif "anyOf" in node:
+            node["anyOf"] = [inner for option in node["anyOf"] for inner in option.get("anyOf", [option])]
 
 
 def _amend(document: dict[str, Any]) -> None:
@@ -56,6 +97,7 @@ def _amend(document: dict[str, Any]) -> None:
             if path not in OPEN_PATHS:
                 # The empty alternative: a service on loopback without keys asks for none.
                 operation["security"] = [{"key": []}, {}]
+    _open_enums(document)
 
 
 def amend_openapi(app: FastAPI) -> None:

@@ -6,8 +6,16 @@ import subprocess
 
 import pytest
 
-from tests.support.contract import DOCUMENT, breaking_changes, current_document
+from app.api.openapi import schemas_used
+from tests.support.contract import (
+    DOCUMENT,
+    ONLY_FOR_NEWER_REQUESTS,
+    breaking_changes,
+    closed_values,
+    current_document,
+)
 from tests.support.data import PROJECT_ROOT
+from tests.support.release import recorded
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +39,22 @@ def test_no_committed_document_is_broken(document):
         commits = commits[: commits.index(added) + 1]
     for text in (DOCUMENT.read_text(), *(git("show", f"{commit}:./{path}") for commit in commits)):
         assert breaking_changes(json.loads(text), document) == []
+
+
+def test_the_release_s_document_is_not_broken(document):
+    assert breaking_changes(recorded("openapi"), document) == []
+
+
+@pytest.mark.parametrize(("part", "is_closed"), [("responses", False), ("requestBody", True)])
+def test_enums_are_open_in_replies_and_closed_in_requests(document, part, is_closed):
+    enums = {
+        f"{name}.{field}": schema
+        for name in schemas_used(document, part)
+        for field, schema in document["components"]["schemas"][name].get("properties", {}).items()
+        if '"enum":' in json.dumps(schema)
+    }
+    assert len(enums) > 20
+    assert [place for place, schema in enums.items() if bool(closed_values(schema)) != is_closed] == []
 
 
 def test_the_result_is_typed_by_kind(document):
@@ -87,3 +111,21 @@ def test_breaking_changes_are_found(document, path, value, found):
 )
 def test_additions_break_nothing(document, path, value):
     assert breaking_changes(document, changed(document, path, value)) == []
+
+
+@pytest.mark.parametrize("place", ["FitResult.method", "RankedModel.var_verdict", "JobSummary.status"])
+def test_a_new_value_may_not_reach_a_closed_enum(document, place, monkeypatch):
+    grown, (name, field) = copy.deepcopy(document), place.split(".")
+    grown["components"]["schemas"][name]["properties"][field]["anyOf"][0]["enum"].append("new")
+    assert breaking_changes(document, grown) == []
+    (change,) = breaking_changes(recorded("openapi"), grown)
+    assert change.startswith(f"{place}: ['new'] would reach a closed enum")
+    monkeypatch.setitem(ONLY_FOR_NEWER_REQUESTS, place, {"new", *ONLY_FOR_NEWER_REQUESTS.get(place, ())})
+    assert breaking_changes(recorded("openapi"), grown) == []
+
+
+def test_a_closed_enum_may_not_become_a_plain_string(document):
+    loosened = changed(document, "Series.properties.units", {"type": "string"})
+    assert breaking_changes(recorded("openapi"), loosened) == [
+        "Series.units: a closed enum may now hold any string"
+    ]

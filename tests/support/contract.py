@@ -6,11 +6,17 @@
 import json
 import sys
 
+from app.api.openapi import schemas_used
 from tests.support.data import PROJECT_ROOT
+from tests.support.release import recorded
 
 DOCUMENT = PROJECT_ROOT / "docs" / "openapi.json"
+ANY_STRING = {"type": "string"}
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
+# Values added to a reply's enum that was released closed, by "Schema.field". One belongs here only if no
+# request that a released client can make leads to it. Say beside each which newer request does.
+ONLY_FOR_NEWER_REQUESTS = {}
 
 
 def current_document():
@@ -23,14 +29,57 @@ def current_document():
 def breaking_changes(old, new):
     """Requests that were valid must stay so, and replies must keep all that they had.
 
-    New routes, optional inputs, reply fields and values of a reply's enumerations are allowed.
+    New routes, optional inputs, reply fields and values of a reply's open enums are allowed.
     """
-    return sorted(set(_Comparison(old, new).routes()))
+    return sorted({*_Comparison(old, new).routes(), *_overflowing_enums(old, new)})
+
+
+def echoed_schemas(document):
+    """A reply repeats these from a request, so they hold only what some client sent."""
+    return schemas_used(document, "responses") & schemas_used(document, "requestBody")
+
+
+def closed_values(schema):
+    """The strings that a field, or each of its items, is limited to. None if it may be any string."""
+    if inner := schema.get("items") or schema.get("additionalProperties"):
+        return closed_values(inner) if isinstance(inner, dict) else set()
+    if _options(schema) != [schema]:
+        parts = [closed_values(option) for option in _options(schema)]
+        return None if None in parts else set().union(*parts)
+    return None if schema.get("type") == "string" and not _values(schema) else set(_values(schema) or ())
+
+
+def _overflowing_enums(old, new):
+    """A client generated from a closed enum raises on any other value."""
+    before, after = old["components"]["schemas"], _without_openings(new["components"]["schemas"])
+    for name in schemas_used(old, "responses") - echoed_schemas(old):
+        for field, schema in before[name].get("properties", {}).items():
+            place, now = f"{name}.{field}", after.get(name, {}).get("properties", {}).get(field)
+            if now is None or not (known := closed_values(schema)):
+                continue
+            if (values := closed_values(now)) is None:
+                yield f"{place}: a closed enum may now hold any string"
+            elif added := values - known - set(ONLY_FOR_NEWER_REQUESTS.get(place, ())):
+                yield f"{place}: {sorted(added)} would reach a closed enum (see ONLY_FOR_NEWER_REQUESTS)"
+
+
+def _without_openings(node):
+    """A copy in which each open enum is its listed values alone."""
+    if isinstance(node, list):
+        return [_without_openings(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: _without_openings(value) for key, value in node.items()}
+    if any("enum" in option for option in node.get("anyOf", ())):
+        options = [option for option in node.pop("anyOf") if option != ANY_STRING]
+        node |= options[0] if len(options) == 1 else {"anyOf": options}
+    return node
 
 
 class _Comparison:
     def __init__(self, old, new):
-        self._old, self._new = old, new
+        self._old, self._new = _without_openings(old), _without_openings(new)
+        self._echoed = echoed_schemas(old)
         self._under_way = set()
 
     def routes(self):
@@ -67,7 +116,7 @@ class _Comparison:
 
     def _schema(self, old, new, place, is_input):
         # Generated clients name their classes after the schemas.
-        if "$ref" in old and "$ref" in new and old["$ref"] != new["$ref"]:
+        if "$ref" in old and "$ref" in new and new["$ref"] not in self._allowed_names(old["$ref"], is_input):
             return [f"{place}: the schema's name changed"]
         key = (old.get("$ref"), is_input)
         if key in self._under_way:
@@ -80,6 +129,11 @@ class _Comparison:
             )
         finally:
             self._under_way.discard(key)
+
+    def _allowed_names(self, reference, is_input):
+        """The first release had one schema for a request and its echo. Only the echo's enums are open."""
+        is_echo = not is_input and reference.rpartition("/")[2] in self._echoed
+        return (reference, f"{reference}Reply") if is_echo else (reference,)
 
     def _alternatives(self, old, new, place, is_input):
         if _options(old) == [old] and _options(new) == [new]:
@@ -161,6 +215,7 @@ def _values(schema):
 
 if __name__ == "__main__":
     document = current_document()
-    if DOCUMENT.exists() and (changes := breaking_changes(json.loads(DOCUMENT.read_text()), document)):
+    earlier = [recorded("openapi"), *([json.loads(DOCUMENT.read_text())] if DOCUMENT.exists() else [])]
+    if changes := [change for old in earlier for change in breaking_changes(old, document)]:
         sys.exit("These changes would break clients:\n" + "\n".join(changes))
     DOCUMENT.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n")
