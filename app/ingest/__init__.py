@@ -1,1 +1,1 @@
-"""Bytes to typed columns: containers, encodings, dialects, vendor layouts and calendars."""
+"""These packages turn the bytes of an upload into checked daily columns."""

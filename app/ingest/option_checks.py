@@ -1,4 +1,4 @@
-"""What can be known to be wrong in a file's options without reading the file."""
+"""These checks find what is wrong in a file's options without reading the file."""
 
 from app.errors import InputError
 from app.ingest.formats.text import known_encoding

@@ -1,4 +1,4 @@
-"""What a caller can say about a file. Every option overrides a guess."""
+"""A caller describes a file with these options, each of which overrides a guess."""
 
 import datetime
 import re

@@ -1,4 +1,4 @@
-"""The `splits` option, and what it does to returns."""
+"""Returns are adjusted for the splits that the `splits` option names or finds."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Which days a market trades, and how many of them make a year.
+"""A calendar says which days a market trades, and how many of them make a year.
 
 A calendar is an exchange code of exchange_calendars, `24/7`, `24/5`, or the spacing of data that is
 not daily (`weekly`, `monthly`, `quarterly`). None means weekdays.

@@ -1,4 +1,4 @@
-"""What a daily file's dates say about its market."""
+"""A daily file's dates show its market, its order and its gaps."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""When a market is open: each date's session in UTC."""
+"""A market's hours give each date's session in UTC."""
 
 import re
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Time zones, and moving times between a local clock and UTC."""
+"""These functions name time zones, and move times between a local clock and UTC."""
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo

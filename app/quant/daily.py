@@ -1,4 +1,4 @@
-"""The daily table that every model reads."""
+"""Every model reads this daily table."""
 
 from collections import UserDict
 from collections.abc import Callable, Mapping

@@ -1,1 +1,1 @@
-"""A series' daily table: its columns, the checks that it must pass, and how days are merged into it."""
+"""These modules build a series' daily table, check it, and merge days into it."""

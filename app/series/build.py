@@ -1,4 +1,4 @@
-"""From the columns that a user sent, as JSON or in a daily file, to a checked table."""
+"""The columns that a user sent, as JSON or in a daily file, become a checked table."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

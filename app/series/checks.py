@@ -1,4 +1,4 @@
-"""Checks on dates and on single columns. Each raises InputError, or gives warnings."""
+"""Each check on dates or on a single column raises InputError, or gives warnings."""
 
 from collections.abc import Callable, Mapping
 

@@ -1,4 +1,4 @@
-"""One version of a series."""
+"""`SeriesData` holds one version of a series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""Adding days to a series, and correcting days that it has."""
+"""A merge adds days to a series, and corrects days that it has."""
 
 from dataclasses import replace
 

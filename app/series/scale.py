@@ -1,4 +1,4 @@
-"""Checks that returns and measures are on scales that can belong together."""
+"""These checks ask whether returns and measures are on scales that can belong together."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Descriptive statistics of a series' columns."""
+"""These statistics describe a series' columns."""
 
 from dataclasses import dataclass
 

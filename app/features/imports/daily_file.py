@@ -1,4 +1,4 @@
-"""Making a series from a daily file."""
+"""A daily file is read and saved as a series, or only read in a dry run."""
 
 import time
 

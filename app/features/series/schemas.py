@@ -1,4 +1,4 @@
-"""Series as clients send and receive them."""
+"""Clients send and receive series in these forms."""
 
 from datetime import date, datetime
 from typing import Annotated, Any, Self
@@ -73,7 +73,8 @@ class DataObject(Request):
         default=None, fail_fast=True, description="Closing prices, in place of `returns`; gives log returns."
     )
     measures: dict[ColumnName, Annotated[list[Number | None], Field(fail_fast=True)]] = Field(
-        default={}, description="Realized variances by name, such as `rv`; `rq` and `medrq` are quarticities."
+        default={},
+        description="Realized variances by name, such as `rv`; `rq` and `medrq` are quarticities.",
     )
     risk_free: list[Number] | None = Field(
         default=None, fail_fast=True, description="Each day's risk-free return, in `units`, for `in-mean`."

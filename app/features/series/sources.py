@@ -1,4 +1,4 @@
-"""From the `series` or `data` of a request to the days that a model reads."""
+"""The `series` or `data` of a request gives the days that a model reads."""
 
 from dataclasses import dataclass
 from datetime import date

@@ -1,4 +1,4 @@
-"""The ticks job: measure a file's days and merge them into series."""
+"""The ticks job measures a file's days and merges them into series."""
 
 import re
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The result, tables and warnings of a ticks job."""
+"""These functions write the result, tables and warnings of a ticks job."""
 
 from dataclasses import dataclass
 

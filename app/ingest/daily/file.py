@@ -1,4 +1,4 @@
-"""From a file of daily prices, returns or realized measures to a checked series."""
+"""A file of daily prices, returns or realized measures becomes a checked series."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Returns and range estimators from daily prices."""
+"""Daily prices give returns and range estimators."""
 
 from collections.abc import Mapping
 from dataclasses import replace

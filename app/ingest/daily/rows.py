@@ -1,4 +1,4 @@
-"""Reads the rows of daily tables. They are few, so plain Python does, and the API needs no compiler."""
+"""A daily table has few rows, so plain Python reads them, and the API needs no compiler."""
 
 import re
 from array import array

@@ -1,4 +1,4 @@
-"""Unwraps an upload into its tables, each as a stream of delimited text. Content decides, not names."""
+"""An upload is unwrapped into tables, each a stream of delimited text. Content decides, not names."""
 
 import bz2
 import io

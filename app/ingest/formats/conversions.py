@@ -1,4 +1,4 @@
-"""Parquet and JSON Lines rewritten as CSV, so that one reader serves every container."""
+"""Parquet and JSON Lines are rewritten as CSV, so that one reader serves every container."""
 
 import csv
 import io

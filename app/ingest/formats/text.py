@@ -1,4 +1,4 @@
-"""From a member's bytes to blocks of whole lines, in which digits and separators are ASCII."""
+"""A member's bytes become blocks of whole lines, in which digits and separators are ASCII."""
 
 import codecs
 import re

@@ -1,4 +1,4 @@
-"""An xlsx worksheet rewritten as CSV."""
+"""An xlsx worksheet is rewritten as CSV."""
 
 import re
 import zipfile

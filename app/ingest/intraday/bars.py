@@ -1,4 +1,4 @@
-"""How long a file's bars are, and which moment of a bar its stamp marks."""
+"""These functions find how long a file's bars are, and which moment of a bar its stamp marks."""
 
 from dataclasses import dataclass
 from typing import Literal

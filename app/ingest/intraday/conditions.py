@@ -1,4 +1,4 @@
-"""What the codes beside a trade mean."""
+"""The codes beside a trade say whether it is regular, and whether it was corrected."""
 
 import re
 from collections.abc import Callable

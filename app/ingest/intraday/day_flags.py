@@ -1,4 +1,4 @@
-"""What can be amiss with a day that is stored all the same."""
+"""A flag says what is amiss with a day that is stored all the same."""
 
 from enum import IntFlag
 

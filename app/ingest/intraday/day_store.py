@@ -1,4 +1,4 @@
-"""Rows gathered by symbol and date, in memory while they are few and in a temporary file after that.
+"""Rows are kept by symbol and date, in memory while they are few and in a temporary file after that.
 
 A file may hold its rows in any order, and which exchange is the busiest is known only at its end, so no
 day can be measured until all of it is read.

@@ -1,4 +1,4 @@
-"""From a file of trades, quotes or bars to each symbol's measured days."""
+"""A file of trades, quotes or bars becomes each symbol's measured days."""
 
 from collections.abc import Iterator
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""Which market a file's rows are from, and whether its rows bear that out."""
+"""A file's market is guessed, and then checked against its rows."""
 
 from dataclasses import dataclass
 

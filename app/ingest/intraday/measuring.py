@@ -1,4 +1,4 @@
-"""Cleans and measures the gathered days."""
+"""Each session's rows are cleaned and measured."""
 
 from collections import Counter
 from collections.abc import Callable

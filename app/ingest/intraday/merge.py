@@ -1,4 +1,4 @@
-"""Merges measured days into a series, and links each day's return to the close before it."""
+"""Measured days are merged into a series, and each day's return is linked to the close before it."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""Reads the blocks of an intraday table into typed rows, or names the first line that is wrong."""
+"""The row reader turns the blocks of an intraday table into typed rows, or names the first wrong line."""
 
 import re
 from collections import Counter

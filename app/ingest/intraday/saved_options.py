@@ -1,4 +1,4 @@
-"""The options that a series keeps, so that each day's file is read like those before it."""
+"""A series saves its options, so that each day's file is read like those before it."""
 
 from collections.abc import Mapping
 from typing import Any

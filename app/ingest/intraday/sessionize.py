@@ -1,4 +1,4 @@
-"""One pass over an intraday file, which sorts its rows into the sessions of an assumed market."""
+"""One pass over an intraday file sorts its rows into the sessions of an assumed market."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable

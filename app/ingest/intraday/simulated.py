@@ -1,4 +1,4 @@
-"""Simulated trades as a file that the service can read."""
+"""Simulated trades are written as a file that the service can read."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

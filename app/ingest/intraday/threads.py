@@ -1,4 +1,4 @@
-"""Spreading compiled work over a second core."""
+"""A thread spreads compiled work over a second core."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

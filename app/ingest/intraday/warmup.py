@@ -1,4 +1,4 @@
-"""Compiles or loads the tick kernels and the New York calendar before the first upload needs them."""
+"""The tick kernels and the New York calendar are loaded before the first upload needs them."""
 
 import io
 

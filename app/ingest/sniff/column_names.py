@@ -1,4 +1,4 @@
-"""What columns are called. Names are compared without case, accents, punctuation or bracketed units."""
+"""A column's name suggests its role, whatever its case, accents, punctuation or bracketed units."""
 
 import re
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Gives each column its role: by the caller's options, the vendor, its name, and last its values."""
+"""Each column gets its role from the caller's options, the vendor, its name, and last its values."""
 
 import re
 from dataclasses import dataclass

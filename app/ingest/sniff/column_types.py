@@ -1,4 +1,4 @@
-"""What a column holds, judged by its values alone: for files with no header, or with unknown names."""
+"""A column's values show what it holds, in a file with no header or with unknown names."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""How a file was read, as the caller is told it."""
+"""A reading tells the caller how a file was read."""
 
 from collections import Counter
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""An upload as a sequence of tables whose columns have roles."""
+"""A source gives an upload as a sequence of tables whose columns have roles."""
 
 from collections.abc import Iterator
 from typing import IO

@@ -1,4 +1,4 @@
-"""Finds the table in a text file: its separator, its column names and where its rows begin."""
+"""These functions find a text file's table: its separator, its column names and where its rows begin."""
 
 import csv
 import re

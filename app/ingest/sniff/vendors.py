@@ -1,4 +1,4 @@
-"""Facts that a vendor's file does not state. Everything else is found by general rules."""
+"""A vendor supplies the facts that its files do not state. General rules find everything else."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What is said of a cell that cannot be read. Each gives a code, and a sentence to follow `Line 7`."""
+"""Each function explains an unreadable cell with a code, and a sentence to follow `Line 7`."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Lengths of time as options give them."""
+"""These functions read and write lengths of time as options give them."""
 
 import re
 

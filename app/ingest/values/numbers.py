@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""These functions read numbers as people and spreadsheets write them."""
 
 import math
 import re

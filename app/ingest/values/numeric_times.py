@@ -1,4 +1,4 @@
-"""Times written as numbers: epochs, spreadsheet serials, counts from midnight and packed digits."""
+"""A time may be a number: an epoch, a spreadsheet serial, a count from midnight or packed digits."""
 
 import re
 import time

@@ -1,4 +1,4 @@
-"""Dates and times as text. A stamp is a date, a clock and a zone, any of which may be absent."""
+"""A time stamp in text is a date, a clock and a zone, any of which may be absent."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""What stands in for the variance that nobody observes."""
+"""A proxy stands in for the variance that nobody observes."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Which models `auto` combines on a series."""
+"""A series' columns decide which models `auto` combines."""
 
 from dataclasses import replace
 

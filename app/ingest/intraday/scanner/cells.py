@@ -1,4 +1,4 @@
-"""A block of lines cut into cells, and its columns as arrays."""
+"""A block of lines is cut into cells, whose columns are read as arrays."""
 
 from dataclasses import dataclass
 from itertools import compress
