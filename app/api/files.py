@@ -10,6 +10,7 @@ from app.api.routing import CurrentWorkspace, SeriesName, make_router
 from app.api.series import describe_update
 from app.api.submitting import Submit, job_route
 from app.api.uploads import FILE_BODY, receive_file
+from app.features import work
 from app.features.imports.daily_file import save_daily_file
 from app.features.imports.schemas import DailyFileRequest, SeriesFromFile
 from app.features.ticks.schemas import TicksRequest
@@ -18,9 +19,6 @@ from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob
 
 router = make_router("files")
-
-# Of a compressed file, which is the slower kind. It only chooses the queue.
-BYTES_A_SECOND = 20 * 2**20
 
 
 class TicksQuery(TicksRequest):
@@ -57,6 +55,6 @@ async def upload_ticks(
     async with receive_file(request, workspace) as file:
 
         def prepare(_: Workspace, options: TicksRequest) -> NewJob:
-            return NewJob(options, seconds=file.size / BYTES_A_SECOND)
+            return NewJob(options, seconds=work.tick_file_seconds(file.size))
 
         return await submit("ticks", options, prepare, query.wait, upload=file)

@@ -22,7 +22,6 @@ from app.jobs.submit import NewJob
 from app.quant.daily import DailySeries
 from app.quant.evaluation.losses import RISK_LOSSES, VARIANCE_LOSSES
 from app.quant.models.catalogue import MIN_DAYS, check_series, model_of, parameters_of
-from app.quant.models.model import Recursive
 from app.quant.models.sets import model_set
 from app.quant.models.spec import Spec
 
@@ -82,7 +81,7 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
 def _check_losses(
     losses: Sequence[str], series: DailySeries, specs: Sequence[Spec], levels: Sequence[float]
 ) -> None:
-    with_likelihood = [model for model in map(model_of, specs) if isinstance(model, Recursive)]
+    with_likelihood = [model for model in map(model_of, specs) if model.has_likelihood]
     has_density = {
         "log-score": bool(with_likelihood),
         "joint-log-score": any(model.observed_quantity() for model in with_likelihood),

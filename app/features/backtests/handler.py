@@ -18,11 +18,10 @@ from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
 from app.quant.daily import Floats
-from app.quant.evaluation.panel import Panel
+from app.quant.diagnostics import fit_warnings
 from app.quant.evaluation.scores import score_panels
 from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
 from app.quant.models.catalogue import model_of
-from app.quant.models.model import Recursive
 from app.series.data import float_array, float_values
 
 _PARAMETERS: dict[str, ColumnType] = {
@@ -34,9 +33,6 @@ _PARAMETERS: dict[str, ColumnType] = {
 }
 # A part hands on a row for each origin: these, then the variances, the VaRs and the shortfalls.
 _SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
-# Standardised returns with a variance above this mean that the forecasts are plainly too low.
-_TOO_LOW = 1.25
-_RUNAWAY = 5
 
 
 def _window(request: BacktestRequest) -> Window:
@@ -144,23 +140,21 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         **score_tables(scores, request.mcs.confidence, series.dates),
         "parameters": pa.concat_tables(output["parameters"] for output in outputs),
     }
-    return Outcome(
-        result,
-        tables,
-        [
-            *_fallback_warnings(models, origins),
-            *_level_warnings(models, one_day),
-            *_runaway_warnings(list(one_day.labels), variances, float(np.nanmean(proxy.values))),
-            *scores.warnings,
-        ],
-    )
+    warnings: list[str] = []
+    for m in models:
+        warnings += fit_warnings.of_failed_windows(
+            m.label, m.failed_windows, m.refits, m.fallback_days, origins
+        )
+    specs = [model.to_spec() for model in request.models]
+    warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
+    warnings += fit_warnings.of_runaways(one_day.labels, variances, float(np.nanmean(proxy.values)))
+    return Outcome(result, tables, warnings + scores.warnings)
 
 
 def _describe_models(request: BacktestRequest, singles: dict[str, Floats]) -> list[BacktestedModel]:
     described = []
     for index, asked in enumerate(request.models):
         spec = asked.to_spec()
-        model = model_of(spec)
         described.append(
             BacktestedModel(
                 label=str(asked.label),
@@ -169,45 +163,7 @@ def _describe_models(request: BacktestRequest, singles: dict[str, Floats]) -> li
                 failed_windows=int(singles["failed"][index].sum()),
                 fallback_days=int(singles["fallback"][index].sum()),
                 floored_days=int(singles["floored"][index].sum()),
-                measurement=model.observed_quantity() if isinstance(model, Recursive) else None,
+                measurement=model_of(spec).observed_quantity(),
             )
         )
     return described
-
-
-def _fallback_warnings(models: list[BacktestedModel], origins: int) -> list[str]:
-    return [
-        f"{model.label}: {model.failed_windows} of {model.refits} windows failed, and {model.fallback_days} "
-        f"of {origins} origins use the last good parameters or a stand-in. `forecasts` flags them as "
-        "`fallback`."
-        for model in models
-        if model.fallback_days
-    ]
-
-
-def _runaway_warnings(labels: list[str], variances: Floats, usual: float) -> list[str]:
-    """`variances` is by horizon, model and origin, with one day ahead first."""
-    counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
-    return [
-        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times both the "
-        "next day's and the series' usual variance, because an extreme day or a persistence near 1 "
-        "dominates it."
-        for label, count in zip(labels, counts.tolist(), strict=True)
-        if count
-    ]
-
-
-def _level_warnings(models: list[BacktestedModel], one_day: Panel) -> list[str]:
-    too_low = (one_day.returns**2 / one_day.variance).mean(axis=1) > _TOO_LOW
-    labels = [
-        model.label
-        for model, low in zip(models, too_low, strict=True)
-        if low and model.model.intercept is False
-    ]
-    if not labels:
-        return []
-    return [
-        "These models forecast the level of their measure, which is well below the variance of the "
-        f"returns, so they lose on that alone and their VaR is too small: {', '.join(labels)}. Give them "
-        "`intercept: true`."
-    ]

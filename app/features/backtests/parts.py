@@ -10,16 +10,14 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from app.features import work
 from app.features.backtests.schemas import EstimationWindow
-from app.quant.models.catalogue import model_of, parameters_of
-from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
 
 REFITS_PER_STRETCH = 250
 # A part costs a few milliseconds to hand out, and is the work that a restart can lose.
 _SHORTEST_PART, _USUAL_PART, _LONGEST_PART = 0.03, 0.25, 5.0
 _ENOUGH_PARTS = 64
-_SLOWER = {"auto": 25, "novas-simple": 8, "novas-exp": 8}
 
 
 class Stretch(NamedTuple):
@@ -33,15 +31,10 @@ def count_refits(window: EstimationWindow, origins: range) -> int:
 
 
 def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, horizon: int) -> float:
-    """Roughly, on one core."""
-    refits = count_refits(window, origins)
     days = (
         (origins.start + origins.stop) / 2 if window.kind == "expanding" else (window.size or origins.start)
     )
-    per_refit = 1e-4 + 1e-8 * days * max(len(parameters_of(spec)), 4)
-    weight = 70 if spec.options.news == "threshold" else _SLOWER.get(spec.name, 1)
-    per_step = 1e-3 if model_of(spec).forecast_method is ForecastMethod.RESAMPLED else 2e-6
-    return weight * refits * per_refit + len(origins) * (2e-6 + (horizon - 1) * per_step)
+    return work.rolling_seconds(spec, days, count_refits(window, origins), len(origins), horizon)
 
 
 def plan_parts(

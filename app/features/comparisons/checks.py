@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from app.features import work
 from app.features.comparisons.fit_checks import comparable_fits
 from app.features.comparisons.inputs import (
     FinishedBacktest,
@@ -32,7 +33,7 @@ def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJ
     check_limits(workspace.settings, models=len(own or request.fits or ()))
     if request.fits is not None:
         comparable_fits(workspace, request.fits)
-        return NewJob(request, seconds=1e-4 * len(request.fits) ** 2)
+        return NewJob(request, seconds=work.fit_comparison_seconds(len(request.fits)))
     backtest = None if request.backtest is None else finished_backtest(workspace, request.backtest)
     if backtest is not None:
         request = request.model_copy(update=_carried_over(request, backtest))

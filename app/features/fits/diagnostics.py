@@ -8,13 +8,8 @@ import pyarrow as pa
 from app.features.fits.schemas import Diagnostics
 from app.quant.daily import Floats
 from app.quant.diagnostics import residuals
-from app.quant.diagnostics.dynamics import news_impact
-from app.quant.distributions import Normal
 from app.quant.forecasting.forecaster import Forecaster
-from app.quant.forecasting.recursive import RecursiveForecaster
 from app.series.data import date_array, float_array, integer_array
-
-_MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
 
 
 def _table(columns: dict[str, Floats], **labels: pa.Array) -> pa.Table:
@@ -43,19 +38,13 @@ def check_fit(fitted: Forecaster) -> tuple[Diagnostics | None, dict[str, pa.Tabl
     diagnostics, tables = None, {}
     if series.returns is not None:
         z, e = fitted.standardised(), series.returns - fitted.mean[:-1]
-        columns = {"return": series.returns, **columns, "residual": e, "z": z}
-        distribution = fitted.distribution if isinstance(fitted, RecursiveForecaster) else Normal()
-        if isinstance(fitted, RecursiveForecaster):
-            outputs = fitted.sample.program.filter_outputs
-            columns["pit"] = distribution.cdf(z)
-            columns |= {name: fitted.filtered.in_window(name) for name in _MODEL_COLUMNS if name in outputs}
-            tables["news_impact"] = _table(
-                dict(zip(("z", "return", "variance"), news_impact(fitted), strict=True))
-            )
+        columns = {"return": series.returns, **columns, "residual": e, "z": z, **fitted.filtered_columns()}
+        if curve := fitted.news_impact():
+            tables["news_impact"] = _table(curve)
         diagnostics = _diagnostics(z[fitted.burn_in :], e[fitted.burn_in :], columns.get("pit"))
         levels, observed = residuals.qq_points(z[fitted.burn_in :])
         tables["qq"] = _table(
-            {"probability": levels, "theoretical": distribution.quantile(levels), "sample": observed}
+            {"probability": levels, "theoretical": fitted.distribution.quantile(levels), "sample": observed}
         )
     if series.dates is None:
         filtered = _table(columns, row=integer_array(np.arange(1, len(series) + 1)))

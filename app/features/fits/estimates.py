@@ -18,18 +18,13 @@ from app.quant.daily import Checkpoint, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.diagnostics.boundary import real_time_test
 from app.quant.estimation.bayes import Sampling, sample_posterior
-from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mcmc_diagnostics import effective_sample_size, split_r_hat
-from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
-from app.quant.forecasting.least_squares import HarForecaster
 from app.quant.forecasting.predictive import PredictiveForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.catalogue import held_parameters, model_of
+from app.quant.models.catalogue import held_parameters
 from app.quant.models.day import LOG_SCALE
 from app.series.data import float_array, integer_array
-
-_MIXED, _ENOUGH_DRAWS = 1.05, 200
 
 
 @dataclass(frozen=True)
@@ -59,37 +54,35 @@ def _parameter_fields(fitted: Forecaster, covariance: Floats, **columns: Any) ->
     }
 
 
-def _likelihood_fields(fitted: RecursiveForecaster) -> dict[str, Any]:
-    loglik, k = fitted.optimum.loglik, len(fitted.filtered.space.estimated)
+def _likelihood_fields(fitted: Forecaster) -> dict[str, Any]:
+    if (logliks := fitted.logliks()) is None:
+        return {}
+    (loglik, of_returns), k = logliks, len(fitted.parameters) - len(held_parameters(fitted.spec))
     boundary = real_time_test(fitted)
     return {
         "loglik": loglik,
-        "loglik_returns": float(fitted.filtered.in_window("returns_term").sum()),
+        "loglik_returns": of_returns,
         "aic": 2 * k - 2 * loglik,
         "bic": k * math.log(fitted.window) - 2 * loglik,
-        "measurement": model_of(fitted.spec).observed_quantity(),
+        "measurement": fitted.model.observed_quantity(),
         "real_time_test": boundary and asdict(boundary),
     }
 
 
 def point_estimates(fitted: Forecaster) -> Estimates:
     warnings: list[str] = []
-    if isinstance(fitted, RecursiveForecaster):
-        errors = covariance(fitted.sample, fitted.optimum)
+    if (errors := fitted.likelihood_covariances()) is None:
+        fields = _parameter_fields(fitted, fitted.covariance())
+    else:
         others = {
             "se_hessian": np.sqrt(errors.hessian.diagonal()),
             "se_opg": np.sqrt(errors.outer_product.diagonal()),
         }
         fields = _parameter_fields(fitted, errors.sandwich, at_bound=errors.at_bound, **others)
-        fields |= _likelihood_fields(fitted) | {"method": "mle"}
-        warnings += fit_warnings.of_estimates(fitted, errors)
-    elif isinstance(fitted, HarForecaster):
-        fields = _parameter_fields(fitted, fitted.covariance())
-        fields |= {"method": "least-squares", "r_squared": fitted.r_squared()}
-    else:
-        fields = _parameter_fields(fitted, np.full((len(fitted.parameters),) * 2, np.nan))
-        fields["method"] = "combination" if isinstance(fitted, CombinedForecaster) else "kurtosis-matching"
-    return Estimates(fields | {"converged": fitted.converged}, fitted, fitted, warnings)
+        warnings += fit_warnings.of_maximum(fitted, errors)
+    fields |= _likelihood_fields(fitted) | {"r_squared": fitted.r_squared()}
+    fields |= {"method": fitted.estimation_method, "converged": fitted.converged}
+    return Estimates(fields, fitted, fitted, warnings)
 
 
 def _summarise(chains: Floats, level: float) -> PosteriorParameter:
@@ -128,7 +121,7 @@ def bayesian_estimates(
     r_hat = max(summary.r_hat or math.inf for summary in summaries.values())
     ess = min(summary.ess for summary in summaries.values())
     fields = _parameter_fields(at_mean, covariance) | _likelihood_fields(mode)
-    fields |= {"method": "bayes", "converged": r_hat < _MIXED}
+    fields |= {"method": "bayes", "converged": r_hat < fit_warnings.MIXED}
     fields["posterior"] = PosteriorSummary(
         chains=settings.chains,
         draws=settings.draws,
@@ -136,12 +129,7 @@ def bayesian_estimates(
         acceptance_rate=posterior.acceptance_rate,
         parameters=summaries,
     )
-    warnings = []
-    if r_hat >= _MIXED or ess < _ENOUGH_DRAWS:
-        warnings.append(
-            f"The chains mixed slowly (largest R-hat {r_hat:.3f}, smallest effective sample size {ess:.0f}). "
-            "Raise `bayes.draws` and `bayes.burn_in`, or give priors for what the data leave open."
-        )
+    warnings = list(fit_warnings.of_chains(r_hat, ess))
     chain, draw = np.indices((settings.chains, settings.draws)).reshape(2, -1) + 1
     columns = {name: float_array(chains.ravel()) for name, chains in draws.items()}
     table = pa.table({"chain": integer_array(chain), "draw": integer_array(draw), **columns})

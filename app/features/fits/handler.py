@@ -35,13 +35,14 @@ def fit(
 ) -> Outcome:
     spec = request.model.to_spec()
     check_series(spec, series)
-    fitted = estimate(spec, series, len(series))
-    checkpoint(0.0)
-    if request.bayes is not None:
-        assert isinstance(fitted, RecursiveForecaster)
-        estimates = bayesian_estimates(fitted, request.bayes, request.seed, checkpoint)
-    else:
+    if request.bayes is None:
+        fitted = estimate(spec, series, len(series))
+        checkpoint(0.0)
         estimates = point_estimates(fitted)
+    else:
+        mode = RecursiveForecaster.fit(spec, series, len(series))
+        checkpoint(0.0)
+        estimates = bayesian_estimates(mode, request.bayes, request.seed, checkpoint)
     forecast = forecast_of(estimates.forecaster, request.horizon, request.var_levels, request.seed, calendar)
     described = estimates.described
     motion = dynamics(described)

@@ -10,7 +10,6 @@ from app.features.series.schemas import SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.daily import Units
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
-from app.quant.models.model import Recursive
 from app.schemas import Reply, Request
 
 VarLevel = Annotated[float, Field(ge=1e-4, lt=0.5, description="A tail probability: 0.01 gives the 99% VaR.")]
@@ -60,7 +59,7 @@ class FitRequest(SeriesRequest):
                 raise ValueError("`bayes` is used only with `method: bayes`")
             return self
         spec = self.model.to_spec()
-        if not isinstance(model_of(spec), Recursive):
+        if not model_of(spec).has_likelihood:
             raise ValueError(f"{spec.name} has no likelihood, so it cannot take `method: bayes`")
         self.bayes = self.bayes or BayesSettings()
         free = [

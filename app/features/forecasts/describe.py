@@ -10,7 +10,6 @@ from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.diagnostics.dynamics import dynamics
-from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster, tail_risk
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
@@ -48,7 +47,7 @@ def forecast_of(
     calendar: str | None,
     fallback: bool = False,
 ) -> Forecast:
-    """From the last day of the forecaster's series."""
+    """The forecast starts from the last day of the forecaster's series."""
     series = forecaster.series
     variances = forecaster.ahead(np.array([len(series) - 1]), range(1, horizon + 1), seed)[0]
     _require_finite(np.log([variances, np.cumsum(variances) * series.periods_per_year]), forecaster)
@@ -56,15 +55,7 @@ def forecast_of(
         step_dates(series, calendar, horizon), variances.tolist(), np.cumsum(variances).tolist(), strict=True
     )
     has_returns = series.returns is not None
-    members = None
-    if isinstance(forecaster, CombinedForecaster):
-        today = zip(
-            forecaster.parameters,
-            forecaster.daily_weights[:, -1],
-            forecaster.member_variances[:, -1],
-            strict=True,
-        )
-        members = [Member(model=label, weight=weight, variance=variance) for label, weight, variance in today]
+    members = [Member(model=m, weight=w, variance=h) for m, w, h in forecaster.next_day_members]
     return Forecast(
         origin=None if series.dates is None else series.dates[-1].item(),
         method=forecaster.method,
@@ -83,7 +74,7 @@ def forecast_of(
         risk=_risks(forecaster, variances, np.array(var_levels), seed) if has_returns and var_levels else [],
         floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
         fallback=fallback,
-        members=members,
+        members=members or None,
     )
 
 
@@ -109,5 +100,5 @@ def forecast_at_end(
         forecast = forecast_of(refit.forecaster, horizon, var_levels, seed, calendar, refit.fallback)
         warnings = warnings_of(refit.forecaster, dynamics(refit.forecaster).persistence, forecast)
     if refit.fallback:
-        warnings.insert(0, "The latest refit did not converge, so this uses the last usable parameters.")
+        warnings.insert(0, fit_warnings.FAILED_REFIT)
     return forecast, warnings

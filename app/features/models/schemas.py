@@ -8,7 +8,6 @@ from pydantic import ConfigDict, Field, model_validator
 from app.quant.daily import DailySeries
 from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.catalogue import CATALOGUE, missing_columns, model_of, parameters_of
-from app.quant.models.model import Recursive
 from app.quant.models.spec import MAX_LAGS, Mean, Options, Spec
 from app.schemas import Reply, Request
 
@@ -32,7 +31,7 @@ class ModelSpec(Request):
 
     name: ModelName
     distribution: DistributionName | None = Field(
-        None, description="The law of the shocks; `normal` by default."
+        None, description="The distribution of the shocks; `normal` by default."
     )
     mean: Mean | None = Field(None, description="`constant` by default.")
     p: int | None = Field(
@@ -42,7 +41,9 @@ class ModelSpec(Request):
     measure: ColumnName | None = Field(None, description="The realized measure's column; `rv` by default.")
     jump_measure: ColumnName | None = Field(None, description="A jump-robust measure, such as `medrv`.")
     quarticity: Literal["rq", "medrq"] | None = None
-    noise: Literal["normal", "t"] | None = Field(None, description="The law of the measurement noise.")
+    noise: Literal["normal", "t"] | None = Field(
+        None, description="The distribution of the measurement noise."
+    )
     leverage: bool | None = Field(None, description="False drops τ(z) from the measurement equation.")
     intercept: bool | None = Field(None, description="Adds `xi`, so that h is the variance of returns.")
     news: Literal["indicator", "logistic", "threshold"] | None = None
@@ -142,7 +143,7 @@ class ModelInfo(Reply):
             options={option: getattr(spec.options, option) for option in model.accepts},
             distributions=list(model.distributions),
             means=list(model.means),
-            has_likelihood=isinstance(model, Recursive),
+            has_likelihood=model.has_likelihood,
             forecast_method=model.forecast_method.value,
         )
 

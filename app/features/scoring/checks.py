@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from app.errors import InputError
+from app.features import work
 from app.features.scoring.schemas import MAX_LABEL_LENGTH, ScoringOptions
 from app.jobs.limits import check_limits
 from app.quant.daily import DailySeries, Floats
@@ -62,4 +63,4 @@ def check_scoring_size(
     rows = models * (days * (len(horizons) + levels) + matrices * models // 2)
     check_limits(settings, models=models, horizon=max(horizons), draws=draws)
     check_limits(settings, scored_values=max(rows, draws * models))
-    return 1e-6 * rows + 1e-9 * draws * models * (matrices * (days / 10 + models) + levels * days / 10)
+    return work.scoring_seconds(rows, draws, models, matrices, days, levels)

@@ -20,6 +20,7 @@ from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction
 from app.markets.calendars import canonical_name, next_trading_days
 from app.quant.daily import Floats, units_factor
+from app.quant.diagnostics import fit_warnings
 from app.quant.models.catalogue import check_series
 from app.quant.simulation.paths import Simulator
 from app.quant.simulation.recovery import Recovery, recover
@@ -70,15 +71,6 @@ def _paths(context: JobContext, request: SimulationRequest, simulator: Simulator
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
-def _warnings(simulator: Simulator) -> list[str]:
-    if not simulator.floored_days:
-        return []
-    return [
-        f"On {simulator.floored_days:,} simulated days the variance was raised to a floor, because these "
-        "parameters can make it negative. Those days do not follow the model exactly."
-    ]
-
-
 @np.errstate(all="ignore")
 def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
     simulator = _simulator(context, request)
@@ -100,14 +92,14 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
             context.checkpoint,
         )
         result.recovery, table = _study(recovery, request.replications)
-        return Outcome(result, {"estimates": table}, _warnings(simulator))
+        return Outcome(result, {"estimates": table}, fit_warnings.of_simulation(simulator.floored_days))
 
     columns = _paths(context, request, simulator)
     path, day = np.indices((request.paths, request.days)).reshape(2, -1) + 1
     values = {name: float_array(column) for name, column in columns.items()}
     tables = {"paths": pa.table({"path": integer_array(path), "day": integer_array(day), **values})}
     if request.save_as is None:
-        return Outcome(result, tables, _warnings(simulator))
+        return Outcome(result, tables, fit_warnings.of_simulation(simulator.floored_days))
 
     calendar = request.calendar and canonical_name(request.calendar)
     dates = next_trading_days(calendar, (request.first_date or FIRST_DAY) - timedelta(1), request.days)
@@ -121,6 +113,6 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
         result.saved_version = update_series(
             transaction, context.workspace, name, lambda _: data
         ).stored.version
-        return Outcome(result, tables, _warnings(simulator) + warnings)
+        return Outcome(result, tables, fit_warnings.of_simulation(simulator.floored_days) + warnings)
 
     return finish

@@ -11,7 +11,6 @@ from app.features.series.schemas import IsoDate, Name, SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.daily import Units
 from app.quant.models.catalogue import MIN_DAYS, held_parameters, model_of, parameters_of
-from app.quant.models.model import Recursive
 from app.schemas import Reply, Request
 
 MOST_TICKS_IN_A_TABLE = 2_000_000
@@ -44,7 +43,7 @@ class SimulationRequest(SeriesRequest):
     """`model` gives daily paths, and with `replications` a recovery study; `ticks` gives trades.
 
     With `series` or `data`, parameters that are not given are estimated there, paths continue from its last
-    day, and inputs for which the model has no law are resampled from it.
+    day, and inputs for which the model has no distribution are resampled from it.
     """
 
     model_config = ConfigDict(
@@ -96,7 +95,9 @@ class SimulationRequest(SeriesRequest):
         if self.burn_in is not None:
             return self.burn_in
         # An integrated variance has no level to settle at.
-        return 0 if self.model is None or self.has_source or self.model.name == "ewma" else 1000
+        return (
+            0 if self.model is None or self.has_source or model_of(self.model.to_spec()).integrated else 1000
+        )
 
     @property
     def expected_ticks(self) -> int:
@@ -137,7 +138,7 @@ class SimulationRequest(SeriesRequest):
     def _check_model(self, given: ModelSpec) -> None:
         spec = given.to_spec()
         model = model_of(spec)
-        if not isinstance(model, Recursive):
+        if not model.has_likelihood:
             raise ValueError(f"{spec.name} does not say how its data arise; choose a model with a likelihood")
         if self.has_source:
             self._refuse("with a series, which sets it", "units", "initial_variance")

@@ -1,1 +1,1 @@
-"""What a practitioner asks of a fitted model: tests of its residuals, its dynamics, and cautions."""
+"""What a practitioner asks of a fitted model: tests of its residuals, its dynamics, and warnings."""

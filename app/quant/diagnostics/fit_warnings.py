@@ -1,59 +1,80 @@
-"""Warnings about a fit, each with what to do about it."""
+"""Every warning about a fit or its forecasts is worded here, with what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from app.quant.daily import Floats
 from app.quant.diagnostics.dynamics import plausible_ceiling
+from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.covariance import Covariances
-from app.quant.forecasting.auto import CombinedForecaster
 from app.quant.forecasting.forecaster import Forecaster
-from app.quant.forecasting.least_squares import HarForecaster
-from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
+from app.quant.models.model import ForecastMethod
+from app.quant.models.spec import Spec
 
 _SHORT_SERIES = 250
 _NEARLY_INTEGRATED = 0.995
 _EXTREME_SHOCK = 10
+# Chains have mixed below this R-hat, and say enough from this effective sample size.
+MIXED, _ENOUGH_DRAWS = 1.05, 200
+# Standardised returns with a variance above this mean that the forecasts are plainly too low.
+_TOO_LOW = 1.25
+_RUNAWAY = 5
+
+FAILED_REFIT = "The latest refit did not converge, so this uses the last usable parameters."
 
 
-def of_estimates(fitted: RecursiveForecaster, uncertainty: Covariances) -> Iterator[str]:
-    space = fitted.filtered.space
+def of_maximum(fitted: Forecaster, covariances: Covariances) -> Iterator[str]:
+    names, space = list(fitted.parameters), coordinates_of(fitted.spec)
     if not fitted.converged:
         yield (
             "The optimiser did not converge: the first-order conditions do not hold at these parameters. "
             "Try a simpler model or more days before relying on the forecast."
         )
-    for index in np.flatnonzero(uncertainty.at_bound):
-        name = space.names[index]
+    for index in np.flatnonzero(covariances.at_bound):
+        name = names[index]
         yield (
             f"{name} is on its bound ({fitted.parameters[name]:.6g}). It has no standard error, "
             "and the others' "
             "are computed with it held there."
         )
-    for constraint in uncertainty.binding_constraints:
+    for constraint in covariances.binding_constraints:
         yield (
             f"The estimate is on the boundary of the constraint: {constraint}. Standard errors hold it there."
         )
-    unknown = np.isnan(uncertainty.sandwich.diagonal()) & ~uncertainty.at_bound
-    if names := [space.names[index] for index in space.free if unknown[index]]:
+    unknown = np.isnan(covariances.sandwich.diagonal()) & ~covariances.at_bound
+    searched = {space.names[index] for index in space.free}
+    if unidentified := [
+        name for name, lacks in zip(names, unknown, strict=True) if lacks and name in searched
+    ]:
         yield (
-            f"The data do not identify {', '.join(names)} well enough for a standard error. "
+            f"The data do not identify {', '.join(unidentified)} well enough for a standard error. "
             "Try a simpler model."
+        )
+
+
+def of_chains(r_hat: float, ess: float) -> Iterator[str]:
+    if r_hat >= MIXED or ess < _ENOUGH_DRAWS:
+        yield (
+            f"The chains mixed slowly (largest R-hat {r_hat:.3f}, smallest effective sample size {ess:.0f}). "
+            "Raise `bayes.draws` and `bayes.burn_in`, or give priors for what the data leave open."
         )
 
 
 def of_forecaster(
     fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
 ) -> list[str]:
-    """All that does not need standard errors."""
-    notes = fitted.notes if isinstance(fitted, CombinedForecaster) else []
+    """These warnings need no standard errors."""
     return [
-        *notes,
+        *fitted.notes,
         *_of_residuals(fitted),
         *_of_forecast(fitted, persistence, variances, forecast_is_floored),
     ]
+
+
+def _lacks_intercept(spec: Spec) -> bool:
+    return "intercept" in model_of(spec).accepts and not spec.options.intercept
 
 
 def _of_residuals(fitted: Forecaster) -> Iterator[str]:
@@ -70,10 +91,9 @@ def _of_residuals(fitted: Forecaster) -> Iterator[str]:
     # The mean of z², except in Real-time GARCH, whose z is not scaled by the variance.
     variance = float(np.mean(((returns - fitted.mean[:-1]) ** 2 / fitted.variance[:-1])[fitted.burn_in :]))
     if not 0.85 < variance < 1.15:
-        lacks_intercept = "intercept" in model_of(fitted.spec).accepts and not fitted.spec.options.intercept
         remedy = (
             "The model tracks the measure, not the variance of returns: set `intercept: true`."
-            if lacks_intercept
+            if _lacks_intercept(fitted.spec)
             else "Look for outliers, or try another distribution or model."
         )
         yield (
@@ -97,7 +117,7 @@ def _of_residuals(fitted: Forecaster) -> Iterator[str]:
 def _of_forecast(
     fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
 ) -> Iterator[str]:
-    if persistence >= _NEARLY_INTEGRATED and fitted.spec.name != "ewma":
+    if persistence >= _NEARLY_INTEGRATED and not fitted.model.integrated:
         state = "nearly integrated" if persistence < 1 else "not stationary"
         yield (
             f"The model is {state} (persistence {persistence:.4f}): shocks hardly fade, "
@@ -106,7 +126,7 @@ def _of_forecast(
         )
     if (
         fitted.spec.distribution == "t"
-        and model_of(fitted.spec).family == "real-time"
+        and fitted.model.needs_fourth_moment
         and fitted.parameters["shape"] < 5
     ):
         yield (
@@ -126,7 +146,53 @@ def _of_forecast(
             "expectation. Rely on "
             "the first days only, or choose a fat-tailed distribution or another model."
         )
-    if isinstance(fitted, HarForecaster) and fitted.spec.fixed and len(variances) > 1:
+    by_regression = fitted.forecast_method is ForecastMethod.DIRECT and not fitted.model.has_likelihood
+    if by_regression and fitted.spec.fixed and len(variances) > 1:
         yield (
             "The fixed parameters apply to the first step only: each later step has a regression of its own."
         )
+
+
+def of_failed_windows(
+    label: str, failed: int, refits: int, fallback_days: int, origins: int
+) -> Iterator[str]:
+    if fallback_days:
+        yield (
+            f"{label}: {failed} of {refits} windows failed, and {fallback_days} of {origins} origins use "
+            "the last good parameters or a stand-in. `forecasts` flags them as `fallback`."
+        )
+
+
+def of_levels(
+    labels: Sequence[str], specs: Sequence[Spec], returns: Floats, variance: Floats
+) -> Iterator[str]:
+    """`variance` holds a backtest's one-day forecasts, by model and day."""
+    too_low = (returns**2 / variance).mean(axis=1) > _TOO_LOW
+    models = zip(labels, specs, too_low, strict=True)
+    if named := ", ".join(label for label, spec, low in models if low and _lacks_intercept(spec)):
+        yield (
+            "These models forecast the level of their measure, which is well below the variance of the "
+            f"returns, so they lose on that alone and their VaR is too small: {named}. Give them "
+            "`intercept: true`."
+        )
+
+
+def of_runaways(labels: Sequence[str], variances: Floats, usual: float) -> list[str]:
+    """`variances` is by horizon, model and origin, with one day ahead first."""
+    counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
+    return [
+        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times both the "
+        "next day's and the series' usual variance, because an extreme day or a persistence near 1 "
+        "dominates it."
+        for label, count in zip(labels, counts.tolist(), strict=True)
+        if count
+    ]
+
+
+def of_simulation(floored_days: int) -> list[str]:
+    if not floored_days:
+        return []
+    return [
+        f"On {floored_days:,} simulated days the variance was raised to a floor, because these "
+        "parameters can make it negative. Those days do not follow the model exactly."
+    ]

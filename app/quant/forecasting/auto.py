@@ -1,19 +1,19 @@
 """`auto`: several models, weighted by how well each followed the window."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.auto_members import main_measure, members_for, usable_columns
+from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
-from app.quant.forecasting.least_squares import MONTH, HarForecaster
+from app.quant.forecasting.least_squares import MONTH
 from app.quant.forecasting.weekdays import WeekdayEffect
 from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
-
-Estimator = Callable[[Spec, DailySeries, int, Forecaster | None], Forecaster]
 
 # A member whose QLIKE is this share above the best one's gets 1/e of its weight.
 _TOLERATED_LOSS = 0.04
@@ -22,30 +22,28 @@ _OUTLYING = 4.0
 
 
 class CombinedForecaster(Forecaster):
+    estimation_method = "combination"
     burn_in = MONTH
 
-    def __init__(
-        self, spec: Spec, series: DailySeries, window: int, previous: Forecaster | None, estimate: Estimator
-    ) -> None:
+    def __init__(self, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> None:
         super().__init__(spec, series, window)
-        usable, self.notes = usable_columns(series, window)
+        usable, notes = usable_columns(series, window)
+        self.notes = notes
         self.measure = main_measure(usable)
-        earlier = previous.members if isinstance(previous, CombinedForecaster) else {}
+        earlier = previous.members if previous else {}
         self.members: dict[Spec, Forecaster] = {}
         for member in members_for(usable):
             try:
                 fitted = estimate(member, usable, window, earlier.get(member))
             except InputError as error:
-                self.notes.append(f"auto left out {member.default_label()}: {error.detail}")
+                notes.append(f"auto left out {member.default_label()}: {error.detail}")
                 continue
             if fitted.converged:
                 self.members[member] = fitted
             else:
-                self.notes.append(f"auto left out {member.default_label()}, which did not converge.")
+                notes.append(f"auto left out {member.default_label()}, which did not converge.")
         if not self.members:
-            raise InputError(
-                "estimation_failed", " ".join(["No member of auto fits these days.", *self.notes])
-            )
+            raise InputError("estimation_failed", " ".join(["No member of auto fits these days.", *notes]))
 
         members = list(self.members.values())
         self.mean = np.full(
@@ -53,9 +51,7 @@ class CombinedForecaster(Forecaster):
         )
         variances = np.array([member.variance for member in members])
         # Least squares answers a crash with the window's mean, which is no forecast to average in.
-        self._trusted = _in_line(variances) & ~np.array(
-            [m.floored & isinstance(m, HarForecaster) for m in members]
-        )
+        self._trusted = _in_line(variances) & ~np.array([m.floored & m.replaces_with_mean for m in members])
         judged = slice(self.burn_in, window)
         outcomes = self._outcomes(usable)[judged]
         ratios = np.maximum(outcomes, 1e-4 * outcomes.mean()) / variances[:, judged]
@@ -66,18 +62,23 @@ class CombinedForecaster(Forecaster):
             member.default_label(): w for member, w in zip(self.members, self._weights.tolist(), strict=True)
         }
 
-        self.daily_weights = self._among(self._trusted)
-        combined = _weighted(self.daily_weights, variances)
+        daily_weights = self._among(self._trusted)
+        combined = _weighted(daily_weights, variances)
         self._weekdays = WeekdayEffect(series, judged, outcomes / combined[judged])
-        self.member_variances = variances * self._weekdays.one_day()
+        next_day = variances[:, -1] * self._weekdays.one_day()[-1]
+        self.next_day_members = list(zip(self.parameters, daily_weights[:, -1], next_day, strict=True))
         self.variance = combined * self._weekdays.one_day()
         self.floored = np.zeros(len(series) + 1, bool)
         iterated = [
-            m for m in members if m.forecast_method is not ForecastMethod.DIRECT and m.spec.name != "ewma"
+            m for m in members if m.forecast_method is not ForecastMethod.DIRECT and not m.model.integrated
         ]
         self._path_maker = iterated[0] if iterated else None
         if self._path_maker:
             self.horizon_risk_method = self._path_maker.horizon_risk_method
+
+    @classmethod
+    def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
+        return cls(spec, series, window, previous)
 
     def _outcomes(self, usable: DailySeries) -> Floats:
         """The window's best evidence of each day's variance, on the scale of the returns."""
@@ -97,7 +98,7 @@ class CombinedForecaster(Forecaster):
         forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
         trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
         for row, member in zip(trusted, self.members.values(), strict=True):
-            if isinstance(member, HarForecaster):
+            if member.replaces_with_mean:
                 row &= ~member.replaced(origins, steps)
         return _weighted(self._among(trusted), forecasts) * self._weekdays.ahead(origins, steps)
 

@@ -1,12 +1,16 @@
-"""What every estimated model offers, whatever its kind."""
+"""Every estimated model is a `Forecaster`, and callers ask it nothing that this class does not answer."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.distributions import Distribution, Normal
+from app.quant.estimation.covariance import Covariances
 from app.quant.forecasting.resampling import shuffled_days
 from app.quant.models.catalogue import model_of
 from app.quant.models.mean import mean_of
@@ -32,17 +36,26 @@ def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
 
 
 class Forecaster(ABC):
-    """A model estimated on the first `window` rows of `series`, and filtered over all of them.
+    """A forecaster is a model estimated on the first `window` rows of `series`, and filtered over all.
 
     `variance`, `mean` and `floored` hold the one-day forecast for each row and for the day after the last,
-    so the forecast made at `origin` is at `origin + 1`.
+    so the forecast made at `origin` is at `origin + 1`. A subclass sets those, `parameters` and
+    `estimation_method`, and writes `_beyond_one_day`. The rest has defaults for a model without a likelihood.
     """
 
     parameters: dict[str, float]
     variance: Floats
     mean: Floats
     floored: NDArray[np.bool_]
+    estimation_method: str
     converged = True
+    distribution: Distribution = Normal()
+    # What the estimation patched or left out, for the user to read.
+    notes: Sequence[str] = ()
+    # A combination gives each member's label, weight and variance for the day after the last.
+    next_day_members: Sequence[tuple[str, float, float]] = ()
+    # Whether a forecast that is out of range gives way to the window's mean, and not to a floor.
+    replaces_with_mean = False
     risk_method = "empirical-quantile"
     horizon_risk_method = "scaled-historical-simulation"
     # Rows at the start whose forecasts rest on too little history to judge the model by.
@@ -52,11 +65,16 @@ class Forecaster(ABC):
         self.spec = spec
         self.series = series
         self.window = window
-        model = model_of(spec)
+        self.model = model = model_of(spec)
         self.forecast_method = model.forecast_method
         self.method: str = self.forecast_method.value
         # The realized measure that drives the model, if one does.
         self.measure = model.columns().get("measure")
+
+    @classmethod
+    def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
+        """`previous` is the same model on an overlapping window, which a search may start from."""
+        return cls(spec, series, window)
 
     @abstractmethod
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats: ...
@@ -108,6 +126,35 @@ class Forecaster(ABC):
     def carried_to(self, series: DailySeries, window: int) -> "Forecaster | None":
         """These parameters on another window, for a model whose estimation can fail."""
         return None
+
+    def logliks(self) -> tuple[float, float] | None:
+        """These are the maximised log-likelihood and the returns' part of it."""
+        return None
+
+    def covariance(self) -> Floats:
+        """The rows and columns follow `parameters`, with NaN where there is no standard error."""
+        return np.full((len(self.parameters),) * 2, np.nan)
+
+    def likelihood_covariances(self) -> Covariances | None:
+        return None
+
+    def r_squared(self) -> float | None:
+        return None
+
+    def persistence(self) -> float:
+        return math.nan
+
+    def long_run_variance(self) -> float | None:
+        """Forecasts settle at this level, where a recursion gives it."""
+        return None
+
+    def news_impact(self) -> dict[str, Floats] | None:
+        """The curve of Engle and Ng (1993) gives the `return` and the next `variance` for each `z`."""
+        return None
+
+    def filtered_columns(self) -> dict[str, Floats]:
+        """The model adds these to the table of its days."""
+        return {}
 
 
 def residual_mean(spec: Spec, returns: Floats) -> float:

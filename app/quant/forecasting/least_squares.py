@@ -10,7 +10,6 @@ from app.errors import InputError
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.forecaster import Forecaster, residual_mean
 from app.quant.forecasting.regression import newey_west, regress_ahead
-from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
 
@@ -18,20 +17,23 @@ WEEK, MONTH = 5, 22
 
 
 class HarForecaster(Forecaster):
+    """The HAR of Corsi (2009) has a regression of its own for each step ahead."""
+
+    estimation_method = "least-squares"
+    replaces_with_mean = True
     burn_in = MONTH
+    _in_logs = False
 
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         super().__init__(spec, series, window)
-        model = model_of(spec)
-        self._in_logs = spec.name == "log-har-ols"
         self._rv = rv = series.measures[spec.options.measure]
         terms = np.array([rv, trailing_mean(rv, WEEK), trailing_mean(rv, MONTH)])
         rows = [np.ones(len(rv)), *(np.log(terms) if self._in_logs else terms)]
-        if "quarticity" in model.columns():
+        if "quarticity" in self.model.columns():
             rq = series.measures[spec.options.quarticity]
             rows.append((np.sqrt(rq) - math.sqrt(rq[:window].mean())) * rv)
         self._regressors = np.array(rows)
-        self._names = [parameter.name for parameter in model.parameters()]
+        self._names = [parameter.name for parameter in self.model.parameters()]
 
         self.mean = np.zeros(len(rv) + 1)
         # Takes a forecast of the measure to the variance of returns.
@@ -86,8 +88,8 @@ class HarForecaster(Forecaster):
         return self._by_step(origins, steps)[1]
 
     def covariance(self) -> Floats:
-        """Newey and West's; NaN for held parameters."""
-        covariance, free = np.full((len(self._names),) * 2, np.nan), self._free()
+        """The covariance is that of Newey and West (1987), with NaN for held parameters."""
+        covariance, free = super().covariance(), self._free()
         if free:
             covariance[np.ix_(free, free)] = newey_west(self._regressors[free, MONTH - 1 :], self._residuals)
         return covariance
@@ -100,3 +102,7 @@ class HarForecaster(Forecaster):
 
     def r_squared(self) -> float:
         return float(1 - np.mean(self._residuals**2) / self._regressors[1, MONTH : self.window].var())
+
+
+class LogHarForecaster(HarForecaster):
+    _in_logs = True

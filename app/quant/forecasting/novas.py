@@ -1,4 +1,4 @@
-"""Politis's normalising and variance-stabilising transformation."""
+"""NoVaS is the normalising and variance-stabilising transformation of Politis (2007)."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def _weighted_past(squares: Floats, weights: Floats) -> Floats:
 
 @kernel
 def _excess_kurtosis(squares: Floats, weights: Floats) -> float:
-    """Of W, about zero."""
+    """The kurtosis is that of the studentised returns W, taken about zero."""
     today, past = squares[len(weights) - 1 :], _weighted_past(squares, weights)
     second = fourth = 0.0
     for day in range(len(today)):
@@ -58,7 +58,7 @@ def _best_order(squares: Floats, most_lags: int) -> int:
 
 
 def _best_rate(squares: Floats, most_lags: int) -> float:
-    """By bisection: the kurtosis falls as c rises."""
+    """Bisection finds the rate, since the kurtosis falls as c rises."""
     low, high = 0.005, 3.0
     for _ in range(16):
         middle = math.sqrt(low * high)
@@ -71,6 +71,8 @@ def _best_rate(squares: Floats, most_lags: int) -> float:
 
 
 class NovasForecaster(Forecaster):
+    estimation_method = "kurtosis-matching"
+
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         super().__init__(spec, series, window)
         assert series.returns is not None
@@ -79,13 +81,7 @@ class NovasForecaster(Forecaster):
         level = squares[:window].mean()
         if not level > 0:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
-        held, most_lags = dict(spec.fixed), min(_MOST_LAGS, window // 4)
-        if spec.name == "novas-exp":
-            self.parameters = held or {"c": _best_rate(squares[:window], most_lags)}
-            self._weights = _exponential_weights(self.parameters["c"], most_lags)
-        else:
-            self.parameters = held or {"p": float(_best_order(squares[:window], most_lags))}
-            self._weights = _equal_weights(self.parameters["p"])
+        self.parameters, self._weights = self._calibrate(squares[:window], min(_MOST_LAGS, window // 4))
         self.burn_in = lags = len(self._weights) - 1
         if lags > window // 2:
             raise InputError(
@@ -108,6 +104,10 @@ class NovasForecaster(Forecaster):
         if spec.options.predictor == "median":
             self.method = "median-recursion"
 
+    def _calibrate(self, squares: Floats, most_lags: int) -> tuple[dict[str, float], Floats]:
+        parameters = dict(self.spec.fixed) or {"p": float(_best_order(squares, most_lags))}
+        return parameters, _equal_weights(parameters["p"])
+
     def persistence(self) -> float:
         return self._ratio * float(self._weights[1:].sum())
 
@@ -120,3 +120,9 @@ class NovasForecaster(Forecaster):
         for step in range(1, horizon):
             path[:, lags + step] = path[:, step : lags + step] @ oldest_first
         return path[:, lags - 1 + np.array(steps)]
+
+
+class ExponentialNovasForecaster(NovasForecaster):
+    def _calibrate(self, squares: Floats, most_lags: int) -> tuple[dict[str, float], Floats]:
+        parameters = dict(self.spec.fixed) or {"c": _best_rate(squares, most_lags)}
+        return parameters, _exponential_weights(parameters["c"], most_lags)

@@ -1,13 +1,17 @@
 """Forecasts from a model with a likelihood."""
 
+import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from app.quant.compiler.expression import column
+from app.quant.compiler.expression import column, lift
 from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.estimation.covariance import Covariances, covariance
 from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Optimum
 from app.quant.forecasting.direct import direct_forecasts
 from app.quant.forecasting.forecaster import Forecaster
@@ -15,14 +19,17 @@ from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.resampling import Replay
 from app.quant.models.model import ForecastMethod
 from app.quant.models.sample import Sample
+from app.quant.models.spec import Spec
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Quadrature over the lowest share of probability, crowded towards 0 where quantiles grow without bound.
 _TAIL_POINTS = ((_NODES + 1) / 2) ** 8
 _TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
+_MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
 
 
 class RecursiveForecaster(Forecaster):
+    estimation_method = "mle"
     risk_method = "fitted-law"
 
     def __init__(self, sample: Sample, series: DailySeries, optimum: Optimum) -> None:
@@ -39,6 +46,11 @@ class RecursiveForecaster(Forecaster):
         if sample.risk_free is not None:
             # Tomorrow's rate is not known at the origin, so today's stands for it.
             self.mean = self.mean + np.append(sample.risk_free[0], sample.risk_free)
+
+    @classmethod
+    def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
+        sample = Sample(spec, series, window)
+        return cls(sample, series, maximize_likelihood(sample, previous.optimum if previous else None))
 
     def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
         if self.forecast_method is ForecastMethod.EXACT:
@@ -80,7 +92,7 @@ class RecursiveForecaster(Forecaster):
     def log_scores(self, origins: Indices) -> tuple[Floats, Floats]:
         targets = origins + 1
         of_return = np.where(targets < self.sample.rows, -self.filtered["returns_term"][targets], np.nan)
-        measured = self.sample.program.model.observed_quantity() is not None
+        measured = self.model.observed_quantity() is not None
         return of_return, of_return - (self.filtered["measurement_term"][targets] if measured else np.nan)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
@@ -92,3 +104,40 @@ class RecursiveForecaster(Forecaster):
 
     def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":
         return RecursiveForecaster(Sample(self.spec, series, window), series, self.optimum)
+
+    def logliks(self) -> tuple[float, float]:
+        return self.optimum.loglik, float(self.filtered.in_window("returns_term").sum())
+
+    def likelihood_covariances(self) -> Covariances:
+        return covariance(self.sample, self.optimum)
+
+    def persistence(self) -> float:
+        program, mean_variance = self.sample.program, float(self.variance[: self.window].mean())
+        formula = program.model.reported_persistence(program.symbols, lift(mean_variance))
+        return math.nan if formula is None else float(evaluate([lift(formula)], self.filtered.bindings())[0])
+
+    def long_run_variance(self) -> float | None:
+        recursion = self.linear_recursion()
+        return recursion.long_run() if recursion else None
+
+    def news_impact(self) -> dict[str, Floats]:
+        """The curve starts from the window's mean state, on a day that is otherwise typical."""
+        filtered, trace = self.filtered, self.sample.program.replaying
+        z = np.linspace(-5, 5, 41)
+        state = filtered.states[:, : self.window].mean(axis=1).tolist()
+        if role := trace.day.remembered_role:
+            state += [float(self.sample.columns[role].mean())] * len(trace.day.remembered)
+        typical = {column(name): filtered.in_window(name).mean() for name in trace.day.innovations}
+        today = filtered.bindings() | typical | {column("z"): z}
+        returns, *after = evaluate(
+            [trace.day.data["return"], *trace.next_state], today | dict(zip(trace.states, state, strict=True))
+        )
+        (variance,) = evaluate(
+            [trace.day.reported["variance"]], today | dict(zip(trace.states, after, strict=True))
+        )
+        return {"z": z, "return": returns, "variance": np.broadcast_to(variance, z.shape)}
+
+    def filtered_columns(self) -> dict[str, Floats]:
+        outputs = self.sample.program.filter_outputs
+        own = {name: self.filtered.in_window(name) for name in _MODEL_COLUMNS if name in outputs}
+        return {"pit": self.distribution.cdf(self.standardised()), **own}

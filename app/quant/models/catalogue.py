@@ -36,7 +36,7 @@ CATALOGUE: dict[str, type[Model]] = {
     "rt-garch-l": real_time.RealTimeGarchLeverage,
     "rt-garch-lf": real_time.RealTimeGarchFeedback,
     "novas-simple": baselines.Novas,
-    "novas-exp": baselines.Novas,
+    "novas-exp": baselines.ExponentialNovas,
     "garch-x": GarchX,
     "realized-garch": RealizedGarch,
     "realized-garch-linear": LinearRealizedGarch,
@@ -66,7 +66,7 @@ def model_of(spec: Spec) -> Model:
 
 def parameters_of(spec: Spec) -> list[Parameter]:
     model = model_of(spec)
-    if not isinstance(model, Recursive):
+    if not model.has_likelihood:
         return model.parameters()
     of_distribution = [
         model.adapt(parameter, spec.distribution) for parameter in DISTRIBUTIONS[spec.distribution].parameters
@@ -88,8 +88,8 @@ def risk_free_rate(spec: Spec, series: DailySeries) -> Floats | None:
 
 def missing_columns(spec: Spec, series: DailySeries) -> list[str]:
     model = model_of(spec)
-    # Without returns, auto combines the least-squares models.
-    needs_returns = model.needs_returns or (spec.name == "auto" and "rv" not in series.measures)
+    instead = model.without_returns
+    needs_returns = model.needs_returns or bool(instead and missing_columns(instead, series))
     missing = ["return"] if needs_returns and series.returns is None else []
     return missing + [name for name in dict.fromkeys(model.columns().values()) if name not in series.measures]
 
@@ -116,8 +116,8 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         )
     if series.returns is not None:
         _check_column(series, "return", series.returns, np.isfinite(series.returns), "a number")
-    elif spec.name == "auto":
-        check_series(Spec("har-ols"), series)
+    elif instead := model_of(spec).without_returns:
+        check_series(instead, series)
     if (rate := risk_free_rate(spec, series)) is not None:
         _check_values(series, RISK_FREE, rate, np.isfinite(rate), "a number")
     for role, name in model_of(spec).columns().items():

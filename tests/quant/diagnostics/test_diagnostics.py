@@ -6,7 +6,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 from app.quant.diagnostics import residuals
 from app.quant.diagnostics.boundary import real_time_test
-from app.quant.diagnostics.dynamics import news_impact
 from app.quant.forecasting.estimate import estimate
 from app.quant.simulation.paths import Simulator
 from tests.support.models import made_up_series, spec_of
@@ -32,7 +31,7 @@ def test_residual_tests_agree_with_statsmodels_and_scipy():
 def test_news_impact_of_gjr():
     fitted = estimate(spec_of("gjr"), made_up_series(), 1500)
     p, level = fitted.parameters, fitted.variance[:-1].mean()
-    z, _, variance = news_impact(fitted)
+    z, _, variance = fitted.news_impact().values()
     assert variance == pytest.approx(
         p["omega"] + ((p["alpha1"] + p["gamma1"] * (z < 0)) * z**2 + p["beta1"]) * level
     )

@@ -1,4 +1,4 @@
-"""Catalogue entries of the models without a likelihood; `app.quant.forecasting` estimates them."""
+"""The models without a likelihood, each of which names its forecaster."""
 
 from app.quant.models.model import ForecastMethod, Model
 from app.quant.models.spec import Spec
@@ -6,6 +6,9 @@ from app.quant.parameter import Parameter, unbounded
 
 
 class HarLeastSquares(Model):
+    """The HAR of Corsi (2009) regresses a measure on its means over the last day, week and month."""
+
+    forecaster = "app.quant.forecasting.least_squares:HarForecaster"
     family = "least-squares"
     summary = "Corsi's HAR, by least squares"
     formula = "RV′ = omega + c_day RV + c_week RV⁽⁵⁾ + c_month RV⁽²²⁾"
@@ -18,11 +21,16 @@ class HarLeastSquares(Model):
 
 
 class LogHarLeastSquares(HarLeastSquares):
+    """This is the HAR of Corsi (2009) with the measure and its means in logarithms."""
+
+    forecaster = "app.quant.forecasting.least_squares:LogHarForecaster"
     summary = "HAR in logarithms, by least squares"
     formula = "ln RV′ = omega + c_day ln RV + c_week ln RV⁽⁵⁾ + c_month ln RV⁽²²⁾"
 
 
 class HarqLeastSquares(HarLeastSquares):
+    """The HARQ of Bollerslev, Patton and Quaedvlieg (2016) trusts a noisily measured day less."""
+
     summary = "Bollerslev, Patton and Quaedvlieg's HARQ, by least squares"
     formula = "as har-ols, plus c_rq (√RQ − √mean RQ) RV"
     accepts = ("measure", "quarticity")
@@ -35,25 +43,40 @@ class HarqLeastSquares(HarLeastSquares):
 
 
 class Novas(Model):
+    """The NoVaS of Politis (2007) weights past squares so that studentised returns have kurtosis 3."""
+
+    forecaster = "app.quant.forecasting.novas:NovasForecaster"
     family = "novas"
+    summary = "Politis's NoVaS with equal weights"
+    formula = "h′ = mean(e²/A²) A′², A² = Σ aᵢ e²ₜ₋ᵢ, p + 1 equal weights"
     accepts = ("predictor",)
     forecast_method = ForecastMethod.EXACT
-
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        self.exponential = spec.name == "novas-exp"
-        self.summary = f"Politis's NoVaS with {'exponential' if self.exponential else 'equal'} weights"
-        weights = "aᵢ ∝ exp(−c i)" if self.exponential else "p + 1 equal weights"
-        self.formula = f"h′ = mean(e²/A²) A′², A² = Σ aᵢ e²ₜ₋ᵢ, {weights}"
+    refit_cost = 8
 
     def parameters(self) -> list[Parameter]:
-        return [Parameter("c", 0.005, 3)] if self.exponential else [Parameter("p", 1, 1000)]
+        return [Parameter("p", 1, 1000)]
+
+
+class ExponentialNovas(Novas):
+    """This is the NoVaS of Politis (2007) with weights that decay exponentially."""
+
+    forecaster = "app.quant.forecasting.novas:ExponentialNovasForecaster"
+    summary = "Politis's NoVaS with exponential weights"
+    formula = "h′ = mean(e²/A²) A′², A² = Σ aᵢ e²ₜ₋ᵢ, aᵢ ∝ exp(−c i)"
+
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("c", 0.005, 3)]
 
 
 class Auto(Model):
+    """`auto` combines forecasts, as Bates and Granger (1969) do, with weights from each member's loss."""
+
+    forecaster = "app.quant.forecasting.auto:CombinedForecaster"
     family = "auto"
     summary = "A weighted combination of the models that the series' columns allow"
     formula = "h′ = Σ weightᵢ h′ᵢ"
     means = ("constant",)
     needs_returns = False
+    without_returns = Spec("har-ols")
     forecast_method = ForecastMethod.COMBINED
+    fit_passes, refit_cost = 400, 25

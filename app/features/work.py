@@ -1,0 +1,60 @@
+"""Every estimate of work is made here, in rough seconds of one core.
+
+The estimates choose a queue, cut a backtest into parts, and refuse what is past a limit.
+"""
+
+from app.quant.models.catalogue import model_of, parameters_of
+from app.quant.models.model import ForecastMethod
+from app.quant.models.spec import Spec
+
+# A posterior predictive forecast costs about this many plain ones.
+_PREDICTIVE_FORECASTS = 100
+# A threshold is searched on a grid, which takes the place of the model's own `fit_passes` and `refit_cost`.
+_GRID_PASSES, _GRID_REFIT_COST = 1000, 70
+_SECONDS_A_ROW, _SECONDS_A_SESSION = 1e-6, 2e-3
+# This is the speed on a compressed file, which is the slower kind.
+_BYTES_A_SECOND = 20 * 2**20
+
+
+def _pass_seconds(days: int) -> float:
+    """A pass is one evaluation of a likelihood and its gradient."""
+    return 2e-8 * days
+
+
+def _cold_fit_seconds(spec: Spec, days: int) -> float:
+    passes = _GRID_PASSES if spec.options.news == "threshold" else model_of(spec).fit_passes
+    return passes * _pass_seconds(days)
+
+
+def fit_seconds(spec: Spec, days: int, horizon: int, draws: int) -> float:
+    estimating = _cold_fit_seconds(spec, days) + draws * _pass_seconds(days) / 2
+    return estimating + horizon * (2e-4 + 3e-8 * days) * (_PREDICTIVE_FORECASTS if draws else 1)
+
+
+def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, horizon: int) -> float:
+    model = model_of(spec)
+    per_refit = 1e-4 + 1e-8 * window_days * max(len(parameters_of(spec)), 4)
+    weight = _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost
+    per_step = 1e-3 if model.forecast_method is ForecastMethod.RESAMPLED else 2e-6
+    return weight * refits * per_refit + origins * (2e-6 + (horizon - 1) * per_step)
+
+
+def scoring_seconds(rows: int, draws: int, models: int, matrices: int, days: int, levels: int) -> float:
+    return 1e-6 * rows + 1e-9 * draws * models * (matrices * (days / 10 + models) + levels * days / 10)
+
+
+def fit_comparison_seconds(fits: int) -> float:
+    return 1e-4 * fits**2
+
+
+def simulated_paths_seconds(spec: Spec, days: int, burn_in: int, paths: int, refits: int) -> float:
+    fitting = refits * (_cold_fit_seconds(spec, days) + 2e-3)
+    return fitting + paths * (days + burn_in) * _SECONDS_A_ROW / 5
+
+
+def simulated_ticks_seconds(ticks: int, days: int) -> float:
+    return ticks * _SECONDS_A_ROW + days * _SECONDS_A_SESSION
+
+
+def tick_file_seconds(size: int) -> float:
+    return size / _BYTES_A_SECOND
