@@ -23,13 +23,14 @@ def _chi_square(statistic: float, degrees: int) -> Verdict:
 
 
 def ljung_box(values: Floats, lags: int = LJUNG_BOX_LAGS) -> Verdict:
+    """Ljung and Box (1978) test the first autocorrelations jointly."""
     n, centred = len(values), values - values.mean()
     terms = [(centred[lag:] @ centred[:-lag]) ** 2 / (n - lag) for lag in range(1, lags + 1)]
     return _chi_square(float(n * (n + 2) * sum(terms) / (centred @ centred) ** 2), lags)
 
 
 def _explained(target: Floats, regressors: list[Floats]) -> Verdict:
-    """n R² of a regression with a constant."""
+    """The statistic is n R² of a regression with a constant."""
     table = np.array([target, *regressors])
     table -= table.mean(axis=1, keepdims=True)
     gram = table @ table.T
@@ -40,12 +41,13 @@ def _explained(target: Floats, regressors: list[Floats]) -> Verdict:
 
 
 def arch_lm(z: Floats, lags: int = ARCH_LAGS) -> Verdict:
+    """Engle (1982) tests whether past squares explain today's."""
     squares = z**2
     return _explained(squares[lags:], [squares[lags - lag : -lag] for lag in range(1, lags + 1)])
 
 
 def sign_bias(z: Floats, residuals: Floats) -> Verdict:
-    """Engle and Ng's joint test: z² on the sign of yesterday's residual and on its size either way."""
+    """Engle and Ng (1993) regress z² on the sign of yesterday's residual and on its size either way."""
     past = residuals[:-1] / residuals.std()
     return _explained(z[1:] ** 2, [1.0 * (past < 0), np.minimum(past, 0), np.maximum(past, 0)])
 
@@ -57,12 +59,13 @@ def skewness_and_kurtosis(z: Floats) -> tuple[float, float]:
 
 
 def jarque_bera(z: Floats) -> Verdict:
+    """Jarque and Bera (1980) test skewness and kurtosis against the normal's."""
     skewness, kurtosis = skewness_and_kurtosis(z)
     return _chi_square(len(z) / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4), 2)
 
 
 def uniformity(probabilities: Floats) -> Verdict:
-    """Kolmogorov and Smirnov's test; with estimated parameters its p-value is on the high side."""
+    """The test of Kolmogorov (1933) has a p-value on the high side when parameters are estimated."""
     n = len(probabilities)
     above = np.sort(probabilities) - np.arange(n) / n
     distance = float(max(above.max(), 1 / n - above.min()))

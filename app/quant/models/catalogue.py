@@ -18,7 +18,7 @@ from app.quant.models.families.realized_egarch import HansenHuangEgarch, Realize
 from app.quant.models.families.realized_garch import LinearRealizedGarch, RealizedGarch
 from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
 from app.quant.models.mean import mean_of
-from app.quant.models.model import Model, Recursive
+from app.quant.models.model import Model
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter, with_kind_from_name
 

@@ -10,7 +10,6 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Floats, Units
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
-from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
 from app.quant.models.day import VARIANCE_FLOOR
@@ -37,8 +36,7 @@ class Simulator:
     @classmethod
     def continuing(cls, spec: Spec, series: DailySeries) -> "Simulator":
         """Starts from the series' last day, with whatever parameters are not held estimated on it."""
-        fitted = estimate(spec, series, len(series))
-        assert isinstance(fitted, RecursiveForecaster)
+        fitted = RecursiveForecaster.fit(spec, series, len(series))
         if not fitted.converged:
             raise InputError(
                 "estimation_failed", f"{spec.name} did not converge on the series. Give its parameters."
