@@ -12,6 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
+from app.api.closed_enums import Enums, needs_open_enums
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, StrictRoute, make_router
 from app.features.live.checks import register
@@ -110,6 +111,7 @@ def list_forecasts(
     series: Annotated[Name | None, Query(description="Only the forecasts of this series.")] = None,
     cursor: Cursor = None,
     limit: Limit = 1000,
+    enums: Enums = "closed",
     if_none_match: IfNoneMatch = None,
 ) -> Response:
     """The latest of many forecasts, in order of name."""
@@ -121,8 +123,10 @@ def list_forecasts(
             store.missing_names(connection, workspace.name, name) if name and len(rows) < len(name) else []
         )
     page, next_cursor = cut_page(rows, limit, lambda row: row.name)
-    rest = to_json({"missing": missing, "next_cursor": next_cursor})
-    return _tagged(b'{"items":[' + b",".join(map(forecast_json, page)) + b"]," + rest[1:], if_none_match)
+    omitted = {row.name for row in page if enums == "closed" and needs_open_enums(row)}
+    items = b",".join(forecast_json(row) for row in page if row.name not in omitted)
+    rest = to_json({"missing": missing, "omitted": sorted(omitted), "next_cursor": next_cursor})
+    return _tagged(b'{"items":[' + items + b"]," + rest[1:], if_none_match)
 
 
 @router.put("/v1/forecasts/{name}", response_model=LiveForecast, responses={200: {"headers": _ETAG}})

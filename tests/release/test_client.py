@@ -1,16 +1,24 @@
 """A client generated from the release's document, against today's service."""
 
 import io
+import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
+from app.api.closed_enums import RELEASED_VALUES
+from app.quant.models.sets import model_set
+from tests.support.contract import ONLY_FOR_NEWER_REQUESTS, closed_values
 from tests.support.data import simulated_data
 from tests.support.examples import simulated_ticks
 from tests.support.generated_client import assert_parsed, generated_package, operation_ids
+from tests.support.models import made_up_series
 from tests.support.release import recorded
 from tests.support.service import embedded_service
 
 DOCUMENT = recorded("openapi")
+SCHEMAS = DOCUMENT["components"]["schemas"]
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +63,7 @@ def call(released, today):
 
 
 def examples(released, schema):
-    bodies = DOCUMENT["components"]["schemas"][schema]["examples"]
+    bodies = SCHEMAS[schema]["examples"]
     return [getattr(released.models, schema).from_dict(body) for body in bodies]
 
 
@@ -112,3 +120,75 @@ def test_every_released_call_works(call, released):
     assert (call("get_health").status, call("get_readiness").database) == ("ok", "sqlite")
     assert "voldesk_jobs_total" in call("get_metrics")
     assert call.called == operation_ids(DOCUMENT)
+
+
+def rewrite(service, statement):
+    """Leaves rows as a later release would, with names that today's does not have."""
+    with closing(sqlite3.connect(service.settings["data_dir"] / "voldesk.sqlite3")) as database, database:
+        assert database.execute(statement).rowcount == 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "request = json_set(request, '$.model.name', 'newer')",
+        "request = json_set(request, '$.proxy_scale', 'newer')",
+        "result = json_set(result, '$.model.distribution', 'newer'), revision = revision + 1",
+    ],
+    ids=["model", "setting", "earlier request"],
+)
+def test_the_forecasts_stay_readable_beside_a_newer_one(call, today, request, change):
+    live = {"series": "demo", "model": {"name": "har-ols"}}
+    for name in "abc":
+        request.addfinalizer(lambda name=name: today.client.delete(f"/v1/forecasts/{name}"))
+        today.client.put(f"/v1/forecasts/{name}?wait=60", json=live).raise_for_status()
+    rewrite(today, f"UPDATE live_forecasts SET {change} WHERE name = 'b'")
+    page = call("list_forecasts")
+    assert [(item.name, item.request.model.name) for item in page.items] == [
+        ("a", "har-ols"),
+        ("c", "har-ols"),
+    ]
+    assert (page["omitted"], page.missing) == (["b"], [])
+    assert [item["name"] for item in today.pages("/v1/forecasts", limit=1)] == ["a", "c"]
+    everything = today.pages("/v1/forecasts", enums="open")
+    assert [item["name"] for item in everything] == ["a", "b", "c"]
+    assert everything[1] == today.client.get("/v1/forecasts/b").json()
+    assert '"newer"' in json.dumps(everything[1])
+
+
+def test_the_jobs_stay_readable_beside_a_newer_kind(call, today):
+    job = today.succeed("/v1/fits", json={"series": "demo", "model": {"name": "har-ols"}})
+    rewrite(today, f"UPDATE jobs SET kind = 'newer' WHERE id = '{job['id']}'")
+    try:
+        assert call("list_jobs").items[0].kind == "newer"
+    finally:
+        call("delete_job", job["id"])
+
+
+def released_enums(schema):
+    """The closed values of each field, nested as the fields are."""
+    found = {}
+    for name, field in SCHEMAS[schema]["properties"].items():
+        inner = field.get("$ref", "").rpartition("/")[2]
+        if values := released_enums(inner) if inner else closed_values(field):
+            found[name] = values
+    return found
+
+
+def test_no_list_can_hold_a_value_that_the_client_lacks():
+    def as_sets(table):
+        return {k: as_sets(v) if isinstance(v, dict) else set(v.split()) for k, v in table.items()}
+
+    assert as_sets(RELEASED_VALUES) == released_enums("LiveForecastRequest")
+    assert released_enums("ModelInfo") == {}
+    # Every client sees these, whoever made the thing.
+    assert not {"JobSummary.status", "SeriesSummary.units", "LiveForecast.units"} & set(
+        ONLY_FOR_NEWER_REQUESTS
+    )
+
+
+def test_a_released_model_set_holds_only_released_models():
+    known = released_enums("ModelSpec")
+    for name in closed_values(SCHEMAS["BacktestRequest"]["properties"]["model_set"]):
+        for spec in model_set(name, made_up_series()):
+            assert spec.name in known["name"] and spec.distribution in known["distribution"], name

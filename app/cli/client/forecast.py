@@ -64,7 +64,7 @@ def forecast(
 
 
 def _list(client: "Client", as_json: bool) -> list[Json]:
-    forecasts = client.items("/v1/forecasts")
+    forecasts = client.items("/v1/forecasts", enums="open")
     if as_json:
         print_json(forecasts)
     elif forecasts:

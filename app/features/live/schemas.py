@@ -83,6 +83,7 @@ class LiveForecast(Publication, LiveStatus):
 class LiveForecastPage(Reply):
     items: list[LiveForecast]
     missing: list[str] = Field(description="Names asked for that are not registered.")
+    omitted: list[str] = Field(description="Names on this page that only `enums=open` shows.")
     next_cursor: str | None
 
 

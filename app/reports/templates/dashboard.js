@@ -171,7 +171,7 @@ function store(file) {
 
 // A forecast that someone has registered is never changed from here.
 async function forecastOf(series) {
-  const { items } = await call("GET", `/v1/forecasts?series=${encode(series)}&limit=1`);
+  const { items } = await call("GET", `/v1/forecasts?series=${encode(series)}&limit=1&enums=open`);
   const path = `/v1/forecasts/${encode(items[0]?.name ?? series)}`;
   if (!items.length) {
     if (await unless(["forecast_not_found"], () => call("GET", path), () => null)) {
