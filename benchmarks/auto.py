@@ -36,6 +36,7 @@ def row(name: str) -> str:
     proxy = measure[WINDOW.size :] * squares[: WINDOW.size].sum() / measure[: WINDOW.size].sum()
 
     def qlike(variance: np.ndarray) -> float:
+        assert (variance > 0).all()
         return float(np.mean(proxy / variance - np.log(proxy / variance) - 1))
 
     ours = qlike(variances.pop("auto"))

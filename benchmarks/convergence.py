@@ -74,8 +74,9 @@ def warm_against_cold(name: str) -> list[bool]:
         first = int(rng.integers(size, len(series) - REFITS))
         for refit in refits(spec, series, Window("rolling", size), range(first, first + REFITS)):
             warm, cold = refit.forecaster, estimate(spec, refit.forecaster.series, size)
-            differs = abs(warm.variance[size] / cold.variance[size] - 1) > 1e-3
-            behind.append(differs and (refit.fallback or warm.optimum.loglik < cold.optimum.loglik))
+            agrees = abs(warm.variance[size] / cold.variance[size] - 1) <= 1e-3
+            is_higher = not refit.fallback and warm.optimum.loglik >= cold.optimum.loglik
+            behind.append(not (agrees or is_higher))
     return behind
 
 
@@ -85,13 +86,14 @@ def measure() -> Iterator[Figure]:
             [row for rows in pool.map(sweep, LIKELIHOOD_MODELS) for row in rows]
         ).T
         behind = np.concatenate(list(pool.map(warm_against_cold, LIKELIHOOD_MODELS)))
+    beaten = np.isnan(gains) | (gains > 0.01)
     yield Figure(f"Fits without an exception, of {len(sizes):,}", len(sizes), "fits")
     yield Figure("Fits that converged", 100 * converged.mean(), "%", target=Target.at_least(99.5))
     yield Figure(
-        "Beaten by over 0.01 by the slow search", 100 * np.mean(gains > 0.01), "%", target=Target.at_most(0.5)
+        "Beaten by over 0.01 by the slow search", 100 * np.mean(beaten), "%", target=Target.at_most(0.5)
     )
     for size in SIZES:
-        yield Figure(f"The same, on {size:,} days", 100 * np.mean(gains[sizes == size] > 0.01), "%")
+        yield Figure(f"The same, on {size:,} days", 100 * np.mean(beaten[sizes == size]), "%")
     yield Figure(f"Warm refits behind a cold fit, of {len(behind):,}", behind.sum(), "refits")
 
 

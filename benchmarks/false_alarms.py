@@ -46,6 +46,7 @@ def main() -> None:
     rejections: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
     for seed in range(TRIALS):
         for null, test, p_value in p_values(seed):
+            assert 0 <= p_value <= 1, f"{test} gave {p_value} on seed {seed}"
             rejections[null][test] += bool(p_value < 0.05)
     print("| null | rejected at 5% |\n| --- | --- |")
     for null, counts in rejections.items():

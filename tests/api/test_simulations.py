@@ -45,6 +45,7 @@ def test_recovery_study(embedded):
     job = simulate(embedded, model=GARCH, units="percent", days=4000, replications=1000)
     study = job["result"]["recovery"]
     assert study["converged"] == 1000 == len(embedded.table(job, "estimates"))
+    assert set(study["parameters"]) == set(GARCH["parameters"])
     for figures in study["parameters"].values():
         assert abs(figures["bias"]) < 0.25 * figures["rmse"]
         assert 0.92 < figures["coverage"] < 0.97

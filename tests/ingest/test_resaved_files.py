@@ -153,6 +153,7 @@ WAYS = {
 def test_tick_file(way):
     clean, resaved = read_ticks(text("ticks")), read_ticks(WAYS[way]("ticks"))
     assert len(measures(clean)) == 2
+    assert measures(clean).notna().all(axis=None)
     assert resaved.symbols[0].removed() == clean.symbols[0].removed()
     pd.testing.assert_frame_equal(measures(resaved), measures(clean), check_exact=True)
 

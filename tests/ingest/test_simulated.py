@@ -28,7 +28,7 @@ def test_measures_of_noisy_dirty_ticks_recover_the_true_variance():
     assert np.corrcoef(found.rk, truth.variance)[0, 1] > 0.7
     # Noise adds twice its variance to each of the 78 returns.
     assert np.mean((found.rv - 2 * 78 * 2e-4**2) / truth.variance) == pytest.approx(1, abs=0.03)
-    assert np.abs(found.return_open_close - truth.return_open_close).max() < 0.003
+    assert found.return_open_close.to_numpy() == pytest.approx(truth.return_open_close, abs=0.003)
     assert all(file.symbols[0].removed().values())
 
     signature = np.mean([day.signature for _, day in file.symbols[0].measured()], axis=0)
@@ -38,10 +38,10 @@ def test_measures_of_noisy_dirty_ticks_recover_the_true_variance():
 def test_robust_measures_leave_jumps_out_and_the_default_filter_keeps_them():
     content, truth = simulate(200, noise=1e-5, jumps_per_day=0.3, jump_size=0.015)
     found = measures(read_ticks(content))
-    assert found.rv.sum() == pytest.approx((truth.variance + truth.jump_variance).sum(), rel=0.05)
-    assert found.medrv.sum() == pytest.approx(truth.variance.sum(), rel=0.1)
-    assert (found.jump_p[truth.jump_variance > 2 * truth.variance] < 0.01).all()
-    assert np.mean(found.jump_p[truth.jump_variance == 0] < 0.01) < 0.05
+    assert found.rv.sum(skipna=False) == pytest.approx((truth.variance + truth.jump_variance).sum(), rel=0.05)
+    assert found.medrv.sum(skipna=False) == pytest.approx(truth.variance.sum(), rel=0.1)
+    assert found.jump_p.to_numpy()[truth.jump_variance > 2 * truth.variance].max() < 0.01
+    assert np.mean(found.jump_p[truth.jump_variance == 0] >= 0.01) > 0.95
 
 
 def test_the_seed_fixes_the_file():

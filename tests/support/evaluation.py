@@ -1,4 +1,4 @@
-"""Reading the tables of backtests and comparisons."""
+"""Reading the tables of backtests and comparisons, and the size of a statistical test."""
 
 import numpy as np
 
@@ -10,4 +10,11 @@ def rows_of(service, job, table, **equal):
 
 
 def column(rows, name):
+    assert rows, "every comparison would hold for no rows"
     return np.array([row[name] for row in rows])
+
+
+def rejection_rate(p_values):
+    """The share of each column below 5%. A missing p-value must not count as one that did not reject."""
+    assert np.isfinite(p_values).all()
+    return np.mean(np.less(p_values, 0.05), axis=0)

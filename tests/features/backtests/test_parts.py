@@ -60,6 +60,7 @@ def test_one_worker_killed_halfway_gives_the_numbers_of_several_undisturbed(on_c
 
         resumed = alone.wait(job)
         assert resumed["result"] == undisturbed["result"]
+        assert "forecasts" in resumed["tables"]
         for table in resumed["tables"]:
             assert alone.table(resumed, table).equals(on_celery.table(undisturbed, table)), table
 

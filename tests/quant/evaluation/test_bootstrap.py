@@ -36,7 +36,7 @@ def test_draws_follow_the_seed_and_not_the_other_models():
     errors = bootstrap_errors(losses, "stationary", 6, 100, seed=5)
 
     assert np.array_equal(errors[:2], bootstrap_errors(losses[:2], "stationary", 6, 100, seed=5))
-    assert not np.array_equal(errors, bootstrap_errors(losses, "stationary", 6, 100, seed=6))
+    assert np.abs(errors - bootstrap_errors(losses, "stationary", 6, 100, seed=6)).max() > 0
 
 
 def test_a_checkpoint_can_stop_the_draws():

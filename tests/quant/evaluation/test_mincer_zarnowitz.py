@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from scipy.signal import lfilter
 
 from app.quant.evaluation.mincer_zarnowitz import mincer_zarnowitz
+from tests.support.evaluation import rejection_rate
 
 
 def true_variance_and_proxy(days, seed):
@@ -31,7 +32,7 @@ def test_regressions_equal_statsmodels():
 def test_the_true_variance_is_rejected_at_the_nominal_rate():
     samples = (true_variance_and_proxy(3000, seed) for seed in range(800))
     results = [mincer_zarnowitz(proxy, variance[None]) for variance, proxy in samples]
-    rejected = np.mean([[found.p_value < 0.05, found.weighted_p_value < 0.05] for found in results], axis=0)
+    rejected = rejection_rate([[found.p_value, found.weighted_p_value] for found in results])
     assert rejected == pytest.approx(0.05, abs=0.023)  # three standard errors
 
 

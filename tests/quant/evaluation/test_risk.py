@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from app.quant.evaluation.risk import backtest_risk, traffic_light
+from tests.support.evaluation import rejection_rate
 
 
 def normal_forecasts(days, level, seed, shocks=None):
@@ -47,7 +48,7 @@ def test_true_forecasts_are_rejected_at_the_nominal_rate():
         backtest_risk(*normal_forecasts(2500, 0.05, seed), draws=300, seed=seed) for seed in range(800)
     ]
     for test in ["kupiec", "independence", "conditional_coverage", "dynamic_quantile", "mcneil_frey"]:
-        rejected = np.mean([getattr(result, f"{test}_p_value") < 0.05 for result in results])
+        rejected = rejection_rate([getattr(result, f"{test}_p_value") for result in results])
         assert rejected == pytest.approx(0.05, abs=0.023), test  # three standard errors
 
 

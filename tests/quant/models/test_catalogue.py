@@ -91,11 +91,13 @@ def test_parameters_are_recovered_from_simulated_days(spec):
     sample = Sample(spec, simulator.series(np.random.default_rng(3), days, 0))
     optimum = maximize_likelihood(sample)
     assert optimum.converged
-    errors = np.sqrt(covariance(sample, optimum).sandwich.diagonal())
+    covariances = covariance(sample, optimum)
+    errors, inside = np.sqrt(covariances.sandwich.diagonal()), ~covariances.at_bound
     found = Multistart(sample, 0).space.values(optimum.arguments)
     truth = np.array(list(simulator.parameters.values()))
     # A parameter on a bound has no standard error; the likelihood ratio below covers it.
-    assert not (np.abs(found - truth) > 4 * errors).any()
+    assert inside.any()
+    assert (np.abs(found - truth) <= 4 * errors)[inside].all(), errors
     at_truth = maximize_likelihood(
         Sample(spec.holding(**simulator.parameters), simulator.series(np.random.default_rng(3), days, 0))
     )

@@ -67,6 +67,7 @@ def test_range_estimators_recover_the_variance_of_brownian_motion():
     found = range_estimators(
         np.ones(4000), paths.max(axis=1).clip(1), paths.min(axis=1).clip(max=1), paths[:, -1]
     )
+    assert set(found) == {"parkinson", "garman_klass", "rogers_satchell"}
     for name, values in found.items():
         # A path of 2,500 steps falls about 4% short of the continuous range.
         assert values.mean() == pytest.approx(0.96e-4, rel=0.04), name
