@@ -4,7 +4,7 @@ HOST ?= 127.0.0.1
 PORT ?= 8000
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench openapi install constraints
+.PHONY: run test quick lint bench openapi install constraints
 
 ## Start the embedded service, show a forecast of simulated ticks, and keep serving.
 run: $(VENV)/.installed-run
@@ -12,6 +12,10 @@ run: $(VENV)/.installed-run
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder $(PYTEST_ARGS)
+
+## Some tests of every layer, in about a minute. They need no server and no outside data.
+quick: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder -q @tests/quick.txt $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
