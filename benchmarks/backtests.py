@@ -118,5 +118,5 @@ def measure() -> Iterator[Figure]:
 
 if __name__ == "__main__":
     if not SHARED_DATA.is_dir():
-        sys.exit("This benchmark needs the real data in ../shared/data.")
+        sys.exit(f"This benchmark needs the outside data in {SHARED_DATA}; see docs/testing.md.")
     report(measure())

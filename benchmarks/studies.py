@@ -85,5 +85,5 @@ def main(chosen: list[str]) -> None:
 
 if __name__ == "__main__":
     if not SHARED_DATA.is_dir():
-        sys.exit("The studies need the real data in ../shared/data.")
+        sys.exit(f"The studies need the outside data in {SHARED_DATA}; see docs/testing.md.")
     main(sys.argv[1:])

@@ -1,5 +1,6 @@
 import os
 import secrets
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -7,14 +8,19 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("tests.support")
 
+# A script's background job starts with SIGINT ignored, and every subprocess would inherit that.
+# A handler that does nothing is not inherited.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, lambda *_: None)
+
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of real market data."""
+    """The folder of outside data. Only published benchmarks and known answers may need it."""
     from tests.support.data import SHARED_DATA
 
     if not SHARED_DATA.is_dir():
-        pytest.skip("the real data is not in ../shared/data")
+        pytest.skip(f"no outside data in {SHARED_DATA}; TEST_DATA_DIR names its folder (docs/testing.md)")
     return SHARED_DATA
 
 

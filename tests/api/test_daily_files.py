@@ -1,32 +1,37 @@
 import gzip
-from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from tests.ingest.reading import simulated_csv
+from tests.support.markets import MARKETS, market_file, market_prices, market_series
+from tests.support.models import in_decimal
 
 PRICES = "Date,Close\n2024-06-06,99\n2024-06-07,101\n2024-06-10,100\n"
 
 
-@pytest.mark.parametrize(
-    ("file", "units"),
-    [
-        *((name, "percent") for name in ("dem_gbp", "nikkei", "spy_daily", "sp500_daily", "sp500_har")),
-        *((name, "decimal") for name in ("spx_open_to_close", "ftse_daily", "eurusd_daily")),
-    ],
-)
-def test_the_real_daily_files_load_exactly(service, shared_data, name, file, units):
-    path = shared_data / f"{file}.csv"
-    reply = service.client.put(f"/v1/series/{name}/file", params={"units": units}, content=path.read_bytes())
+@pytest.mark.parametrize("market", MARKETS)
+def test_real_daily_prices_load_as_their_vendors_gave_them(service, name, market):
+    reply = service.client.put(f"/v1/series/{name}/file", content=market_file(market).read_bytes())
+    assert reply.status_code == 200, reply.text
+    assert (reply.json()["units"], reply.json()["periods_per_year"]) == ("decimal", 252)
+    closes, stored = market_prices(market).Close, service.rows(name).to_pandas()
+    assert stored.date.tolist() == closes.index.date.tolist()
+    assert stored["return"].to_numpy()[1:] == pytest.approx(np.diff(np.log(closes)), abs=1e-13)
+
+
+@pytest.mark.parametrize("units", ["percent", "decimal"])
+@pytest.mark.parametrize("columns", [["return"], ["date", "return", "rv", "rq"], ["date", "RV", "BPV", "RQ"]])
+def test_returns_and_measures_load_exactly(service, name, units, columns):
+    series = market_series("sp500") if units == "percent" else in_decimal(market_series("sp500"))
+    stored_names = [{"BPV": "bv"}.get(column, column.lower()) for column in columns]
+    table = pd.DataFrame({"date": series.dates.tolist(), "return": series.returns, **series.measures})
+    content = table[stored_names].to_csv(index=False, header=columns)
+    reply = service.client.put(f"/v1/series/{name}/file", params={"units": units}, content=content)
     assert reply.status_code == 200, reply.text
     assert (reply.json()["units"], reply.json()["periods_per_year"]) == (units, 252)
-    expected = pd.read_csv(path, dtype=str).rename(columns={"RV": "rv", "RQ": "rq", "BPV": "bv"})
-    stored = service.rows(name).to_pandas()
-    assert set(stored) == set(expected)
-    for column in expected:
-        read = date.fromisoformat if column == "date" else float
-        assert stored[column].tolist() == list(map(read, expected[column]))
+    assert service.rows(name).to_pydict() == table[stored_names].to_dict("list")
 
 
 def test_the_reply_says_how_the_file_was_read(embedded, name):

@@ -6,6 +6,7 @@ from scipy import stats
 
 from app.quant.models.catalogue import CATALOGUE
 from tests.support.data import data_object, simulated_data
+from tests.support.markets import five_minute_bars
 from tests.support.models import made_up_series, reference_fits
 from tests.support.service import problem
 
@@ -96,10 +97,8 @@ def test_every_reference_specification(service, shared_data, name):
     )
 
 
-def test_bars_to_a_forecast_that_survives_a_restart(service, shared_data, name):
-    service.succeed(
-        "/v1/ticks", {"series": name}, content=(shared_data / "spy_5min_2018_2020.csv.gz").read_bytes()
-    )
+def test_bars_to_a_forecast_that_survives_a_restart(service, name):
+    service.succeed("/v1/ticks", {"series": name}, content=five_minute_bars().to_csv(index=False))
     job = service.succeed(
         "/v1/fits", json={"series": name, "model": {"name": "realized-garch", "distribution": "t"}}
     )
@@ -154,7 +153,7 @@ def test_every_listed_model_fits_with_the_parameters_listed(embedded, name):
         result = fit(embedded, {"name": model["name"]}, series=name, horizon=5)
         assert result["converged"], model["name"]
         assert result["forecast"]["method"] == model["forecast_method"]
-        assert all(0 < risk["var"] < risk["es"] for risk in result["forecast"]["risk"])
+        assert {0 < risk["var"] < risk["es"] for risk in result["forecast"]["risk"]} == {True}
         if model["name"] != "auto":
             assert list(result["parameters"]) == [parameter["name"] for parameter in model["parameters"]]
 

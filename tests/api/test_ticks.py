@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.ingest.reading import as_csv, minutes, random_walk, simulated_csv
+from tests.support.markets import five_minute_bars
 
 
 def upload(service, content, **options):
@@ -53,20 +54,19 @@ def test_the_raw_taq_sample_cleans_to_the_reference_rows_and_measures(service, s
     assert signature.rv[300] == pytest.approx(reference.rv.mean())
 
 
-def test_spy_bars_need_no_options(service, shared_data, name):
-    path = shared_data / "spy_5min_2018_2020.csv.gz"
-    job = upload(service, path.read_bytes(), series=name)
-    assert job["result"]["series"][0]["flags"] == {"short": 55, "half_day": 8}
-    assert any("55 days" in warning for warning in job["warnings"])
+def test_bars_in_utc_with_half_days_and_late_starts_need_no_options(service, name):
+    bars = five_minute_bars()
+    job = upload(service, gzip.compress(bars.to_csv(index=False).encode(), 1), series=name)
+    assert job["result"]["series"][0]["flags"] == {"short": 20, "half_day": 5}
+    assert any("20 days" in warning for warning in job["warnings"])
 
-    bars = pd.read_csv(path)
     days = bars.groupby(bars.timestamp.str[:10])
     returns = np.log(bars.close / days.close.shift().fillna(bars.open))
     sums = pd.DataFrame({"rv": returns**2, "fourth": returns**4}).groupby(bars.timestamp.str[:10]).sum()
     stored = rows(service, name)
     np.testing.assert_allclose(stored.rv, sums.rv, rtol=1e-9)
     np.testing.assert_allclose(stored.rq, np.where(days.size() == 42, 42, 78) / 3 * sums.fourth, rtol=1e-9)
-    np.testing.assert_allclose(stored["return"], np.log(days.close.last()).diff(), atol=1e-13)
+    np.testing.assert_allclose(stored["return"][1:], np.diff(np.log(days.close.last())), atol=1e-13)
 
 
 def test_a_truncated_gzip_fails_and_changes_no_series(service, name):

@@ -32,7 +32,11 @@ DAILY = {
     "yfinance_3row": "XNYS",
 }
 PRE_MARKET = {"hours": "04:00-05:00"}
-OPTIONS = {"asx": {"date_order": "mdy", "calendar": "XASX"}, "polygon": PRE_MARKET, "wrds": PRE_MARKET}
+OPTIONS = {
+    "asx": {"date_order": "mdy", "calendar": "XASX"},
+    **dict.fromkeys(["polygon", "wrds"], PRE_MARKET),
+    **{start: {"interval": "1min"} for start in ("binance", "databento", "lobster")},
+}
 TOO_SHORT_TO_MEASURE = ("binance_aggtrades", "polygon", "wrds")
 
 

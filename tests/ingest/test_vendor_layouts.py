@@ -93,11 +93,17 @@ def test_daily_bars_give_range_estimators_in_the_units_asked_for():
 
 def test_raw_quotes_equal_a_plain_cleaning():
     """Several exchanges quote, some at the same time, and some quotes are empty, crossed or far too wide."""
-    random, opens, closes = np.random.default_rng(0), pd.Timestamp(f"{DAY} 09:30"), pd.Timestamp(f"{DAY} 16:00")
+    random, opens, closes = (
+        np.random.default_rng(0),
+        pd.Timestamp(f"{DAY} 09:30"),
+        pd.Timestamp(f"{DAY} 16:00"),
+    )
     mids = path()[f"{DAY} 09:00" : f"{DAY} 16:30"].repeat(3)
     mids += random.integers(-2, 3, len(mids)) / 100
     half = random.choice([0.01, 0.02, -0.03, 5], len(mids), p=[0.6, 0.3, 0.05, 0.05])
-    table = pd.DataFrame({"BID": (mids - half) * (random.random(len(mids)) > 0.03), "OFR": mids + half}).round(2)
+    table = pd.DataFrame(
+        {"BID": (mids - half) * (random.random(len(mids)) > 0.03), "OFR": mids + half}
+    ).round(2)
     table = table.assign(EX=random.choice(list("NPT"), len(mids), p=[0.6, 0.2, 0.2])).rename_axis("DT")
 
     quotes = table[opens:closes].query("BID > 0 and EX == 'N'")[["BID", "OFR"]].groupby("DT").median()

@@ -23,7 +23,7 @@ FOREX = ("24/5", "2024-06-10 21:00", "2024-06-11 21:00")
 
 @cache
 def path():
-    """Two trades a minute, in whole cents, from before the first of those opens until after the last close."""
+    """Two trades a minute, in whole cents, from before the earliest open until after the latest close."""
     random = np.random.default_rng(11)
     halves = pd.date_range("2024-06-10 20:00", "2024-06-12 01:00", freq="30s", inclusive="left")
     times = halves + pd.to_timedelta(random.integers(1000, 29_000, len(halves)), "ms")
@@ -33,7 +33,9 @@ def path():
 def _clock(time, zone):
     local = time.to_pydatetime().replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
     millis = time.value // 10**6
-    since_midnight = (local - datetime.combine(local, datetime.min.time(), local.tzinfo)) / timedelta(seconds=1)
+    since_midnight = (local - datetime.combine(local, datetime.min.time(), local.tzinfo)) / timedelta(
+        seconds=1
+    )
     return {
         "t": local,
         "unpadded": f"{local.hour}:{local:%M:%S}",
@@ -210,9 +212,15 @@ INTRADAY = {
         _KLINE,
         bars,
     ),
-    "binance_aggregates_ms": Layout("Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,{id},{id},{ms},True,True"),
-    "binance_aggregates_us": Layout("Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,{id},{id},{us},False,True"),
-    "binance_trades": Layout("Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,25.50000000,{ms},False,True"),
+    "binance_aggregates_ms": Layout(
+        "Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,{id},{id},{ms},True,True"
+    ),
+    "binance_aggregates_us": Layout(
+        "Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,{id},{id},{us},False,True"
+    ),
+    "binance_trades": Layout(
+        "Binance", CRYPTO, None, "{id},{p:.8f},0.{size}00000,25.50000000,{ms},False,True"
+    ),
     "binance_klines": Layout("Binance", CRYPTO, None, _KLINE, bars),
     "kraken_trades": Layout("Kraken", CRYPTO, None, "{s},{p:.6f},0.{size}00000"),
     "kraken_bars": Layout("Kraken", CRYPTO, None, f"{{s}},{_OHLC},{{size}}.5,2", bars),
@@ -306,7 +314,9 @@ DAILY = {
         "Price,Close,High,Low,Open,Volume\nTicker,XYZ,XYZ,XYZ,XYZ,XYZ\nDate,,,,,",
         "{t:%Y-%m-%d},{c},{h},{l},{o},81000",
     ),
-    "stooq": DailyLayout("Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie,Wolumen", f"{{t:%Y-%m-%d}},{_OHLC},81000"),
+    "stooq": DailyLayout(
+        "Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie,Wolumen", f"{{t:%Y-%m-%d}},{_OHLC},81000"
+    ),
     "nasdaq_com": DailyLayout(
         "Date, Close/Last, Volume, Open, High, Low",
         "{t:%m/%d/%Y}, ${c}, 81000, ${o}, ${h}, ${l}",

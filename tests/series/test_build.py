@@ -9,6 +9,7 @@ from app.series.build import build_series
 from app.series.data import SeriesData, float_array, float_values
 from app.settings import Settings
 from tests.support.data import data_object, simulated_data
+from tests.support.markets import MARKETS, WITH_BARS, market_data
 
 REAL_FILES = {
     "dem_gbp": "percent",
@@ -39,11 +40,8 @@ def days():
     return data.floats("return"), data.floats("rv"), data.dates
 
 
-@pytest.mark.parametrize("file", REAL_FILES)
-def test_real_series_pass_whole_and_in_any_window(shared_data, file):
-    data, warnings = read(data_object(shared_data / f"{file}.csv", REAL_FILES[file]))
+def assert_passes_in_any_window(data):
     assert data.periods_per_year == 252
-    assert [warning.split()[1] for warning in warnings] == (["quarticity"] if file == "sp500_har" else [])
     columns = {name: data.floats(name) for name in data.float_columns}
     for size in (1, 2, 3, 5, 20, 60, 250, 1000):
         for first in range(0, len(data) - size, max(size // 4, 11)):
@@ -51,14 +49,34 @@ def test_real_series_pass_whole_and_in_any_window(shared_data, file):
             assert len(build_series(window, units=data.units).data) == size
 
 
-@pytest.mark.parametrize("file", WITH_MEASURES)
-@pytest.mark.parametrize("units", ["decimal", "percent"])
-def test_a_real_volatility_is_not_taken_for_a_variance(shared_data, file, units):
-    data = read(data_object(shared_data / f"{file}.csv", REAL_FILES[file])).data.in_units(units)
-    error = refusal(
-        {"return": data.floats("return"), "rk": np.sqrt(data.floats(data.measure_names[0]))}, units=units
-    )
-    assert error.code == "volatility_as_variance"
+def assert_its_volatility_is_not_taken_for_a_variance(data):
+    for units in ("decimal", "percent"):
+        scaled = data.in_units(units)
+        columns = {"return": scaled.floats("return"), "rk": np.sqrt(scaled.floats(scaled.measure_names[0]))}
+        assert refusal(columns, units=units).code == "volatility_as_variance"
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_real_series_pass_whole_and_in_any_window(market):
+    data, warnings = read(market_data(market))
+    assert warnings == []
+    assert_passes_in_any_window(data)
+
+
+@pytest.mark.parametrize("market", WITH_BARS)
+def test_a_real_volatility_is_not_taken_for_a_variance(market):
+    assert_its_volatility_is_not_taken_for_a_variance(read(market_data(market)).data)
+
+
+def test_the_checks_judge_the_benchmark_series_rightly(shared_data, subtests):
+    """Ranges cannot stand in for realized measures here: the checks' limits rest on how real ones behave."""
+    for file, units in REAL_FILES.items():
+        with subtests.test(file):
+            data, warnings = read(data_object(shared_data / f"{file}.csv", units))
+            assert [warning.split()[1] for warning in warnings] == ["quarticity"] * (file == "sp500_har")
+            assert_passes_in_any_window(data)
+            if file in WITH_MEASURES:
+                assert_its_volatility_is_not_taken_for_a_variance(data)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
-"""The real market data beside the project, and made-up data for when any will do."""
+"""The outside data that docs/testing.md lists, and made-up data for when any will do."""
 
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
 
 PROJECT_ROOT = Path(__file__).resolve().parents[2]
-SHARED_DATA = PROJECT_ROOT.parent / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("TEST_DATA_DIR") or PROJECT_ROOT.parent / "shared" / "data").resolve()
 
 
 def data_object(path, units="decimal"):

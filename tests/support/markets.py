@@ -55,3 +55,24 @@ def market_data(name, days=slice(None)):
         "returns": series.returns.tolist(),
         "measures": {column: values.tolist() for column, values in series.measures.items()},
     }
+
+
+@cache
+def five_minute_bars():
+    """Simulated bars of 2017-18 whose volatility follows the VIX, in UTC and stamped with their last minute.
+
+    They have New York's five half days, and 20 days that lack their first hour.
+    """
+    half_days = {"2017-07-03", "2017-11-24", "2018-07-03", "2018-11-23", "2018-12-24"}
+    sessions = market_prices("sp500").loc["2017":"2018"].index
+    random, days, level = np.random.default_rng(0), [], 250.0
+    for number, (day, vix) in enumerate(market_prices("vix").Close[sessions].items()):
+        count = 42 if str(day.date()) in half_days else 78
+        stamps = pd.date_range(f"{day.date()} 09:34", periods=count, freq="5min", tz="America/New_York")
+        steps = random.normal(0, vix / 100 / np.sqrt(252 * 78 * 4), (count, 4))
+        prices = (level * np.exp(steps.cumsum().reshape(steps.shape))).round(2)
+        level, first = prices[-1, -1], 12 if 300 <= number < 320 else 0
+        bars = np.column_stack([prices[:, 0], prices.max(axis=1), prices.min(axis=1), prices[:, -1]])
+        days.append(pd.DataFrame(bars, stamps, ["open", "high", "low", "close"])[first:])
+    table = pd.concat(days).tz_convert("UTC")
+    return table.set_index(table.index.astype(str)).reset_index(names="timestamp")

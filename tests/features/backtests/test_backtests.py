@@ -5,8 +5,9 @@ import io
 import numpy as np
 import pytest
 
-from tests.support.data import data_object, simulated_data
+from tests.support.data import simulated_data
 from tests.support.evaluation import column, rows_of
+from tests.support.markets import market_data
 from tests.support.service import problem
 
 DATA = simulated_data(560, seed=4)
@@ -24,17 +25,20 @@ def job(embedded):
     return backtest(embedded)
 
 
-def test_a_backtest_on_real_data_leads_with_a_ranking(service, shared_data, name):
-    service.put_series(name, data_object(shared_data / "sp500_daily.csv", "percent"))
+def test_a_backtest_on_real_data_leads_with_a_ranking(service, name):
+    service.put_series(name, market_data("nasdaq", slice(-4094, None)))
     window = {"size": 3000, "refit_every": 20}
     job = service.succeed("/v1/backtests", json={"series": name, "models": MODELS, "window": window})
 
     result = job["result"]
     assert next(iter(result)) == "ranking"
     best, worst = result["ranking"][0], result["ranking"][-1]
-    assert (best["model"], best["rank"], best["in_mcs"]) == ("=1+1", 1, True)
+    days = service.table(job, "forecasts").to_pandas().query("horizon == 1")
+    ratio = days.proxy / days.variance
+    qlike = dict((ratio - np.log(ratio) - 1).groupby(days.model, observed=True).mean(skipna=False))
+    assert (best["model"], best["rank"], best["in_mcs"]) == (min(qlike, key=qlike.get), 1, True)
     assert (worst["model"], worst["in_mcs"], worst["var_verdict"]) == ("garch", False, "too-many-hits")
-    assert (result["ranked_by"]["n"], result["ranked_by"]["last_target"]) == (1094, "2013-08-30")
+    assert (result["ranked_by"]["n"], result["ranked_by"]["last_target"]) == (1094, "2018-12-31")
     assert (result["series_version"], result["models"][0]["refits"]) == (1, 55)
 
 

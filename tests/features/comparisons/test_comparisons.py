@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support.data import data_object, simulated_data
+from tests.support.data import simulated_data
 from tests.support.evaluation import column, rows_of
+from tests.support.markets import market_data
 from tests.support.service import problem
 
 DATA = simulated_data(500, seed=2)
@@ -217,13 +218,13 @@ def fit(service, data, model, **more):
     return service.succeed("/v1/fits", json={"data": data, "model": model, **more})
 
 
-def test_fits_get_criteria_and_tests_of_their_nested_pairs(embedded, shared_data):
-    data = data_object(shared_data / "spy_daily.csv", "percent")
+def test_fits_get_criteria_and_tests_of_their_nested_pairs(embedded):
+    data = market_data("nasdaq", slice(1000, 2600))
     models = [
         {"name": "garch"},
         {"name": "gjr"},
         {"name": "garch", "distribution": "t"},
-        {"name": "realized-garch", "measure": "rk"},
+        {"name": "realized-garch", "measure": "bv"},
     ]
     fits = [fit(embedded, data, model) for model in [*models, {"name": "garch", "mean": "zero"}]]
     garch, gjr, student, _, zero_mean = (found["result"] for found in fits)
@@ -248,11 +249,11 @@ def test_fits_get_criteria_and_tests_of_their_nested_pairs(embedded, shared_data
         stats.chi2.sf(2 * (student["loglik"] - garch["loglik"]), 1) / 2, abs=0
     )
     untested = {(pair["first"], pair["second"]): pair["reason"] for pair in result["untested"]}
-    assert "different quantities" in untested["garch", "realized-garch(measure=rk)"]
+    assert "different quantities" in untested["garch", "realized-garch(measure=bv)"]
     assert "Neither" in untested["gjr", "garch-t"]
     assert len(nested) + len(untested) == 10
     ranks = {row["model"]: row["aic_rank"] for row in result["criteria"]}
-    assert ranks["gjr"] == ranks["realized-garch(measure=rk)"] == 1
+    assert ranks["gjr"] == ranks["realized-garch(measure=bv)"] == 1
 
 
 def test_fits_of_other_days_or_without_a_likelihood_are_refused(embedded):

@@ -8,21 +8,23 @@ from app.features.fits.handler import fit
 from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.simulation.paths import Simulator
-from tests.support.models import made_up_series, real_series, spec_of
+from tests.support.markets import market_series
+from tests.support.models import made_up_series, spec_of
 
 
 def outcome(series, model, **request):
     return fit(FitRequest(model=model, **request), series, None)
 
 
-def test_a_forecast_that_one_crash_dominates(shared_data):
-    found = outcome(real_series("nikkei")[900:1900], {"name": "log-gas"})
+def test_a_forecast_that_one_crash_dominates():
+    """Oil fell by a third on 17 January 1991."""
+    found = outcome(market_series("wti")[316:1316], {"name": "log-gas"})
     assert any("one extreme day" in warning for warning in found.warnings)
     assert np.isnan(found.result.long_run_volatility)
 
 
-def test_a_backtest_counts_such_forecasts(embedded, shared_data):
-    data = {"units": "percent", "returns": real_series("nikkei").returns[900:1950].tolist()}
+def test_a_backtest_counts_such_forecasts(embedded):
+    data = {"units": "percent", "returns": market_series("wti").returns[316:1366].tolist()}
     request = {
         "data": data,
         "models": [{"name": "log-gas"}, {"name": "gas", "distribution": "t"}],
@@ -40,16 +42,14 @@ def test_real_time_garch_on_tails_too_fat_for_it():
     assert "fourth moment" in " ".join(outcome(series, {"name": "rt-garch", "distribution": "t"}).warnings)
 
 
-def test_a_later_step_that_was_replaced(shared_data):
-    series = real_series("sp500_daily")[1101:2101]
+def test_a_later_step_that_was_replaced():
+    series = market_series("nasdaq")[1462:2462]
     assert not outcome(series, {"name": "harq-ols"}, horizon=3).result.forecast.floored
     assert outcome(series, {"name": "harq-ols"}, horizon=4).result.forecast.floored
 
 
-def test_the_horizon_risk_of_ewma_stays_with_its_variance(shared_data):
-    forecast = outcome(
-        real_series("sp500_daily"), {"name": "ewma", "mean": "zero"}, horizon=250
-    ).result.forecast
+def test_the_horizon_risk_of_ewma_stays_with_its_variance():
+    forecast = outcome(market_series("sp500"), {"name": "ewma", "mean": "zero"}, horizon=250).result.forecast
     assert 2.3 < forecast.risk[2].var / forecast.steps[-1].cumulative_variance ** 0.5 < 3.5
 
 

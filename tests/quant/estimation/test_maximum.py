@@ -13,15 +13,16 @@ from app.quant.forecasting.estimate import estimate
 from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
 from app.quant.simulation.recovery import recover
-from tests.support.models import made_up_series, real_series, spec_of
+from tests.support.markets import market_series
+from tests.support.models import made_up_series, spec_of
 
 
 def fit(spec, series):
     return estimate(spec, series, len(series))
 
 
-def test_higher_lags_agree_with_arch(shared_data):
-    series = real_series("sp500_daily")
+def test_higher_lags_agree_with_arch():
+    series = market_series("sp500")
     ours = fit(spec_of("gjr", "t", p=2, q=2), series)
     theirs = arch_model(series.returns, p=2, o=2, q=2, dist="t").fit(disp="off")
     # The two start their recursions differently, which fades within a few hundred days.
@@ -30,13 +31,15 @@ def test_higher_lags_agree_with_arch(shared_data):
     assert ours.ahead(np.array([len(series) - 1]), range(1, 11), 0)[0] == pytest.approx(forecast, rel=0.005)
 
 
-def test_errors_beside_a_bound_are_those_with_it_held(shared_data):
-    series = real_series("sp500_daily")
+def test_errors_beside_a_bound_are_those_with_it_held():
+    series = market_series("sp500")
     free, held = fit(spec_of("gjr"), series), fit(spec_of("gjr").holding(alpha1=0), series)
     errors = [covariance(fitted.sample, fitted.optimum) for fitted in (free, held)]
     assert free.parameters["alpha1"] == 0
     assert errors[0].at_bound.tolist() == [name == "alpha1" for name in free.parameters]
-    assert errors[0].sandwich == pytest.approx(errors[1].sandwich, rel=1e-3, nan_ok=True)
+    inside = np.ix_(~errors[0].at_bound, ~errors[0].at_bound)
+    assert errors[0].sandwich[inside] == pytest.approx(errors[1].sandwich[inside], rel=1e-3)
+    assert np.isnan(errors[0].sandwich.diagonal()).tolist() == errors[0].at_bound.tolist()
 
 
 def test_persistence_stops_at_its_limit():
@@ -81,7 +84,7 @@ def test_errors_are_right_where_the_likelihood_has_corners(name, law, parameters
     study = recover(simulator, 300, 4000, 500, seed=0)
     assert len(study.replications) == 300
     assert study.coverage()[0] == pytest.approx(0.95, abs=0.04)
-    assert np.nanmin(study.errors[:, 0]) > 0.4 * study.rmse()[0]
+    assert study.errors[:, 0].min() > 0.4 * study.rmse()[0]
 
 
 @pytest.mark.parametrize(

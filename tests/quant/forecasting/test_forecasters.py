@@ -11,6 +11,7 @@ from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import tail_risk
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.simulation.paths import Simulator
+from tests.support.markets import market_series
 from tests.support.models import made_up_series, real_series, spec_of
 
 LAST, LEVELS = np.array([1499]), np.array([0.01, 0.05])
@@ -117,12 +118,19 @@ def test_auto_learns_a_quiet_weekday():
     assert monday / np.mean(others) == pytest.approx(0.4, abs=0.08)
 
 
-def test_auto_beats_garch_out_of_sample(shared_data):
-    series = real_series("spx_open_to_close")
+def qlike_of_auto_over_garch(series):
     proxy = series.measures["rv"][1000:] * series.returns[:1000].var() / series.measures["rv"][:1000].mean()
     losses = {}
     for name in ("auto", "garch"):
         window, origins = Window("rolling", 1000, 100), range(999, len(series) - 1)
         ratio = proxy / rolling_forecasts(spec_of(name), series, window, origins, [1], [], 0).variance[:, 0]
         losses[name] = np.mean(ratio - np.log(ratio) - 1)
-    assert losses["auto"] < 0.8 * losses["garch"]
+    return losses["auto"] / losses["garch"]
+
+
+def test_auto_beats_garch_out_of_sample_on_daily_ranges():
+    assert qlike_of_auto_over_garch(market_series("nasdaq")) < 0.95
+
+
+def test_auto_keeps_its_published_lead_on_realized_variance(shared_data):
+    assert qlike_of_auto_over_garch(real_series("spx_open_to_close")) < 0.8

@@ -6,7 +6,8 @@ import pytest
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.rolling import Window, refits, rolling_forecasts
 from app.quant.models.catalogue import CATALOGUE
-from tests.support.models import LIKELIHOOD_MODELS, made_up_series, real_series, spec_of
+from tests.support.markets import market_series
+from tests.support.models import LIKELIHOOD_MODELS, made_up_series, spec_of
 
 HORIZONS, LEVELS = [1, 2, 10], [0.01]
 
@@ -31,18 +32,21 @@ def test_nothing_after_an_origin_touches_its_forecast(name, window):
     )
     for field in ("variance", "mean", "var", "es"):
         assert np.array_equal(getattr(real, field)[:6], getattr(other, field)[:6]), field
-    assert not np.array_equal(real.variance[6:], other.variance[6:])
+    assert np.abs(real.variance[6:] - other.variance[6:]).max() > 0
 
 
 @pytest.mark.parametrize("name", [*LIKELIHOOD_MODELS, "auto"])
-@pytest.mark.parametrize("size", [500, 2500])
-def test_warm_starts_reach_what_cold_ones_do(shared_data, name, size):
+@pytest.mark.parametrize("size", [500, 2400])
+def test_warm_starts_reach_what_cold_ones_do(name, size):
     """Through the autumn of 2008."""
-    series, spec = real_series("sp500_daily"), spec_of(name, "t" if size > 1000 and name != "auto" else None)
+    series, spec = market_series("sp500"), spec_of(name, "t" if size > 1000 and name != "auto" else None)
     first = int(np.searchsorted(series.dates, np.datetime64("2008-09-10")))
-    for refit in refits(spec, series, Window("rolling", size), range(first, first + 25)):
+    found = list(refits(spec, series, Window("rolling", size), range(first, first + 25)))
+    assert len(found) == 25
+    for refit in found:
         warm, cold = refit.forecaster, estimate(spec, series[refit.first_row : refit.origin + 1], size)
         assert not refit.fallback
+        assert np.isfinite([warm.variance[size], cold.variance[size]]).all()
         if warm.variance[size] != pytest.approx(cold.variance[size], rel=1e-3):
             assert warm.optimum.loglik > cold.optimum.loglik
 
