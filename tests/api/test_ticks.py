@@ -42,7 +42,9 @@ def test_the_raw_taq_sample_cleans_to_the_reference_rows_and_measures(service, s
 
     reference = pd.read_csv(shared_data / "taq2018_measures.csv", index_col="date")
     stored = rows(service, name)
-    np.testing.assert_allclose(stored.loc[reference.index, reference.columns], reference, rtol=1e-9)
+    np.testing.assert_allclose(
+        stored.loc[reference.index, reference.columns], reference, rtol=1e-9, equal_nan=False
+    )
     upload(
         service,
         (shared_data / "taq2018_trades_clean.csv").read_bytes(),
@@ -64,9 +66,13 @@ def test_bars_in_utc_with_half_days_and_late_starts_need_no_options(service, nam
     returns = np.log(bars.close / days.close.shift().fillna(bars.open))
     sums = pd.DataFrame({"rv": returns**2, "fourth": returns**4}).groupby(bars.timestamp.str[:10]).sum()
     stored = rows(service, name)
-    np.testing.assert_allclose(stored.rv, sums.rv, rtol=1e-9)
-    np.testing.assert_allclose(stored.rq, np.where(days.size() == 42, 42, 78) / 3 * sums.fourth, rtol=1e-9)
-    np.testing.assert_allclose(stored["return"][1:], np.diff(np.log(days.close.last())), atol=1e-13)
+    np.testing.assert_allclose(stored.rv, sums.rv, rtol=1e-9, equal_nan=False)
+    np.testing.assert_allclose(
+        stored.rq, np.where(days.size() == 42, 42, 78) / 3 * sums.fourth, rtol=1e-9, equal_nan=False
+    )
+    np.testing.assert_allclose(
+        stored["return"][1:], np.diff(np.log(days.close.last())), atol=1e-13, equal_nan=False
+    )
 
 
 def test_a_truncated_gzip_fails_and_changes_no_series(service, name):
@@ -83,7 +89,7 @@ def test_uploads_at_once_lose_no_day(service, name):
     with ThreadPoolExecutor(len(days)) as pool:
         list(pool.map(lambda day: upload(service, as_csv(day_prices(day)), series=name), days))
     closes = [day_prices(day).iloc[-1] for day in days]
-    np.testing.assert_allclose(rows(service, name)["return"][1:], np.diff(np.log(closes)))
+    np.testing.assert_allclose(rows(service, name)["return"][1:], np.diff(np.log(closes)), equal_nan=False)
 
 
 def test_returns_link_up_in_whatever_order_days_come(embedded, name):
@@ -179,7 +185,9 @@ def test_ticks_continue_a_series_of_daily_prices(embedded, name):
     ).raise_for_status()
     upload(embedded, as_csv(day_prices(10)), series=name)
     np.testing.assert_allclose(
-        rows(embedded, name)["return"][1:], np.diff(np.log([99, 101, day_prices(10).iloc[-1]]))
+        rows(embedded, name)["return"][1:],
+        np.diff(np.log([99, 101, day_prices(10).iloc[-1]])),
+        equal_nan=False,
     )
     embedded.put_series(name, {"returns": [0.01, -0.02]})
     assert failure(embedded, as_csv(day_prices(10)), series=name)["code"] == "series_not_daily"

@@ -14,7 +14,7 @@ def column(rows, name):
     return np.array([row[name] for row in rows])
 
 
-def rejection_rate(p_values):
-    """The share of each column below 5%. A missing p-value must not count as one that did not reject."""
+def rejection_rate(p_values, level=0.05):
+    """The share of each column below the level. A missing p-value must not count as one that did not reject."""
     assert np.isfinite(p_values).all()
-    return np.mean(np.less(p_values, 0.05), axis=0)
+    return np.mean(np.less(p_values, level), axis=0)

@@ -36,7 +36,7 @@ def test_exp_and_log_agree_with_the_c_library():
     x = np.random.default_rng(0).uniform(-700, 700, 20_000) * np.logspace(-12, 0, 20_000)
     # The last bit of x itself moves exp(x) by |x| × 1e-16.
     assert (np.abs(compiled(exp(X), x) / np.exp(x) - 1) < 1e-15 + 2e-16 * np.abs(x)).all()
-    np.testing.assert_allclose(compiled(log(X), np.exp(x)), np.log(np.exp(x)), rtol=1e-15)
+    np.testing.assert_allclose(compiled(log(X), np.exp(x)), np.log(np.exp(x)), rtol=1e-15, equal_nan=False)
 
 
 def test_what_has_no_value_is_never_a_number():
@@ -49,10 +49,14 @@ def test_special_functions_and_their_derivatives():
     x = np.logspace(-1, 4, 500)
     gamma, bessel = log_gamma(X), log_bessel_k1(X)
     slopes = derivatives([gamma, bessel], X)
-    np.testing.assert_allclose(compiled(gamma, x), special.gammaln(x), rtol=1e-14, atol=1e-13)
-    np.testing.assert_allclose(compiled(slopes[0], x), special.digamma(x), atol=1e-13)
-    np.testing.assert_allclose(compiled(bessel, x) + x, np.log(special.k1e(x)), atol=1e-11)
-    np.testing.assert_allclose(compiled(slopes[1], x), -special.k0e(x) / special.k1e(x) - 1 / x, rtol=1e-9)
+    np.testing.assert_allclose(
+        compiled(gamma, x), special.gammaln(x), rtol=1e-14, atol=1e-13, equal_nan=False
+    )
+    np.testing.assert_allclose(compiled(slopes[0], x), special.digamma(x), atol=1e-13, equal_nan=False)
+    np.testing.assert_allclose(compiled(bessel, x) + x, np.log(special.k1e(x)), atol=1e-11, equal_nan=False)
+    np.testing.assert_allclose(
+        compiled(slopes[1], x), -special.k0e(x) / special.k1e(x) - 1 / x, rtol=1e-9, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("rows", [1, 7, 8, 9, 31, 32, 33, 200])
@@ -85,7 +89,7 @@ def test_segments_side_by_side_equal_a_serial_loop(memory, window, rows):
     expected = [memory]
     for value in x[:-1]:
         expected.append(memory * expected[-1] + 0.01 * value * np.exp(-(expected[-1] ** 2)))
-    np.testing.assert_allclose(out[0, :rows], expected, atol=1e-10)
+    np.testing.assert_allclose(out[0, :rows], expected, atol=1e-10, equal_nan=False)
 
 
 def test_a_formula_cannot_branch_on_its_values():

@@ -11,6 +11,7 @@ from app.quant.evaluation.confidence_set import model_confidence_set
 from app.quant.evaluation.diebold_mariano import diebold_mariano
 from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.superior_ability import superior_ability
+from tests.support.evaluation import rejection_rate
 
 STATISTICS = ["range", "max", "semi-quadratic"]
 # Three standard errors of the difference between p-values near ½ from 2,000 and 20,000 draws.
@@ -130,7 +131,7 @@ def test_equally_good_models_are_rejected_at_the_nominal_rate():
         )
 
     # Three standard errors of a share of 10% in 600 trials.
-    assert (np.array(p_values) < 0.1).mean(axis=0) == pytest.approx(0.1, abs=0.037)
+    assert rejection_rate(p_values, 0.1) == pytest.approx(0.1, abs=0.037)
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
