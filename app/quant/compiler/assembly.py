@@ -91,7 +91,7 @@ class Assembly:
         return Register(self.emit(f"extractelement {a}, i32 {index}"), 1)
 
     def pack(self, values: Sequence[Register], width: int) -> Register:
-        """Zero in the lanes that are left over."""
+        """The lanes that are left over hold zero."""
         vector = constant(0.0, width)
         for index, value in enumerate(values):
             vector = Register(self.emit(f"insertelement {vector}, {value}, i32 {index}"), width)
@@ -104,7 +104,7 @@ class Assembly:
         return self.add(self.lane(a, 0), self.lane(a, 1))
 
     def zero_from(self, a: Register, lane: Integer) -> Register:
-        """`a` with the lanes from `lane` on set to zero."""
+        """Gives `a` with the lanes from `lane` on set to zero."""
         limit = self.broadcast(Register(self.emit(f"sitofp i64 {lane} to double"), 1), a.width)
         lanes = Register("<" + ", ".join(f"double {i}.0" for i in range(a.width)) + ">", a.width)
         return self.select(self.compare("olt", lanes, limit), a, constant(0.0, a.width))
@@ -157,7 +157,7 @@ class Assembly:
 
     @contextmanager
     def loop(self, stop: Integer, step: int = 1, start: Integer = 0) -> Iterator[str]:
-        """`for index in range(start, stop, step)`."""
+        """Emits `for index in range(start, stop, step)`."""
         label = self._fresh()
         self._lines += [f"br label %{label}.enter", f"{label}.enter:"]
         self._lines += [

@@ -6,7 +6,7 @@ from app.quant.compiler.expression import ONE, ZERO, Node, ordered, total, where
 
 
 def derivatives(roots: Sequence[Node], variable: Node) -> list[Node]:
-    """d root / d variable for each root, with every other argument, column and state held."""
+    """Returns d root / d variable for each root, with every other argument, column and state held."""
     found = {variable: ONE}
     _differentiate(roots, found)
     return [found[root] for root in roots]

@@ -58,7 +58,7 @@ class Node:
         return exp(power * (log(rest + 1e-50) + log_factor))
 
     def __lt__(self, other: "Value") -> "Node":
-        """1 where true, else 0."""
+        """A comparison is 1 where true, else 0."""
         return _node("less", self, lift(other))
 
     def __gt__(self, other: "Value") -> "Node":
@@ -89,7 +89,7 @@ ZERO, ONE = lift(0.0), lift(1.0)
 
 
 def argument(name: str) -> Node:
-    """A number that is the same on every row."""
+    """An argument is a number that is the same on every row."""
     return _node("argument", label=name)
 
 
@@ -98,7 +98,7 @@ def column(name: str) -> Node:
 
 
 def state(index: int) -> Node:
-    """What the previous row handed on."""
+    """A state is what the previous row handed on."""
     return _node("state", label=index)
 
 
@@ -167,7 +167,7 @@ def _square(a: Node) -> Node:
 
 
 def _split_positive_factor(a: Node) -> tuple[Node, Node]:
-    """a as rest × exp(logarithm), which spares a power of e/√h the root, or an exp and its logarithm."""
+    """Writes a as rest × exp(logarithm), which spares a power of e/√h a root, or an exp and a log."""
     if a.op == "exp":
         return ONE, a.operands[0]
     if a.op == "reciprocal" and a.operands[0].op == "sqrt":
@@ -192,7 +192,7 @@ def maximum(a: Node, b: Value) -> Node:
 
 
 def total(term: Value, table: Hashable) -> Node:
-    """The sum of `term` over the rows of `table`: `WINDOW`, or a `Grid` of quadrature points."""
+    """Sums `term` over the rows of `table`: `WINDOW`, or a `Grid` of quadrature points."""
     return ZERO if lift(term) is ZERO else _node("sum", lift(term), label=table)
 
 
@@ -205,7 +205,7 @@ def window_mean(term: Value) -> Node:
 
 
 def ordered(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
-    """What `roots` need, operands first. Stops at `known` nodes and does not enter sums."""
+    """Lists what `roots` need, operands first. Stops at `known` nodes and does not enter sums."""
     order: list[Node] = []
     seen: set[Node] = set()
     pending = [(root, False) for root in reversed(list(roots))]

@@ -106,7 +106,7 @@ def _flat(rows: Sequence[Sequence[Node]]) -> list[Node]:
 
 
 def _transposed(asm: Assembly, vectors: list[Register], lanes: int) -> list[Register]:
-    """From a vector of rows for each parameter to the same numbers row by row, by perfect shuffles."""
+    """Turns a vector of rows for each parameter into the same numbers row by row, by perfect shuffles."""
     vectors = [*vectors, *[constant(0.0, WIDTH)] * (lanes - len(vectors))]
     interleaved = [index for i in range(WIDTH) for index in (i, i + WIDTH)]
     halves = interleaved[:WIDTH], interleaved[WIDTH:]

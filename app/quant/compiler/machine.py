@@ -25,7 +25,7 @@ _lock = threading.Lock()
 
 
 def padded(columns: int, rows: int) -> Floats:
-    """Room for `rows` rows, the row after them, and what vector loops touch past the end."""
+    """Makes room for `rows` rows, the row after them, and what vector loops touch past the end."""
     table = np.empty((columns, rows + 1 + WIDTH))
     table[:, rows:] = 1.0
     return table

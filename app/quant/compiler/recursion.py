@@ -139,11 +139,11 @@ class RecursionWriter:
         return [value_of(root) for root in roots]
 
     def vectors(self, roots: Sequence[Node], row: str) -> list[Register]:
-        """`roots` on WIDTH rows from `row` of the current chunk."""
+        """Computes `roots` on WIDTH rows from `row` of the current chunk."""
         return self._evaluate(roots, self._arrays, row, WIDTH, {})
 
     def keep(self, nodes: Iterable[Node]) -> dict[Node, str]:
-        """A chunk-long buffer for each node that varies by row."""
+        """Makes a chunk-long buffer for each node that varies by row."""
         return {node: self.asm.buffer(CHUNK) for node in dict.fromkeys(nodes) if node.by_row}
 
     @contextmanager
@@ -248,7 +248,7 @@ class RecursionWriter:
             variable.set(asm.lane(end.get(), WIDTH - 1))
 
     def _differ(self, old: Sequence[Register], new: Sequence[Register]) -> Register:
-        """1 if any lane of any state has moved by more than `_MERGED` of its size, else 0."""
+        """Gives 1 if any lane of any state has moved by more than `_MERGED` of its size, else 0."""
         asm, apart = self.asm, constant(0.0, WIDTH)
         for a, b in zip(old, new, strict=True):
             gap = asm.intrinsic("fabs", asm.binary("fsub", a, b))

@@ -32,7 +32,7 @@ def polynomial(coefficients: Sequence[float], x: Node) -> Node:
 
 
 def log_gamma(value: Value) -> Node:
-    """Stirling's series at x + 8, stepped back down; for x > 0."""
+    """Stirling's series is summed at x + 8 and stepped back down; x must be positive."""
     x = lift(value)
     if x.op == "constant":
         return lift(math.lgamma(x.label))
@@ -79,11 +79,11 @@ class Grid:
 
 
 def integral_beyond(integrand: Callable[[Node], Node], start: Value, reach: float) -> Node:
-    """∫ from `start` to infinity of an integrand that is negligible past `reach`."""
+    """Integrates from `start` to infinity an integrand that is negligible past `reach`."""
     return total(column("weight") * integrand(start + column("point")), Grid(reach))
 
 
 def integral_up_to(integrand: Callable[[Node], Node], end: Node) -> Node:
-    """∫ from 0 to `end`."""
+    """Integrates from 0 to `end`."""
     point = column("point")
     return end * total(column("weight") / (1 + point) ** 2 * integrand(end * point / (1 + point)), Grid(1e12))

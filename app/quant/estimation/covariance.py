@@ -31,11 +31,8 @@ def covariance(sample: Sample, optimum: Optimum) -> Covariances:
     results, outer = np.empty((len(space.rows), 1 + size)), np.empty((size, size))
     evaluate(problem, arguments, results, outer)
     binding = results[1:, 0] < 1e-7
-    if (
-        sample.program.kinked
-        and space.estimates_location
-        and (moved := _off_cusp(sample, arguments)) is not None
-    ):
+    may_be_on_cusp = sample.program.kinked and space.estimates_location
+    if may_be_on_cusp and (moved := _off_cusp(sample, arguments)) is not None:
         # A hair's breadth from a cusp, one day's score swamps all the others'.
         arguments = moved
         evaluate(problem, arguments, results, outer)

@@ -18,8 +18,8 @@ from app.quant.models.sample import Sample
 # Twice the log-likelihood that the last step may predict: a refit ends within about 0.001 standard errors.
 FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
 # A local optimum this far behind the best may overtake it as a window rolls on.
-_LOCAL_OPTIMUM_MARGIN = 15.0
-_MOST_LOCAL_OPTIMA = 3
+_MARGIN = 15.0
+_MOST_KEPT = 3
 _SAME_LOGLIK = 1e-4
 
 
@@ -156,12 +156,11 @@ class Multistart:
                 f"these days.{held}",
             )
         best = self.found[0]
-        local_optima = [
+        lower = [
             other
             for above, other in pairwise(self.found)
-            if other.converged
-            and above.loglik - _SAME_LOGLIK > other.loglik > best.loglik - _LOCAL_OPTIMUM_MARGIN
+            if other.converged and above.loglik - _SAME_LOGLIK > other.loglik > best.loglik - _MARGIN
         ]
         return best._replace(
-            passes=self.passes, local_optima=tuple(local_optima[:_MOST_LOCAL_OPTIMA]), next_start=next_start
+            passes=self.passes, local_optima=tuple(lower[:_MOST_KEPT]), next_start=next_start
         )

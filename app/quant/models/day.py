@@ -4,8 +4,9 @@ The step says how the day's data relate to the state. Fitting and filtering read
 shocks; forecasting and simulation read the shocks and solve for the data. So one step serves them all.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 from app.quant.compiler.expression import (
@@ -41,15 +42,14 @@ SETTINGS = (LOG_SCALE, LINKED, LOG_TO_DECIMAL, VARIANCE_FLOOR, SOFTNESS, LOWEST_
 class Symbols:
     """A model reads its parameters here (`p.omega`, `p["beta2"]`), and the distributions of z and of u."""
 
-    def __init__(
-        self, values: Mapping[str, Node], distribution: Distribution, noise: Distribution, residual: Node
-    ) -> None:
+    def __init__(self, values: dict[str, Node], mean: MeanEquation, z: Distribution, u: Distribution) -> None:
         self._values = values
-        self.distribution = distribution
+        self.distribution = z
         self.law = self.distribution  # The name in models written against an earlier release.
-        self.noise = noise
+        self.noise = u
+        self.conditional_mean = partial(mean.conditional, values)
         # The residual before any variance is known, for start values.
-        self.residual = residual
+        self.residual = mean.residual(values)
 
     def __getitem__(self, name: str) -> Node:
         return self._values[name]
@@ -94,9 +94,8 @@ class Scaling:
 
 
 class Day:
-    def __init__(self, p: Symbols, mean: MeanEquation, mode: Mode, states: int) -> None:
+    def __init__(self, p: Symbols, mode: Mode, states: int) -> None:
         self._p = p
-        self._mean = mean
         self._mode = mode
         self._states = states
         self._observed = mode in (Mode.FIT, Mode.FILTER)
@@ -127,7 +126,7 @@ class Day:
         p = self._p
         scaling = variance if isinstance(variance, Scaling) else Scaling(variance)
         self.proportional = type(scaling) is Scaling
-        mean = self._mean.conditional(p, scaling.variance)
+        mean = p.conditional_mean(scaling.variance)
         if self._observed:
             e = column("return") - mean
             z = scaling.standardise(e)

@@ -1,15 +1,9 @@
 """The equations for the mean of the return, which compose with any variance model and distribution."""
 
-from typing import ClassVar, Protocol
-
 from app.quant.compiler.expression import ZERO, Node, column, sqrt
 from app.quant.daily import Floats
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter
-
-
-class Formulas(Protocol):
-    def __getitem__(self, name: str, /) -> Node: ...
 
 
 class MeanEquation:
@@ -18,9 +12,9 @@ class MeanEquation:
     parameters: tuple[Parameter, ...] = ()
     # The first parameter's name, if every residual is the day's return less that parameter.
     location: str | None = None
-    depends_on_variance: ClassVar[bool] = False
+    depends_on_variance = False
     # Whether it is the mean of the return less the risk-free rate.
-    of_excess_return: ClassVar[bool] = False
+    of_excess_return = False
 
     def sample_location(self, returns: Floats) -> float:
         """Returns the estimate of the location that needs no variance model."""
@@ -29,10 +23,10 @@ class MeanEquation:
     def guess(self, returns: Floats, variance: float) -> dict[str, float]:
         return {}
 
-    def conditional(self, p: Formulas, variance: Node) -> Node:
+    def conditional(self, p: dict[str, Node], variance: Node) -> Node:
         return ZERO
 
-    def residual(self, p: Formulas) -> Node:
+    def residual(self, p: dict[str, Node]) -> Node:
         """Returns the residual before any variance is known, for start values."""
         return column("return") - (p[self.location] if self.location else ZERO)
 
@@ -49,7 +43,7 @@ class ConstantMean(MeanEquation):
     def guess(self, returns: Floats, variance: float) -> dict[str, float]:
         return {"mu": self.sample_location(returns)}
 
-    def conditional(self, p: Formulas, variance: Node) -> Node:
+    def conditional(self, p: dict[str, Node], variance: Node) -> Node:
         return p["mu"]
 
 
@@ -62,7 +56,7 @@ class InMean(MeanEquation):
     def guess(self, returns: Floats, variance: float) -> dict[str, float]:
         return {"risk_premium": returns.sum() / len(returns) / variance**0.5}
 
-    def conditional(self, p: Formulas, variance: Node) -> Node:
+    def conditional(self, p: dict[str, Node], variance: Node) -> Node:
         return p["risk_premium"] * sqrt(variance)
 
 

@@ -26,7 +26,7 @@ from app.quant.distributions import DISTRIBUTIONS, Distribution, Normal, Student
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.families.invertibility import with_error_growth
-from app.quant.models.mean import MeanEquation, mean_of
+from app.quant.models.mean import mean_of
 from app.quant.models.model import Recursive
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Kind, Parameter
@@ -40,10 +40,10 @@ _LEAST_FORGETTING = 0.002
 class Trace:
     """A trace is one run of the step on symbols."""
 
-    def __init__(self, model: Recursive, mean: MeanEquation, p: Symbols, mode: Mode) -> None:
+    def __init__(self, model: Recursive, p: Symbols, mode: Mode) -> None:
         self.first_state = [lift(value) for value in model.start(p)]
         own = len(self.first_state)
-        self.day = Day(p, mean, mode, own)
+        self.day = Day(p, mode, own)
         stepped = model.step(p, [state(i) for i in range(own)], self.day)
         self.next_state = [*map(lift, stepped), *self.day.remembered]
         self.states = [state(i) for i in range(len(self.next_state))]
@@ -67,11 +67,9 @@ class Program:
         self.coordinates = [argument(name) for name in self.names]
         self.arguments = [*self.coordinates, *SETTINGS]
         values = {parameter.name: _value(parameter) for parameter in self.parameters}
-        self.symbols = Symbols(
-            values, self.distribution.given(values), self.noise(values), self.mean.residual(values)
-        )
-        self.fitting = Trace(model, self.mean, self.symbols, Mode.FIT)
-        self.filtering = Trace(model, self.mean, self.symbols, Mode.FILTER)
+        self.symbols = Symbols(values, self.mean, self.distribution.given(values), self.noise(values))
+        self.fitting = Trace(model, self.symbols, Mode.FIT)
+        self.filtering = Trace(model, self.symbols, Mode.FILTER)
         self.kinked = self.distribution.kinked or model.kinked
         # The parameters that are a power of |e|.
         self.powers = [*model.powers, *self._names_of(Kind.EXPONENT)]
@@ -156,7 +154,7 @@ class Program:
 
     @cached_property
     def replaying(self) -> Trace:
-        return Trace(self.model, self.mean, self.symbols, Mode.REPLAY)
+        return Trace(self.model, self.symbols, Mode.REPLAY)
 
     @cached_property
     def replay_kernel(self) -> Kernel:
@@ -170,7 +168,7 @@ class Program:
 
     @cached_property
     def drawing(self) -> Trace:
-        return Trace(self.model, self.mean, self.symbols, Mode.DRAW)
+        return Trace(self.model, self.symbols, Mode.DRAW)
 
     @cached_property
     def draw_kernel(self) -> Kernel:

@@ -1,4 +1,4 @@
-"""Ding, Granger and Engle's asymmetric power ARCH."""
+"""Ding, Granger and Engle's (1993) APARCH estimates the power in which the recursion runs."""
 
 from collections.abc import Sequence
 
@@ -11,8 +11,6 @@ from app.quant.parameter import Kind, Link, Parameter, non_negative
 
 
 class Aparch(Lagged):
-    """Ding, Granger and Engle (1993) estimate the power of the volatility in which the recursion runs."""
-
     family = "garch"
     summary = "Ding, Granger and Engle's asymmetric power ARCH"
     formula = "σ′^delta = omega + alpha1 (|e| − gamma1 e)^delta + beta1 σ^delta"
@@ -21,13 +19,9 @@ class Aparch(Lagged):
     powers = ("delta",)
 
     def parameters(self) -> list[Parameter]:
+        link = Link("delta", lambda delta, log_scale: exp(delta * log_scale))
         return [
-            Parameter(
-                "omega",
-                0,
-                link=Link("delta", lambda delta, log_scale: exp(delta * log_scale)),
-                kind=Kind.INTERCEPT,
-            ),
+            Parameter("omega", 0, link=link, kind=Kind.INTERCEPT),
             *non_negative(*self.shock_names("alpha")),
             *(Parameter(name, -0.9999, 0.9999) for name in self.shock_names("gamma")),
             *non_negative(*self.beta_names()),

@@ -1,4 +1,4 @@
-"""Nelson's exponential GARCH."""
+"""Nelson's (1991) EGARCH moves the log variance by the size and the sign of the standardised shock."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,6 @@ from app.quant.parameter import Parameter, intercept, unbounded
 
 
 class Egarch(Lagged):
-    """Nelson (1991) moves the log variance by the size and the sign of the standardised shock."""
-
     family = "garch"
     summary = "Nelson's exponential GARCH"
     formula = "f′ = omega + alpha1 (|z| − E|z|) + gamma1 z + beta1 f"

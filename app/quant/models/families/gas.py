@@ -1,4 +1,4 @@
-"""Score-driven models: the variance moves along the score of the return's own density."""
+"""Score-driven models (Creal, Koopman and Lucas 2013; in logs, Harvey 2013) move h along the score."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,6 @@ from app.quant.parameter import Parameter, intercept, stable
 
 
 class Gas(Recursive):
-    """Creal, Koopman and Lucas (2013) move the variance by the score over its information."""
-
     family = "gas"
     summary = "Creal, Koopman and Lucas's score-driven variance"
     formula = "h′ = omega + alpha1 h ∇/I + beta1 h"
@@ -45,8 +43,6 @@ class Gas(Recursive):
 
 
 class LogGas(Recursive):
-    """Harvey (2013) moves the log variance by the score."""
-
     family = "gas"
     summary = "The score-driven log variance (Harvey's Beta-t-EGARCH under `t`)"
     formula = "f′ = omega + alpha1 ∇ + beta1 f"

@@ -1,4 +1,4 @@
-"""Papantonis, Rompolis, Tzavalis and Agapitos's GARCH-HAR-X: one recursion with fourteen names."""
+"""Papantonis, Rompolis, Tzavalis and Agapitos's (2022) GARCH-HAR-X is one recursion with fourteen names."""
 
 import math
 from collections.abc import Sequence
@@ -50,8 +50,6 @@ _FEATURES = {
 
 
 class GarchHarX(Recursive):
-    """Papantonis, Rompolis, Tzavalis and Agapitos (2022) add HAR terms of the measure to GJR-GARCH."""
-
     family = "garch-har-x"
     forecast_method = ForecastMethod.DIRECT
     floors_variance = True

@@ -1,4 +1,4 @@
-"""Gerlach, Naimoli and Storti's Realized GARCH, whose measurement noise grows with the quarticity."""
+"""Gerlach, Naimoli and Storti (2020) let Realized GARCH's measurement noise grow with the quarticity."""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +15,6 @@ from app.quant.parameter import Parameter, unbounded
 
 
 class Hrgarch(RealizedGarch):
-    """Gerlach, Naimoli and Storti (2020) let the measurement noise grow with the quarticity."""
-
     family = "heteroskedastic"
     summary = "Realized GARCH with heteroskedastic measurement noise"
     formula = "as realized-garch, with the variance of u σ² = exp(delta0 + delta1 ln √RQ)"
@@ -54,10 +52,7 @@ class Hrgarch(RealizedGarch):
 
 
 class TimeVaryingHrgarch(Hrgarch):
-    """Gerlach, Naimoli and Storti (2020) weigh the measure less on days when it is noisy.
-
-    The fit changes with the units, so f and the parameters are always those of decimal returns.
-    """
+    """Its fit changes with the units, so f and the parameters are always those of decimal returns."""
 
     summary = "hrgarch in which the weight of the measure follows its noise; parameters in decimal units"
     formula = "f′ = omega + beta1 f + (gamma0 + gamma1 σ²) ln x;  measurement as hrgarch"

@@ -1,4 +1,4 @@
-"""Smetanina's Real-time GARCH, in which today's shock also moves today's volatility."""
+"""In Smetanina's (2017) Real-time GARCH and its two variants, today's shock moves today's volatility."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -38,8 +38,6 @@ class RealTimeScaling(Scaling):
 
 
 class RealTimeGarch(Recursive):
-    """Smetanina (2017) lets today's shock move today's volatility."""
-
     family = "real-time"
     summary = "Smetanina's Real-time GARCH"
     formula = "e = λε, λ² = b + phi ε², b′ = omega + beta1 λ² + alpha e²"
@@ -97,16 +95,12 @@ class RealTimeGarch(Recursive):
 
 
 class RealTimeGarchLeverage(RealTimeGarch):
-    """Smetanina (2017) also lets the weight of today's shock depend on its sign."""
-
     summary = "Real-time GARCH with leverage"
     formula = "as rt-garch, with phi_pos or phi_neg by the sign of e"
     phis = ("phi_pos", "phi_neg")
 
 
 class RealTimeGarchFeedback(RealTimeGarchLeverage):
-    """Smetanina (2017) also lets the weight of yesterday's residual depend on its sign."""
-
     summary = "Real-time GARCH with leverage and feedback"
     formula = "as rt-garch-l, with alpha_pos or alpha_neg by the sign of e"
     alphas = ("alpha_pos", "alpha_neg")

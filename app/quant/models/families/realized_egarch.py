@@ -1,4 +1,4 @@
-"""Realized EGARCH: the log variance answers to the return and to the surprise in the measure."""
+"""In Hansen and Huang's (2016) Realized EGARCH, ln h answers to z and to the surprise in the measure."""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -11,8 +11,6 @@ from app.quant.parameter import Parameter, intercept, stable, unbounded
 
 
 class RealizedEgarch(LogMeasured):
-    """This is Hansen and Huang's (2016) model with one leverage function for both equations."""
-
     summary = "Realized EGARCH with one leverage function in both equations"
     formula = "f′ = omega + beta1 f + alpha1 τ(z) + gamma1 u;  ln x = xi + phi f + τ(z) + u"
     has_feedback = True
@@ -49,8 +47,6 @@ class RealizedEgarch(LogMeasured):
 
 
 class HansenHuangEgarch(RealizedEgarch):
-    """Hansen and Huang (2016) give the variance a leverage function of its own."""
-
     summary = "Hansen and Huang's Realized EGARCH"
     formula = "f′ = omega + beta1 f + kappa1 z + kappa2 (z² − 1) + gamma1 u;  ln x = xi + phi f + τ(z) + u"
     news_guess: ClassVar = {"kappa1": -0.07, "kappa2": 0.03}

@@ -1,4 +1,4 @@
-"""Hansen, Huang and Shek's Realized GARCH, in logs and in levels."""
+"""Hansen, Huang and Shek (2012) model the variance and the measure jointly, in logs and in levels."""
 
 from collections.abc import Sequence
 
@@ -14,8 +14,6 @@ DYNAMICS = ((0.38, 0.59), (0.12, 0.86), (0.55, 0.2))
 
 
 class RealizedGarch(LogMeasured, Lagged):
-    """Hansen, Huang and Shek (2012) model the log variance and the log measure jointly."""
-
     summary = "Hansen, Huang and Shek's Realized GARCH"
     formula = "f′ = omega + beta1 f + gamma1 ln x;  ln x = xi + phi f + τ(z) + u"
     accepts: tuple[str, ...] = ("p", "q", "measure", "noise", "jump_measure")
@@ -64,8 +62,6 @@ class RealizedGarch(LogMeasured, Lagged):
 
 
 class LinearRealizedGarch(Recursive):
-    """Hansen, Huang and Shek (2012) also give their model in levels."""
-
     family = "realized"
     summary = "Realized GARCH in levels"
     formula = "h′ = omega + beta1 h + gamma1 x;  x = xi + phi h + τ(z) + u"

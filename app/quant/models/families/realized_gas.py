@@ -62,13 +62,8 @@ class GammaRealizedGas(RealizedGas):
 
     def parameters(self) -> list[Parameter]:
         xi = unbounded("xi") if self.options.intercept else []
-        return [
-            intercept("omega"),
-            Parameter("alpha1"),
-            stable("beta1"),
-            Parameter("shape_x", 0.05, 5000, kind=Kind.NOISE),
-            *xi,
-        ]
+        shape = Parameter("shape_x", 0.05, 5000, kind=Kind.NOISE)
+        return [intercept("omega"), Parameter("alpha1"), stable("beta1"), shape, *xi]
 
     def guesses(self, window: Window) -> list[Guess]:
         guess, level = self.measurement_guess(window)
@@ -76,13 +71,8 @@ class GammaRealizedGas(RealizedGas):
         level += 0 if self.options.intercept else xi
         shape = min(2 / guess["sigma_u"] ** 2, 1000)
         return [
-            {
-                "omega": (1 - b) * level,
-                "alpha1": share / (0.5 + shape / 2),
-                "beta1": b,
-                "shape_x": shape,
-                "xi": xi,
-            }
+            {"omega": (1 - b) * level, "alpha1": share / (0.5 + shape / 2), "beta1": b}
+            | {"shape_x": shape, "xi": xi}
             for share, b in (*DYNAMICS, (0.02, 0.95))
         ]
 
