@@ -79,7 +79,7 @@ class Model:
         return {"measure": self.options.measure} if "measure" in self.accepts else {}
 
     def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
-        """A parameter of the law, with the bounds that this model needs."""
+        """Gives a parameter of the distribution the bounds that this model needs."""
         return parameter
 
     def real_time_parameters(self) -> tuple[str, ...]:
@@ -87,7 +87,7 @@ class Model:
         return ()
 
     def resampled_roles(self) -> list[str]:
-        """The inputs for which the model has no law, so that a simulation must take them from a series."""
+        """Returns the inputs that have no distribution, which a simulation must take from a series."""
         return [role for role in self.columns() if role != "measure" or self.observed_quantity() is None]
 
 
