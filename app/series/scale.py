@@ -149,7 +149,8 @@ def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
     if slope < 1.6 or slope - 3 * error < 1.3 or not _is_within(_excess(squares, measure**2), 4):
         return []
     problem = _volatility_error(name, f"squared returns grow with its power {slope:.1f}, where 1 is expected")
-    if column_of(name).whole_day:
+    # The test can err on a real index, so it refuses only a measure that goes by the usual name.
+    if column_of(name).whole_day and name == column_of(name).name:
         raise problem
     return [problem.detail]
 

@@ -8,6 +8,8 @@ from app.ingest.intraday.merge import merge_days
 from app.quant.daily import DailySeries
 from app.quant.evaluation.proxy import default_proxy, make_proxy
 from app.quant.forecasting.auto_members import main_measure
+from app.quant.models.catalogue import check_series
+from app.quant.models.spec import Options, Spec
 from app.series.build import build_series
 from app.series.merge import merge_rows
 from tests.ingest.reading import read_daily, read_ticks
@@ -126,3 +128,18 @@ def test_auto_and_the_proxy_prefer_the_same_measure():
     for first, best in enumerate(names):
         days = DailySeries(RETURNS, dict.fromkeys(["rogers_satchell", *reversed(names[first:])], RV))
         assert main_measure(days) == default_proxy(days) == best
+
+
+def test_another_spelling_of_the_measure_is_no_jump_measure():
+    spec = Spec("realized-garch", options=Options(jump_measure="RV"))
+    with pytest.raises(InputError, match="the measure itself"):
+        check_series(spec, series(rv=RV).daily())
+
+
+def test_a_stored_spelling_that_looks_like_a_volatility_still_takes_rows():
+    data = simulated_data(3000)
+    columns = {"return": np.array(data["returns"]), "RV": np.sqrt(data["measures"]["rv"])}
+    stored, warnings = build_series(columns, units="percent")
+    assert "looks like a volatility" in warnings[0]
+    day = build_series({"return": [0.5], "RV": [1.0]}, units="percent", partial=True).data
+    assert len(merge_rows(stored, day).data) == 3001

@@ -11,11 +11,12 @@ from app.features.forecasts.describe import forecast_of, warnings_of
 from app.features.models.schemas import ModelSpec
 from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
+from app.quant.columns import RISK_FREE
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.diagnostics.dynamics import dynamics
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
-from app.quant.models.catalogue import RISK_FREE, check_series, model_of, risk_free_rate
+from app.quant.models.catalogue import check_series, model_of, risk_free_rate
 from app.quant.models.spec import Spec
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from app.errors import InputError
+from app.quant.columns import RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.families import baselines, har_x, real_time
@@ -54,9 +55,6 @@ CATALOGUE: dict[str, type[Model]] = {
 }
 
 MIN_DAYS = 100
-RISK_FREE = "risk_free"
-# Semivariances are zero on a day whose price moved one way only.
-_MAY_BE_ZERO = ("rv_pos", "rv_neg")
 
 
 @lru_cache(maxsize=1024)
@@ -122,7 +120,9 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         _check_values(series, RISK_FREE, rate, np.isfinite(rate), "a number")
     for role, name in model_of(spec).columns().items():
         values = series.measures[name]
-        zero_allowed = role in _MAY_BE_ZERO
+        if role == "jump_measure" and values is series.measures[spec.options.measure]:
+            raise InputError("missing_columns", f"{name} is the measure itself. Name another `jump_measure`.")
+        zero_allowed = column_of(role).may_be_zero
         usable = np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
         _check_column(series, name, values, usable, "zero or positive" if zero_allowed else "positive")
 
