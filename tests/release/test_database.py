@@ -162,3 +162,12 @@ def test_a_measure_is_still_found_under_its_stored_name(upgraded, series, measur
         return upgraded.succeed("/v1/fits", json=request)["result"]["forecast"]["steps"][0]["variance"]
 
     assert forecast(series, measure) == pytest.approx(forecast("daily", "rv"))
+
+
+@pytest.mark.parametrize("series", ["upper", "five"])
+def test_auto_uses_a_measure_stored_under_another_spelling(upgraded, series):
+    def forecast(series):
+        request = {"series": series, "series_version": 1, "model": {"name": "auto"}, "horizon": 1}
+        return upgraded.succeed("/v1/fits", json=request)["result"]["forecast"]["steps"][0]["variance"]
+
+    assert forecast(series) == pytest.approx(forecast("daily"), rel=1e-4)
