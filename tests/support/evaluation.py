@@ -15,6 +15,6 @@ def column(rows, name):
 
 
 def rejection_rate(p_values, level=0.05):
-    """The share of each column below the level. A missing p-value must not count as one that did not reject."""
+    """The share of each column below the level. A NaN must not count as a test that did not reject."""
     assert np.isfinite(p_values).all()
     return np.mean(np.less(p_values, level), axis=0)
