@@ -12,11 +12,11 @@ PRICES = "Date,Close\n2024-06-06,99\n2024-06-07,101\n2024-06-10,100\n"
 
 
 @pytest.mark.parametrize("market", MARKETS)
-def test_real_daily_prices_load_as_their_vendors_gave_them(service, name, market):
-    reply = service.client.put(f"/v1/series/{name}/file", content=market_file(market).read_bytes())
+def test_real_daily_prices_load_as_their_vendors_gave_them(embedded, name, market):
+    reply = embedded.client.put(f"/v1/series/{name}/file", content=market_file(market).read_bytes())
     assert reply.status_code == 200, reply.text
     assert (reply.json()["units"], reply.json()["periods_per_year"]) == ("decimal", 252)
-    closes, stored = market_prices(market).Close, service.rows(name).to_pandas()
+    closes, stored = market_prices(market).Close, embedded.rows(name).to_pandas()
     assert stored.date.tolist() == closes.index.date.tolist()
     assert stored["return"].to_numpy()[1:] == pytest.approx(np.diff(np.log(closes)), abs=1e-13)
 

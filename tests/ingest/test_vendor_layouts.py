@@ -35,7 +35,7 @@ def test_intraday_layouts(layout):
 def test_every_entry_in_the_table_of_vendors_is_needed_by_a_layout(vendor, monkeypatch):
     def is_known(layout):
         try:
-            return read(replace(layout, hours=range(10, 11))).reading.vendor == vendor.name
+            return read(layout).reading.vendor == vendor.name
         except VoldeskError:
             return False
 

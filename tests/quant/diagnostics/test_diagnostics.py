@@ -8,6 +8,7 @@ from app.quant.diagnostics import residuals
 from app.quant.diagnostics.boundary import real_time_test
 from app.quant.forecasting.estimate import estimate
 from app.quant.simulation.paths import Simulator
+from tests.support.evaluation import rejection_rate
 from tests.support.models import made_up_series, spec_of
 
 
@@ -47,6 +48,6 @@ def test_the_real_time_test_has_its_size_and_finds_the_effect():
         return np.array([real_time_test(estimate(spec, series, 3000)).p_value for series in paths])
 
     null = p_values(0.0, 400)
-    assert np.mean(null < 0.05) == pytest.approx(0.05, abs=0.03)
+    assert rejection_rate(null) == pytest.approx(0.05, abs=0.03)
     assert np.mean(null == 1) == pytest.approx(0.5, abs=0.1)
     assert np.mean(p_values(0.3, 20) < 0.05) > 0.9

@@ -88,7 +88,8 @@ def test_compiled_code_equals_plain_numpy(spec):
 def test_parameters_are_recovered_from_simulated_days(spec):
     simulator = simulator_of(spec)
     days = 1000 if spec.name == "ewma" else 20_000
-    sample = Sample(spec, simulator.series(np.random.default_rng(3), days, 0))
+    series = simulator.series(np.random.default_rng(3), days, 0)
+    sample = Sample(spec, series)
     optimum = maximize_likelihood(sample)
     assert optimum.converged
     covariances = covariance(sample, optimum)
@@ -98,9 +99,7 @@ def test_parameters_are_recovered_from_simulated_days(spec):
     # A parameter on a bound has no standard error; the likelihood ratio below covers it.
     assert inside.any()
     assert (np.abs(found - truth) <= 4 * errors)[inside].all(), errors
-    at_truth = maximize_likelihood(
-        Sample(spec.holding(**simulator.parameters), simulator.series(np.random.default_rng(3), days, 0))
-    )
+    at_truth = maximize_likelihood(Sample(spec.holding(**simulator.parameters), series))
     assert -1e-6 < 2 * (optimum.loglik - at_truth.loglik) < 15 + 2 * len(truth)
 
 
