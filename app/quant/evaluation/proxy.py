@@ -33,10 +33,11 @@ def default_proxy(first_window: DailySeries) -> str:
 
 def _check_name(series: DailySeries, name: str) -> None:
     if not spellings_among(choices := _choices(series), name):
+        listed = sorted(choices, key=lambda choice: choice == SQUARED_RETURN)
         raise InputError(
             "unknown_proxy",
             f"The series has no variance measure called {name!r}. "
-            f"Set `proxy` to one of: {', '.join(choices) or '(none; add returns or rv to the series)'}.",
+            f"Set `proxy` to one of: {', '.join(listed) or '(none; add returns or rv to the series)'}.",
         )
 
 
