@@ -20,7 +20,7 @@ class Proxy:
 
 def _choices(series: DailySeries) -> list[str]:
     variances = [name for name in series.measures if column_of(name).is_variance]
-    return variances if series.returns is None else [SQUARED_RETURN, *variances]
+    return variances if series.returns is None else [*variances, SQUARED_RETURN]
 
 
 def default_proxy(first_window: DailySeries) -> str:
@@ -28,7 +28,8 @@ def default_proxy(first_window: DailySeries) -> str:
     measures = first_window.measures
     ranked = [name for column in RANKED_MEASURES for name in spellings_among(measures, column.name)[:1]]
     usual = [name for name in ranked if np.isfinite(measures[name]).mean() > 0.5]
-    return [*usual, *_choices(first_window), "rv"][0]
+    squared = [] if first_window.returns is None else [SQUARED_RETURN]
+    return [*usual, *squared, *_choices(first_window), "rv"][0]
 
 
 def _check_name(series: DailySeries, name: str) -> None:
