@@ -2,7 +2,7 @@
 
 from collections import UserDict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from app.quant.columns import spellings_among
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Units = Literal["decimal", "percent"]
+Changes = Literal["log", "difference"]
 
 # Long computations call this between chunks with the share done; it raises to cancel them.
 Checkpoint = Callable[[float], None]
@@ -41,7 +42,9 @@ class Measures(UserDict[str, Floats]):
 class DailySeries:
     """Columns of equal length, oldest first, with NaN where a day lacks a value.
 
-    Returns are in `units`, variances in their square and quarticities in their fourth power.
+    Returns are in `units`, variances in their square and quarticities in their fourth power. Where `changes` is
+    `difference`, a return is a level's change in the level's own units: it has no plausible size, is never
+    compounded and is no percentage, and `units` is `decimal`.
     """
 
     returns: Floats | None
@@ -49,6 +52,7 @@ class DailySeries:
     dates: NDArray[np.datetime64] | None = None
     units: Units = "decimal"
     periods_per_year: float = 252.0
+    changes: Changes = "log"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -59,12 +63,11 @@ class DailySeries:
         return len(next(iter(self.measures.values()), ()))
 
     def __getitem__(self, rows: slice) -> "DailySeries":
-        return DailySeries(
-            None if self.returns is None else self.returns[rows],
-            {name: column[rows] for name, column in self.measures.items()},
-            None if self.dates is None else self.dates[rows],
-            self.units,
-            self.periods_per_year,
+        return replace(
+            self,
+            returns=None if self.returns is None else self.returns[rows],
+            measures={name: column[rows] for name, column in self.measures.items()},
+            dates=None if self.dates is None else self.dates[rows],
         )
 
     def describe_row(self, row: int) -> str:

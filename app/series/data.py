@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.quant.columns import DATE, HIDDEN_PREFIX, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
-from app.quant.daily import DailySeries, Floats, Units, units_factor
+from app.quant.daily import Changes, DailySeries, Floats, Units, units_factor
 from app.series.spellings import joined
 
 ReturnKind = Literal["close-to-close", "open-to-close"]
@@ -66,6 +66,7 @@ class SeriesData:
     calendar: str | None = None
     periods_per_year: float = 252.0
     options: Mapping[str, Any] = field(default_factory=dict)
+    changes: Changes = "log"
 
     def __len__(self) -> int:
         return self.table.num_rows
@@ -111,7 +112,7 @@ class SeriesData:
         """Whether every job would give the same on both."""
         names = sorted(self.table.column_names)
         return (
-            (self.units, self.calendar) == (other.units, other.calendar)
+            (self.units, self.calendar, self.changes) == (other.units, other.calendar, other.changes)
             and self.periods_per_year == other.periods_per_year
             and names == sorted(other.table.column_names)
             and self.table.select(names).equals(other.table.select(names))
@@ -140,6 +141,5 @@ class SeriesData:
         measures = {measure: joined(columns, measure) for measure in names}
         values = self.floats(name) if name in self.float_columns else np.empty(0)
         present = np.flatnonzero(~np.isnan(values))
-        if not len(present):
-            return DailySeries(None, measures, self.dates, self.units, self.periods_per_year)
-        return DailySeries(values, measures, self.dates, self.units, self.periods_per_year)[present[0] :]
+        daily = DailySeries(None, measures, self.dates, self.units, self.periods_per_year, self.changes)
+        return replace(daily, returns=values)[present[0] :] if len(present) else daily
