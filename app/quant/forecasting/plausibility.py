@@ -1,0 +1,100 @@
+"""Whether a forecast is believable, judged by the series alone and so alike for every model."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from app.quant.columns import column_of
+from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.kernels import kernel
+
+# The recent level gives the last day this weight, so the ceiling is never below twice that day's square.
+_RECENT_WEIGHT = 0.1
+_ABOVE_RECENT, _ABOVE_USUAL, _BELOW_TYPICAL = 20.0, 10.0, 5.0
+# A later step may be this many times the larger of the first step and the usual variance.
+CLIMB = 5.0
+# Risk is judged in the tail only, where a VaR is at least this share of the normal law's.
+_TAIL, _THINNEST = 0.1, 0.25
+
+
+class Tail(NamedTuple):
+    level: float
+    horizon: int
+    var: float
+    es: float
+
+
+@kernel
+def _levels(evidence: Floats) -> Floats:
+    """The usual, recent and typical variance after each day. Blanks and zeros, as in a halt, say nothing.
+
+    The typical one is a geometric mean, which an outlier hardly moves, over all days or recent ones.
+    """
+    levels = np.full((3, len(evidence)), np.nan)
+    count, usual, recent, usual_log, recent_log = 0, 0.0, 0.0, 0.0, 0.0
+    for day, value in enumerate(evidence):
+        if value > 0:
+            count += 1
+            weight, log = max(_RECENT_WEIGHT, 1 / count), np.log(value)
+            usual += (value - usual) / count
+            recent += (value - recent) * weight
+            usual_log += (log - usual_log) / count
+            recent_log += (log - recent_log) * weight
+        if count:
+            levels[0, day], levels[1, day] = usual, recent
+            levels[2, day] = np.exp(min(usual_log, recent_log))
+    return levels
+
+
+class PlausibleRange:
+    """What the days up to each origin allow. The most lenient of the returns and the measures decides."""
+
+    def __init__(self, series: DailySeries) -> None:
+        kinds = ("variance",) if series.returns is not None else ("variance", "semivariance")
+        evidence = [series.measures[name] for name in series.measures if column_of(name).kind in kinds]
+        if series.returns is not None:
+            evidence.append(series.returns**2)
+        usual, recent, typical = np.stack([_levels(np.array(values)) for values in evidence], axis=1)
+        self.usual: Floats = np.fmax.reduce(usual)
+        self.floor: Floats = np.fmin.reduce(typical) / _BELOW_TYPICAL
+        self.ceiling: Floats = np.fmax(_ABOVE_USUAL * self.usual, _ABOVE_RECENT * np.fmax.reduce(recent))
+
+    def excludes(self, origins: Indices, variances: Floats) -> NDArray[np.bool_]:
+        """Which `variances` are implausible. Their last axes are origin and step, the next day first."""
+        climb = CLIMB * np.fmax(variances[..., :1], self.usual[origins, None])
+        too_high = variances > np.fmin(self.ceiling[origins, None], climb)
+        return (
+            too_high | (variances < self.floor[origins, None]) | ~(np.isfinite(variances) & (variances > 0))
+        )
+
+
+def implausibility(
+    series: DailySeries, variances: Floats, risks: Iterable[Tail] = (), mean: float = 0.0
+) -> str | None:
+    """What is wrong with a forecast from the series' last day, if anything. `variances` has every step."""
+    allowed, origin = PlausibleRange(series), len(series) - 1
+    usual = float(allowed.usual[origin])
+    if (excluded := allowed.excludes(np.array([origin]), variances[None])[0]).any():
+        step = int(np.argmax(np.where(excluded, np.abs(np.log(variances / usual)), -1)))
+        return (
+            f"its volatility at step {step + 1} is {np.sqrt(variances[step] / usual):.3g} times the "
+            "series' usual one, which the latest days do not bear out"
+        )
+    tails = [risk for risk in risks if risk.level <= _TAIL]
+    next_day = {risk.level: risk.var + mean for risk in tails if risk.horizon == 1}
+    for level, horizon, var, es in tails:
+        total, drift = float(variances[:horizon].sum()), mean * horizon
+        least = -_THINNEST * ndtri(level) * np.sqrt(total)
+        if total > 3 * variances[0]:
+            least = max(least, next_day.get(level, 0.0))
+        # No law with this variance has a larger shortfall (Cantelli's inequality).
+        most = np.sqrt(max(total, 2 * usual * horizon) * (1 - level) / level)
+        if not least <= var + drift <= es + drift <= most or (horizon == 1 and var <= 0):
+            return (
+                f"its {horizon}-day VaR of {var:.3g} and shortfall of {es:.3g} at {100 * level:g}% do not "
+                f"fit its volatility of {np.sqrt(total):.3g} over that time"
+            )
+    return None
