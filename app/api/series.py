@@ -10,6 +10,7 @@ from fastapi import Path, Query, Response
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_router
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
+from app.errors import InputError
 from app.features.series import updates as changes
 from app.features.series.schemas import (
     DataObject,
@@ -26,6 +27,7 @@ from app.markets.daily_dates import gap_notes
 from app.quant.columns import column_of
 from app.series.data import SeriesData
 from app.series.merge import annualise_anew, merge_rows
+from app.series.removal import remove_rows
 from app.series.statistics import describe
 from app.store import series as store
 from app.store.database import as_datetime
@@ -53,6 +55,7 @@ def describe_series(stored: StoredSeries) -> dict[str, Any]:
         "first_date": data.first_date,
         "last_date": data.last_date,
         "units": data.units,
+        "changes": data.changes,
         "calendar": data.calendar,
         "periods_per_year": data.periods_per_year,
         "columns": data.visible_table().column_names,
@@ -104,7 +107,13 @@ def add_series_rows(
         units = body.units if "units" in body.model_fields_set else stored.units
         if units != body.units:
             warnings.append(f"`units` was not given, so the rows were read in the series' units: {units}.")
-        given = read_data_object(workspace.settings, body, units=units, partial=True).data
+        if "changes" in body.model_fields_set and body.changes != stored.changes:
+            raise InputError(
+                "options_conflict",
+                f"The series has `changes={stored.changes}`. Leave `changes` out, or replace it with PUT.",
+            )
+        rows = body.model_copy(update={"units": units, "changes": stored.changes})
+        given = read_data_object(workspace.settings, rows, partial=True).data
         merged, notes = merge_rows(stored, given, from_prices=body.prices is not None)
         warnings.extend(notes)
         if body.calendar is not None:
@@ -149,6 +158,35 @@ def get_series_rows(
         return file_response(chunks, name, format)
     first = min(decode_number(cursor), len(table))
     return page_response(table.slice(first, limit), first, len(table))
+
+
+@router.delete("/v1/series/{name}/rows")
+def delete_series_rows(
+    name: SeriesName,
+    workspace: CurrentWorkspace,
+    response: Response,
+    start: Annotated[IsoDate | None, Query(description="The first day to remove.")] = None,
+    end: Annotated[IsoDate | None, Query(description="The last day to remove.")] = None,
+) -> SavedSeries:
+    """Remove days, as a new version. In a series of prices, the next day's return then spans them."""
+    if start is None and end is None:
+        raise InputError("range_required", "Give `start`, `end` or both: the first and last day to remove.")
+    if start and end and start > end:
+        raise InputError("empty_range", f"`start` ({start}) is after `end` ({end}). Swap them.")
+    warnings: list[str] = []
+
+    def remove(stored: SeriesData | None) -> SeriesData:
+        if stored is None:
+            raise store.series_not_found(name)
+        if stored.dates is None:
+            raise InputError("series_has_no_dates", "The series has no dates to remove. Replace it with PUT.")
+        kept, notes = remove_rows(stored, range(len(stored))[rows_between(stored.dates, start, end)])
+        warnings.extend(notes)
+        return kept
+
+    with workspace.runtime.transaction() as transaction:
+        update = changes.update_series(transaction, workspace, name, remove)
+    return SavedSeries(**describe_update(update, warnings, response))
 
 
 @router.delete("/v1/series/{name}", status_code=204)

@@ -42,9 +42,9 @@ class Measures(UserDict[str, Floats]):
 class DailySeries:
     """Columns of equal length, oldest first, with NaN where a day lacks a value.
 
-    Returns are in `units`, variances in their square and quarticities in their fourth power. Where `changes` is
-    `difference`, a return is a level's change in the level's own units: it has no plausible size, is never
-    compounded and is no percentage, and `units` is `decimal`.
+    Returns are in `units`, variances in their square and quarticities in their fourth power. Where
+    `changes` is `difference`, a return is a level's change in the level's own units: it has no plausible
+    size, is never compounded and is no percentage, and `units` is `decimal`.
     """
 
     returns: Floats | None

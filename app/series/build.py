@@ -9,7 +9,7 @@ import pyarrow as pa
 from app.errors import InputError
 from app.markets import calendars
 from app.quant.columns import CLOSE, DATE, RETURN
-from app.quant.daily import Floats, Units, units_factor
+from app.quant.daily import Changes, Floats, Units, units_factor
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.scale import check_scales
@@ -30,6 +30,7 @@ def build_series(
     dates: Dates | None = None,
     *,
     units: Units = "decimal",
+    changes: Changes = "log",
     calendar: str | None = None,
     periods_per_year: float | None = None,
     name_row: RowNamer | None = None,
@@ -37,7 +38,7 @@ def build_series(
 ) -> CheckedSeries:
     """Check columns of floats, oldest first, with NaN for a missing value, or raise InputError.
 
-    `close` without `return` gives log returns. `name_row` tells how an error names a zero-based row,
+    `close` without `return` gives the returns. `name_row` tells how an error names a zero-based row,
     such as by its line in a file. `partial` marks days that will be merged into a series, which
     may be scattered or alike.
     """
@@ -47,11 +48,14 @@ def build_series(
     if dates is not None:
         dates = dates.astype("datetime64[D]")
         check_dates(dates, name_row)
-    warnings = check_values(columns, units, name_row, partial)
+    warnings = check_values(columns, units, name_row, partial, changes)
+    if changes == "difference" and units == "percent":
+        units = "decimal"
+        warnings.append("Differences keep the units that they came in, so `units` has no effect.")
     if RETURN not in columns and CLOSE in columns:
-        columns = {RETURN: log_returns(columns[CLOSE], units), **columns}
-        check_values({RETURN: columns[RETURN]}, units, name_row, partial)
-    warnings += check_scales(columns, units, name_row)
+        columns = {RETURN: price_changes(columns[CLOSE], units, changes), **columns}
+        check_values({RETURN: columns[RETURN]}, units, name_row, partial, changes)
+    warnings += check_scales(columns, units, name_row, changes)
 
     if calendar is not None:
         calendar = calendars.canonical_name(calendar)
@@ -62,16 +66,21 @@ def build_series(
     if dates is not None:
         arrays = {DATE: date_array(dates), **arrays}
     table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
-    return CheckedSeries(SeriesData(table, units, calendar, periods_per_year), warnings)
+    return CheckedSeries(SeriesData(table, units, calendar, periods_per_year, changes=changes), warnings)
 
 
 def row_namer(dates: Dates | None) -> RowNamer:
     return lambda row: f"row {row + 1}" if dates is None else f"row {row + 1} ({dates[row]})"
 
 
-def log_returns(prices: Floats, units: Units) -> Floats:
+def price_changes(prices: Floats, units: Units, changes: Changes) -> Floats:
     """The first day has no return."""
-    return np.concatenate([[np.nan], np.diff(np.log(prices)) * units_factor(units)])
+    return np.diff(as_levels(prices, changes), prepend=np.nan) * units_factor(units)
+
+
+def as_levels(prices: Floats, changes: Changes) -> Floats:
+    """A return is a difference of these."""
+    return np.log(prices) if changes == "log" else prices
 
 
 def _check_lengths(columns: Mapping[str, Floats | Dates]) -> None:

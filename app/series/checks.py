@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.quant.columns import CLOSE, RETURN, column_of
-from app.quant.daily import Floats, Units
+from app.quant.daily import Changes, Floats, Units
 from app.series.data import Dates
 
 RowNamer = Callable[[int], str]
@@ -41,7 +41,9 @@ def check_dates(dates: Dates, name_row: RowNamer) -> None:
     )
 
 
-def check_values(columns: Mapping[str, Floats], units: Units, name_row: RowNamer, partial: bool) -> list[str]:
+def check_values(
+    columns: Mapping[str, Floats], units: Units, name_row: RowNamer, partial: bool, changes: Changes = "log"
+) -> list[str]:
     warnings = []
     for name, values in columns.items():
         if (row := first_row(np.abs(values) > LARGEST_VALUE)) is not None:
@@ -51,7 +53,7 @@ def check_values(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
         if name == RETURN:
             _check_returns(values, name_row, partial)
         elif column_of(name).kind == "price":
-            _check_prices(name, values, name_row, needed=name == CLOSE and RETURN not in columns)
+            _check_prices(name, values, name_row, name == CLOSE and RETURN not in columns, changes)
         elif column_of(name).is_measure and column_of(name).kind != "signed":
             warnings += _check_measure(name, values, name_row, partial)
     return warnings
@@ -93,16 +95,17 @@ def _is_persistent(values: Floats) -> bool:
     return bool(np.diff(values).std() < 0.7 * values.std())
 
 
-def _check_prices(name: str, prices: Floats, name_row: RowNamer, needed: bool) -> None:
+def _check_prices(name: str, prices: Floats, name_row: RowNamer, needed: bool, changes: Changes) -> None:
     if needed and (row := first_row(np.isnan(prices))) is not None:
         raise InputError(
             "missing_value", f"The price is missing (NaN) in {name_row(row)}. Fill it in, or drop the row."
         )
-    if (row := first_row(prices <= 0)) is not None:
+    if changes == "log" and (row := first_row(prices <= 0)) is not None:
         raise InputError(
             "non_positive_price",
             f"The price ({name}) is {prices[row]:g} in {name_row(row)}, and a price must be positive. "
-            "Correct it; if these are returns, send them as `returns`.",
+            "For a spread, a rate or a price that can cross zero, set `changes=difference`. If these are "
+            "returns, send them as `returns`.",
         )
 
 

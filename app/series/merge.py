@@ -11,7 +11,7 @@ from app.markets.daily_dates import gap_notes
 from app.messages import listed
 from app.quant.columns import CLOSE, DATE, RETURN, column_of
 from app.quant.daily import Floats, units_factor
-from app.series.build import CheckedSeries, infer_periods_per_year, log_returns, row_namer
+from app.series.build import CheckedSeries, infer_periods_per_year, price_changes, row_namer
 from app.series.checks import first_row
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.scale import BLOCK_DAYS, check_scales
@@ -42,8 +42,9 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
     warnings += _link_returns(columns, new_rows, stored, dates) if from_prices else []
 
     new_values = {name: values[new_rows] for name, values in columns.items()}
-    _check_continuity(stored, new_values, given.dates, from_prices)
-    check_scales(columns, stored.units, row_namer(dates))
+    if stored.changes == "log":
+        _check_continuity(stored, new_values, given.dates, from_prices)
+    check_scales(columns, stored.units, row_namer(dates), stored.changes)
     arrays = {name: float_array(values) for name, values in columns.items()}
     if dates is not None:
         arrays[DATE] = date_array(dates)
@@ -105,7 +106,7 @@ def _align(stored: SeriesData, given: SeriesData) -> tuple[Dates | None, np.ndar
 def _link_returns(
     columns: dict[str, Floats], new_rows: np.ndarray, stored: SeriesData, dates: Dates | None
 ) -> list[str]:
-    returns, linked = columns[RETURN], log_returns(columns[CLOSE], stored.units)
+    returns, linked = columns[RETURN], price_changes(columns[CLOSE], stored.units, stored.changes)
     touched = np.union1d(new_rows, new_rows[new_rows + 1 < len(returns)] + 1)
     returns[touched] = np.where(np.isnan(linked[touched]), returns[touched], linked[touched])
     if (row := first_row(np.isnan(returns[new_rows]) & (new_rows > 0))) is not None:
@@ -117,7 +118,7 @@ def _link_returns(
     neighbours = np.union1d(touched, touched[touched > 0] - 1)
     neighbours = np.setdiff1d(neighbours, new_rows)
     adjusted = columns.get("adjusted_close", columns[CLOSE])
-    if (np.abs(adjusted[neighbours] / columns[CLOSE][neighbours] - 1) > 1e-6).any():
+    if (np.abs(adjusted - columns[CLOSE]) > 1e-6 * np.abs(adjusted))[neighbours].any():
         return [
             "These prices were linked to the series' `close`, which differs from its `adjusted_close` here. "
             "If they are adjusted prices, or a dividend or split falls on these days, send `returns` instead."

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.columns import CLOSE, RANKED_MEASURES, RETURN, column_of
-from app.quant.daily import Floats, Measures, Units, units_factor
+from app.quant.daily import Changes, Floats, Measures, Units, units_factor
 from app.series.checks import RowNamer, first_row
 
 BLOCK_DAYS = 20
@@ -30,12 +30,14 @@ LIKELY_FACTORS = (
 )
 
 
-def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer) -> list[str]:
+def check_scales(
+    columns: Mapping[str, Floats], units: Units, name_row: RowNamer, changes: Changes = "log"
+) -> list[str]:
     warnings = _check_quarticities(columns)
     if RETURN not in columns:
-        return warnings + _check_variance_scale(columns, units)
+        return warnings + (_check_variance_scale(columns, units) if changes == "log" else [])
     returns = columns[RETURN]
-    if CLOSE in columns:
+    if CLOSE in columns and changes == "log":
         _check_against_prices(returns, columns[CLOSE], units)
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
@@ -51,7 +53,7 @@ def check_scales(columns: Mapping[str, Floats], units: Units, name_row: RowNamer
                     f"with decimal: give every row in {units}.",
                 )
             warnings += _check_elasticity(name, returns[rows] ** 2, whole)
-    return warnings + _check_return_scale(returns, units, name_row)
+    return warnings + (_check_return_scale(returns, units, name_row) if changes == "log" else [])
 
 
 def _median(values: Floats) -> float:
@@ -191,7 +193,7 @@ def _check_typical_move(size: float, units: Units, evidence: str) -> list[str]:
         return []
     return [
         f"As decimals, the {evidence} mean a move of {size:.0%} on a typical day. If they are in percent, "
-        "set units to percent."
+        "set units to percent. If they are amounts, such as P&L, set `changes=difference`."
     ]
 
 

@@ -72,7 +72,8 @@ def load_version(connection: Connection, version_id: str) -> StoredSeries:
     if stored := _cache.get(version_id):
         return stored
     row = connection.execute(select(series_versions).where(series_versions.c.id == version_id)).one()
-    data = SeriesData(arrow.from_bytes(row.data), row.units, row.calendar, row.periods_per_year)
+    table = arrow.from_bytes(row.data)
+    data = SeriesData(table, row.units, row.calendar, row.periods_per_year, changes=row.changes)
     stored = StoredSeries(row.name, row.version, row.id, row.created_at, data)
     _cache.add(stored)
     return stored
@@ -143,6 +144,7 @@ def add_version(
         name=name,
         version=version,
         units=data.units,
+        changes=data.changes,
         calendar=data.calendar,
         periods_per_year=data.periods_per_year,
         rows=len(data),

@@ -42,6 +42,7 @@ series_versions = Table(
     Column("name", Text, nullable=False),
     Column("version", Integer, nullable=False),
     Column("units", Text, nullable=False),
+    Column("changes", Text, nullable=False, server_default="log"),
     Column("calendar", Text),
     Column("periods_per_year", Double, nullable=False),
     Column("rows", Integer, nullable=False),

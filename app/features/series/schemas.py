@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, Field, GetPydanticSchema, StringConstraints, model_validator
 from pydantic_core import core_schema
 
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.schemas import Reply, Request
 from app.series.data import ReturnKind
 from app.series.statistics import ColumnStatistics
@@ -65,12 +65,17 @@ class DataObject(Request):
         description="Of the returns. Measures are in the square of it, and so are results. "
         "Rows added to a series are in the series' units unless this is given.",
     )
+    changes: Changes = Field(
+        default="log",
+        description="`difference` is for spreads, rates, P&L and prices that cross zero: `prices` are "
+        "levels, `returns` their changes, and results are in the same units. Added rows follow the series.",
+    )
     dates: list[IsoDate] | None = Field(default=None, fail_fast=True)
     returns: list[Number | None] | None = Field(
         default=None, fail_fast=True, description="Only the first may be null."
     )
     prices: list[Number] | None = Field(
-        default=None, fail_fast=True, description="Closing prices, in place of `returns`; gives log returns."
+        default=None, fail_fast=True, description="Closing prices, in place of `returns`; see `changes`."
     )
     measures: dict[ColumnName, Annotated[list[Number | None], Field(fail_fast=True)]] = Field(
         default={},
@@ -134,6 +139,7 @@ class SeriesSummary(Reply):
     first_date: date | None
     last_date: date | None
     units: Units
+    changes: Changes = "log"
     calendar: str | None
     periods_per_year: float
     columns: list[str]

@@ -11,7 +11,7 @@ from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.quant.columns import CLOSE, DATE, RETURN, RISK_FREE, column_of
-from app.quant.daily import DailySeries, Floats, Units
+from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
 from app.settings import Settings
@@ -34,9 +34,7 @@ class Source:
         return self.data.calendar
 
 
-def read_data_object(
-    settings: Settings, given: DataObject, *, units: Units | None = None, partial: bool = False
-) -> CheckedSeries:
+def read_data_object(settings: Settings, given: DataObject, *, partial: bool = False) -> CheckedSeries:
     lists = {RETURN: given.returns, CLOSE: given.prices, RISK_FREE: given.risk_free}
     columns: dict[str, Floats] = {name: np.array(v, np.float64) for name, v in lists.items() if v is not None}
     check_limits(settings, series_columns=len(columns) + len(given.measures))
@@ -56,7 +54,8 @@ def read_data_object(
     return build_series(
         columns,
         dates,
-        units=units or given.units,
+        units=given.units,
+        changes=given.changes,
         calendar=given.calendar,
         periods_per_year=given.periods_per_year,
         partial=partial,

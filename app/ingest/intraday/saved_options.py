@@ -106,6 +106,11 @@ def check_takes_days(name: str, stored: SeriesData | None, given: TickOptions) -
             f"The series {name!r} is not of dated days, so days cannot be merged into it. Use another "
             "series.",
         )
+    if stored.changes != "log":
+        raise InputError(
+            "options_conflict",
+            f"The series {name!r} holds differences, and ticks give log returns. Use another series.",
+        )
     if given.units not in (None, stored.units):
         raise InputError(
             "options_conflict",
