@@ -10,9 +10,11 @@ from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.diagnostics.dynamics import dynamics
-from app.quant.forecasting.forecaster import Forecaster, tail_risk
+from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
+
+_LOSSES = ("var", "es", "var_simple", "es_simple", "short_var_simple", "short_es_simple")
 
 
 def _require_finite(values: Floats, forecaster: Forecaster) -> None:
@@ -27,15 +29,16 @@ def _require_finite(values: Floats, forecaster: Forecaster) -> None:
 def _risks(forecaster: Forecaster, variances: Floats, levels: Floats, seed: int) -> list[Risk]:
     origin = len(forecaster.series) - 1
     var, es = forecaster.risk(np.array([origin]), levels)
-    by_horizon = [(1, var[0], es[0], forecaster.risk_method)]
+    by_horizon = [(1, forecaster.risk_method, [var[0], es[0], *forecaster.simple_risk(origin, levels)])]
     if len(variances) > 1:
         returns = forecaster.horizon_returns(origin, variances, seed)
-        by_horizon.append((len(variances), *tail_risk(returns, levels), forecaster.horizon_risk_method))
-    _require_finite(np.array([row[1:3] for row in by_horizon]), forecaster)
+        rows = [*tail_risk(returns, levels), *simple_tail_risk(returns, levels, forecaster.series)]
+        by_horizon.append((len(variances), forecaster.horizon_risk_method, rows))
+    _require_finite(np.array([rows[:2] for _, _, rows in by_horizon]), forecaster)
     return [
-        Risk(level=level, horizon=horizon, var=var[i], es=es[i], method=method)
-        for horizon, var, es, method in by_horizon
-        for i, level in enumerate(levels)
+        Risk(level=level, horizon=horizon, method=method, **dict(zip(_LOSSES, losses, strict=True)))
+        for horizon, method, rows in by_horizon
+        for level, *losses in zip(levels, *rows, strict=True)
     ]
 
 
@@ -75,6 +78,7 @@ def forecast_of(
         floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
         fallback=fallback,
         members=members or None,
+        changes=series.changes,
     )
 
 

@@ -2,9 +2,13 @@
 
 from datetime import date as Date
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
+from app.quant.daily import Changes
 from app.schemas import Reply
+
+# A stored forecast is served as it was written, so a field with a default may be absent.
+_AS_STORED = ConfigDict(json_schema_serialization_defaults_required=False)
 
 
 class ForecastStep(Reply):
@@ -19,10 +23,26 @@ class ForecastStep(Reply):
 
 
 class Risk(Reply):
+    """Positive losses in the series' units. A result of release 0.1.0 has no simple ones."""
+
+    model_config = _AS_STORED
+
     level: float
     horizon: int = Field(description="The number of days whose returns are summed.")
-    var: float = Field(description="Value at risk, as a positive loss in the series' units.")
+    var: float = Field(
+        description="Value at risk: the fall of the log price, or of the level for differences."
+    )
     es: float = Field(description="Expected shortfall: the mean loss beyond `var`.")
+    var_simple: float | None = Field(
+        default=None, description="The share of its value that a long position loses at `var`: 1 − exp(r)."
+    )
+    es_simple: float | None = Field(default=None, description="The mean share lost beyond `var_simple`.")
+    short_var_simple: float | None = Field(
+        default=None, description="The same for a short position, which loses exp(r) − 1 in the upper tail."
+    )
+    short_es_simple: float | None = Field(
+        default=None, description="The mean share lost beyond `short_var_simple`."
+    )
     method: str
 
 
@@ -35,6 +55,8 @@ class Member(Reply):
 
 
 class Forecast(Reply):
+    model_config = _AS_STORED
+
     origin: Date | None = Field(description="The last day known; null for a series without dates.")
     method: str = Field(description="How the steps after the first were computed.")
     mean: float | None = Field(
@@ -47,3 +69,6 @@ class Forecast(Reply):
     )
     fallback: bool = Field(description="The latest refit failed, so earlier parameters were used.")
     members: list[Member] | None = Field(description="For `auto`.")
+    changes: Changes = Field(
+        default="log", description="With `difference`, volatilities and losses are in the level's own units."
+    )

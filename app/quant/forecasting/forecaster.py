@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.distributions import Distribution, Normal
 from app.quant.estimation.covariance import Covariances
+from app.quant.forecasting.positions import long_and_short
 from app.quant.forecasting.resampling import shuffled_days
 from app.quant.models.catalogue import model_of
 from app.quant.models.mean import mean_of
@@ -33,6 +34,17 @@ def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
         var = np.where(beyond, var - scale * np.log(levels * (count + 1)), var)
         es = np.where(beyond, var + scale, es)
     return var, np.maximum(es, var)
+
+
+def simple_tail_risk(returns: Floats, levels: Floats, series: DailySeries) -> Floats:
+    """The rows are the empirical VaR and ES of a long position, then those of a short one."""
+    rows, beyond = [], levels * (len(returns) + 1) < 1
+    for position in long_and_short(series):
+        var, es = map(position.loss, tail_risk(position.sign * returns, levels))
+        _, mean_loss = tail_risk(-position.loss(-position.sign * returns), levels)
+        # Past the worst outcome there are no losses to average, so that of the mean move stands for them.
+        rows += [var, np.where(beyond, es, np.maximum(mean_loss, var))]
+    return np.array(rows)
 
 
 class Forecaster(ABC):
@@ -103,6 +115,11 @@ class Forecaster(ABC):
     def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
         """One-day VaR and expected shortfall, a row for each origin."""
         return self._scaled(origins, *tail_risk(self.window_shocks(), levels))
+
+    def simple_risk(self, origin: int, levels: Floats) -> Floats:
+        """What positions lose in one day, in the rows of `simple_tail_risk`."""
+        returns = self.mean[origin + 1] + np.sqrt(self.variance[origin + 1]) * self.window_shocks()
+        return simple_tail_risk(returns, levels, self.series)
 
     def _scaled(self, origins: Indices, var: Floats, es: Floats) -> tuple[Floats, Floats]:
         targets = origins[:, None] + 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.quant.daily import Checkpoint, Floats, Indices
 from app.quant.estimation.bayes import Posterior
-from app.quant.forecasting.forecaster import Forecaster, tail_risk
+from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
 from app.quant.forecasting.recursive import RecursiveForecaster
 
 _DRAWS = 200
@@ -42,7 +42,7 @@ class PredictiveForecaster(Forecaster):
             [member.ahead(origins, steps, seed) for member in map(self._member, self._draws)], axis=0
         )
 
-    def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
+    def _next_returns(self, origins: Indices) -> Floats:
         # Each draw gives evenly spaced quantiles at an offset of its own, so together they cover all levels.
         offsets = (np.random.default_rng(0).permutation(_DRAWS) + 0.5) / _DRAWS
         returns = [
@@ -51,8 +51,14 @@ class PredictiveForecaster(Forecaster):
             )
             for draw, offset in zip(self._draws, offsets, strict=True)
         ]
-        var, es = zip(*(tail_risk(pooled, levels) for pooled in np.hstack(returns)), strict=True)
+        return np.hstack(returns)
+
+    def risk(self, origins: Indices, levels: Floats) -> tuple[Floats, Floats]:
+        var, es = zip(*(tail_risk(pooled, levels) for pooled in self._next_returns(origins)), strict=True)
         return np.array(var), np.array(es)
+
+    def simple_risk(self, origin: int, levels: Floats) -> Floats:
+        return simple_tail_risk(self._next_returns(np.array([origin]))[0], levels, self.series)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         members = map(self._member, self._draws[:: _DRAWS // _DRAWS_FOR_PATHS])

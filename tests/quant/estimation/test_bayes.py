@@ -64,6 +64,10 @@ def test_every_model_samples_around_its_mode(name):
     assert np.array(predictive.risk(origin, levels)) == pytest.approx(
         np.array(at_mean.risk(origin, levels)), rel=0.03
     )
+    if name == "gjr":
+        assert predictive.simple_risk(1499, levels) == pytest.approx(
+            at_mean.simple_risk(1499, levels), rel=0.03
+        )
 
 
 def test_mixing_of_an_autoregression():
