@@ -62,7 +62,7 @@ class DailySeries:
             return len(self.returns)
         return len(next(iter(self.measures.values()), ()))
 
-    def __getitem__(self, rows: slice) -> "DailySeries":
+    def __getitem__(self, rows: slice | Indices) -> "DailySeries":
         return replace(
             self,
             returns=None if self.returns is None else self.returns[rows],

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from app.quant.daily import Floats
+from app.messages import listed
+from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics.dynamics import plausible_ceiling
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.covariance import Covariances
 from app.quant.forecasting.forecaster import Forecaster
+from app.quant.halts import halts_in
 from app.quant.models.catalogue import model_of
 from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
@@ -22,7 +24,32 @@ MIXED, _ENOUGH_DRAWS = 1.05, 200
 _TOO_LOW = 1.25
 _RUNAWAY = 5
 
-FAILED_REFIT = "The latest refit did not converge, so this uses the last usable parameters."
+
+def of_failed_refit(used: Forecaster) -> str:
+    if used.converged:
+        return "The latest refit failed, so this uses the last usable parameters, from an earlier window."
+    return (
+        "The latest refit did not converge and no earlier window gave usable parameters, so this uses the "
+        "best that the search found. Try a simpler model."
+    )
+
+
+def of_halts(series: DailySeries, since: int = 0) -> list[str]:
+    """One warning names the halts that reach row `since`, the latest first."""
+    if not (halts := [halt for halt in reversed(halts_in(series)) if halt.stop > since]):
+        return []
+
+    def day(row: int) -> str:
+        return f"row {row + 1}" if series.dates is None else str(series.dates[row])
+
+    spans = listed((f"{day(halt.start)} to {day(halt[-1])}" for halt in halts), most=3)
+    warning = (
+        f"Trading looks halted on {sum(map(len, halts)):,} days, whose closes repeat: {spans}. "
+        "Those days are left out, so that they do not lower the forecast."
+    )
+    if halts[0].stop == len(series):
+        warning += " The halt has not ended, and the price may jump by more than the VaR when it does."
+    return [warning]
 
 
 def of_maximum(fitted: Forecaster, covariances: Covariances) -> Iterator[str]:
@@ -159,7 +186,8 @@ def of_failed_windows(
     if fallback_days:
         yield (
             f"{label}: {failed} of {refits} windows failed, and {fallback_days} of {origins} origins use "
-            "the last good parameters or a stand-in. `forecasts` flags them as `fallback`."
+            "the last good parameters or, without any, a stand-in or an estimate that did not converge. "
+            "`forecasts` flags them as `fallback`."
         )
 
 

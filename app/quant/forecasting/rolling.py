@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -13,13 +14,16 @@ from app.errors import InputError
 from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
-from app.quant.models.catalogue import model_of
+from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
+from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
 
 Flags = NDArray[np.bool_]
 
 # How many earlier windows are tried for good parameters when the first one asked for fails.
 _LOOK_BACK = 5
+# Halts can leave a series' first windows short of days.
+_FEWEST_TRADED_DAYS = MIN_DAYS // 2
 _LAST_RESORT = Spec("ewma", mean="zero")
 
 
@@ -34,7 +38,7 @@ class Window:
         return first if self.kind == "fixed" else origin - (origin - first) % self.refit_every
 
     def first_row(self, refit: int) -> int:
-        return refit + 1 - self.size if self.kind == "rolling" else 0
+        return max(refit + 1 - self.size, 0) if self.kind == "rolling" else 0
 
 
 @dataclass(frozen=True)
@@ -61,69 +65,93 @@ class RollingForecasts:
 
 @dataclass(frozen=True)
 class Refit:
-    """A forecaster and the origins that it serves; its series starts at `first_row` of the whole."""
+    """A forecaster and the origins that it serves; its series starts at `first_row` of the traded days."""
 
     origin: int
     first_row: int
     served: range
     forecaster: Forecaster
     fallback: bool
+    traded: TradedDays
 
     def rows(self) -> Indices:
-        return np.arange(self.served.start - self.first_row, self.served.stop - self.first_row)
+        """The forecaster's row for each origin. During a halt, that is the last day traded."""
+        return self.traded.rows.searchsorted(np.array(self.served), side="right") - 1 - self.first_row
 
 
 def _attempt(spec: Spec, series: DailySeries, window: int, previous: Forecaster | None) -> Forecaster | None:
+    if window < _FEWEST_TRADED_DAYS:
+        return None
     try:
         return estimate(spec, series, window, previous)
     except InputError:
         return None
 
 
-def _earlier_good(spec: Spec, series: DailySeries, window: Window, refit: int) -> Forecaster | None:
+def _earlier_good(spec: Spec, traded: TradedDays, window: Window, refit: int) -> Forecaster | None:
     for origin in range(refit, window.size - 2, -window.refit_every)[1 : 1 + _LOOK_BACK]:
-        known = series[window.first_row(origin) : origin + 1]
+        end = traded.count_to(origin)
+        known = traded.series[window.first_row(end - 1) : end]
         forecaster = _attempt(spec, known, len(known), None)
         if forecaster and forecaster.converged:
             return forecaster
     return None
 
 
+def _schedule(
+    spec: Spec, series: DailySeries, window: Window, origins: range
+) -> Iterator[tuple[range, TradedDays]]:
+    """Runs of origins that share a refit and know of the same halts, with the days outside those halts."""
+    halts, measures = halts_in(series), model_of(spec).columns().values()
+    recognised = [recognised_on(halt, series, measures) for halt in halts]
+    for known, (start, end) in enumerate(pairwise([0, *recognised, len(series)])):
+        first, end = max(start, origins.start), min(end, origins.stop)
+        if first >= end:
+            continue
+        traded = TradedDays.of(series, halts[:known])
+        while first < end:
+            stop = end if window.kind == "fixed" else min(window.last_refit(first) + window.refit_every, end)
+            yield range(first, stop), traded
+            first = stop
+
+
 def refits(spec: Spec, series: DailySeries, window: Window, origins: range) -> Iterator[Refit]:
+    """Refits are scheduled by the series' rows, and a window reaches back over halts for its days."""
     good: Forecaster | None = None
-    first = origins.start
-    while first < origins.stop:
-        origin = window.last_refit(first)
-        stop = origins.stop if window.kind == "fixed" else min(origin + window.refit_every, origins.stop)
-        first_row = window.first_row(origin)
+    for served, traded in _schedule(spec, series, window, origins):
+        origin = window.last_refit(served.start)
+        end = traded.count_to(origin)
+        first_row = window.first_row(end - 1)
         # The row after the last origin is read only to score the forecast of it.
-        rows, size = series[first_row : stop + 1], origin + 1 - first_row
+        rows, size = traded.series[first_row : traded.count_to(served.stop)], end - first_row
         forecaster = _attempt(spec, rows, size, good)
         failed = forecaster is None or not forecaster.converged
         if failed:
-            good = good or _earlier_good(spec, series, window, origin)
+            good = good or _earlier_good(spec, traded, window, origin)
             carried = good and good.carried_to(rows, size)
             usable = carried is not None and _is_usable(carried.variance[: size + 1]).all()
             forecaster = carried if usable else forecaster
         else:
             good = forecaster
         if forecaster is None:
-            first_row, forecaster = 0, _last_resort(series, origin, stop)
-        yield Refit(origin, first_row, range(first, stop), forecaster, failed)
-        first = stop
+            yield _last_resort(traded, origin, served)
+        else:
+            yield Refit(origin, first_row, served, forecaster, failed, traded)
 
 
 def _is_usable(variances: Floats) -> Flags:
     return (variances > 0) & (variances < np.inf)
 
 
-def _last_resort(series: DailySeries, refit: int, stop: int) -> Forecaster:
+def _last_resort(traded: TradedDays, origin: int, served: range) -> Refit:
     """EWMA runs on all days up to the refit, which have moved even where the window's have not."""
-    with contextlib.suppress(InputError):
-        return estimate(_LAST_RESORT, series[: stop + 1], refit + 1)
+    days, size = traded.series[: traded.count_to(served.stop)], traded.count_to(origin)
+    if size:
+        with contextlib.suppress(InputError):
+            return Refit(origin, 0, served, estimate(_LAST_RESORT, days, size), True, traded)
     raise InputError(
         "constant_series",
-        f"Every return up to {series.describe_row(refit)} is zero, so no model fits. "
+        f"Every return up to {traded.whole.describe_row(origin)} is zero, so no model fits. "
         "Start later with `start`.",
     )
 
@@ -143,7 +171,8 @@ def rolling_forecasts(
     variance, (var, es) = np.empty((count, len(horizons))), np.empty((2, count, len(levels)))
     mean, log_score, joint_log_score = np.empty((3, count))
     floored, fallback = np.zeros((2, count), bool)
-    refit_origins, parameters, converged = [], [], []
+    refit_origins: list[int] = []
+    parameters, converged = [], []
 
     def record(forecaster: Forecaster, rows: Indices, places: slice | Indices) -> None:
         variance[places] = forecaster.ahead(rows, horizons, seed)
@@ -163,14 +192,18 @@ def rolling_forecasts(
             if not all(0 < value < math.inf for value in variance[places].flat):
                 # The filter broke down after the window, on data unlike any that it was estimated on.
                 broken = np.flatnonzero(~_is_usable(variance[places]).all(axis=1))
-                stand_in = _last_resort(series, refit.origin, refit.served.stop)
-                record(stand_in, refit.served.start + broken, places.start + broken)
+                stand_in = _last_resort(refit.traded, refit.origin, refit.served)
+                record(stand_in.forecaster, stand_in.rows()[broken], places.start + broken)
                 fallback[places.start + broken] = True
-            refit_origins.append(refit.origin)
-            parameters.append(forecaster.parameters if forecaster.spec == spec else {})
-            converged.append(not refit.fallback)
+            # A halt that comes to light between two refits makes the first of them appear again.
+            if refit.origin not in refit_origins[-1:]:
+                refit_origins.append(refit.origin)
+                parameters.append(forecaster.parameters if forecaster.spec == spec else {})
+                converged.append(not refit.fallback)
             checkpoint(places.stop / count)
 
+    unscored = np.append(is_halted(series), False)[origins.start + 1 : origins.stop + 1]
+    log_score[unscored] = joint_log_score[unscored] = np.nan
     names = tuple(dict.fromkeys(name for row in parameters for name in row))
     return RollingForecasts(
         origins=np.array(origins),

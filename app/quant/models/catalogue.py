@@ -8,6 +8,7 @@ from app.errors import InputError
 from app.quant.columns import RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import DISTRIBUTIONS
+from app.quant.halts import halts_in, is_halted
 from app.quant.models.families import baselines, har_x, real_time
 from app.quant.models.families.aparch import Aparch
 from app.quant.models.families.egarch import Egarch
@@ -98,7 +99,7 @@ def usable_models(series: DailySeries) -> list[str]:
 
 
 def check_series(spec: Spec, series: DailySeries) -> None:
-    """Raises an `InputError` unless the model can be estimated on every day of the series."""
+    """Raises an `InputError` unless the model can be estimated on every traded day of the series."""
     if missing := missing_columns(spec, series):
         present = ([] if series.returns is None else ["return"]) + list(series.measures)
         can_choose = series.measures and spec.options.measure in missing
@@ -116,6 +117,13 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         _check_column(series, "return", series.returns, np.isfinite(series.returns), "a number")
     elif instead := model_of(spec).without_returns:
         check_series(instead, series)
+    halted = is_halted(series)
+    if (traded := int(np.sum(~halted))) < MIN_DAYS:
+        raise InputError(
+            "series_too_short",
+            f"The series has {traded} days outside halts, and a fit needs at least {MIN_DAYS}. Its closes "
+            f"first repeat from {series.describe_row(halts_in(series)[0].start)}. Give more days.",
+        )
     if (rate := risk_free_rate(spec, series)) is not None:
         _check_values(series, RISK_FREE, rate, np.isfinite(rate), "a number")
     for role, name in model_of(spec).columns().items():
@@ -123,7 +131,7 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         if role == "jump_measure" and values is series.measures[spec.options.measure]:
             raise InputError("missing_columns", f"{name} is the measure itself. Name another `jump_measure`.")
         zero_allowed = column_of(role).may_be_zero
-        usable = np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
+        usable = halted | np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
         _check_column(series, name, values, usable, "zero or positive" if zero_allowed else "positive")
 
 
