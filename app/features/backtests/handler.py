@@ -140,7 +140,7 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         **score_tables(scores, request.mcs.confidence, series.dates),
         "parameters": pa.concat_tables(output["parameters"] for output in outputs),
     }
-    warnings: list[str] = []
+    warnings = fit_warnings.of_halts(series)
     for m in models:
         warnings += fit_warnings.of_failed_windows(
             m.label, m.failed_windows, m.refits, m.fallback_days, origins

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.features.fits.schemas import Diagnostics
-from app.quant.daily import Floats
+from app.quant.daily import Floats, Indices
 from app.quant.diagnostics import residuals
 from app.quant.forecasting.forecaster import Forecaster
 from app.series.data import date_array, float_array, integer_array
@@ -30,7 +30,10 @@ def _diagnostics(z: Floats, e: Floats, probabilities: Floats | None) -> Diagnost
     return Diagnostics.model_validate(moments | {name: test and asdict(test) for name, test in tests.items()})
 
 
-def check_fit(fitted: Forecaster) -> tuple[Diagnostics | None, dict[str, pa.Table]]:
+def check_fit(
+    fitted: Forecaster, rows: Indices | None = None
+) -> tuple[Diagnostics | None, dict[str, pa.Table]]:
+    """`rows` number the days fitted within the whole series, where a halt was left out of it."""
     series, variance = fitted.series, fitted.variance[:-1]
     columns = {"variance": variance, "volatility": np.sqrt(variance)}
     if fitted.measure:
@@ -47,7 +50,7 @@ def check_fit(fitted: Forecaster) -> tuple[Diagnostics | None, dict[str, pa.Tabl
             {"probability": levels, "theoretical": fitted.distribution.quantile(levels), "sample": observed}
         )
     if series.dates is None:
-        filtered = _table(columns, row=integer_array(np.arange(1, len(series) + 1)))
+        filtered = _table(columns, row=integer_array(1 + (np.arange(len(series)) if rows is None else rows)))
     else:
         filtered = _table(columns, date=date_array(series.dates))
     return diagnostics, {"filtered": filtered, **tables}

@@ -14,8 +14,10 @@ from app.jobs.context import JobContext, Outcome
 from app.quant.columns import RISK_FREE
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.diagnostics.dynamics import dynamics
+from app.quant.diagnostics.fit_warnings import of_halts
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.recursive import RecursiveForecaster
+from app.quant.halts import TradedDays
 from app.quant.models.catalogue import check_series, model_of, risk_free_rate
 from app.quant.models.spec import Spec
 
@@ -32,10 +34,12 @@ def _fingerprints(spec: Spec, series: DailySeries) -> dict[str, str]:
 
 @np.errstate(all="ignore")
 def fit(
-    request: FitRequest, series: DailySeries, calendar: str | None, checkpoint: Checkpoint = no_checkpoint
+    request: FitRequest, whole: DailySeries, calendar: str | None, checkpoint: Checkpoint = no_checkpoint
 ) -> Outcome:
     spec = request.model.to_spec()
-    check_series(spec, series)
+    check_series(spec, whole)
+    traded = TradedDays.of(whole)
+    series = traded.series
     if request.bayes is None:
         fitted = estimate(spec, series, len(series))
         checkpoint(0.0)
@@ -44,10 +48,12 @@ def fit(
         mode = RecursiveForecaster.fit(spec, series, len(series))
         checkpoint(0.0)
         estimates = bayesian_estimates(mode, request.bayes, request.seed, checkpoint)
-    forecast = forecast_of(estimates.forecaster, request.horizon, request.var_levels, request.seed, calendar)
+    forecast = forecast_of(
+        estimates.forecaster, whole, request.horizon, request.var_levels, request.seed, calendar
+    )
     described = estimates.described
     motion = dynamics(described)
-    diagnostics, tables = check_fit(described)
+    diagnostics, tables = check_fit(described, traded.rows)
     result = FitResult(
         model=ModelSpec.resolved(spec),
         label=spec.default_label(),
@@ -62,7 +68,7 @@ def fit(
         fingerprints=_fingerprints(spec, series),
         **estimates.fields,
     )
-    warnings = estimates.warnings + warnings_of(described, motion.persistence, forecast)
+    warnings = of_halts(whole) + estimates.warnings + warnings_of(described, motion.persistence, forecast)
     return Outcome(result, tables | estimates.tables, warnings)
 
 

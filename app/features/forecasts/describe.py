@@ -44,23 +44,24 @@ def _risks(forecaster: Forecaster, variances: Floats, levels: Floats, seed: int)
 
 def forecast_of(
     forecaster: Forecaster,
+    whole: DailySeries,
     horizon: int,
     var_levels: Sequence[float],
     seed: int,
     calendar: str | None,
     fallback: bool = False,
 ) -> Forecast:
-    """The forecast starts from the last day of the forecaster's series."""
+    """The forecast starts from the last day of `whole`, which the forecaster lacks during a halt."""
     series = forecaster.series
     variances = forecaster.ahead(np.array([len(series) - 1]), range(1, horizon + 1), seed)[0]
     _require_finite(np.log([variances, np.cumsum(variances) * series.periods_per_year]), forecaster)
     columns = zip(
-        step_dates(series, calendar, horizon), variances.tolist(), np.cumsum(variances).tolist(), strict=True
+        step_dates(whole, calendar, horizon), variances.tolist(), np.cumsum(variances).tolist(), strict=True
     )
     has_returns = series.returns is not None
     members = [Member(model=m, weight=w, variance=h) for m, w, h in forecaster.next_day_members]
     return Forecast(
-        origin=None if series.dates is None else series.dates[-1].item(),
+        origin=None if whole.dates is None else whole.dates[-1].item(),
         method=forecaster.method,
         mean=forecaster.mean[-1] if has_returns else None,
         steps=[
@@ -101,8 +102,8 @@ def forecast_at_end(
         (refit,) = refits(spec, series, window, range(len(series) - 1, len(series)))
         if refit.forecaster.spec != spec:
             raise InputError("estimation_failed", f"{spec.name} could not be estimated on the latest window.")
-        forecast = forecast_of(refit.forecaster, horizon, var_levels, seed, calendar, refit.fallback)
+        forecast = forecast_of(refit.forecaster, series, horizon, var_levels, seed, calendar, refit.fallback)
         warnings = warnings_of(refit.forecaster, dynamics(refit.forecaster).persistence, forecast)
     if refit.fallback:
-        warnings.insert(0, fit_warnings.FAILED_REFIT)
-    return forecast, warnings
+        warnings.insert(0, fit_warnings.of_failed_refit(refit.forecaster))
+    return forecast, fit_warnings.of_halts(series, since=refit.traded.rows[refit.first_row]) + warnings

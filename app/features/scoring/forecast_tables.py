@@ -8,6 +8,7 @@ import pyarrow as pa
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.quant.daily import DailySeries, Floats
 from app.quant.evaluation.panel import Panel
+from app.quant.halts import is_halted
 from app.series.data import Dates, float_values
 
 _DAY: dict[str, ColumnType] = {"model": "text", "origin": "day", "target": "day"}
@@ -80,14 +81,17 @@ def backtest_panel(
     """A panel of variances alone, whose targets are the series' last days. `measurements` is by label."""
     targets = np.arange(len(series) - variance.shape[1], len(series))
     returns = np.full(len(targets), np.nan) if series.returns is None else series.returns[targets]
+    # A halted day has no outcome, and would reward the lowest forecast. Without other days it must do.
+    halted = is_halted(series)[targets]
+    unscored = halted & ~halted.all()
     unknown, no_levels = np.full(variance.shape, np.nan), np.empty((0, *variance.shape))
     labels, kinds = list(measurements), list(measurements.values())
     return Panel(
         labels,
         horizon,
         targets,
-        proxy[targets],
-        returns,
+        np.where(unscored, np.nan, proxy[targets]),
+        np.where(unscored, np.nan, returns),
         variance,
         unknown,
         unknown,

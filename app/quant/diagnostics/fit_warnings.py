@@ -195,7 +195,7 @@ def of_levels(
     labels: Sequence[str], specs: Sequence[Spec], returns: Floats, variance: Floats
 ) -> Iterator[str]:
     """`variance` holds a backtest's one-day forecasts, by model and day."""
-    too_low = (returns**2 / variance).mean(axis=1) > _TOO_LOW
+    too_low = np.nansum(returns**2 / variance, axis=1) / max(np.isfinite(returns).sum(), 1) > _TOO_LOW
     models = zip(labels, specs, too_low, strict=True)
     if named := ", ".join(label for label, spec, low in models if low and _lacks_intercept(spec)):
         yield (

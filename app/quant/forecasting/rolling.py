@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint
+from app.quant.forecasting.auto_members import main_measure
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
@@ -134,7 +135,7 @@ def refits(spec: Spec, series: DailySeries, window: Window, origins: range) -> I
         else:
             good = forecaster
         if forecaster is None:
-            yield _last_resort(traded, origin, served)
+            yield _last_resort(spec, traded, origin, served)
         else:
             yield Refit(origin, first_row, served, forecaster, failed, traded)
 
@@ -143,9 +144,13 @@ def _is_usable(variances: Floats) -> Flags:
     return (variances > 0) & (variances < np.inf)
 
 
-def _last_resort(traded: TradedDays, origin: int, served: range) -> Refit:
+def _last_resort(spec: Spec, traded: TradedDays, origin: int, served: range) -> Refit:
     """EWMA runs on all days up to the refit, which have moved even where the window's have not."""
     days, size = traded.series[: traded.count_to(served.stop)], traded.count_to(origin)
+    if days.returns is None:
+        # The root of a measure stands for the return, and a day without the measure for a quiet one.
+        measure = days.measures[model_of(spec).columns().get("measure") or main_measure(days) or "rv"]
+        days = replace(days, returns=np.sqrt(np.nan_to_num(measure)))
     if size:
         with contextlib.suppress(InputError):
             return Refit(origin, 0, served, estimate(_LAST_RESORT, days, size), True, traded)
@@ -192,7 +197,7 @@ def rolling_forecasts(
             if not all(0 < value < math.inf for value in variance[places].flat):
                 # The filter broke down after the window, on data unlike any that it was estimated on.
                 broken = np.flatnonzero(~_is_usable(variance[places]).all(axis=1))
-                stand_in = _last_resort(refit.traded, refit.origin, refit.served)
+                stand_in = _last_resort(spec, refit.traded, refit.origin, refit.served)
                 record(stand_in.forecaster, stand_in.rows()[broken], places.start + broken)
                 fallback[places.start + broken] = True
             # A halt that comes to light between two refits makes the first of them appear again.
