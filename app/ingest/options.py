@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from app.errors import InputError
 from app.quant.columns import column_of
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.quant.ticks.rules import OutlierRule, Rule
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -126,6 +126,11 @@ class DailyOptions(FileOptions):
         None,
         description="Of the file's returns and measures, and of the series. `decimal` by default, or "
         "`percent` where the name of the return column says so.",
+    )
+    changes: Changes = Field(
+        "log",
+        description="`difference` is for spreads, rates, P&L and prices that cross zero: the series holds "
+        "the changes of the level, and results are in its units.",
     )
     periods_per_year: float | None = Field(
         None, gt=0, le=366, description="Rows in a year, for annualising. By default, from the dates."

@@ -13,6 +13,7 @@ class Numeral(str):
 
 
 MISSING = Numeral("–")
+OWN_UNITS = "own"
 
 
 def _is_missing(value: float | None) -> bool:
@@ -42,19 +43,31 @@ def p_value(value: float | None) -> Numeral:
     return Numeral("<0.001") if value is not None and value < 0.001 else fixed(value, 3)
 
 
+def shown_units(result: Json) -> str:
+    """Differences are amounts in the series' own units, and never percentages."""
+    return OWN_UNITS if result.get("changes") == "difference" else str(result["units"])
+
+
 def to_percent(units: str) -> float:
     """What a return or a volatility in these units is multiplied by."""
-    return 1.0 if units == "percent" else 100.0
+    return 100.0 if units == "decimal" else 1.0
 
 
 def percent(value: float | None, units: str = "decimal", decimals: int = 2, sign: str = "") -> Numeral:
     if value is None or math.isnan(value):
         return MISSING
+    if units == OWN_UNITS:
+        return Numeral((sign if value > 0 else "") + number(value))
     scaled = value * to_percent(units)
     # A pegged currency's risk must not be rounded to nothing.
     if not sign and 0 < abs(scaled) < 10 ** (1 - decimals) and decimals > 1:
         return Numeral(f"{number(scaled, 2)}%")
     return Numeral(f"{scaled:{sign}z,.{decimals}f}%")
+
+
+def points(change: float, units: str) -> str:
+    """The change in a volatility."""
+    return percent(change, units, sign="+").replace("%", " pts")
 
 
 def confidence(level: float) -> str:

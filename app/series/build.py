@@ -75,12 +75,7 @@ def row_namer(dates: Dates | None) -> RowNamer:
 
 def price_changes(prices: Floats, units: Units, changes: Changes) -> Floats:
     """The first day has no return."""
-    return np.diff(as_levels(prices, changes), prepend=np.nan) * units_factor(units)
-
-
-def as_levels(prices: Floats, changes: Changes) -> Floats:
-    """A return is a difference of these."""
-    return np.log(prices) if changes == "log" else prices
+    return np.diff(np.log(prices) if changes == "log" else prices, prepend=np.nan) * units_factor(units)
 
 
 def _check_lengths(columns: Mapping[str, Floats | Dates]) -> None:

@@ -98,3 +98,11 @@ def test_a_series_exported_as_csv_loads_again(embedded, name):
 )
 def test_a_body_that_is_not_the_file_is_told_how_to_send_it(embedded, name, content, remedy):
     assert remedy in embedded.client.put(f"/v1/series/{name}/file", content=content).json()["detail"]
+
+
+def test_a_day_without_a_return_is_dropped_and_reported(embedded, name):
+    content = "date,return\n2024-06-04,\n2024-06-05,0.01\n2024-06-06,\n2024-06-07,-0.02\n"
+    reply = embedded.client.put(f"/v1/series/{name}/file", content=content).json()
+    assert reply["reading"]["dropped"] == {"missing_return": 1}
+    assert any("no return on 1 day" in warning for warning in reply["warnings"])
+    assert embedded.rows(name)["return"].to_pylist() == [None, 0.01, -0.02]

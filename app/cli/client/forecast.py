@@ -20,7 +20,7 @@ from app.cli.client.options import (
 from app.cli.client.results import print_forecast
 from app.cli.client.terminal import print_heading, print_json, print_tables, progress_bar, tell
 from app.reports.blocks import address
-from app.reports.formats import Json
+from app.reports.formats import Json, shown_units
 from app.reports.tables.forecasts import forecast_facts, live_table, model_name
 
 if TYPE_CHECKING:
@@ -88,6 +88,6 @@ def _show(client: "Client", name: str, request: Json, no_wait: bool, as_json: bo
         heading = (
             f"{'STALE: ' * live['stale']}{name}: {model_name(live['model'])} on {live['series']}{origin}"
         )
-        print_heading(heading, forecast_facts(found, live["units"]))
-        print_forecast(found, live["units"])
+        print_heading(heading, forecast_facts(found, shown_units(live)))
+        print_forecast(found, shown_units(live))
     return live

@@ -7,7 +7,7 @@ import typer
 from app.cli.client.exits import Exit
 from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.reports.blocks import Fact
-from app.reports.formats import Json, count
+from app.reports.formats import Json, count, shown_units
 from app.reports.tables import files, fits, forecasts, rankings
 from app.reports.tables.jobs import job_status
 
@@ -32,7 +32,7 @@ def _print_result(job: Json) -> None:
     if kind == "fit":
         print_heading(f"Fit of {result['label']}{subject}", fits.fit_facts(result))
         print_tables(fits.parameters_table(result))
-        print_forecast(result["forecast"], result["units"])
+        print_forecast(result["forecast"], shown_units(result))
     elif kind == "ticks":
         print_heading(
             f"Upload of {result['reading']['kind']}" + " (dry run: nothing stored)" * result["dry_run"]

@@ -49,6 +49,9 @@ def upload(
         Kind, typer.Option(help="What the file holds; ticks include quotes and bars.")
     ] = Kind.AUTO,
     units: Annotated[str | None, typer.Option(help="decimal or percent.")] = None,
+    changes: Annotated[
+        str | None, typer.Option(help="log, or difference for daily spreads, rates and P&L.")
+    ] = None,
     calendar: Annotated[str | None, typer.Option(help="Such as XNYS, XLON, 24/7 or 24/5.")] = None,
     pairs: Annotated[
         list[str] | None,
@@ -69,12 +72,12 @@ def upload(
     """Send a file. Ticks are measured and merged into a series; a daily file becomes one."""
     with connected(url, as_json) as client, _opened(file) as content:
         options: dict[str, Any] = {"units": units, "calendar": calendar, "dry_run": dry_run or None}
-        options |= dict(map(split_pair, pairs or ()))
+        options |= {"changes": changes} | dict(map(split_pair, pairs or ()))
         sender = _Sender(client, content, file.name, series, options, replace)
-        if kind is Kind.AUTO:
+        if kind is Kind.AUTO and options["changes"] is None:
             answer = sender.whichever_fits(wait=not no_wait)
         else:
-            answer = sender.daily() if kind is Kind.DAILY else sender.ticks()
+            answer = sender.ticks() if kind is Kind.TICKS else sender.daily()
         if "status" in answer:
             show_accepted(client, answer, no_wait, as_json)
         else:

@@ -50,6 +50,7 @@ def compare_fits(fits: Sequence[FinishedFit], checkpoint: Checkpoint) -> Outcome
         ranking=[],
         ranked_by=None,
         units=fits[0].result.units,
+        changes=fits[0].result.changes,
         criteria=criteria,
         nested=nested,
         untested=untested,

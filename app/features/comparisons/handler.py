@@ -30,5 +30,7 @@ def run(context: JobContext, request: ComparisonRequest) -> Outcome:
         scores, tables = score_losses([inputs.losses], request.benchmark, options, context.checkpoint), {}
     tables |= score_tables(scores, request.mcs.confidence, inputs.dates)
     ranking, ranked_by = rank_models(scores, inputs.labels, request.mcs.confidence, inputs.dates)
-    result = ComparisonResult(ranking=ranking, ranked_by=ranked_by, units=inputs.units, proxy=inputs.proxy)
+    result = ComparisonResult(
+        ranking=ranking, ranked_by=ranked_by, units=inputs.units, changes=inputs.changes, proxy=inputs.proxy
+    )
     return Outcome(result, tables, inputs.warnings + scores.warnings)

@@ -24,7 +24,7 @@ from app.features.scoring.forecast_tables import backtest_panel, read_risk, read
 from app.features.scoring.schemas import ProxyUsed
 from app.features.series.sources import Source, resolve_source
 from app.jobs.runtime import Workspace
-from app.quant.daily import Indices, Units
+from app.quant.daily import Changes, Indices, Units
 from app.quant.evaluation.panel import DailyLosses, Panel
 from app.series.data import Dates
 from app.store.job_tables import read_table
@@ -43,6 +43,7 @@ class Inputs:
     one_day: Panel | None = None
     losses: DailyLosses | None = None
     units: Units | None = None
+    changes: Changes = "log"
     proxy: ProxyUsed | None = None
 
 
@@ -125,7 +126,16 @@ def backtest_inputs(workspace: Workspace, request: ComparisonRequest, backtest: 
     chosen = {horizon: choose(stored[horizon]) for horizon in {*horizons, *([1] if needs_one_day else [])}}
     panels = [chosen[horizon] for horizon in horizons]
     used = ProxyUsed(name=proxy.name, scale=proxy.scale)
-    return Inputs(kept + own, series.dates, warnings, panels, chosen.get(1), units=series.units, proxy=used)
+    return Inputs(
+        kept + own,
+        series.dates,
+        warnings,
+        panels,
+        chosen.get(1),
+        units=series.units,
+        changes=series.changes,
+        proxy=used,
+    )
 
 
 def _stored_panels(workspace: Workspace, backtest: FinishedBacktest, proxy: np.ndarray) -> dict[int, Panel]:

@@ -59,6 +59,7 @@ def fit(
         label=spec.default_label(),
         n=len(series),
         units=series.units,
+        changes=series.changes,
         periods_per_year=series.periods_per_year,
         persistence=motion.persistence,
         half_life=motion.half_life,

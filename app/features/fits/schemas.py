@@ -8,7 +8,7 @@ from app.features.forecasts.schemas import Forecast
 from app.features.models.schemas import ModelSpec
 from app.features.series.schemas import SeriesRequest
 from app.jobs.schemas import JobResult
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
 from app.schemas import Reply, Request
 
@@ -141,6 +141,7 @@ class FitResult(JobResult):
     )
     n: int
     units: Units
+    changes: Changes = "log"
     periods_per_year: float
     loglik: float | None = Field(default=None, description="At the maximum, in a Bayesian fit too.")
     loglik_returns: float | None = Field(

@@ -134,6 +134,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         warnings=warnings,
         change=None if previous is None else _change(forecast, previous, series),
         units=series.units,
+        changes=series.changes,
         model=ModelSpec.resolved(spec),
         window=request.window.model_copy(update={"size": days.window_size}),
         series_version=stored.version,
@@ -144,6 +145,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         variance=forecast.steps[0].variance,
         var={risk.level: risk.var for risk in forecast.risk if risk.horizon == 1},
         units=series.units,
+        changes=series.changes,
         returns=request.returns,
         proxy=days.proxy.name,
         proxy_scale=days.proxy.scale,
@@ -162,7 +164,7 @@ def _published_the_day_before(context: JobContext, seen: ForecastRow, series: Da
     if text is None:
         return None
     summary = Summary.model_validate_json(text)
-    return summary.variance if summary.units == series.units else None
+    return summary.variance if (summary.units, summary.changes) == (series.units, series.changes) else None
 
 
 def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> float | None:

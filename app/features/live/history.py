@@ -20,7 +20,7 @@ from app.features.live.schemas import (
 )
 from app.features.live.summary import Summary
 from app.jobs.runtime import Workspace
-from app.quant.daily import DailySeries, Floats, Units
+from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.proxy import make_proxy
 from app.series.data import ReturnKind
@@ -64,7 +64,7 @@ def describe_history(
     tally, entries = _Tally(), {}
     for row in rows:
         summary = Summary.model_validate_json(row.summary)
-        days = days_of(row.series, summary.units, summary.returns, summary.proxy)
+        days = days_of(row.series, summary.units, summary.changes, summary.returns, summary.proxy)
         outcome = None if days is None else _outcome(row, summary, *days)
         superseded = last_from[row.revision, _origin(row)] != row.id
         if row.revision != tally.revision:
@@ -82,6 +82,7 @@ def describe_history(
                 revision=row.revision,
                 superseded=superseded,
                 units=summary.units,
+                changes=summary.changes,
                 model=published.model,
                 forecast=published.forecast,
                 outcome=outcome,
@@ -94,14 +95,14 @@ def _origin(row: ForecastRow) -> Any:
     return row.origin_date or row.origin_row + 1
 
 
-def day_reader(workspace: Workspace) -> Callable[[str, Units, ReturnKind, str], Days | None]:
-    """Gives a series and its unscaled proxy, or None if it is gone or has lost the columns."""
+def day_reader(workspace: Workspace) -> Callable[[str, Units, Changes, ReturnKind, str], Days | None]:
+    """Gives a series and its unscaled proxy, or None if it is gone or no longer holds such values."""
 
     @cache
-    def read(name: str, units: Units, returns: ReturnKind, proxy: str) -> Days | None:
+    def read(name: str, units: Units, changes: Changes, returns: ReturnKind, proxy: str) -> Days | None:
         with workspace.connect() as connection:
             stored = find_series(connection, workspace.name, name)
-        if stored is None:
+        if stored is None or stored.data.changes != changes:
             return None
         try:
             series = stored.data.in_units(units).daily(returns)

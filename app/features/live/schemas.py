@@ -12,7 +12,7 @@ from app.features.models.schemas import ModelSpec
 from app.features.scoring.schemas import Day, Levels, ProxyName, ProxyScale
 from app.features.series.schemas import IsoDate, Name
 from app.jobs.schemas import JobError
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.schemas import Reply, Request
 from app.series.data import ReturnKind
 
@@ -60,6 +60,7 @@ class Publication(Reply):
     warnings: list[str] = Field(default=[], description="What to know before trusting `forecast`.")
     change: ForecastChange | None = None
     units: Units | None = None
+    changes: Changes = "log"
     model: ModelSpec | None = Field(default=None, description="The one that made `forecast`.")
     window: EstimationWindow | None = None
     series_version: int | None = None
@@ -125,6 +126,7 @@ class HistoryEntry(Reply):
     revision: int = Field(description="Rises each time the request is changed.")
     superseded: bool = Field(description="A correction led to a later forecast from the same origin.")
     units: Units
+    changes: Changes = "log"
     model: ModelSpec
     forecast: Forecast
     outcome: DayOutcome | None = Field(description="Null until the series has the next day.")

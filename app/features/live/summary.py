@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.series.data import ReturnKind
 
 
@@ -12,6 +12,7 @@ class Summary(BaseModel):
     variance: float
     var: dict[float, float]  # by level
     units: Units
+    changes: Changes = "log"
     returns: ReturnKind
     proxy: str
     proxy_scale: float

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import AfterValidator, Field, StringConstraints
 
 from app.features.fits.schemas import Seed, VarLevel
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.quant.evaluation.losses import LossName
 from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Statistic, Verdict
 from app.schemas import Reply, Request
@@ -113,4 +113,5 @@ class Ranking(Reply):
     ranking: list[RankedModel] = Field(description="Lowest loss first.")
     ranked_by: RankedBy | None
     units: Units | None = None
+    changes: Changes = "log"
     proxy: ProxyUsed | None = None

@@ -79,6 +79,7 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
         days=request.days,
         paths=request.replications or request.paths,
         units=simulator.units,
+        changes=simulator.changes,
         model=ModelSpec.resolved(simulator.spec),
         parameters=simulator.parameters,
     )
@@ -105,7 +106,11 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
     dates = next_trading_days(calendar, (request.first_date or FIRST_DAY) - timedelta(1), request.days)
     observable = {name: column for name, column in columns.items() if name != "variance"}
     data, warnings = build_series(
-        observable, np.array(dates, "datetime64[D]"), units=simulator.units, calendar=calendar
+        observable,
+        np.array(dates, "datetime64[D]"),
+        units=simulator.units,
+        changes=simulator.changes,
+        calendar=calendar,
     )
 
     def finish(transaction: Transaction) -> Outcome:

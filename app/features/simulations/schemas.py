@@ -9,7 +9,7 @@ from app.features.fits.schemas import Seed
 from app.features.models.schemas import ModelSpec
 from app.features.series.schemas import IsoDate, Name, SeriesRequest
 from app.jobs.schemas import JobResult
-from app.quant.daily import Units
+from app.quant.daily import Changes, Units
 from app.quant.models.catalogue import MIN_DAYS, held_parameters, model_of, parameters_of
 from app.schemas import Reply, Request
 
@@ -172,6 +172,7 @@ class SimulationResult(JobResult):
     days: int
     paths: int
     units: Units
+    changes: Changes = "log"
     model: ModelSpec | None = None
     parameters: dict[str, float] = Field(description="The true ones.")
     ticks: int | None = Field(default=None, description="Rows of trades.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.ingest.daily.prices import (
+    check_positive,
     price_columns,
     price_returns,
     refuse_splits,
@@ -24,9 +25,10 @@ from app.ingest.sniff.table import Table
 from app.ingest.split_adjustment import Split
 from app.markets.calendars import Days, canonical_name
 from app.markets.daily_dates import check_utc_dates, gap_notes, likely_calendar, row_order
+from app.messages import counted
 from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN
 from app.quant.daily import Floats, Units, units_factor
-from app.series.build import build_series
+from app.series.build import build_series, price_changes
 from app.series.checks import RowNamer, check_dates, check_values
 from app.series.data import SeriesData
 
@@ -48,7 +50,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     tables = source.tables(options, intraday=False)
     table, roles = next(tables)
     _check_is_daily(table, roles)
-    units = options.units or _units_by_name(table, roles)
+    units = options.units or (_units_by_name(table, roles) if options.changes == "log" else "decimal")
     rows = DailyRows(table, roles, options.model_copy(update={"units": units}), source.limits)
     for part in chain([(table, roles)], tables):
         rows.add_table(*part)
@@ -61,6 +63,9 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         check_dates(dates, name_row)
         if rows.has_utc_times and not options.timezone:
             check_utc_dates(dates)
+    if origin in PRICE_ROLES and options.changes == "log":
+        labels = {role: table.label(column)[:200] for role, column in roles.columns.items()}
+        check_positive(values, origin, labels, name_row)
     calendar = canonical_name(options.calendar) if options.calendar else likely_calendar(dates)
     resolved = options.model_copy(update={"units": units, "calendar": calendar})
     data, splits, warnings = _series(values, origin, dates, resolved, name_row)
@@ -72,7 +77,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         date_order=date_order,
         timezone=options.timezone,
         calendar=calendar,
-        units=units,
+        units=data.units,
         rows=len(data),
         symbol=rows.symbol,
         periods_per_year=data.periods_per_year,
@@ -82,6 +87,8 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         warnings.append(
             "No dates were found, so the rows count as oldest first. If there are, give `date_column`."
         )
+    if blanks := rows.dropped["missing_return"]:
+        warnings.append(f"The file has no return on {counted(blanks, 'day')}, which the series leaves out.")
     return DailyFile(data, reading, splits, roles.notes + warnings + gap_notes(dates, calendar))
 
 
@@ -107,12 +114,17 @@ def _units_by_name(table: Table, roles: ColumnRoles) -> Units:
 def _oldest_first(
     rows: DailyRows, dates: Days | None, origin: str | None
 ) -> tuple[dict[str, Floats], Days | None, RowNamer]:
-    """Without the days that lack a price, which is how vendors mark a holiday."""
+    """Without the days that lack a price or a return, which is how vendors mark a holiday."""
     values = {role: np.array(column) for role, column in rows.values.items()}
     kept = np.arange(len(rows)) if dates is None else np.argsort(dates, kind="stable")
     if origin in PRICE_ROLES:
         kept = kept[~np.isnan(values[origin][kept])]
         rows.dropped["missing_price"] = len(rows) - len(kept)
+    elif origin is not None and (present := ~np.isnan(values[origin][kept])).any():
+        # Returns that were made from prices begin on the second day, and the first keeps its other values.
+        present[0] |= present[:2].any()
+        kept = kept[present]
+        rows.dropped["missing_return"] = len(rows) - len(kept)
     if len(kept) < 2 and origin in PRICE_ROLES:
         raise InputError(
             "too_little_data", "The file has fewer than two prices, and so no return. Send more."
@@ -139,7 +151,10 @@ def _series(
     units = options.units or "decimal"
     columns = {role: column for role, column in values.items() if role not in (RETURN, *PRICE_ROLES)}
     splits, notes = [], []
-    if origin in PRICE_ROLES:
+    if origin in PRICE_ROLES and options.changes == "difference":
+        refuse_splits(options.splits)
+        columns = {RETURN: price_changes(values[origin], "decimal", options.changes), **columns}
+    elif origin in PRICE_ROLES:
         check_values({CLOSE: values[origin]}, units, name_row, partial=False)
         returns, adjustment = price_returns(values, origin, dates, options.calendar, options.splits)
         columns = {RETURN: returns * units_factor(units), **columns}
@@ -150,9 +165,10 @@ def _series(
     if origin == OPEN_TO_CLOSE:
         notes.append("The file has open-to-close returns only, so they are the series' `return` too.")
     data, warnings = build_series(
-        columns | price_columns(values),
+        columns | price_columns(values, options.changes),
         dates,
         units=units,
+        changes=options.changes,
         calendar=options.calendar,
         periods_per_year=options.periods_per_year,
         name_row=name_row,

@@ -11,9 +11,9 @@ from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_spli
 from app.markets.calendars import ALWAYS_OPEN, Days
 from app.messages import counted
 from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN
-from app.quant.daily import Floats, units_factor
-from app.quant.ticks.ranges import range_estimators
-from app.series.checks import RowNamer
+from app.quant.daily import Changes, Floats, units_factor
+from app.quant.ticks.ranges import price_move, range_estimators
+from app.series.checks import RowNamer, first_row
 from app.series.data import SeriesData, float_array
 
 ADJUSTED_CLOSE = "adjusted_close"
@@ -28,12 +28,31 @@ def source_of_returns(roles: ColumnRoles) -> str | None:
     return next((role for role in sources if role in roles.given), next(iter(sources), None))
 
 
-def price_columns(values: Mapping[str, Floats]) -> dict[str, Floats]:
+def price_columns(values: Mapping[str, Floats], changes: Changes = "log") -> dict[str, Floats]:
     """Old data has 0 for an open that is not known, and CRSP a negative price for a day without trades."""
     prices = {role: values[role] for role in ("open", "high", "low", CLOSE, ADJUSTED_CLOSE) if role in values}
     if "price" in values:
         prices.setdefault(CLOSE, values["price"])
+    if changes == "difference":
+        return prices
     return {role: np.where(column > 0, column, np.nan) for role, column in prices.items()}
+
+
+def check_positive(
+    values: Mapping[str, Floats], role: str, labels: Mapping[str, str], name_row: RowNamer
+) -> None:
+    """Vendors that adjust by subtracting dividends take old prices below zero, beside a sound close."""
+    if (row := first_row(values[role] <= 0)) is None:
+        return
+    remedy = "If it is wrong, correct it; if these are returns, give `return_column`."
+    if role != CLOSE and CLOSE in values and not (values[CLOSE] <= 0).any():
+        remedy = f"To take the returns from the closes, give `price_column={labels[CLOSE]}`."
+    raise InputError(
+        "non_positive_price",
+        f"The price ({labels[role]}) is {values[role][row]:g} in {name_row(row)}, and a log return needs "
+        f"positive prices. {remedy} For a spread, a rate or a price that can cross zero, give "
+        "`changes=difference`.",
+    )
 
 
 def price_returns(
@@ -54,7 +73,7 @@ def refuse_splits(splits: str | None) -> None:
     if read_splits(splits):
         raise InputError(
             "invalid_splits",
-            "`splits` apply to dated, unadjusted prices, and the returns are not made from such. Leave "
+            "`splits` apply to log returns of dated, unadjusted prices, and these are not such. Leave "
             "`splits` out, or give `price_column`.",
         )
 
@@ -64,11 +83,11 @@ def with_ranges(data: SeriesData, name_row: RowNamer) -> tuple[SeriesData, list[
     if not {"open", CLOSE} <= set(data.float_columns):
         return data, []
     opens, closes, factor = data.floats("open"), data.floats(CLOSE), units_factor(data.units)
-    derived, notes = {OPEN_TO_CLOSE: np.log(closes / opens) * factor}, []
+    derived, notes = {OPEN_TO_CLOSE: price_move(opens, closes, data.changes) * factor}, []
     if {"high", "low"} <= set(data.float_columns):
         bars = np.array([opens, data.floats("high"), data.floats("low"), closes])
         highs, lows = bars.max(axis=0), bars.min(axis=0)
-        wrong = np.flatnonzero((highs > bars[1] * (1 + 1e-6)) | (lows < bars[2] * (1 - 1e-6)))
+        wrong = np.flatnonzero(np.maximum(highs - bars[1], bars[2] - lows) > 1e-6 * np.abs(closes))
         if len(wrong):
             days = f"{counted(len(wrong), 'day')}, first in {name_row(int(wrong[0]))}"
             problem = f"The high and low do not enclose the open and close on {days}."
@@ -76,7 +95,7 @@ def with_ranges(data: SeriesData, name_row: RowNamer) -> tuple[SeriesData, list[
                 return data, [f"{problem} No range estimator was made; check the columns under `reading`."]
             notes.append(f"{problem} The range was widened to enclose them.")
         if (highs > lows).any():
-            ranges = range_estimators(opens, highs, lows, closes)
+            ranges = range_estimators(opens, highs, lows, closes, data.changes)
             derived |= {name: values * factor**2 for name, values in ranges.items()}
     table = data.table
     for name, values in derived.items():

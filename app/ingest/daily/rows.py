@@ -68,7 +68,7 @@ class DailyRows:
             )
         self._tables.append((len(self), table))
         self.files += [table.name] if table.name else []
-        percent = 1.0 if self._options.units == "percent" else 0.01
+        percent = 1.0 if self._options.units == "percent" or self._options.changes == "difference" else 0.01
         for line, cells in self._rows(table, roles):
             for role in valued:
                 text = cells[roles.columns[role]]

@@ -4,9 +4,15 @@ import re
 from dataclasses import dataclass
 
 from app.errors import InputError
-from app.ingest.options import NO_COLUMN, DecimalMark, FileOptions, TimeFormat
+from app.ingest.options import NO_COLUMN, DailyOptions, DecimalMark, FileOptions, TimeFormat
 from app.ingest.sniff.column_names import roles_of, split_symbol
-from app.ingest.sniff.column_types import ColumnType, column_type, find_ticker_column, find_value_columns
+from app.ingest.sniff.column_types import (
+    ColumnType,
+    column_type,
+    find_ticker_column,
+    find_value_columns,
+    level_or_change,
+)
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import find_decimal_mark
@@ -72,7 +78,11 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     if not used:
         unknown = [at for at in numeric if not roles_of(names[at]) and not _is_row_number(table, at)]
         by_symbol = [at for at in unknown if options.symbol and names[at].lower() == options.symbol.lower()]
-        found = find_value_columns(table, by_symbol or unknown, columns.get("symbol"), decimal, intraday)
+        candidates = by_symbol or unknown
+        if isinstance(options, DailyOptions) and options.changes == "difference" and len(candidates) == 1:
+            found = {level_or_change(table, candidates[0], decimal): candidates[0]}
+        else:
+            found = find_value_columns(table, candidates, columns.get("symbol"), decimal, intraday)
         columns |= {role: at for role, at in found.items() if role not in overrides}
         symbol = options.symbol if by_symbol else symbol
         if found:

@@ -74,6 +74,13 @@ def find_value_columns(
     return {}
 
 
+def level_or_change(table: Table, column: int, decimal: DecimalMark) -> str:
+    """A level may have any sign. Its steps are smaller than its deviation; a change's are √2 times that."""
+    values = np.array([read_number(cell, decimal) for cell in table.cells(column)], dtype=float)
+    known = values[np.isfinite(values)]
+    return "price" if len(known) < 3 or np.diff(known).std() < known.std() else "return"
+
+
 def _moves_like_a_price(values: Floats, intraday: bool) -> bool:
     known = values[np.isfinite(values)]
     positive = known[known > 0]

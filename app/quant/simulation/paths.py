@@ -7,7 +7,7 @@ import numpy as np
 from app.errors import InputError
 from app.quant.compiler.interpreter import evaluate
 from app.quant.compiler.machine import padded
-from app.quant.daily import DailySeries, Floats, Units
+from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
 from app.quant.forecasting.recursive import RecursiveForecaster
@@ -21,10 +21,12 @@ _STEADY_DAYS = 30
 
 
 class Simulator:
-    def __init__(self, filtered: Filtered, start: Floats, floor: float, units: Units) -> None:
+    def __init__(
+        self, filtered: Filtered, start: Floats, floor: float, units: Units, changes: Changes = "log"
+    ) -> None:
         self._filtered = filtered
         self.spec = filtered.sample.spec
-        self.units = units
+        self.units, self.changes = units, changes
         self._floor = floor
         # Days so far whose variance the model would have taken below the floor.
         self.floored_days = 0
@@ -48,6 +50,7 @@ class Simulator:
             start,
             filtered.generator_arguments[filtered.space.setting[VARIANCE_FLOOR]],
             series.units,
+            series.changes,
         )
 
     @classmethod
@@ -103,4 +106,4 @@ class Simulator:
     def series(self, rng: np.random.Generator, days: int, burn_in: int) -> DailySeries:
         columns = {name: values[0] for name, values in self.paths(rng, 1, days, burn_in).items()}
         del columns["variance"]
-        return DailySeries(columns.pop("return"), columns, None, self.units)
+        return DailySeries(columns.pop("return"), columns, None, self.units, changes=self.changes)

@@ -28,7 +28,7 @@ def _series_table(rows: list[Json]) -> Table:
             "Rows": lambda row: formats.count(row.rows),
             "From": lambda row: row.first_date and str(row.first_date),
             "To": lambda row: row.last_date and str(row.last_date),
-            "Units": lambda row: row.units,
+            "Units": lambda row: row.units if row.changes == "log" else "differences",
             "Calendar": lambda row: row.calendar or "weekdays",
             "Version": lambda row: formats.count(row.version),
             "Changed (UTC)": lambda row: formats.moment(as_datetime(row.created_at)),

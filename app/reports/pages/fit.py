@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.reports.blocks import Block, Picture, Report, Section
-from app.reports.formats import Json, to_percent
+from app.reports.formats import Json, shown_units, to_percent
 from app.reports.job_tables import JobTables
 from app.reports.plots.charts import (
     BLUE,
@@ -17,6 +17,7 @@ from app.reports.plots.charts import (
     Axis,
     Mark,
     day_axis,
+    in_units,
     plot,
 )
 from app.reports.plots.forecast import term_structure
@@ -28,7 +29,7 @@ _DRAWS_IN_A_TRACE = 300
 
 def fit_report(job: Json, tables: JobTables) -> Report:
     result = job["result"]
-    forecast, units = result["forecast"], result["units"]
+    forecast, units = result["forecast"], shown_units(result)
     ahead: list[Block] = [
         term_structure(forecast, units, result["long_run_volatility"]),
         forecasts.steps_table(forecast, units),
@@ -47,21 +48,22 @@ def fit_report(job: Json, tables: JobTables) -> Report:
 
 
 def _annualising(result: Json) -> float:
-    return float(to_percent(result["units"]) * result["periods_per_year"] ** 0.5)
+    return float(to_percent(shown_units(result)) * result["periods_per_year"] ** 0.5)
 
 
 def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
     filtered = tables.columns("filtered", "date", "row", "return", "volatility", "measure", *_PATHS)
     days, axis = filtered["date" if "date" in filtered else "row"], day_axis("date" in filtered)
+    units = shown_units(result)
     if "return" in filtered:
-        factor = to_percent(result["units"])
+        factor = to_percent(units)
         band = 2 * factor * filtered["volatility"]
         marks = [
             Mark("spikes", days, factor * filtered["return"], GREY, "return"),
             Mark("thin", days, band, BLUE, "± 2 volatilities"),
             Mark("thin", days, -band, BLUE),
         ]
-        yield plot("Volatility against returns", marks, axis, PERCENT, "full")
+        yield plot("Volatility against returns", marks, axis, in_units(PERCENT, units), "full")
     marks = [Mark("line", days, _annualising(result) * filtered["volatility"], BLUE, "model")]
     if "measure" in filtered:
         realized = _annualising(result) * np.sqrt(np.maximum(filtered["measure"], 0))
@@ -69,9 +71,16 @@ def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
             0, Mark("thin", days, realized, GREY, result["model"].get("measure") or "realized measure")
         )
         note = "A measure of the trading session leaves out the night, so it may lie below the model."
-        yield plot("Volatility against the measure, annualised", marks, axis, VOLATILITY, "full", note)
+        yield plot(
+            "Volatility against the measure, annualised",
+            marks,
+            axis,
+            in_units(VOLATILITY, units),
+            "full",
+            note,
+        )
     else:
-        yield plot("Volatility, annualised", marks, axis, VOLATILITY, "full")
+        yield plot("Volatility, annualised", marks, axis, in_units(VOLATILITY, units), "full")
     for name, title in _PATHS.items():
         if name in filtered:
             yield plot(title, [Mark("thin", days, filtered[name])], axis)
@@ -87,9 +96,16 @@ def _shock_plots(result: Json, tables: JobTables) -> Iterator[Picture]:
         )
     if news := tables.columns("news_impact", "return", "variance"):
         after = _annualising(result) * np.sqrt(np.maximum(news["variance"], 0))
-        marks = [Mark("line", to_percent(result["units"]) * news["return"], after)]
+        units = shown_units(result)
+        marks = [Mark("line", to_percent(units) * news["return"], after)]
         note = "The annualised volatility that follows a return, from an average state."
-        yield plot("News impact", marks, Axis(label="return", suffix="%"), PERCENT, note=note)
+        yield plot(
+            "News impact",
+            marks,
+            in_units(Axis(label="return", suffix="%"), units),
+            in_units(PERCENT, units),
+            note=note,
+        )
 
 
 def _posterior(posterior: Json, tables: JobTables) -> Section:

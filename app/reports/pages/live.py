@@ -14,8 +14,8 @@ from app.jobs.runtime import Workspace
 from app.quant.evaluation.proxy import SQUARED_RETURN
 from app.reports import formats
 from app.reports.blocks import Block, Cell, Fact, Picture, Record, Report, Section, Table
-from app.reports.formats import Json, confidence, percent
-from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, day_axis, plot
+from app.reports.formats import Json, confidence, percent, shown_units
+from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, day_axis, in_units, plot
 from app.reports.plots.forecast import term_structure
 from app.reports.tables import forecasts
 from app.store import forecasts as store
@@ -28,7 +28,7 @@ _RECENT_DAYS, _ROWS = 90, 6
 def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Report:
     """`answer` is what a poll gets; with the series' latest version, it decides all that is shown."""
     live = from_json(answer)
-    title, forecast, units = live["name"], live["forecast"], live["units"]
+    title, forecast, units = live["name"], live["forecast"], shown_units(live)
     if forecast is None:
         return Report(title)
     with workspace.connect() as connection:
@@ -49,8 +49,7 @@ def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Rep
     facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score)]
     if change := live["change"]:
         before = f"from {percent(change['previous_annualized_volatility'], units)}"
-        points = change["annualized_volatility"] * formats.to_percent(units)
-        facts.insert(1, Fact("Change", f"{points:+z.2f} pts", before))
+        facts.insert(1, Fact("Change", formats.points(change["annualized_volatility"], units), before))
     return Report(title, facts, [Section("", blocks, " ".join(forecasts.forecast_cautions(forecast)))])
 
 
@@ -66,18 +65,19 @@ def _recent_days(
     workspace: Workspace, live: Json, summary: Summary, entries: list[HistoryEntry]
 ) -> Picture | None:
     """None if the series is gone, or has lost the columns."""
+    read = day_reader(workspace)
     if (
-        found := day_reader(workspace)(live["series"], summary.units, summary.returns, summary.proxy)
+        found := read(live["series"], summary.units, summary.changes, summary.returns, summary.proxy)
     ) is None:
         return None
-    series, proxy = found
+    (series, proxy), units = found, shown_units(live)
     days = np.arange(1.0, len(series) + 1) if series.dates is None else series.dates.astype(float)
     days, proxy = days[-_RECENT_DAYS:], summary.proxy_scale * proxy[-_RECENT_DAYS:]
-    realized = formats.to_percent(summary.units) * np.sqrt(series.periods_per_year * np.maximum(proxy, 0))
+    realized = formats.to_percent(units) * np.sqrt(series.periods_per_year * np.maximum(proxy, 0))
     name = "absolute return" if summary.proxy == SQUARED_RETURN else f"realized ({summary.proxy})"
     marks = [Mark("spikes", days, realized, GREY, name)]
     published = [
-        (day, entry.forecast.steps[0].annualized_volatility * formats.to_percent(entry.units))
+        (day, entry.forecast.steps[0].annualized_volatility * formats.to_percent(shown_units(dict(entry))))
         for entry in entries
         if entry.outcome and (day := _position(entry.outcome.target)) >= days[0]
     ]
@@ -89,7 +89,7 @@ def _recent_days(
         spacing = np.median(np.diff(days))
         last = days[-1] if origin is None else _position(origin)
         ahead = [_position(step["date"]) if step["date"] else last + spacing * step["step"] for step in steps]
-        volatility = [step["annualized_volatility"] * formats.to_percent(live["units"]) for step in steps]
+        volatility = [step["annualized_volatility"] * formats.to_percent(units) for step in steps]
         marks.append(Mark("line", ahead, volatility, ORANGE, "ahead"))
     note = (
         ""
@@ -97,7 +97,11 @@ def _recent_days(
         else f"{summary.proxy} is scaled by {summary.proxy_scale:.3g} to add the night."
     )
     return plot(
-        "Recent history, annualised", marks, day_axis(series.dates is not None), VOLATILITY, note=note
+        "Recent history, annualised",
+        marks,
+        day_axis(series.dates is not None),
+        in_units(VOLATILITY, units),
+        note=note,
     )
 
 
@@ -106,19 +110,17 @@ def _position(day: date | str | int) -> float:
 
 
 def _history_row(entry: HistoryEntry) -> Record:
-    step, outcome = entry.forecast.steps[0], entry.outcome
+    step, outcome, units = entry.forecast.steps[0], entry.outcome, shown_units(dict(entry))
     row: Record = {
         "Made on": str(entry.origin),
-        "Forecast": percent(step.annualized_volatility, entry.units),
+        "Forecast": percent(step.annualized_volatility, units),
     }
     if outcome is None:
         return row
     if outcome.proxy is not None and outcome.proxy >= 0:
-        row["Realized"] = percent(
-            step.annualized_volatility * (outcome.proxy / step.variance) ** 0.5, entry.units
-        )
+        row["Realized"] = percent(step.annualized_volatility * (outcome.proxy / step.variance) ** 0.5, units)
     row |= {
-        "Return": percent(outcome.return_, entry.units, sign="+"),
+        "Return": percent(outcome.return_, units, sign="+"),
         "QLIKE": formats.fixed(outcome.qlike, 3),
     }
     if outcome.risk:

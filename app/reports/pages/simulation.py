@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.reports.blocks import Block, Fact, Report, Section, Table
-from app.reports.formats import Json, count, number, percent, to_percent
+from app.reports.formats import Json, count, number, percent, shown_units, to_percent
 from app.reports.job_tables import JobTables
-from app.reports.plots.charts import BLUE, GREY, ORANGE, PERCENT, VOLATILITY, Axis, Mark, plot
+from app.reports.plots.charts import BLUE, GREY, ORANGE, PERCENT, VOLATILITY, Axis, Mark, in_units, plot
 from app.reports.tables.forecasts import model_name
 
 _MOST_DAYS_IN_A_FAN = 500
@@ -57,7 +57,8 @@ def _recovery(study: Json, tables: JobTables) -> Iterator[Block]:
 
 
 def _paths(result: Json, tables: JobTables) -> Iterator[Block]:
-    columns, factor = tables.columns("paths", "return", "variance"), to_percent(result["units"])
+    units = shown_units(result)
+    columns, factor = tables.columns("paths", "return", "variance"), to_percent(units)
     returns = factor * columns["return"].reshape(result["paths"], -1)
     volatility = factor * np.sqrt(columns["variance"]).reshape(returns.shape)
     days, axis = np.arange(1, result["days"] + 1), Axis("whole", "day")
@@ -66,7 +67,7 @@ def _paths(result: Json, tables: JobTables) -> Iterator[Block]:
         Mark("thin", days, 2 * volatility[0], BLUE, "± 2 volatilities"),
         Mark("thin", days, -2 * volatility[0], BLUE),
     ]
-    yield plot("The first path", marks, axis, PERCENT, "full")
+    yield plot("The first path", marks, axis, in_units(PERCENT, units), "full")
     if result["paths"] == 1:
         return
     every = slice(None, None, max(1, len(days) // _MOST_DAYS_IN_A_FAN))
@@ -74,7 +75,9 @@ def _paths(result: Json, tables: JobTables) -> Iterator[Block]:
     for title, values, scale in fans:
         low, middle, high = np.quantile(values[:, every], [0.05, 0.5, 0.95], axis=0)
         band = Mark("band", days[every], low, GREY, "5% to 95% of paths", high)
-        yield plot(title, [band, Mark("line", days[every], middle, BLUE, "median")], axis, scale)
+        yield plot(
+            title, [band, Mark("line", days[every], middle, BLUE, "median")], axis, in_units(scale, units)
+        )
 
 
 def _trades(result: Json, tables: JobTables) -> Iterator[Block]:

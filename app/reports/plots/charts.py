@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from app.quant.daily import Floats
 from app.reports.blocks import Picture, Width
+from app.reports.formats import OWN_UNITS
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9770b", "#1b8a5a", "#c8322f", "#9aa5b3"
 PALETTE = (BLUE, ORANGE, GREEN, "#8a4fb5", RED, "#0f9bb0", "#8b6b3e", "#d6569b")
@@ -88,6 +89,11 @@ class Axis:
 PLAIN = Axis()
 PERCENT = Axis(suffix="%")
 VOLATILITY = Axis(suffix="%", from_zero=True)
+
+
+def in_units(axis: Axis, units: str) -> Axis:
+    """An axis of percentages loses its sign for a series of differences."""
+    return replace(axis, suffix="") if units == OWN_UNITS else axis
 
 
 def thinned(values: Floats, most: int = _MOST_POINTS) -> np.ndarray:

@@ -6,9 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.reports.blocks import Picture
-from app.reports.formats import Json, confidence, to_percent
+from app.reports.formats import Json, confidence, shown_units, to_percent
 from app.reports.job_tables import ANY, Columns, JobTables
-from app.reports.plots.charts import BLUE, GREY, PALETTE, PERCENT, PLAIN, RED, Axis, Mark, day_axis, plot
+from app.reports.plots.charts import (
+    BLUE,
+    GREY,
+    PALETTE,
+    PERCENT,
+    PLAIN,
+    RED,
+    Axis,
+    Mark,
+    day_axis,
+    in_units,
+    plot,
+)
 from app.reports.tables.rankings import loss_name
 
 _MOST_BREACH_PLOTS, _MOST_PARAMETER_PLOTS, _MOST_MODELS_WITH_PATHS = 4, 15, 3
@@ -49,11 +61,11 @@ def cumulative_differences(result: Json, tables: JobTables, benchmark: str) -> I
 
 
 def breaches(result: Json, tables: JobTables) -> Iterator[Picture]:
-    level, units = result["ranked_by"]["var_level"], result["units"]
+    level, units = result["ranked_by"]["var_level"], result["units"] and shown_units(result)
     rows = {row["model"]: row for row in result["ranking"] if row["var_verdict"]}
     best = list(rows)[:_MOST_BREACH_PLOTS]
     # A caller's own returns come without units.
-    factor, axis = (to_percent(units), PERCENT) if units else (1.0, PLAIN)
+    factor, axis = (to_percent(units), in_units(PERCENT, units)) if units else (1.0, PLAIN)
     risks = tables.grouped("risk", "target", "level", "var", "return", "hit", model=best)
     for label in best:
         risk = risks[label,]

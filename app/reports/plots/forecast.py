@@ -4,7 +4,7 @@ import numpy as np
 
 from app.reports.blocks import Picture
 from app.reports.formats import Json, to_percent
-from app.reports.plots.charts import BLUE, GREY, ORANGE, PERCENT, Axis, Mark, plot
+from app.reports.plots.charts import BLUE, GREY, ORANGE, PERCENT, Axis, Mark, in_units, plot
 from app.reports.tables.forecasts import average_volatility, period
 
 
@@ -22,4 +22,9 @@ def term_structure(forecast: Json, units: str, long_run: float | None = None) ->
         marks.append(Mark("dashed", [1, len(steps)], [factor * long_run] * 2, GREY, "long run"))
     # An unseen line gives the axis a tenth of the level at least, so that a flat curve looks flat.
     marks.append(Mark("dashed", [1, 1], each.mean() * np.array([0.95, 1.05]), "none"))
-    return plot("Term structure, annualised", marks, Axis("whole", f"{period(forecast)}s ahead"), PERCENT)
+    return plot(
+        "Term structure, annualised",
+        marks,
+        Axis("whole", f"{period(forecast)}s ahead"),
+        in_units(PERCENT, units),
+    )

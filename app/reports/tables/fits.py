@@ -2,7 +2,7 @@
 
 from app.reports import formats
 from app.reports.blocks import Cell, Fact, Table
-from app.reports.formats import Json, fixed, number
+from app.reports.formats import Json, fixed, number, shown_units
 from app.reports.tables.forecasts import forecast_facts, period
 
 _METHODS = {"mle": "MLE", "bayes": "Bayesian"}
@@ -18,10 +18,12 @@ _SIZE = 0.05
 
 
 def fit_facts(result: Json) -> list[Fact]:
-    facts, unit = forecast_facts(result["forecast"], result["units"]), period(result["forecast"])
+    facts, unit = forecast_facts(result["forecast"], shown_units(result)), period(result["forecast"])
     if result["long_run_volatility"] is not None:
         facts.append(
-            Fact("Long run", formats.percent(result["long_run_volatility"], result["units"]), "annualised")
+            Fact(
+                "Long run", formats.percent(result["long_run_volatility"], shown_units(result)), "annualised"
+            )
         )
     if result["persistence"] is not None:
         half_life = (
@@ -50,7 +52,11 @@ def parameters_table(result: Json) -> Table:
     rows = [
         {"name": name, **estimate, **sampled.get(name, {})} for name, estimate in result["parameters"].items()
     ]
-    note = f"In the series' units ({result['units']})."
+    note = (
+        f"In the series' units ({result['units']})."
+        if shown_units(result) != formats.OWN_UNITS
+        else "In the series' own units."
+    )
     if not sampled:
         columns = {
             "Parameter": lambda row: row["name"],

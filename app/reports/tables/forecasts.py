@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from app.reports import formats
 from app.reports.blocks import Cell, Fact, Record, Table, Width, address
-from app.reports.formats import Json, Numeral, confidence, percent
+from app.reports.formats import Json, Numeral, confidence, percent, shown_units
 
 _STEPS_SHOWN = (1, 2, 3, 4, 5, 10, 15, 22, 44, 66, 126, 252, 504, 1260)
 _TENORS = (5, 10, 22)
@@ -144,11 +144,11 @@ def _live_row(live: Json, view: Mapping[str, str]) -> Record:
     }
     if (forecast := live["forecast"]) is None:
         return row
-    steps, units = forecast["steps"], live["units"]
+    steps, units = forecast["steps"], shown_units(live)
     row |= {"As of": forecast["origin"], "Next": percent(steps[0]["annualized_volatility"], units)}
     if live["change"]:
-        points = live["change"]["annualized_volatility"] * formats.to_percent(units)
-        row["Change"] = Numeral(f"{points:+z.2f}")
+        points = formats.points(live["change"]["annualized_volatility"], units)
+        row["Change"] = Numeral(points.removesuffix(" pts"))
     if (unit := period(forecast)) != "day":
         row["Series"] = f"{live['series']} (by the {unit})"
     for tenor in _TENORS if unit == "day" else ():

@@ -121,14 +121,16 @@ function chosenOptions() {
 
 const stemOf = (file) => file.name.replace(/(\.[a-z]\w{1,6}){1,2}$/i, "").slice(0, 128).trim() || "series";
 
-function askIfUnitsAreDoubtful({ units, reading, statistics, periods_per_year }) {
+function askIfUnitsAreDoubtful({ units, changes, reading, statistics, periods_per_year }) {
   const variance = statistics.return ? statistics.return.std ** 2 : Object.values(statistics)[0]?.mean;
   const volatility = Math.sqrt(variance * periods_per_year);
+  if (changes === "difference") return;
   if (units !== "decimal" || reading.kind === "prices" || !(volatility > DOUBTFUL_VOLATILITY)) return;
   byId("units").focus();
   throw new Error(
     `Is the file in percent? Then its volatility is ${volatility.toFixed(1)}% a year; in decimals it is ` +
-      `${(100 * volatility).toFixed(0)}%. Choose under “Returns in the file”, and send again.`,
+      `${(100 * volatility).toFixed(0)}%. Choose under “Returns in the file”, and send again. ` +
+      "For amounts, such as P&L, give the option changes=difference.",
   );
 }
 
@@ -140,7 +142,8 @@ async function sendDaily(file, name, options) {
     throw new Error(`The series ${name} is as it was. Give another name under Series, and send again.`);
   }
   const saved = await call("PUT", `${path}/file?${options}`, file);
-  const text = `Read ${saved.rows} rows of ${saved.reading.kind} for ${name}, in ${saved.units} units.`;
+  const units = saved.changes === "difference" ? "their own" : saved.units;
+  const text = `Read ${saved.rows} rows of ${saved.reading.kind} for ${name}, in ${units} units.`;
   return { names: saved.dry_run ? [] : [name], text, notes: saved.warnings };
 }
 
