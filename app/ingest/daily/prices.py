@@ -95,7 +95,7 @@ def with_ranges(data: SeriesData, name_row: RowNamer) -> tuple[SeriesData, list[
                 return data, [f"{problem} No range estimator was made; check the columns under `reading`."]
             notes.append(f"{problem} The range was widened to enclose them.")
         if (highs > lows).any():
-            ranges = range_estimators(opens, highs, lows, closes, data.changes)
+            ranges = range_estimators(opens, highs, lows, closes, changes=data.changes)
             derived |= {name: values * factor**2 for name, values in ranges.items()}
     table = data.table
     for name, values in derived.items():

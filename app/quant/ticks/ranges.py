@@ -12,7 +12,7 @@ def price_move(start: Floats, end: Floats, changes: Changes) -> Floats:
 
 
 def range_estimators(
-    opens: Floats, highs: Floats, lows: Floats, closes: Floats, changes: Changes = "log"
+    opens: Floats, highs: Floats, lows: Floats, closes: Floats, *, changes: Changes = "log"
 ) -> dict[str, Floats]:
     """In decimal units; for differences, in the square of the prices' units."""
     move = partial(price_move, changes=changes)
