@@ -1,15 +1,18 @@
 """The assets of the `panels` folder of the test data, one at a time, with their real faults left in."""
 
+import io
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from app.ingest.daily.prices import with_ranges
+from app.ingest.daily.file import read_daily_file
+from app.ingest.options import DailyOptions, ReadLimits
+from app.ingest.sniff.sources import Source
 from app.quant.daily import DailySeries, Floats
-from app.series.build import build_series, row_namer
-from app.series.data import Dates
+from app.series.data import Dates, SeriesData
+from app.settings import Settings
 from tests.support.data import SHARED_DATA
 
 PANELS = {
@@ -41,19 +44,25 @@ class Asset:
 
     @property
     def crosses_zero(self) -> bool:
-        """Such prices have no log returns, and so no `series`."""
         return "close" in self.columns and bool(self.columns["close"].min() <= 0)
 
+    def uploaded(self, differences: bool = False) -> SeriesData:
+        """The series that the asset's file gives: in percent, or as differences, which oil needs."""
+        file = io.BytesIO(pd.DataFrame({"date": self.dates, **self.columns}).to_csv(index=False).encode())
+        options = DailyOptions(changes="difference") if differences else DailyOptions(units="percent")
+        return read_daily_file(Source(file, None, ReadLimits.of(Settings())), options).data
+
     def series(self) -> DailySeries:
-        """What models read, in percent. Bars give returns and range estimators."""
-        data = build_series(self.columns, self.dates, units="percent").data
-        return with_ranges(data, row_namer(self.dates))[0].daily()
+        """What models read. Bars give returns and range estimators."""
+        return self.uploaded(self.crosses_zero).daily()
 
 
 @cache
 def panel(name: str) -> dict[str, Asset]:
     """By symbol. Each asset runs from its own first day to its own last."""
     table = pd.read_csv(SHARED_DATA / "panels" / f"{PANELS[name]}.csv.gz", index_col="date", parse_dates=True)
+    if "rk" in table:  # One is negative, which no upload takes.
+        table["rk"] = table["rk"].where(table["rk"] > 0)
     if "symbol" in table:
         frames = {symbol: rows.drop(columns="symbol") for symbol, rows in table.groupby("symbol")}
     else:
