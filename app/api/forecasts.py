@@ -22,7 +22,6 @@ from app.features.live.schemas import HistoryPage, LiveForecast, LiveForecastPag
 from app.features.series.schemas import Name
 from app.jobs.runtime import Workspace
 from app.store import forecasts as store
-from app.store.forecasts import ForecastRow
 
 router = make_router("forecasts")
 
@@ -51,18 +50,20 @@ def _tagged(body: bytes, if_none_match: str | None = None) -> Response:
     return Response(body, headers=headers, media_type="application/json")
 
 
-def _read(workspace: Workspace, name: str) -> ForecastRow:
+def _read(workspace: Workspace, name: str) -> tuple[bytes, bool]:
+    """The answer, and whether it is being updated. This runs in a thread, since it may load a calendar."""
     with workspace.connect() as connection:
-        return store.get_forecast(connection, workspace.name, name)
+        row = store.get_forecast(connection, workspace.name, name)
+    return forecast_json(row), stale_reason(row) is UPDATING
 
 
 async def _latest(workspace: Workspace, name: str, wait: float) -> bytes:
     deadline, pause = time.monotonic() + wait, _FIRST_PAUSE
     while True:
-        row = await run_in_threadpool(_read, workspace, name)
+        answer, is_updating = await run_in_threadpool(_read, workspace, name)
         left = deadline - time.monotonic()
-        if left <= 0 or stale_reason(row) is not UPDATING:
-            return forecast_json(row)
+        if left <= 0 or not is_updating:
+            return answer
         await asyncio.sleep(min(pause, left))
         pause = min(1.3 * pause, _LONGEST_PAUSE)
 

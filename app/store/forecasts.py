@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, bindparam, delete, insert, select, updat
 
 from app.errors import NotFoundError, VoldeskError
 from app.store.database import NOW, upsert
-from app.store.tables import forecast_history, live_forecasts, series
+from app.store.tables import forecast_history, live_forecasts, series, series_versions
 
 ForecastRow = Row[*tuple[Any, ...]]
 
@@ -21,8 +21,10 @@ _FORECASTS = (
         ],
         series.c.version.label("latest_version"),
         series.c.version_id.label("latest_version_id"),
+        *series_versions.c["calendar", "periods_per_year"],
     )
     .join_from(live_forecasts, series, _of_series)
+    .outerjoin(series_versions, series_versions.c.id == series.c.version_id)
     .where(live_forecasts.c.workspace == bindparam("workspace"))
 )
 _BY_NAME = _FORECASTS.where(live_forecasts.c.name == bindparam("name"))

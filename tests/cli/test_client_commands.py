@@ -101,7 +101,7 @@ def test_fit_prints_what_the_api_answers(voldesk, embedded, series):
     assert (result["label"].startswith("gjr-t"), result["parameters"]["mu"]["fixed"]) == (True, True)
     shown = voldesk(*arguments)
     assert float(line_of(shown, "beta1")[1]) == pytest.approx(result["parameters"]["beta1"]["value"], 1e-4)
-    assert f"{result['forecast']['risk'][0]['var']:.2f}%" in line_of(shown, "97.5%")
+    assert f"{result['forecast']['risk'][0]['var_simple']:.2f}%" in line_of(shown, "97.5%")
 
 
 def test_a_fit_that_has_not_converged_is_printed_and_flagged(voldesk, series):
@@ -130,7 +130,8 @@ def test_forecast_registers_shows_and_flags_staleness(voldesk, embedded, series)
     )
     assert (live["name"], live["stale"], len(live["forecast"]["steps"])) == (name, False, 5)
     volatility = f"{live['forecast']['steps'][0]['annualized_volatility']:.2f}%"
-    assert volatility in voldesk("forecast", name).stdout
+    shown = voldesk("forecast", name).stdout
+    assert volatility in shown and "days behind" in shown
     voldesk("forecast", name, "--horizon", 9, exits=2)
 
     embedded.client.delete(f"/v1/series/{series}")

@@ -21,7 +21,7 @@ from app.cli.client.results import print_forecast
 from app.cli.client.terminal import print_heading, print_json, print_tables, progress_bar, tell
 from app.reports.blocks import address
 from app.reports.formats import Json, shown_units
-from app.reports.tables.forecasts import forecast_facts, live_table, model_name
+from app.reports.tables.forecasts import behind, forecast_facts, live_table, model_name
 
 if TYPE_CHECKING:
     from app.cli.client.connection import Client
@@ -85,6 +85,7 @@ def _show(client: "Client", name: str, request: Json, no_wait: bool, as_json: bo
         print_json(live)
     elif (found := live["forecast"]) is not None:
         origin = f", as of {found['origin']}" if found["origin"] else ""
+        origin += f" ({late})" if (late := behind(live)) else ""
         heading = (
             f"{'STALE: ' * live['stale']}{name}: {model_name(live['model'])} on {live['series']}{origin}"
         )

@@ -22,12 +22,16 @@ def _keeps_new_york_holidays(dates: np.ndarray) -> bool:
     return bool(is_trading_day(NEW_YORK, recent).all())
 
 
+def calendar_of_rows(calendar: str | None, periods_per_year: float) -> str | None:
+    """The spacing of rows that are not daily comes before their market's calendar."""
+    return _BY_PERIODS.get(periods_per_year) if calendar is None or periods_per_year < 200 else calendar
+
+
 def step_dates(series: DailySeries, calendar: str | None, horizon: int) -> list[date] | list[None]:
     """Without a calendar: by the rows' spacing, New York's sessions if the rows keep them, or weekdays."""
     if series.dates is None or series.dates[-1] > np.datetime64("9000-01-01"):
         return [None] * horizon
-    if calendar is None or series.periods_per_year < 200:
-        calendar = _BY_PERIODS.get(series.periods_per_year)
+    calendar = calendar_of_rows(calendar, series.periods_per_year)
     if calendar is None:
         if not 200 <= series.periods_per_year < 365:
             return [None] * horizon

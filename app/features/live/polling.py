@@ -1,10 +1,15 @@
 """The answer to a poll: the stored JSON with its freshness in front, never parsed on the way."""
 
 import json
+import re
+import time
+from datetime import date
 
 from pydantic_core import to_json
 
+from app.features.forecasts.dates import calendar_of_rows
 from app.features.live.schemas import Publication
+from app.markets.closes import days_closed
 from app.store.forecasts import ForecastRow, is_current
 from app.store.series import series_not_found
 
@@ -13,6 +18,7 @@ UPDATING = {
     "detail": "The series or the request has changed, and a worker is catching up.",
 }
 _NOTHING_YET = Publication().model_dump_json()
+_FIRST_STEP = re.compile(r'"steps":\[\{"step":1,"date":"([-\d]+)"')
 
 
 def stale_reason(row: ForecastRow) -> dict[str, str] | None:
@@ -29,10 +35,24 @@ def stale_reason(row: ForecastRow) -> dict[str, str] | None:
     return UPDATING
 
 
+def days_behind(row: ForecastRow) -> int | None:
+    """It counts from the first step, which skips a holiday that only the series' own rows reveal."""
+    if row.latest_version_id is None or not (first := _FIRST_STEP.search(row.result or "")):
+        return None
+    calendar = calendar_of_rows(row.calendar, row.periods_per_year)
+    return days_closed(calendar, date.fromisoformat(first[1]), time.time())
+
+
 def forecast_json(row: ForecastRow) -> bytes:
     """A `LiveForecast`."""
     reason = stale_reason(row)
     status = to_json(
-        {"name": row.name, "series": row.series, "stale": reason is not None, "stale_reason": reason}
+        {
+            "name": row.name,
+            "series": row.series,
+            "stale": reason is not None,
+            "stale_reason": reason,
+            "days_behind": days_behind(row),
+        }
     )
     return status[:-1] + f',{(row.result or _NOTHING_YET)[1:-1]},"request":{row.request}}}'.encode()

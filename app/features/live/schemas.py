@@ -75,6 +75,10 @@ class LiveStatus(Reply):
     stale_reason: JobError | None = Field(
         description="The code is `updating` while a worker catches up; any other says why the update failed."
     )
+    days_behind: int | None = Field(
+        description="Trading days that have closed since the forecast's origin. Null without a forecast "
+        "that has dates, or if the series is gone."
+    )
 
 
 class LiveForecast(Publication, LiveStatus):

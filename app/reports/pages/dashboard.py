@@ -11,7 +11,7 @@ from app.reports.blocks import Cell, Table, address
 from app.reports.formats import Json
 from app.reports.pages.live import live_report
 from app.reports.pages.rendering import render
-from app.reports.tables.forecasts import live_table
+from app.reports.tables.forecasts import behind, live_table
 from app.reports.tables.jobs import jobs_table
 from app.store import forecasts, series
 from app.store.database import as_datetime
@@ -50,6 +50,7 @@ def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Jso
     missing = view.get("forecast") if chosen is None else None
     if chosen is None and missing is None and live:
         chosen = live[0]
+    answer = chosen and forecast_json(chosen)
 
     def next_page(name: str, rows: list[Json]) -> str | None:
         return address(**{**view, name: rows[PAGE - 1].name}) if len(rows) > PAGE else None
@@ -59,8 +60,9 @@ def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Jso
         caller=caller,
         forecasts=live_table([from_json(forecast_json(row)) for row in live[:PAGE]], view),
         more_forecasts=next_page("forecasts_after", live),
-        live=chosen and from_json(forecast_json(chosen)),
-        report=chosen and live_report(workspace, forecast_json(chosen), chosen.latest_version),
+        live=answer and from_json(answer),
+        behind=behind,
+        report=chosen and live_report(workspace, answer, chosen.latest_version),
         missing=missing,
         series=_series_table(stored[:PAGE]),
         more_series=next_page("series_after", stored),

@@ -31,9 +31,9 @@ def fit_report(job: Json, tables: JobTables) -> Report:
     result = job["result"]
     forecast, units = result["forecast"], shown_units(result)
     ahead: list[Block] = [
+        forecasts.risk_table(forecast, units),
         term_structure(forecast, units, result["long_run_volatility"]),
         forecasts.steps_table(forecast, units),
-        forecasts.risk_table(forecast, units),
         forecasts.members_table(forecast, units),
     ]
     sections = [

@@ -39,13 +39,12 @@ def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Rep
     blocks: list[Block] = [
         term_structure(forecast, units),
         _history_table(entries),
-        forecasts.risk_table(forecast, units),
     ]
     if recent and (
         picture := _recent_days(workspace, live, Summary.model_validate_json(recent[-1].summary), entries)
     ):
         blocks.insert(0, picture)
-    blocks.append(forecasts.members_table(forecast, units))
+    blocks += [forecasts.members_table(forecast, units), forecasts.risk_table(forecast, units)]
     facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score)]
     if change := live["change"]:
         before = f"from {percent(change['previous_annualized_volatility'], units)}"

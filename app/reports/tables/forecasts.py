@@ -1,8 +1,9 @@
 """A forecast, as fits and live forecasts give it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
+from app.messages import counted
 from app.reports import formats
 from app.reports.blocks import Cell, Fact, Record, Table, Width, address
 from app.reports.formats import Json, Numeral, confidence, percent, shown_units
@@ -35,6 +36,13 @@ def _first_risk(forecast: Json) -> Json:
     return next((risk for risk in forecast["risk"] if risk["horizon"] == 1), None)
 
 
+def _long_var(risk: Json, units: str) -> Numeral:
+    """A result of release 0.1.0 has only the log return, from which the loss follows."""
+    if (loss := risk.get("var_simple")) is not None:
+        return percent(loss, units)
+    return percent(-math.expm1(-risk["var"] * formats.to_percent(units) / 100))
+
+
 def forecast_facts(forecast: Json, units: str) -> list[Fact]:
     first, last = forecast["steps"][0], forecast["steps"][-1]
     unit = period(forecast)
@@ -46,10 +54,9 @@ def forecast_facts(forecast: Json, units: str) -> list[Fact]:
         average = percent(average_volatility(last), units)
         facts.append(Fact(f"Next {last['step']} {unit}s", average, "annualised average"))
     if risk := _first_risk(forecast):
-        shortfall = f"expected shortfall {percent(risk['es'], units)}"
-        facts.append(
-            Fact(f"{confidence(risk['level'])} VaR, one {unit}", percent(risk["var"], units), shortfall)
-        )
+        es = risk.get("es_simple")
+        note = "long position" + ("" if es is None else f"; expected shortfall {percent(es, units)}")
+        facts.append(Fact(f"{confidence(risk['level'])} VaR, one {unit}", _long_var(risk, units), note))
     return facts
 
 
@@ -77,19 +84,30 @@ def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
     )
 
 
-def risk_table(forecast: Json, units: str, width: Width = "half") -> Table:
+def risk_table(forecast: Json, units: str) -> Table:
+    def shown(name: str) -> Callable[[Json], Numeral]:
+        return lambda risk: percent(risk.get(name), units)
+
+    note, logs = f"Losses over that many {period(forecast)}s together, ", {}
+    if units == formats.OWN_UNITS:
+        note += "in the series' own units."
+    else:
+        note += "as a share of the position's value. The log columns are the long side as log returns."
+        logs = {"Log VaR": shown("var"), "Log ES": shown("es")}
     return Table.of(
         "Value at risk and expected shortfall",
         forecast["risk"],
         {
             "Level": lambda risk: confidence(risk["level"]),
             f"{period(forecast).title()}s": lambda risk: formats.count(risk["horizon"]),
-            "VaR": lambda risk: percent(risk["var"], units),
-            "ES": lambda risk: percent(risk["es"], units),
+            "Long VaR": lambda risk: _long_var(risk, units),
+            "Long ES": shown("es_simple"),
+            "Short VaR": shown("short_var_simple"),
+            "Short ES": shown("short_es_simple"),
+            **logs,
             "Method": lambda risk: formats.words(risk["method"]),
         },
-        f"Losses over that many {period(forecast)}s together.",
-        width,
+        note,
     )
 
 
@@ -115,14 +133,21 @@ def members_table(forecast: Json, units: str, width: Width = "half") -> Table:
     )
 
 
+def behind(live: Json) -> str:
+    """How far the market has moved on since the forecast; empty if it has not."""
+    days = live.get("days_behind")
+    return f"{counted(days, period(live['forecast']))} behind" if days else ""
+
+
 def live_status(live: Json) -> Cell:
     if reason := live["stale_reason"]:
         is_updating = reason["code"] == "updating"
         return Cell(
             "updating" if is_updating else "stale", "warn" if is_updating else "bad", hint=reason["detail"]
         )
-    if cautions := forecast_cautions(live["forecast"]):
-        return Cell("check", "warn", hint=" ".join(cautions))
+    cautions = forecast_cautions(live["forecast"])
+    if text := ", ".join(filter(None, ["check" * bool(cautions), behind(live)])):
+        return Cell(text, "warn", hint=" ".join(cautions))
     return Cell("current", "good")
 
 
@@ -160,7 +185,7 @@ def _live_row(live: Json, view: Mapping[str, str]) -> Record:
         shape = "flat" if abs(slope) < 0.01 else "rising" if slope > 0 else "falling"
         row["Curve"] = Cell(shape, sparkline=_sparkline(curve))
     if risk := _first_risk(forecast):
-        row |= {"VaR": Numeral(f"{percent(risk['var'], units)} at {confidence(risk['level'])}")}
+        row |= {"VaR": Numeral(f"{_long_var(risk, units)} at {confidence(risk['level'])}")}
     return row
 
 
@@ -172,5 +197,6 @@ def live_table(forecasts: list[Json], view: Mapping[str, str]) -> Table:
         "",
         (_live_row(live, view) for live in forecasts),
         headers,
-        "Annualised volatility: the next day's, its change in points, and the average over more days.",
+        "Annualised volatility: the next day's, its change in points, and the average over more days. "
+        "VaR is what a long position loses in one day.",
     )
