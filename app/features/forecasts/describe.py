@@ -9,7 +9,6 @@ from app.features.forecasts.dates import step_dates
 from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
-from app.quant.diagnostics.dynamics import dynamics
 from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
@@ -102,7 +101,7 @@ def forecast_at_end(
         if refit.forecaster.spec != spec:
             raise InputError("estimation_failed", f"{spec.name} could not be estimated on the latest window.")
         forecast = forecast_of(refit.forecaster, series, horizon, var_levels, seed, calendar, refit.fallback)
-        warnings = warnings_of(refit.forecaster, dynamics(refit.forecaster).persistence, forecast)
+        warnings = warnings_of(refit.forecaster, refit.forecaster.persistence(), forecast)
     if refit.fallback:
         warnings.insert(0, fit_warnings.of_failed_refit(refit.forecaster))
     return forecast, fit_warnings.of_halts(series, since=refit.traded.rows[refit.first_row]) + warnings

@@ -36,7 +36,9 @@ def _simulator(context: JobContext, request: SimulationRequest) -> Simulator:
     if request.has_source:
         series = pinned_source(context, request).series
         check_series(spec, series)
-        return Simulator.continuing(spec, series)
+        # A recovery study needs days for which the parameters are the truth.
+        as_forecast = request.shocks == "forecast" and request.replications is None
+        return Simulator.continuing(spec, series, as_forecast)
     units = request.units or "decimal"
     return Simulator.starting_at(spec, request.initial_variance or (0.01 * units_factor(units)) ** 2, units)
 
@@ -82,6 +84,7 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
         changes=simulator.changes,
         model=ModelSpec.resolved(simulator.spec),
         parameters=simulator.parameters,
+        replayed=simulator.replays,
     )
     if request.replications is not None:
         recovery = recover(
@@ -99,8 +102,11 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
     path, day = np.indices((request.paths, request.days)).reshape(2, -1) + 1
     values = {name: float_array(column) for name, column in columns.items()}
     tables = {"paths": pa.table({"path": integer_array(path), "day": integer_array(day), **values})}
+    notes = fit_warnings.of_simulation(simulator.floored_days)
+    if request.has_source and request.days > 1:
+        notes += fit_warnings.of_continued_paths(simulator.spec)
     if request.save_as is None:
-        return Outcome(result, tables, fit_warnings.of_simulation(simulator.floored_days))
+        return Outcome(result, tables, notes)
 
     calendar = request.calendar and canonical_name(request.calendar)
     dates = next_trading_days(calendar, (request.first_date or FIRST_DAY) - timedelta(1), request.days)
@@ -118,6 +124,6 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
         result.saved_version = update_series(
             transaction, context.workspace, name, lambda _: data
         ).stored.version
-        return Outcome(result, tables, fit_warnings.of_simulation(simulator.floored_days) + warnings)
+        return Outcome(result, tables, notes + warnings)
 
     return finish

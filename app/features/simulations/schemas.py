@@ -73,6 +73,11 @@ class SimulationRequest(SeriesRequest):
         ge=0,
         description="Days made and discarded first: 1,000 by default, but none after a series or for ewma.",
     )
+    shocks: Literal["forecast", "distribution"] = Field(
+        "forecast",
+        description="After a series, `forecast` replays the series' own days wherever the model's forecast "
+        "does, and `distribution` always draws from the model's distributions, as a recovery study does.",
+    )
     units: Units | None = Field(None, description="`decimal` by default; with a series, its units.")
     initial_variance: float | None = Field(
         None,
@@ -125,6 +130,7 @@ class SimulationRequest(SeriesRequest):
             self._refuse(
                 "with `ticks`", "series", "data", "paths", "replications", "burn_in", "initial_variance"
             )
+            self._refuse("with `ticks`", "shocks")
             return self
         if self.save_as is not None:
             self._refuse("with `save_as`, which stores one path", "paths", "replications")
@@ -175,6 +181,7 @@ class SimulationResult(JobResult):
     changes: Changes = "log"
     model: ModelSpec | None = None
     parameters: dict[str, float] = Field(description="The true ones.")
+    replayed: bool = Field(default=False, description="Whether the shocks are days of the series.")
     ticks: int | None = Field(default=None, description="Rows of trades.")
     recovery: RecoveryStudy | None = None
     saved_as: str | None = None

@@ -26,7 +26,7 @@ def plausible_ceiling(forecaster: Forecaster) -> float:
 
 
 def dynamics(forecaster: Forecaster) -> Dynamics:
-    """Without a linear recursion, the long-run variance is the window's mean of h."""
+    """For a model without a likelihood, the long-run variance is the window's mean of h."""
     level = float(forecaster.variance[: forecaster.window].mean())
     persistence = forecaster.persistence()
     if abs(persistence) >= INTEGRATED:

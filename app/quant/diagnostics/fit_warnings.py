@@ -224,3 +224,14 @@ def of_simulation(floored_days: int) -> list[str]:
         f"On {floored_days:,} simulated days the variance was raised to a floor, because these "
         "parameters can make it negative. Those days do not follow the model exactly."
     ]
+
+
+def of_continued_paths(spec: Spec) -> list[str]:
+    if model_of(spec).forecast_method is not ForecastMethod.DIRECT:
+        return []
+    remedy = ", most of all without `intercept: true`" if _lacks_intercept(spec) else ""
+    return [
+        f"These paths repeat the one-day equation of {spec.name}, but its forecast has a regression for each "
+        f"later day. After a few weeks their mean variance can be many times off the forecast{remedy}. "
+        "For paths that agree with their forecast, use `realized-garch`."
+    ]

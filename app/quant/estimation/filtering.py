@@ -64,11 +64,11 @@ class Filtered:
         arguments, setting = self.arguments.copy(), self.space.setting
         lowest = self.in_window("variance").min()
         arguments[setting[VARIANCE_FLOOR]] = lowest if self.program.model.floors_variance else 1e-3 * lowest
-        first_state = self.in_window("state_0")
-        arguments[setting[LOWEST_STATE]], arguments[setting[HIGHEST_STATE]] = (
-            first_state.min(),
-            first_state.max(),
-        )
+        first_state = self["state_0"][: self.sample.window + 1]
+        # A path that starts on a record must be free to rise, so there is room for one large move.
+        room = 4 * np.diff(first_state).std()
+        arguments[setting[LOWEST_STATE]] = first_state.min() - room
+        arguments[setting[HIGHEST_STATE]] = first_state.max() + room
         return arguments
 
     def bindings(self) -> dict[Node, Any]:

@@ -9,6 +9,16 @@ from app.quant.estimation.filtering import Filtered
 from app.quant.forecasting.regression import regress_ahead
 
 
+def _to_variance(filtered: Filtered) -> float:
+    rv = filtered.sample.columns["measure"][: filtered.sample.window]
+    return float(1 / np.mean(rv / filtered.in_window("variance")))
+
+
+def direct_long_run(filtered: Filtered) -> float:
+    """A regression so far ahead that today says nothing gives the window's mean of RV."""
+    return float(filtered.sample.columns["measure"][: filtered.sample.window].mean()) * _to_variance(filtered)
+
+
 def direct_forecasts(filtered: Filtered, origins: Indices, steps: Sequence[int]) -> Floats:
     """Each step regresses ln RVₜ₊ₖ on ln hₜ₊₁ and the logs of the model's own regressors."""
     sample = filtered.sample
@@ -23,7 +33,7 @@ def direct_forecasts(filtered: Filtered, origins: Indices, steps: Sequence[int])
     ]
     logs = np.log([variance[1:], *own])
     regressors = np.vstack([np.ones(sample.rows), logs - logs[:, :window].mean(axis=1, keepdims=True)])
-    to_variance = 1 / np.mean(rv[:window] / variance[:window])
+    to_variance = _to_variance(filtered)
     target = np.log(rv[:window])
     forecasts = np.empty((len(origins), len(steps)))
     for i, step in enumerate(steps):

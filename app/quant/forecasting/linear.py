@@ -18,10 +18,15 @@ _EXACT_LAGS = 24
 def _affine(
     formulas: Sequence[Node], states: Sequence[Node], bindings: dict[Node, Any], size: float
 ) -> tuple[Floats, Floats]:
-    """A and b of formulas that equal A·state + b, read off near a state of this size."""
+    """A and b of formulas that equal A·state + b, read off near a state of this size.
+
+    Where the bindings hold a column of days, these are the means over those days.
+    """
     points = size * (1 + np.eye(len(states) + 1)[1:])
     values = evaluate(formulas, bindings | dict(zip(states, points, strict=True)))
-    table = np.array([np.broadcast_to(value, len(states) + 1) for value in values])
+    table = np.array(
+        [np.broadcast_to(np.atleast_2d(value).mean(axis=0), len(states) + 1) for value in values]
+    )
     slopes = (table[:, 1:] - table[:, :1]) / size
     return slopes, table[:, 0] - slopes @ points[:, 0]
 
@@ -31,12 +36,16 @@ class ExpectedRecursion:
 
     def __init__(self, filtered: Filtered) -> None:
         program = filtered.program
-        states = program.fitting.states
-        formulas = [
-            *map(lift, program.model.expected_step(program.symbols, states)),
-            program.fitting.day.reported["variance"],
-        ]
-        slopes, levels = _affine(formulas, states, filtered.bindings(), filtered["variance"][0])
+        bindings = filtered.bindings()
+        if program.model.linear_given_shocks:
+            trace = program.replaying
+            step = trace.next_state
+            bindings |= {column(name): filtered.in_window(name)[:, None] for name in trace.day.innovations}
+        else:
+            trace = program.fitting
+            step = [*map(lift, program.model.expected_step(program.symbols, trace.states))]
+        formulas = [*step, trace.day.reported["variance"]]
+        slopes, levels = _affine(formulas, trace.states, bindings, filtered["variance"][0])
         self._transition, self._reading = slopes[:-1], slopes[-1]
         self._drift, self._offset = levels[:-1], levels[-1]
 
@@ -47,6 +56,10 @@ class ExpectedRecursion:
             variances[:, step] = self._reading @ states + self._offset
             states = self._transition @ states + self._drift[:, None]
         return variances
+
+    def persistence(self) -> float:
+        """The share of the gap to the long run that is left after a day, once faster parts have faded."""
+        return float(np.abs(np.linalg.eigvals(self._transition)).max())
 
     def long_run(self) -> float:
         fixed_point = np.linalg.solve(np.eye(len(self._drift)) - self._transition, self._drift)

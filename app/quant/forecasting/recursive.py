@@ -8,12 +8,13 @@ import numpy as np
 
 from app.quant.compiler.expression import column, lift
 from app.quant.compiler.interpreter import evaluate
+from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.estimation.covariance import Covariances, covariance
 from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Optimum
-from app.quant.forecasting.direct import direct_forecasts
+from app.quant.forecasting.direct import direct_forecasts, direct_long_run
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.positions import long_and_short
@@ -29,6 +30,20 @@ _TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
 # The worst of a hundred days beyond the VaR is the last whose rise is compounded.
 _COMPOUNDED_SHARE = 0.005
 _MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
+_LONG_RUN_DAYS = 400_000
+
+
+def _resampled_long_run(filtered: Filtered) -> float:
+    """The mean variance of one long path, which replays every day of the window equally often."""
+    program, window = filtered.program, filtered.sample.window
+    days = np.random.default_rng(0).permutation(window * math.ceil(_LONG_RUN_DAYS / window)) % window
+    day = program.replaying.day
+    table, out = padded(len(day.innovations), len(days)), padded(1 + len(day.data), len(days))
+    table[:, : len(days)] = [filtered[name][days] for name in day.innovations]
+    start = filtered.states_with_memory(window, len(program.replaying.states))
+    arguments = np.append(filtered.generator_arguments, start)
+    program.replayed_path_kernel(arguments, table, len(days), len(days), len(days), out)
+    return float(out[0, : len(days)].mean())
 
 
 class RecursiveForecaster(Forecaster):
@@ -56,7 +71,7 @@ class RecursiveForecaster(Forecaster):
         return cls(sample, series, maximize_likelihood(sample, previous.optimum if previous else None))
 
     def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
-        if self.forecast_method is ForecastMethod.EXACT:
+        if self.forecast_method is ForecastMethod.EXACT or self.sample.program.model.linear_given_shocks:
             return ExpectedRecursion(self.filtered)
         return (
             LogLinearRecursion(self.filtered) if self.forecast_method is ForecastMethod.LOG_LINEAR else None
@@ -127,12 +142,16 @@ class RecursiveForecaster(Forecaster):
 
     def persistence(self) -> float:
         program, mean_variance = self.sample.program, float(self.variance[: self.window].mean())
+        if program.model.linear_given_shocks:
+            return ExpectedRecursion(self.filtered).persistence()
         formula = program.model.reported_persistence(program.symbols, lift(mean_variance))
         return math.nan if formula is None else float(evaluate([lift(formula)], self.filtered.bindings())[0])
 
-    def long_run_variance(self) -> float | None:
+    def long_run_variance(self) -> float:
+        if self.forecast_method is ForecastMethod.DIRECT:
+            return direct_long_run(self.filtered)
         recursion = self.linear_recursion()
-        return recursion.long_run() if recursion else None
+        return recursion.long_run() if recursion else _resampled_long_run(self.filtered)
 
     def news_impact(self) -> dict[str, Floats]:
         """The curve starts from the window's mean state, on a day that is otherwise typical."""

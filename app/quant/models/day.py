@@ -117,9 +117,12 @@ class Day:
         """Floors a variance that a rare day can push below zero. The likelihood sees it unfloored."""
         return h if self._mode is Mode.FIT else maximum(h, VARIANCE_FLOOR)
 
-    def confined(self, value: Node) -> Node:
-        """On generated days, the first state is kept near the range that it had in the window."""
-        return value if self._observed else -maximum(-maximum(value, LOWEST_STATE), -HIGHEST_STATE)
+    def confined(self, tomorrow: Node, today: Node) -> Node:
+        """On generated days the first state may not leave its limits, or stray further if it is outside."""
+        if self._observed:
+            return tomorrow
+        lowest, highest = -maximum(-LOWEST_STATE, -today), maximum(HIGHEST_STATE, today)
+        return -maximum(-maximum(tomorrow, lowest), -highest)
 
     def shock(self, variance: Node | Scaling) -> Shock:
         """Declares the variance of the day's return, and gives its residual and standardised shock."""

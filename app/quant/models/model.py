@@ -116,6 +116,8 @@ class Recursive(Model, ABC):
     has_feedback: ClassVar[bool] = False
     # Whether negative coefficients can take the variance below zero after the window.
     floors_variance: ClassVar[bool] = False
+    # Whether, given a day's shocks, the step is linear in h, so that resampled paths have an exact mean.
+    linear_given_shocks: ClassVar[bool] = False
 
     @abstractmethod
     def guesses(self, window: Window) -> list[Guess]:

@@ -172,8 +172,14 @@ class Program:
 
     @cached_property
     def draw_kernel(self) -> Kernel:
+        return self._path_kernel(self.drawing)
+
+    @cached_property
+    def replayed_path_kernel(self) -> Kernel:
+        return self._path_kernel(self.replaying)
+
+    def _path_kernel(self, trace: Trace) -> Kernel:
         """It turns innovations into variance and data, path by path. First states follow the arguments."""
-        trace = self.drawing
         first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
         recursion = Recursion([*self.arguments, *first], list(trace.day.innovations), first, trace.next_state)
         return compile_scan(

@@ -14,17 +14,27 @@ from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
 from app.quant.models.day import VARIANCE_FLOOR
 from app.quant.models.mean import mean_of
+from app.quant.models.model import ForecastMethod
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
 _STEADY_DAYS = 30
+_OVER_OWN_SHOCKS = (ForecastMethod.LOG_LINEAR, ForecastMethod.RESAMPLED)
 
 
 class Simulator:
     def __init__(
-        self, filtered: Filtered, start: Floats, floor: float, units: Units, changes: Changes = "log"
+        self,
+        filtered: Filtered,
+        start: Floats,
+        floor: float,
+        units: Units,
+        changes: Changes = "log",
+        replays: bool = False,
     ) -> None:
         self._filtered = filtered
+        # Whether the shocks are whole days of the window, and not draws from the model's distributions.
+        self.replays = replays
         self.spec = filtered.sample.spec
         self.units, self.changes = units, changes
         self._floor = floor
@@ -36,8 +46,11 @@ class Simulator:
         self._arguments = np.append(arguments, start)
 
     @classmethod
-    def continuing(cls, spec: Spec, series: DailySeries) -> "Simulator":
-        """Starts from the series' last day, with whatever parameters are not held estimated on it."""
+    def continuing(cls, spec: Spec, series: DailySeries, as_forecast: bool = True) -> "Simulator":
+        """Starts from the series' last day, with whatever parameters are not held estimated on it.
+
+        With `as_forecast`, a model whose forecast is a mean over the series' own shocks replays those.
+        """
         fitted = RecursiveForecaster.fit(spec, series, len(series))
         if not fitted.converged:
             raise InputError(
@@ -51,6 +64,7 @@ class Simulator:
             filtered.generator_arguments[filtered.space.setting[VARIANCE_FLOOR]],
             series.units,
             series.changes,
+            replays=as_forecast and fitted.forecast_method in _OVER_OWN_SHOCKS,
         )
 
     @classmethod
@@ -67,6 +81,8 @@ class Simulator:
 
     def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
         program = self._filtered.program
+        if self.replays:
+            return self._filtered[name][days]
         if name == "z":
             return program.distribution.given(self.parameters).sample(rng, len(days))
         if name == "noise":
@@ -74,18 +90,22 @@ class Simulator:
         if name == "gamma":
             (shape,) = evaluate([program.drawing.day.gamma_shape], self._filtered.bindings())
             return rng.gamma(shape, 1 / shape, len(days))
-        return self._filtered[name][days]
+        ratios = self._filtered.in_window(name)
+        # An exact recursion takes the measure to equal its expectation on average.
+        return ratios[days] / (ratios.mean() if program.model.forecast_method is ForecastMethod.EXACT else 1)
 
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
         """Returns `return`, `variance` and the measures under their column names, by path and day."""
         program, length = self._filtered.program, burn_in + days
-        innovations, outputs = list(program.drawing.day.innovations), ["variance", *program.drawing.day.data]
+        day = (program.replaying if self.replays else program.drawing).day
+        kernel = program.replayed_path_kernel if self.replays else program.draw_kernel
+        innovations, outputs = list(day.innovations), ["variance", *day.data]
         rows = count * length
         table, out = padded(len(innovations), rows), padded(len(outputs), rows)
         resampled_days = rng.integers(self._filtered.sample.window, size=rows)
         for values, name in zip(table, innovations, strict=True):
             values[:rows] = self._innovation(name, rng, resampled_days)
-        program.draw_kernel(self._arguments, table, rows, rows, length, out)
+        kernel(self._arguments, table, rows, rows, length, out)
         made = dict(zip(outputs, out[:, :rows], strict=True))
         if "jump_ratio" in innovations:
             made["jump_measure"] = made["measure"] / table[innovations.index("jump_ratio"), :rows]

@@ -52,7 +52,7 @@ def simulator_of(spec):
     held = {
         parameter.name: safe[parameter.name] for parameter in parameters_of(spec) if parameter.name in safe
     }
-    return Simulator.continuing(spec.holding(**held), made_up_series())
+    return Simulator.continuing(spec.holding(**held), made_up_series(), as_forecast=False)
 
 
 @every_variant
@@ -113,7 +113,7 @@ def test_forecasts_are_the_mean_of_simulated_paths(name):
     forecast = estimate(spec, history, len(history)).ahead(
         np.array([len(history) - 1]), [1, 2, 5, 15], seed=0
     )[0]
-    paths = Simulator.continuing(spec, history).paths(np.random.default_rng(2), 60_000, 15)
+    paths = Simulator.continuing(spec, history, as_forecast=False).paths(np.random.default_rng(2), 60_000, 15)
     squares = (paths["return"] - simulator.parameters["mu"]) ** 2
     # A direct regression is log-linear where the model is not, so it comes only close.
     assert forecast == pytest.approx(squares.mean(axis=0)[[0, 1, 4, 14]], rel=0.08 if direct else 0.03)

@@ -24,6 +24,7 @@ class GarchX(Recursive):
     formula = "h′ = omega + alpha1 e² + gamma1 x + beta1 h"
     accepts = ("measure",)
     forecast_method = ForecastMethod.RESAMPLED
+    linear_given_shocks = True
 
     def parameters(self) -> list[Parameter]:
         return [intercept("omega", 0, power=2), *non_negative("alpha1", "gamma1"), stable("beta1", 0)]
@@ -35,10 +36,6 @@ class GarchX(Recursive):
         (h,) = state
         e, x = day.shock(h).e, day.unmodelled("measure", relative_to=h)
         return [p.omega + p.alpha1 * e**2 + p.gamma1 * x + p.beta1 * h]
-
-    def reported_persistence(self, p: Symbols, mean_variance: Node) -> Node:
-        # The coefficients, each times its regressor's mean over the mean of h, sum to this.
-        return 1 - p.omega / mean_variance
 
 
 class Heavy(Recursive):

@@ -75,13 +75,13 @@ class TimeVaryingHrgarch(Hrgarch):
         return [log(self.start_variance(p)) + LOG_TO_DECIMAL]
 
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
-        # The weights can sum past 1, so a generated path that strays far would never come back.
-        f = day.confined(state[0])
+        (f,) = state
         variance = self.noise_variance(p, f, day, LOG_TO_DECIMAL)
         log_x = self.log_measure(p, f, day, exp(0.5 * log(variance)), LOG_TO_DECIMAL)
         gamma = p.gamma0 + p.gamma1 * variance
         day.report(gamma=gamma)
-        return [p.omega + gamma * log_x + p.beta1 * f]
+        # The weights can sum past 1, so a generated path that strays far would never come back.
+        return [day.confined(p.omega + gamma * log_x + p.beta1 * f, f)]
 
     def persistence(self, p: Symbols) -> None:
         return None
