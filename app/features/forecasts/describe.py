@@ -78,6 +78,7 @@ def forecast_of(
         floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
         fallback=fallback,
         members=members or None,
+        changes=series.changes,
     )
 
 

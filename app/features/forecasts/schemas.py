@@ -4,7 +4,11 @@ from datetime import date as Date
 
 from pydantic import ConfigDict, Field
 
+from app.quant.daily import Changes
 from app.schemas import Reply
+
+# A stored forecast is served as it was written, so a field with a default may be absent.
+_AS_STORED = ConfigDict(json_schema_serialization_defaults_required=False)
 
 
 class ForecastStep(Reply):
@@ -21,8 +25,7 @@ class ForecastStep(Reply):
 class Risk(Reply):
     """Positive losses in the series' units. A result of release 0.1.0 has no simple ones."""
 
-    # A stored forecast is served as it was written, so a field with a default may be absent.
-    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+    model_config = _AS_STORED
 
     level: float
     horizon: int = Field(description="The number of days whose returns are summed.")
@@ -52,6 +55,8 @@ class Member(Reply):
 
 
 class Forecast(Reply):
+    model_config = _AS_STORED
+
     origin: Date | None = Field(description="The last day known; null for a series without dates.")
     method: str = Field(description="How the steps after the first were computed.")
     mean: float | None = Field(
@@ -64,3 +69,6 @@ class Forecast(Reply):
     )
     fallback: bool = Field(description="The latest refit failed, so earlier parameters were used.")
     members: list[Member] | None = Field(description="For `auto`.")
+    changes: Changes = Field(
+        default="log", description="With `difference`, volatilities and losses are in the level's own units."
+    )
