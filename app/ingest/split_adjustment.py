@@ -11,7 +11,7 @@ from app.errors import InputError
 from app.markets.calendars import Days
 from app.messages import quoted
 from app.quant.daily import Floats
-from app.quant.ticks.splits import likely_split_ratios
+from app.quant.ticks.splits import could_be_real, likely_split_ratios
 
 AUTO, NONE = "auto", "none"
 _SPLIT = re.compile(r"\s*(\d{4}-\d\d-\d\d):(\d{1,6}(?:\.\d{1,20})?)(?:[/:](\d{1,6}))?\s*", re.A)
@@ -27,9 +27,16 @@ class Split(BaseModel):
 class Adjustment:
     log_ratios: Floats  # to add to each day's decimal return
     splits: list[Split]
+    is_guessed: bool = False
 
     def notes(self) -> list[str]:
-        return [
+        taken_out = [
+            f"`splits=auto` took a {_in_words(split.ratio)} split out of the return of {split.date}. If the "
+            "price really moved so, name the true splits in `splits`, or give `splits=none`."
+            for split in self.splits
+            if split.adjusted and self.is_guessed
+        ]
+        return taken_out + [
             (
                 f"The price changes overnight on {split.date} as in a {_in_words(split.ratio)} split, and "
                 f"the return includes it. If it is one, give `splits={split.date}:{_as_option(split.ratio)}`."
@@ -68,7 +75,7 @@ def adjust_for_splits(dates: Days, night_returns: Floats, option: str | None, ma
     if option == AUTO or (may_split and option != NONE):
         likely = np.where(ratios == 1, likely_split_ratios(night_returns), 1.0)
     if option == AUTO:
-        ratios = likely
+        ratios = np.where(could_be_real(night_returns, likely), 1.0, likely)
     splits = [
         Split(
             date=dates[row].item(),
@@ -77,7 +84,7 @@ def adjust_for_splits(dates: Days, night_returns: Floats, option: str | None, ma
         )
         for row in np.flatnonzero((ratios != 1) | (likely != 1))
     ]
-    return Adjustment(np.log(ratios), splits)
+    return Adjustment(np.log(ratios), splits, is_guessed=option == AUTO)
 
 
 def _as_option(ratio: float) -> str:
