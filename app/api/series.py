@@ -113,8 +113,11 @@ def add_series_rows(
                 f"The series has `changes={stored.changes}`. Leave `changes` out, or replace it with PUT.",
             )
         rows = body.model_copy(update={"units": units, "changes": stored.changes})
-        given = read_data_object(workspace.settings, rows, partial=True).data
-        merged, notes = merge_rows(stored, given, from_prices=body.prices is not None)
+        given, notes = read_data_object(workspace.settings, rows, partial=True)
+        warnings.extend(notes)
+        merged, notes = merge_rows(
+            stored, given, from_prices=body.prices is not None, trusted=body.trust_values
+        )
         warnings.extend(notes)
         if body.calendar is not None:
             merged = replace(merged, calendar=given.calendar)

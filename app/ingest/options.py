@@ -30,6 +30,9 @@ TimeFormat = Literal[
 ]
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 NO_COLUMN = "none"
+TRUST_VALUES = (
+    "Take values that look impossible as they are, with a warning in place of a refusal or a repair."
+)
 _MEASURE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.]{0,63}")
 _RESERVED_NAMES = {"date", "time", "price", "bid", "ask", "symbol", "symbol_suffix"}
 _RESERVED_NAMES |= {"exchange", "condition", "correction", "event"}
@@ -111,6 +114,7 @@ class FileOptions(BaseModel):
         description="Stock splits to take out of returns: `2020-08-31:4,2014-06-09:7` (new shares for each "
         "old one, by the first day at the new price), `auto` for those that look likely, or `none`.",
     )
+    trust_values: bool | None = Field(None, description=TRUST_VALUES)
 
     def columns(self) -> dict[str, str]:
         """The `*_column` options that are set, by role."""

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Literal
 
 DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
+BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
 

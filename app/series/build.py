@@ -8,10 +8,12 @@ import pyarrow as pa
 
 from app.errors import InputError
 from app.markets import calendars
-from app.quant.columns import CLOSE, DATE, RETURN
+from app.quant.columns import CLOSE, DATE, RETURN, column_of
 from app.quant.daily import Changes, Floats, Units, units_factor
-from app.series.checks import RowNamer, check_dates, check_values
+from app.quant.ticks.bad_prices import sound_closes
+from app.series.checks import RowNamer, check_dates, check_shape, check_values, overridable, usable_measure
 from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.plausibility import bad_price_notes, check_ends, check_future, extreme_day_notes
 from app.series.scale import check_scales
 
 # The usual gap between rows in days, at most, and the rows a year that it means.
@@ -35,12 +37,13 @@ def build_series(
     periods_per_year: float | None = None,
     name_row: RowNamer | None = None,
     partial: bool = False,
+    trusted: bool = False,
 ) -> CheckedSeries:
     """Check columns of floats, oldest first, with NaN for a missing value, or raise InputError.
 
     `close` without `return` gives the returns. `name_row` tells how an error names a zero-based row,
     such as by its line in a file. `partial` marks days that will be merged into a series, which
-    may be scattered or alike.
+    may be scattered or alike. With `trusted`, values that only look wrong draw a warning.
     """
     name_row = name_row or row_namer(dates)
     columns = {name: np.asarray(values, np.float64) for name, values in columns.items()}
@@ -48,14 +51,34 @@ def build_series(
     if dates is not None:
         dates = dates.astype("datetime64[D]")
         check_dates(dates, name_row)
-    warnings = check_values(columns, units, name_row, partial, changes)
+    check_values(columns, name_row, changes)
+    warnings = []
     if changes == "difference" and units == "percent":
         units = "decimal"
         warnings.append("Differences keep the units that they came in, so `units` has no effect.")
     if RETURN not in columns and CLOSE in columns:
-        columns = {RETURN: price_changes(columns[CLOSE], units, changes), **columns}
-        check_values({RETURN: columns[RETURN]}, units, name_row, partial, changes)
-    warnings += check_scales(columns, units, name_row, changes)
+        closes = columns[CLOSE]
+        if changes == "log" and not (partial or trusted):
+            closes = sound_closes(closes)
+            warnings += bad_price_notes({CLOSE: columns[CLOSE]}, {CLOSE: closes}, name_row)
+        columns = {RETURN: price_changes(closes, units, changes), **columns}
+    for name in columns:
+        if column_of(name).is_measure and column_of(name).kind != "signed":
+            columns[name], notes = usable_measure(name, columns, name_row, partial, trusted)
+            warnings += notes
+    with overridable(trusted, warnings):
+        warnings += check_shape(columns, units, partial)
+    with overridable(trusted, warnings):
+        notes = check_scales(columns, units, name_row, changes)
+        # A few days are judged against the series that they join.
+        warnings += [] if partial else notes
+    if dates is not None and not partial:
+        with overridable(trusted, warnings):
+            warnings += check_future(dates, np.arange(len(dates)), name_row)
+    if changes == "log" and not partial:
+        with overridable(trusted, warnings):
+            check_ends(columns, units, name_row)
+        warnings += extreme_day_notes(columns, units, name_row)
 
     if calendar is not None:
         calendar = calendars.canonical_name(calendar)

@@ -9,23 +9,25 @@ from app.errors import InputError
 from app.markets.calendars import is_trading_day
 from app.markets.daily_dates import gap_notes
 from app.messages import listed
-from app.quant.columns import CLOSE, DATE, RETURN, column_of
-from app.quant.daily import Floats, units_factor
+from app.quant.columns import CLOSE, DATE, RETURN
+from app.quant.daily import Floats
+from app.quant.ticks.bad_prices import sound_closes_near
 from app.series.build import CheckedSeries, infer_periods_per_year, price_changes, row_namer
-from app.series.checks import first_row
+from app.series.checks import first_row, overridable
 from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.plausibility import bad_price_notes, check_future, check_new_measures, check_new_returns
 from app.series.scale import BLOCK_DAYS, check_scales
 from app.series.spellings import destinations
 
-RECENT_DAYS = 250
 
-
-def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = False) -> CheckedSeries:
+def merge_rows(
+    stored: SeriesData, given: SeriesData, *, from_prices: bool = False, trusted: bool = False
+) -> CheckedSeries:
     """Lay the float columns of `given` over `stored` by date, in the stored units.
 
     A value that is missing from `given` leaves the stored one as it is. Without dates on either side,
     the rows go at the end. With `from_prices`, the returns on and after the given days are taken anew
-    from the closes.
+    from the closes. With `trusted`, values that only look wrong draw a warning.
     """
     given = given.in_units(stored.units)
     dates, old_rows, new_rows = _align(stored, given)
@@ -39,12 +41,24 @@ def merge_rows(stored: SeriesData, given: SeriesData, *, from_prices: bool = Fal
             columns[column] = np.where(np.isnan(values), old.get(column, np.nan), values)
         if name not in written:
             warnings.append(f"The values of {name} went into the series' column {written[0]}.")
-    warnings += _link_returns(columns, new_rows, stored, dates) if from_prices else []
-
-    new_values = {name: values[new_rows] for name, values in columns.items()}
+    if from_prices:
+        warnings += _link_returns(columns, new_rows, stored, dates, trusted)
+    # What the series holds already is not judged again.
+    changed = {name: np.where(values == old.get(name), np.nan, values) for name, values in columns.items()}
+    if dates is not None:
+        with overridable(trusted, warnings):
+            warnings += check_future(dates, np.setdiff1d(new_rows, old_rows), row_namer(dates))
     if stored.changes == "log":
-        _check_continuity(stored, new_values, given.dates, from_prices)
-    check_scales(columns, stored.units, row_namer(dates), stored.changes)
+        with overridable(trusted, warnings):
+            warnings += check_new_returns(
+                stored, changed.get(RETURN, np.empty(0)), from_prices, row_namer(dates)
+            )
+        with overridable(trusted, warnings):
+            warnings += check_new_measures(
+                stored, changed, columns.get(RETURN), from_prices, row_namer(dates)
+            )
+    with overridable(trusted, warnings):
+        _check_merged_scales(stored, given, columns, dates)
     arrays = {name: float_array(values) for name, values in columns.items()}
     if dates is not None:
         arrays[DATE] = date_array(dates)
@@ -104,10 +118,14 @@ def _align(stored: SeriesData, given: SeriesData) -> tuple[Dates | None, np.ndar
 
 
 def _link_returns(
-    columns: dict[str, Floats], new_rows: np.ndarray, stored: SeriesData, dates: Dates | None
+    columns: dict[str, Floats], new_rows: np.ndarray, stored: SeriesData, dates: Dates | None, trusted: bool
 ) -> list[str]:
-    returns, linked = columns[RETURN], price_changes(columns[CLOSE], stored.units, stored.changes)
-    touched = np.union1d(new_rows, new_rows[new_rows + 1 < len(returns)] + 1)
+    returns, closes = columns[RETURN], columns[CLOSE]
+    is_touched = np.isin(np.arange(len(closes)), [new_rows, new_rows + 1])
+    if stored.changes == "log" and not trusted:
+        closes, is_touched = sound_closes_near(closes, is_touched)
+    warnings = bad_price_notes({CLOSE: columns[CLOSE]}, {CLOSE: closes}, row_namer(dates))
+    linked, touched = price_changes(closes, stored.units, stored.changes), np.flatnonzero(is_touched)
     returns[touched] = np.where(np.isnan(linked[touched]), returns[touched], linked[touched])
     if (row := first_row(np.isnan(returns[new_rows]) & (new_rows > 0))) is not None:
         raise InputError(
@@ -119,41 +137,28 @@ def _link_returns(
     neighbours = np.setdiff1d(neighbours, new_rows)
     adjusted = columns.get("adjusted_close", columns[CLOSE])
     if (np.abs(adjusted - columns[CLOSE]) > 1e-6 * np.abs(adjusted))[neighbours].any():
-        return [
+        warnings.append(
             "These prices were linked to the series' `close`, which differs from its `adjusted_close` here. "
             "If they are adjusted prices, or a dividend or split falls on these days, send `returns` instead."
-        ]
-    return []
+        )
+    return warnings
 
 
-def _check_continuity(
-    stored: SeriesData, new: dict[str, Floats], dates: Dates | None, from_prices: bool
+def _check_merged_scales(
+    stored: SeriesData, given: SeriesData, columns: dict[str, Floats], dates: Dates | None
 ) -> None:
-    """A day or two cannot show their own scale, so compare them with the series' recent days."""
-    for name in stored.float_columns:
-        if name != RETURN and not column_of(name).whole_day:
-            continue
-        sizes = np.abs(stored.floats(name))
-        sizes = sizes[sizes > 0]
-        if len(sizes) < BLOCK_DAYS:
-            continue
-        typical, size = np.median(sizes[-RECENT_DAYS:]), np.abs(new[name])
-        if name == RETURN:
-            odd = (
-                (size > 40 * typical)
-                & (size > 1.5 * sizes.max())
-                & (size > 0.25 * units_factor(stored.units))
-            )
-        else:
-            too_large = (size > 1000 * typical) & (size > 1.5 * sizes.max())
-            odd = too_large | ((size > 0) & (size < typical / 1000) & (size < sizes.min() / 1.5))
-        if (row := first_row(odd)) is not None:
-            cause = "Percent is probably mixed with decimal: set `units` to those of these rows."
-            if from_prices and name == RETURN:
-                cause = "Check the price against the series' `close`; across a split, send `returns` instead."
-            raise InputError(
-                "mixed_units",
-                f"{name} is {new[name][row]:g} in {row_namer(dates)(row)}, in the series' units "
-                f"({stored.units}), while its typical size is {typical:.3g}. {cause} If the value is right, "
-                "replace the whole series with PUT.",
-            )
+    """Rows are not refused for a finding that rests on the stored days."""
+    try:
+        check_scales(columns, stored.units, row_namer(dates), stored.changes)
+    except InputError as error:
+        before = {name: stored.floats(name) for name in stored.float_columns}
+        try:
+            check_scales(before, stored.units, row_namer(stored.dates), stored.changes)
+        except InputError:
+            return
+        # One day more can tip a judgement of the whole series, but is no evidence against that day.
+        is_settled = all(
+            np.count_nonzero(before.get(name, np.empty(0)) > 0) >= BLOCK_DAYS for name in columns
+        )
+        if error.code == "mixed_units" or not is_settled or len(given) >= BLOCK_DAYS:
+            raise

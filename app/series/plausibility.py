@@ -6,7 +6,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.messages import counted
-from app.quant.columns import RETURN, column_of
+from app.quant.columns import CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import FAR
 from app.series.checks import RowNamer, first_row
@@ -39,11 +39,13 @@ def check_future(dates: Dates, rows: np.ndarray, name_row: RowNamer) -> list[str
     return [f"The dates lie in the future from {name_row(int(rows[0]))} on. Check them."]
 
 
-def bad_price_notes(given: Mapping[str, Floats], sound: Mapping[str, Floats], name_row: RowNamer) -> list[str]:
+def bad_price_notes(
+    given: Mapping[str, Floats], sound: Mapping[str, Floats], name_row: RowNamer
+) -> list[str]:
     """Names the prices that `app.quant.ticks.bad_prices` has replaced."""
     notes = []
     for name, prices in given.items():
-        if len(rows := np.flatnonzero(np.abs(np.log(prices / sound[name])) > 1e-9)):
+        if len(rows := np.flatnonzero(np.abs(prices - sound[name]) > 0)):
             places = ", ".join(f"{prices[row]:g} in {name_row(int(row))}" for row in rows[:_MOST_NAMED])
             notes.append(
                 f"The {name} is over five times off the prices around it on {counted(len(rows), 'day')}: "
@@ -53,11 +55,15 @@ def bad_price_notes(given: Mapping[str, Floats], sound: Mapping[str, Floats], na
     return notes
 
 
-def check_ends(returns: Floats, units: Units, name_row: RowNamer) -> None:
+def check_ends(columns: Mapping[str, Floats], units: Units, name_row: RowNamer) -> None:
     """A first or last price has no neighbour on its other side that could confirm its level."""
-    for move, row in ((1, 0), (len(returns) - 1, len(returns) - 1)) if len(returns) > 2 else ():
+    if not {CLOSE, RETURN} <= columns.keys() or (last := len(returns := columns[RETURN]) - 1) < 2:
+        return
+    for move, row in ((1, 0), (last, last)):
         if abs(returns[move]) > IMPOSSIBLE_PRICE_MOVE * units_factor(units):
-            raise _price_error(returns[move] / units_factor(units), name_row(row), "give `splits` with a file")
+            raise _price_error(
+                returns[move] / units_factor(units), name_row(row), "give `splits` with a file"
+            )
 
 
 def _price_error(move: float, place: str, for_a_split: str) -> InputError:
@@ -82,7 +88,9 @@ def extreme_day_notes(columns: Mapping[str, Floats], units: Units, name_row: Row
     return notes
 
 
-def check_new_returns(stored: SeriesData, returns: Floats, from_prices: bool, name_row: RowNamer) -> list[str]:
+def check_new_returns(
+    stored: SeriesData, returns: Floats, from_prices: bool, name_row: RowNamer
+) -> list[str]:
     """One return cannot show its units: −0.9 is a dull day in percent, and AIG's worst as a decimal."""
     sizes, factor = np.abs(returns), units_factor(stored.units)
     if from_prices and (row := first_row(sizes > IMPOSSIBLE_PRICE_MOVE * factor)) is not None:
@@ -109,7 +117,11 @@ def check_new_returns(stored: SeriesData, returns: Floats, from_prices: bool, na
 
 
 def check_new_measures(
-    stored: SeriesData, new: Mapping[str, Floats], from_prices: bool, name_row: RowNamer
+    stored: SeriesData,
+    new: Mapping[str, Floats],
+    returns: Floats | None,
+    from_prices: bool,
+    name_row: RowNamer,
 ) -> list[str]:
     """A variance far from the recent ones is refused unless the day's return bears it out."""
     notes, unit = [], units_factor(stored.units) ** 2
@@ -117,14 +129,17 @@ def check_new_measures(
         past, values = stored.floats(name), new[name]
         if not column_of(name).whole_day or (typical := _typical(past)) is None:
             continue
-        past, squares = past[past > 0], new.get(RETURN, np.nan) ** 2
+        past, squares = past[past > 0], np.full(len(values), np.nan) if returns is None else returns**2
         is_large = values > ODD_VARIANCE * typical
         is_small = (values > 0) & (values < min(typical / ODD_VARIANCE, past.min() / 1.5))
         # A return that was sent beside the measure may be in the same wrong units.
-        is_crash = (values < 20 * squares) & (from_prices | (values < max(5 * ODD_VARIANCE * typical, 0.1 * unit)))
+        believable = np.inf if from_prices else np.clip(5 * ODD_VARIANCE * typical, 0.1 * unit, 0.5 * unit)
+        is_crash = values < np.minimum(20 * squares, believable)
         # A price that is halted, or locked at its limit, hardly moves within the day.
         is_locked = (squares == 0) | (squares > 16 * typical) | column_of(name).may_be_zero
-        is_odd = (is_large & (values > max(1.5 * past.max(), 0.05 * unit)) & ~is_crash) | (is_small & ~is_locked)
+        is_odd = (is_large & (values > max(1.5 * past.max(), 0.05 * unit)) & ~is_crash) | (
+            is_small & ~is_locked
+        )
         if (row := first_row(is_odd)) is not None:
             raise _units_error(name, values[row], name_row(row), stored.units, typical)
         notes += _variance_notes(name, values, is_large | is_small, typical, name_row)
@@ -152,18 +167,20 @@ def _move_notes(
 ) -> list[str]:
     rows = np.flatnonzero(is_large)
     return [
-        f"The return is {returns[row]:.3g} ({units}) in {name_row(int(row))}, {abs(returns[row]) / typical:.0f} "
-        "times the typical move. It counts as real, and forecasts follow it. Correct it if it comes from a "
-        "split, a wrong price or other `units`."
+        f"The return is {returns[row]:.3g} ({units}) in {name_row(int(row))}, "
+        f"{abs(returns[row]) / typical:.0f} times the typical move. It counts as real, and forecasts follow "
+        "it. Correct it if it comes from a split, a wrong price or other `units`."
         for row in np.sort(rows[np.argsort(-np.abs(returns[rows]))[:_MOST_NAMED]])
     ]
 
 
-def _variance_notes(name: str, values: Floats, is_odd: np.ndarray, typical: float, name_row: RowNamer) -> list[str]:
+def _variance_notes(
+    name: str, values: Floats, is_odd: np.ndarray, typical: float, name_row: RowNamer
+) -> list[str]:
     if (row := first_row(is_odd)) is None:
         return []
     return [
         f"{name} is over {ODD_VARIANCE:,.0f} times off its typical size of {typical:.3g} on "
-        f"{counted(int(is_odd.sum()), 'day')}, first in {name_row(row)}, where it is {values[row]:g}. It counts "
-        "as real. Correct it if it comes from a wrong price or other `units`."
+        f"{counted(int(is_odd.sum()), 'day')}, first in {name_row(row)}, where it is {values[row]:g}. "
+        "It counts as real. Correct it if it comes from a wrong price or other `units`."
     ]

@@ -20,6 +20,8 @@ PLAUSIBLE_RATIO = 20.0
 PLAUSIBLE_RATIO_OF_FEW_DAYS = 1000.0
 # A typical day's move, in percent, below which the values are more likely decimals.
 SMALLEST_PERCENT_MOVE = 0.025
+# The daily change in its logarithm has a deviation of 0.37 to 0.76 on 21 indices; a volatility's has half.
+SMOOTHEST_VARIANCE = 0.3
 # Factors by which a measure is commonly too large, and what each one means.
 LIKELY_FACTORS = (
     (1e4, "it is in percent squared and the returns are decimal; divide it by 10,000"),
@@ -99,6 +101,9 @@ def _check_level(name: str, squares: Floats, measure: Floats) -> None:
         return
     if len(squares) < BLOCK_DAYS and _is_within(measure.sum() / squares.sum(), PLAUSIBLE_RATIO_OF_FEW_DAYS):
         return
+    # A takeover bid moves the price overnight, and then pins it.
+    if len(squares) < 5 and (measure > squares / PLAUSIBLE_RATIO_OF_FEW_DAYS).any():
+        return
     if _is_within(_excess(squares, measure**2), 4):
         raise _volatility_error(name, f"it is about {excess:.3g} times the squared returns")
     factor, meaning = min(LIKELY_FACTORS, key=lambda likely: abs(np.log(excess / likely[0])))
@@ -151,8 +156,9 @@ def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
     if slope < 1.6 or slope - 3 * error < 1.3 or not _is_within(_excess(squares, measure**2), 4):
         return []
     problem = _volatility_error(name, f"squared returns grow with its power {slope:.1f}, where 1 is expected")
-    # The test can err on a real index, so it refuses only a measure that goes by the usual name.
-    if column_of(name).whole_day and name == column_of(name).name:
+    # A real index can have a slope of 1.8, but its variance is rougher than a volatility.
+    is_sure = slope - 3 * error > 1.6 or np.diff(np.log(measure)).std() < SMOOTHEST_VARIANCE
+    if is_sure and column_of(name).whole_day and name == column_of(name).name:
         raise problem
     return [problem.detail]
 

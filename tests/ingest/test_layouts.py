@@ -257,7 +257,7 @@ def test_a_split_is_reported_by_date_and_can_be_taken_out():
     for splits in ("2024-03-20:4", "auto"):
         adjusted = read_daily(content, splits=splits)
         np.testing.assert_allclose(adjusted.data.floats("return"), RETURNS, atol=1e-13)
-        assert adjusted.warnings == []
+        assert ["2024-03-20" in warning for warning in adjusted.warnings] == [True] * (splits == "auto")
 
 
 def test_monthly_rows_are_not_annualised_as_daily():

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, Field, GetPydanticSchema, StringConstraints, model_validator
 from pydantic_core import core_schema
 
+from app.ingest.options import TRUST_VALUES
 from app.quant.daily import Changes, Units
 from app.schemas import Reply, Request
 from app.series.data import ReturnKind
@@ -92,6 +93,7 @@ class DataObject(Request):
     periods_per_year: float | None = Field(
         default=None, ge=1, le=1e8, description="Default: from the calendar and the spacing of the dates."
     )
+    trust_values: bool = Field(default=False, description=TRUST_VALUES)
 
     @model_validator(mode="after")
     def _has_returns_or_prices(self) -> Self:

@@ -59,6 +59,7 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
         calendar=given.calendar,
         periods_per_year=given.periods_per_year,
         partial=partial,
+        trusted=given.trust_values,
     )
 
 

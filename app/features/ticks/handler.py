@@ -105,7 +105,13 @@ class _Merger:
         warnings = check_continues(name, stored, saved_options, days)
         units = stored.units if stored else request.units or "decimal"
         merge = merge_days(
-            stored, days, self.read.reading.calendar, units, saved_options.get("splits"), request.overwrite
+            stored,
+            days,
+            self.read.reading.calendar,
+            units,
+            saved_options.get("splits"),
+            request.overwrite,
+            bool(request.trust_values),
         )
         if len(merge.withheld):
             warnings = check_continues(name, stored, saved_options, replace(days, days=[]))

@@ -13,6 +13,7 @@ from app.ingest.daily.prices import (
     price_columns,
     price_returns,
     refuse_splits,
+    sound_prices,
     source_of_returns,
     with_ranges,
 )
@@ -150,28 +151,33 @@ def _series(
 ) -> tuple[SeriesData, list[Split], list[str]]:
     units = options.units or "decimal"
     columns = {role: column for role, column in values.items() if role not in (RETURN, *PRICE_ROLES)}
-    splits, notes = [], []
+    prices = price_columns(values, options.changes)
+    sound, splits, notes = prices | {role: values[role] for role in PRICE_ROLES if role == origin}, [], []
+    if origin in PRICE_ROLES:
+        check_values({CLOSE: values[origin]}, name_row, options.changes)
+    if options.changes == "log" and not options.trust_values:
+        sound, notes = sound_prices(sound, name_row)
     if origin in PRICE_ROLES and options.changes == "difference":
         refuse_splits(options.splits)
         columns = {RETURN: price_changes(values[origin], "decimal", options.changes), **columns}
     elif origin in PRICE_ROLES:
-        check_values({CLOSE: values[origin]}, units, name_row, partial=False)
-        returns, adjustment = price_returns(values, origin, dates, options.calendar, options.splits)
+        returns, adjustment = price_returns(sound, origin, dates, options.calendar, options.splits)
         columns = {RETURN: returns * units_factor(units), **columns}
-        splits, notes = adjustment.splits, adjustment.notes()
+        splits, notes = adjustment.splits, notes + adjustment.notes()
     else:
         refuse_splits(options.splits)
         columns = columns if origin is None else {RETURN: values[origin], **columns}
     if origin == OPEN_TO_CLOSE:
         notes.append("The file has open-to-close returns only, so they are the series' `return` too.")
     data, warnings = build_series(
-        columns | price_columns(values, options.changes),
+        columns | prices,
         dates,
         units=units,
         changes=options.changes,
         calendar=options.calendar,
         periods_per_year=options.periods_per_year,
         name_row=name_row,
+        trusted=bool(options.trust_values),
     )
-    data, range_notes = with_ranges(data, name_row)
-    return data, splits, warnings + notes + range_notes
+    data, range_notes = with_ranges(data, sound, name_row)
+    return data, splits, notes + warnings + range_notes

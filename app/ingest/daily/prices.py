@@ -10,11 +10,13 @@ from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_splits
 from app.markets.calendars import ALWAYS_OPEN, Days
 from app.messages import counted
-from app.quant.columns import CLOSE, OPEN_TO_CLOSE, RETURN
+from app.quant.columns import BAR, CLOSE, OPEN_TO_CLOSE, RETURN
 from app.quant.daily import Changes, Floats, units_factor
+from app.quant.ticks.bad_prices import sound_bars, sound_closes
 from app.quant.ticks.ranges import price_move, range_estimators
 from app.series.checks import RowNamer, first_row
 from app.series.data import SeriesData, float_array
+from app.series.plausibility import bad_price_notes
 
 ADJUSTED_CLOSE = "adjusted_close"
 _MOST_WRONG_RANGES = 0.2
@@ -55,6 +57,22 @@ def check_positive(
     )
 
 
+def sound_prices(prices: Mapping[str, Floats], name_row: RowNamer) -> tuple[dict[str, Floats], list[str]]:
+    """The prices that returns and ranges are made from, and a warning for those that were left out."""
+    sound = {role: sound_closes(column) for role, column in prices.items() if role not in BAR[:3]}
+    if CLOSE in prices:
+        bars = np.array([prices.get(role, np.full(len(prices[CLOSE]), np.nan)) for role in BAR])
+        sound |= {role: column for role, column in zip(BAR, sound_bars(bars), strict=True) if role in prices}
+    sound = {**prices, **sound}
+    # A column of the role `price` is stored as the close, unless the file has both.
+    named = {
+        role: column
+        for role, column in prices.items()
+        if role != "price" or not np.array_equal(column, prices[CLOSE])
+    }
+    return sound, bad_price_notes(named, sound, name_row)
+
+
 def price_returns(
     values: Mapping[str, Floats], role: str, dates: Days | None, calendar: str | None, splits: str | None
 ) -> tuple[Floats, Adjustment]:
@@ -78,14 +96,16 @@ def refuse_splits(splits: str | None) -> None:
         )
 
 
-def with_ranges(data: SeriesData, name_row: RowNamer) -> tuple[SeriesData, list[str]]:
+def with_ranges(
+    data: SeriesData, prices: Mapping[str, Floats], name_row: RowNamer
+) -> tuple[SeriesData, list[str]]:
     """Adds what the open, high and low give, where the file does not have it already."""
-    if not {"open", CLOSE} <= set(data.float_columns):
+    if not {"open", CLOSE} <= prices.keys():
         return data, []
-    opens, closes, factor = data.floats("open"), data.floats(CLOSE), units_factor(data.units)
+    opens, closes, factor = prices["open"], prices[CLOSE], units_factor(data.units)
     derived, notes = {OPEN_TO_CLOSE: price_move(opens, closes, data.changes) * factor}, []
-    if {"high", "low"} <= set(data.float_columns):
-        bars = np.array([opens, data.floats("high"), data.floats("low"), closes])
+    if {"high", "low"} <= prices.keys():
+        bars = np.array([prices[role] for role in BAR])
         highs, lows = bars.max(axis=0), bars.min(axis=0)
         wrong = np.flatnonzero(np.maximum(highs - bars[1], bars[2] - lows) > 1e-6 * np.abs(closes))
         if len(wrong):

@@ -12,10 +12,13 @@ from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
 from app.messages import counted, listed
-from app.quant.columns import CLOSE, DATE, OPEN_TO_CLOSE, RETURN, column_of
+from app.quant.columns import BAR, CLOSE, DATE, OPEN_TO_CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
+from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
 from app.quant.ticks.ranges import range_estimators
+from app.series.checks import RowNamer, overridable
 from app.series.data import SeriesData, date_array, float_array
+from app.series.plausibility import bad_price_notes, check_future
 from app.series.spellings import copies_of, joined
 
 CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"
@@ -43,7 +46,7 @@ class Merge:
     warnings: list[str]
 
 
-def day_columns(days: SymbolDays, units: Units) -> tuple[Days, dict[str, Floats]]:
+def day_columns(days: SymbolDays, units: Units, trusted: bool = False) -> tuple[Days, dict[str, Floats]]:
     """All that a day's own rows give."""
     measured = days.measured()
     dates = np.array([day.number for day, _ in measured]).astype("datetime64[D]")
@@ -51,11 +54,23 @@ def day_columns(days: SymbolDays, units: Units) -> tuple[Days, dict[str, Floats]
         name: np.array([found.values[name] for _, found in measured], dtype=float) for name in MEASURED
     }
     columns = {OPEN_TO_CLOSE: np.log(columns[CLOSE] / columns["open"]), **columns}
-    columns |= range_estimators(*(columns[name] for name in ("open", "high", "low", CLOSE)))
+    columns |= range_estimators(*_bars(columns, trusted).values())
     columns[FLAG_BITS] = np.array([day.flags for day, _ in measured], dtype=float)
     return dates, {
         name: values * units_factor(units) ** column_of(name).power for name, values in columns.items()
     }
+
+
+def _bars(columns: dict[str, Floats], trusted: bool) -> dict[str, Floats]:
+    """A whole day at the wrong level has a sound range, so only the high and low are in question."""
+    bars = {name: columns[name] for name in BAR}
+    if not trusted:
+        bars["high"], bars["low"] = sound_extremes(np.array(list(bars.values())))
+    return bars
+
+
+def _namer(dates: Days) -> RowNamer:
+    return lambda row: f"the session of {dates[row]}"
 
 
 def measured_dates(stored: SeriesData | None) -> Days:
@@ -72,8 +87,10 @@ def merge_days(
     units: Units,
     splits: str | None,
     overwrite: bool,
+    trusted: bool = False,
 ) -> Merge:
-    given, new = day_columns(days, units)
+    given, new = day_columns(days, units, trusted)
+    notes = bad_price_notes({name: new[name] for name in BAR}, _bars(new, trusted), _namer(given))
     old_dates = given[:0] if stored is None or stored.dates is None else stored.dates
     dates = np.union1d(old_dates, given)
     old_rows, rows = np.searchsorted(dates, old_dates), np.searchsorted(dates, given)
@@ -86,6 +103,8 @@ def merge_days(
     }
 
     is_added = ~np.isin(given, old_dates)
+    with overridable(trusted, notes):
+        notes += check_future(dates, rows[is_added], _namer(dates))
     is_same = np.all(
         [columns[name][rows] == values for name, values in new.items() if name != FLAG_BITS], axis=0
     )
@@ -96,11 +115,13 @@ def merge_days(
             columns[column][rows[is_written]] = values[is_written]
 
     touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
-    found, warnings = _link(columns, dates, touched, calendar, units, splits)
+    found, warnings = _link(columns, dates, touched, calendar, units, splits, trusted)
     flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64)
     shown = rows[~is_withheld]
     replaced, withheld = given[is_written & ~is_added], given[is_withheld]
-    warnings = flag_notes(dates[shown], flags[shown]) + warnings + _replacement_notes(replaced, withheld)
+    warnings = (
+        flag_notes(dates[shown], flags[shown]) + notes + warnings + _replacement_notes(replaced, withheld)
+    )
 
     arrays = {DATE: date_array(dates)} | {name: float_array(values) for name, values in columns.items()}
     words = {bits: ",".join(DayFlag(bits).words()) for bits in np.unique(flags).tolist()}
@@ -145,10 +166,14 @@ def _link(
     calendar: str | None,
     units: Units,
     option: str | None,
+    trusted: bool,
 ) -> tuple[list[Split], list[str]]:
     """Only the touched days are linked anew, so that a return corrected by hand stays."""
-    closes_before = np.concatenate([[np.nan], columns[CLOSE][:-1]])
-    nights = np.log(np.where(np.isnan(columns["open"]), columns[CLOSE], columns["open"]) / closes_before)
+    closes, touched = (columns[CLOSE], touched) if trusted else sound_closes_near(columns[CLOSE], touched)
+    warnings = bad_price_notes({CLOSE: columns[CLOSE]}, {CLOSE: closes}, _namer(dates))
+    closes_before = np.concatenate([[np.nan], closes[:-1]])
+    has_open = ~np.isnan(columns["open"]) & (closes == columns[CLOSE])
+    nights = np.log(np.where(has_open, columns["open"], closes) / closes_before)
     is_measured = ~np.isnan(columns["coverage"])
     adjustment = adjust_for_splits(
         dates,
@@ -159,7 +184,7 @@ def _link(
     touched = touched | (is_measured & (adjustment.log_ratios != np.nan_to_num(columns[SPLIT])))
     nights += adjustment.log_ratios
     linked = touched & ~np.isnan(nights)
-    returns = (np.log(columns[CLOSE] / closes_before) + adjustment.log_ratios) * units_factor(units)
+    returns = (np.log(closes / closes_before) + adjustment.log_ratios) * units_factor(units)
     columns[RETURN][linked] = columns[CLOSE_TO_CLOSE][linked] = returns[linked]
     columns[OVERNIGHT][linked] = np.where(np.isnan(columns["open"]), np.nan, nights * units_factor(units))[
         linked
@@ -174,20 +199,20 @@ def _link(
     flags |= DayFlag.LIKELY_SPLIT * is_likely | DayFlag.SPLIT_ADJUSTED * (adjustment.log_ratios != 0)
     columns[FLAG_BITS][is_measured] = flags[is_measured]
 
-    sizes = np.where(linked & ~is_likely, np.abs(nights), 0.0)
-    if sizes.max() > _IMPOSSIBLE_NIGHT:
-        row = int(sizes.argmax())
-        raise InputError(
-            "price_mismatch",
-            f"The price goes from {closes_before[row]:g} on {dates[row - 1]} to {columns[CLOSE][row]:g} on "
-            f"{dates[row]}. If it is the same instrument, give `price_scale` or `splits`.",
-        )
+    sizes = np.where(linked, np.abs(nights), 0.0)
+    with overridable(trusted, warnings):
+        if sizes[row := int(sizes.argmax())] > _IMPOSSIBLE_NIGHT:
+            raise InputError(
+                "price_mismatch",
+                f"The price goes from {closes_before[row]:g} on {dates[row - 1]} to {closes[row]:g} on "
+                f"{dates[row]}. If it is the same instrument, give `price_scale` or `splits`.",
+            )
     adjustment = replace(
         adjustment,
         splits=[s for s in adjustment.splits if touched[np.searchsorted(dates, np.datetime64(s.date))]],
     )
-    warnings = adjustment.notes()
-    if len(strange := dates[sizes > _STRANGE_NIGHT]):
+    warnings += adjustment.notes()
+    if len(strange := dates[(sizes > _STRANGE_NIGHT) & ~is_likely]):
         warnings.append(
             f"The price changes by more than half overnight on {listed(strange)}. Check that the files are "
             "of one instrument; for a split, give `splits`."

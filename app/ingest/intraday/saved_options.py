@@ -23,7 +23,9 @@ _CLEANING = ("exchange", "outliers", "outlier_tolerance", "skip_rules", "odd_lot
 _OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits")
 # The rest hold only for files laid out like the last.
 _OF_THE_LAYOUT = tuple(
-    name for name in TickOptions.model_fields if name not in (*_OF_THE_SERIES, "date", "units")
+    name
+    for name in TickOptions.model_fields
+    if name not in (*_OF_THE_SERIES, "date", "units", "trust_values")
 )
 
 

@@ -23,12 +23,25 @@ def sound_closes(closes: Floats) -> Floats:
     if len(sizes) > 2 * LONGEST_RUN:
         jumps = jumps[np.abs(moves[jumps]) > TYPICAL_MOVES * np.median(sizes)]
     sound, last_end = closes.copy(), 0
-    for start, end in pairwise(jumps):
+    for start, end in pairwise(jumps.tolist()):
         comes_back = abs(moves[start] + moves[end]) < 0.2 * abs(moves[start])
         if comes_back and end - start <= LONGEST_RUN and start > last_end:
             sound[start:end] = closes[start - 1] * (closes[start:end] / closes[start])
             last_end = end
     return sound
+
+
+def sound_closes_near(closes: Floats, is_new: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Mends only the runs that bear on the returns in `is_new`, and gives all the returns to take anew.
+
+    It takes the next price to show that one was wrong, so a run can lie before the new days.
+    """
+    sound = sound_closes(closes)
+    is_bad = np.abs(sound - closes) > 0
+    is_affected = is_bad | np.append(False, is_bad[:-1])
+    runs = np.cumsum(np.diff(is_affected, prepend=False))
+    is_mended = is_affected & np.isin(runs, runs[is_new])
+    return np.where(is_mended, sound, closes), is_new | is_mended
 
 
 def sound_bars(bars: Floats) -> Floats:
@@ -39,11 +52,16 @@ def sound_bars(bars: Floats) -> Floats:
     opens, highs, lows, _ = np.where(shares_error, bars * (closes / bars[3]), bars)
     before = np.concatenate([opens[:1], closes[:-1]])
     opens = np.where(_is_far(opens, before) & _is_far(opens, closes), before, opens)
-    top, bottom = np.fmax(opens, closes), np.fmin(opens, closes)
-    # A bar that opens after a crash or a takeover may reach back to the close before it.
-    highs = np.where(_is_far(highs, top) & _is_far(highs, np.append(top[0], before[1:])), top, highs)
-    lows = np.where(_is_far(lows, bottom) & _is_far(lows, np.append(bottom[0], before[1:])), bottom, lows)
-    return np.array([opens, highs, lows, closes])
+    return np.array([opens, *sound_extremes(np.array([opens, highs, lows, closes])), closes])
+
+
+def sound_extremes(bars: Floats) -> tuple[Floats, Floats]:
+    """The highs and lows. One that is far from the span between open and close moves to its edge."""
+    opens, highs, lows, closes = bars
+    return (
+        np.where(_is_far(highs, top := np.fmax(opens, closes)), top, highs),
+        np.where(_is_far(lows, bottom := np.fmin(opens, closes)), bottom, lows),
+    )
 
 
 def _is_far(prices: Floats, others: Floats) -> np.ndarray:

@@ -11,7 +11,7 @@ _RATIOS = np.concatenate([USUAL_RATIOS, 1 / USUAL_RATIOS])
 LARGEST_REAL_MOVE = 0.06
 # A split stands this many typical moves clear of the series' other returns.
 TYPICAL_MOVES = 12.0
-# What is left of a split's return is within this many typical moves, each taken as at least the second figure.
+# What is left of a split's return is within this many typical moves, each of 1% at least.
 CALM_MOVES, QUIETEST_MOVE = 3.0, 0.01
 
 
