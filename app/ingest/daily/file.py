@@ -152,7 +152,8 @@ def _series(
     units = options.units or "decimal"
     columns = {role: column for role, column in values.items() if role not in (RETURN, *PRICE_ROLES)}
     prices = price_columns(values, options.changes)
-    sound, splits, notes = prices | {role: values[role] for role in PRICE_ROLES if role == origin}, [], []
+    sound = prices | {role: values[role] for role in PRICE_ROLES if role == origin}
+    splits, notes = list[Split](), list[str]()
     if origin in PRICE_ROLES:
         check_values({CLOSE: values[origin]}, name_row, options.changes)
     if options.changes == "log" and not options.trust_values:
