@@ -11,6 +11,7 @@ from app.quant.forecasting.auto_members import main_measure, members_for, usable
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import MONTH
+from app.quant.forecasting.resampling import bounded
 from app.quant.forecasting.weekdays import WeekdayEffect
 from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
@@ -19,6 +20,8 @@ from app.quant.models.spec import Spec
 _TOLERATED_LOSS = 0.04
 # A member this many times above or below the members' median on a day is taken to have broken down.
 _OUTLYING = 4.0
+# Paths beyond this many deviations stay in the tail, but do not set the scale of the others.
+_WILD_PATH = 5.0
 
 
 class CombinedForecaster(Forecaster):
@@ -50,8 +53,7 @@ class CombinedForecaster(Forecaster):
             len(series) + 1, 0.0 if series.returns is None else series.returns[:window].mean()
         )
         variances = np.array([member.variance for member in members])
-        # Least squares answers a crash with the window's mean, which is no forecast to average in.
-        self._trusted = _in_line(variances) & ~np.array([m.floored & m.replaces_with_mean for m in members])
+        self._trusted = _in_line(variances)
         judged = slice(self.burn_in, window)
         outcomes = self._outcomes(usable)[judged]
         ratios = np.maximum(outcomes, 1e-4 * outcomes.mean()) / variances[:, judged]
@@ -97,9 +99,6 @@ class CombinedForecaster(Forecaster):
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
         trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
-        for row, member in zip(trusted, self.members.values(), strict=True):
-            if member.replaces_with_mean:
-                row &= ~member.replaced(origins, steps)
         return _weighted(self._among(trusted), forecasts) * self._weekdays.ahead(origins, steps)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
@@ -107,8 +106,9 @@ class CombinedForecaster(Forecaster):
         if self._path_maker is None:
             return super().horizon_returns(origin, variances, seed)
         returns = self._path_maker.horizon_returns(origin, variances, seed)
-        stretch = np.sqrt(variances.sum() * self.window_shocks().var()) / returns.std()
-        return (returns - returns.mean()) * stretch + self.mean[origin + 1] * len(variances)
+        usual = bounded(returns, _WILD_PATH)
+        stretch = np.sqrt(variances.sum() * bounded(self.window_shocks()).var()) / usual.std()
+        return (returns - usual.mean()) * stretch + self.mean[origin + 1] * len(variances)
 
 
 def _in_line(variances: Floats) -> np.ndarray:

@@ -12,7 +12,7 @@ from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.distributions import Distribution, Normal
 from app.quant.estimation.covariance import Covariances
 from app.quant.forecasting.positions import long_and_short
-from app.quant.forecasting.resampling import shuffled_days
+from app.quant.forecasting.resampling import bounded, shuffled_days
 from app.quant.models.catalogue import model_of
 from app.quant.models.mean import mean_of
 from app.quant.models.spec import Spec
@@ -66,8 +66,6 @@ class Forecaster(ABC):
     notes: Sequence[str] = ()
     # A combination gives each member's label, weight and variance for the day after the last.
     next_day_members: Sequence[tuple[str, float, float]] = ()
-    # Whether a forecast that is out of range gives way to the window's mean, and not to a floor.
-    replaces_with_mean = False
     risk_method = "empirical-quantile"
     horizon_risk_method = "scaled-historical-simulation"
     # Rows at the start whose forecasts rest on too little history to judge the model by.
@@ -132,7 +130,7 @@ class Forecaster(ABC):
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         """Simulated sums of the returns over the days that `variances` forecast."""
-        shocks = self.window_shocks()
+        shocks = bounded(self.window_shocks())
         days, offsets = shuffled_days(len(shocks), len(variances), seed)
         drawn, paths = shocks[days], len(days) // 2
         total = np.full(paths, self.mean[origin + 1] * len(variances))

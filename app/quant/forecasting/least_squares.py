@@ -16,11 +16,15 @@ from app.quant.models.trailing import trailing_mean
 WEEK, MONTH = 5, 22
 
 
+def _from_logs(coefficients: Floats, residuals: Floats, regressors: Floats) -> Floats:
+    """The mean of exp(residual) corrects the bias of a forecast in logs."""
+    return np.exp(coefficients @ regressors) * np.exp(residuals).mean()
+
+
 class HarForecaster(Forecaster):
     """The HAR of Corsi (2009) has a regression of its own for each step ahead."""
 
     estimation_method = "least-squares"
-    replaces_with_mean = True
     burn_in = MONTH
     _in_logs = False
 
@@ -28,7 +32,8 @@ class HarForecaster(Forecaster):
         super().__init__(spec, series, window)
         self._rv = rv = series.measures[spec.options.measure]
         terms = np.array([rv, trailing_mean(rv, WEEK), trailing_mean(rv, MONTH)])
-        rows = [np.ones(len(rv)), *(np.log(terms) if self._in_logs else terms)]
+        self._logs = np.array([np.ones(len(rv)), *np.log(terms)])
+        rows = list(self._logs) if self._in_logs else [np.ones(len(rv)), *terms]
         if "quarticity" in self.model.columns():
             rq = series.measures[spec.options.quarticity]
             rows.append((np.sqrt(rq) - math.sqrt(rq[:window].mean())) * rv)
@@ -46,7 +51,7 @@ class HarForecaster(Forecaster):
         coefficients, self._residuals = self._regress(1)
         self._fits = {1: (coefficients, self._residuals)}
         self.parameters = dict(zip(self._names, coefficients.tolist(), strict=True))
-        forecasts, replaced = self._forecast(coefficients, self._residuals, self._regressors)
+        forecasts, replaced = self._forecast(1, np.arange(len(rv)))
         self.variance = np.append(self.scale * rv[:window].mean(), forecasts)
         self.floored = np.append(False, replaced)
 
@@ -65,20 +70,23 @@ class HarForecaster(Forecaster):
     def _free(self) -> list[int]:
         return [i for i, name in enumerate(self._names) if name not in dict(self.spec.fixed)]
 
-    def _forecast(
-        self, coefficients: Floats, residuals: Floats, regressors: Floats
-    ) -> tuple[Floats, NDArray[np.bool_]]:
-        forecasts = coefficients @ regressors
-        if self._in_logs:
-            forecasts = np.exp(forecasts) * np.exp(residuals).mean()
-        seen = self._rv[: self.window]
-        replaced = ~((seen.min() <= forecasts) & (forecasts <= seen.max()))
-        return self.scale * np.where(replaced, seen.mean(), forecasts), replaced
+    def _forecast(self, step: int, origins: Indices) -> tuple[Floats, NDArray[np.bool_]]:
+        """The forecasts, and which of them were outside the window's range of the measure."""
+        coefficients, residuals = self._fits[step]
+        today, seen = self._regressors[:, origins], self._rv[: self.window]
+        own = _from_logs(coefficients, residuals, today) if self._in_logs else coefficients @ today
+        forecasts, too_low = own, ~(own >= seen.min())
+        if too_low.any() and not self._in_logs:
+            # A crash can take a regression in levels below zero; the one in logs stays positive.
+            logs = self._logs[:, MONTH - 1 : self.window]
+            in_logs = _from_logs(*regress_ahead(logs, logs[1], step), self._logs[:, origins])
+            forecasts = np.where(too_low, in_logs, own)
+        ceiling = np.maximum(seen.max(), self._rv[origins])
+        return self.scale * np.minimum(forecasts, ceiling), too_low | (own > seen.max())
 
     def _by_step(self, origins: Indices, steps: Sequence[int]) -> tuple[Floats, NDArray[np.bool_]]:
         self._fits |= {step: self._regress(step) for step in steps if step not in self._fits}
-        today = self._regressors[:, origins]
-        forecasts, replaced = zip(*(self._forecast(*self._fits[step], today) for step in steps), strict=True)
+        forecasts, replaced = zip(*(self._forecast(step, origins) for step in steps), strict=True)
         return np.array(forecasts).T, np.array(replaced).T
 
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:

@@ -8,10 +8,47 @@ from numpy.typing import NDArray
 
 from app.quant.compiler.machine import padded
 from app.quant.daily import Floats
+from app.quant.distributions import Distribution
 from app.quant.estimation.filtering import Filtered
 from app.quant.models.model import ForecastMethod
 
 PATHS = 10_000
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+def _largest_shock(days: int) -> float:
+    """A shock of this many deviations carries a tenth of a window's variance; five are always allowed."""
+    return max(math.sqrt(days / 10), 5.0)
+
+
+def bounded(shocks: Floats, largest: float | None = None) -> Floats:
+    """The shocks cut at `largest` deviations, so that no outlier sets the scale of the others."""
+    largest = largest or _largest_shock(len(shocks))
+    # The deviation is that of the shocks as cut, so each round lowers the bound until it settles.
+    for _ in range(10):
+        centre, bound = shocks.mean(), largest * shocks.std()
+        if not np.abs(shocks - centre).max() > bound:
+            break
+        shocks = np.clip(shocks, centre - bound, centre + bound)
+    return shocks
+
+
+def _bounded_variance(law: Distribution, bound: float) -> float:
+    """E min(z², bound²), as the integral of 2x P(|z| > x)."""
+    x = bound * ((_NODES + 1) / 2) ** 2
+    beyond = law.cdf(-x) + 1 - law.cdf(x)
+    return float(bound * (_WEIGHTS * (_NODES + 1)) @ (x * beyond))
+
+
+def _replayed_shocks(filtered: Filtered) -> Floats:
+    """The window's z with the centre and scale of the fitted law, from which the one-day risk comes."""
+    z, program = bounded(filtered.in_window("z")), filtered.program
+    law = program.distribution.given(filtered.space.named(filtered.arguments))
+    scale = np.sqrt(_bounded_variance(law, _largest_shock(len(z))) / z.var())
+    # An exact recursion takes z to follow the law, and wider paths would drift away from it, without end in
+    # EWMA. Other forecasts rest on the window's own shocks, which are therefore only ever widened.
+    exact = program.model.forecast_method is ForecastMethod.EXACT
+    return (z - z.mean()) * (scale if exact else max(scale, 1.0))
 
 
 def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -29,12 +66,9 @@ class Replay:
         self._filtered = filtered
         days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
         self._paths = len(days) // 2
-        self._drawn = np.array([filtered[name][days] for name in filtered.program.replaying.day.innovations])
-        if filtered.program.model.forecast_method is ForecastMethod.EXACT:
-            # The forecast takes z to have variance 1. Paths that did not would drift away from it,
-            # without end in EWMA.
-            z = self._drawn[list(filtered.program.replaying.day.innovations).index("z")]
-            z /= math.sqrt(z @ z / len(z))
+        names = filtered.program.replaying.day.innovations
+        shocks = {name: filtered[name] for name in names} | {"z": _replayed_shocks(filtered)}
+        self._drawn = np.array([values[days] for values in shocks.values()])
 
     def days_after(self, origin: int) -> Iterator[tuple[Floats, Floats]]:
         """Each day's variance and return on every path; the arrays are reused from day to day."""
