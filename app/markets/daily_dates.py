@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.markets import calendars
@@ -11,6 +12,7 @@ from app.messages import counted, listed
 
 _USUAL_GAPS = {"weekly": (5, 10), "monthly": (25, 35), "quarterly": (80, 100)}
 _LONGEST_CLOSURE = 4  # weekdays, where the holidays are not known
+_DAYS_TO_RECOGNISE = 500
 
 
 def row_order(dates: Days | None) -> Literal["oldest-first", "newest-first", "unsorted"]:
@@ -49,6 +51,26 @@ def likely_calendar(dates: Days | None) -> str | None:
         return None
     holidays = weekdays[~calendars.is_trading_day(NEW_YORK, weekdays)]
     return NEW_YORK if 2 * len(holidays) >= lacking and np.isin(holidays, dates).mean() < 0.05 else None
+
+
+def keeps_new_york_holidays(dates: Days) -> bool:
+    recent = dates[-_DAYS_TO_RECOGNISE:]
+    if len(recent) < _DAYS_TO_RECOGNISE // 2:
+        return False
+    span = np.arange(recent[0], recent[-1] + 1)
+    # A quick look first, since loading an exchange's calendar takes a second.
+    if not 0.03 < 1 - len(recent) / np.is_busday(span).sum() < 0.06:
+        return False
+    return bool(calendars.is_trading_day(NEW_YORK, recent).all())
+
+
+def is_holiday(calendar: str | None, dates: Days, days: Days) -> NDArray[np.bool_]:
+    """Which of `days` the exchange is closed on: the calendar's, or New York's if `dates` show it."""
+    if calendar is None and keeps_new_york_holidays(dates):
+        calendar = NEW_YORK
+    if not calendars.is_exchange(calendar):
+        return np.zeros(len(days), bool)
+    return ~calendars.is_trading_day(calendar, days)
 
 
 def gap_notes(dates: Days | None, calendar: str | None, rows: np.ndarray | None = None) -> list[str]:

@@ -53,6 +53,8 @@ class DailySeries:
     units: Units = "decimal"
     periods_per_year: float = 252.0
     changes: Changes = "log"
+    # Which of some days, past or future, the market is known to be closed on.
+    is_holiday: Callable[[NDArray[np.datetime64]], NDArray[np.bool_]] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))

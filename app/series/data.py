@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from app.errors import InputError
+from app.markets.daily_dates import is_holiday
 from app.quant.columns import DATE, HIDDEN_PREFIX, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
 from app.quant.daily import Changes, DailySeries, Floats, Units, units_factor
 from app.series.spellings import joined
@@ -142,4 +143,6 @@ class SeriesData:
         values = self.floats(name) if name in self.float_columns else np.empty(0)
         present = np.flatnonzero(~np.isnan(values))
         daily = DailySeries(None, measures, self.dates, self.units, self.periods_per_year, self.changes)
+        if self.dates is not None:
+            daily = replace(daily, is_holiday=partial(is_holiday, self.calendar, self.dates))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily

@@ -129,7 +129,10 @@ def bayesian_estimates(
         acceptance_rate=posterior.acceptance_rate,
         parameters=summaries,
     )
-    warnings = list(fit_warnings.of_chains(r_hat, ess))
+    warnings = [
+        *fit_warnings.of_chains(r_hat, ess),
+        *fit_warnings.of_flat_priors(posterior.swept_by_prior, means),
+    ]
     chain, draw = np.indices((settings.chains, settings.draws)).reshape(2, -1) + 1
     columns = {name: float_array(chains.ravel()) for name, chains in draws.items()}
     table = pa.table({"chain": integer_array(chain), "draw": integer_array(draw), **columns})

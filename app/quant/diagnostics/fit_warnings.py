@@ -89,6 +89,15 @@ def of_chains(r_hat: float, ess: float) -> Iterator[str]:
         )
 
 
+def of_flat_priors(modes: dict[str, float], means: dict[str, float]) -> Iterator[str]:
+    for name, mode in modes.items():
+        yield (
+            f"The flat prior, not the data, takes {name} to a posterior mean of {means[name]:.3g}; the "
+            f"likelihood is highest at {mode:.3g}. The forecast and VaR follow the prior too. Give {name} a "
+            "prior in `bayes.priors`, or use more days."
+        )
+
+
 def of_forecaster(
     fitted: Forecaster, persistence: float, variances: Floats, forecast_is_floored: bool
 ) -> list[str]:

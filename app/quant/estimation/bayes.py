@@ -17,6 +17,8 @@ from app.quant.models.sample import Sample
 
 _BATCH = 100
 _TARGET_ACCEPTANCE = 0.25
+# Skew alone does not put a posterior mean this many times above the mode.
+_SWEPT = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Posterior:
     arguments: Floats
     values: Floats
     acceptance_rate: float
+    # The likelihood levels off as these grow, so that their flat prior outweighed it: the mode of each.
+    swept_by_prior: dict[str, float]
 
 
 class _Sampler:
@@ -122,5 +126,12 @@ def sample_posterior(
     kept = paths[:, sampling.burn_in :]
     arguments = np.tile(mode.arguments, (sampling.chains, sampling.draws, 1))
     arguments[..., sampler.sampled] = np.exp(-kept, out=kept, where=sampler.in_logs)
-    values = coordinates_of(sample.spec).values(arguments)
-    return Posterior(arguments, values, accepted / (sampling.chains * sampling.draws))
+    space = coordinates_of(sample.spec)
+    values, at_mode = space.values(arguments), space.named(mode.arguments)
+    means = space.names, values.mean(axis=(0, 1)), space.reciprocal
+    swept = {
+        name: at_mode[name]
+        for name, mean, levels_off in zip(*means, strict=True)
+        if levels_off and name not in sampling.priors and mean > _SWEPT * at_mode[name]
+    }
+    return Posterior(arguments, values, accepted / (sampling.chains * sampling.draws), swept)

@@ -41,14 +41,16 @@ def _bounded_variance(law: Distribution, bound: float) -> float:
 
 
 def _replayed_shocks(filtered: Filtered) -> Floats:
-    """The window's z with the centre and scale of the fitted law, from which the one-day risk comes."""
+    """The window's z on the scale of the fitted law, from which the one-day risk comes."""
     z, program = bounded(filtered.in_window("z")), filtered.program
     law = program.distribution.given(filtered.space.named(filtered.arguments))
     scale = np.sqrt(_bounded_variance(law, _largest_shock(len(z))) / z.var())
     # An exact recursion takes z to follow the law, and wider paths would drift away from it, without end in
     # EWMA. Other forecasts rest on the window's own shocks, which are therefore only ever widened.
     exact = program.model.forecast_method is ForecastMethod.EXACT
-    return (z - z.mean()) * (scale if exact else max(scale, 1.0))
+    # A mean beyond what chance explains is an outlier's pull on `mu`, and no drift of the days to come.
+    by_chance = 3 / math.sqrt(len(z))
+    return (z - z.mean()) * (scale if exact else max(scale, 1.0)) + np.clip(z.mean(), -by_chance, by_chance)
 
 
 def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
