@@ -32,6 +32,8 @@ def _risks(forecaster: Forecaster, variances: Floats, levels: Floats, seed: int)
     if len(variances) > 1:
         returns = forecaster.horizon_returns(origin, variances, seed)
         rows = [*tail_risk(returns, levels), *simple_tail_risk(returns, levels, forecaster.series)]
+        # Whoever holds for the horizon holds through the first day, whatever drift may follow it.
+        rows = list(np.maximum(rows, by_horizon[0][2]))
         by_horizon.append((len(variances), forecaster.horizon_risk_method, rows))
     _require_finite(np.array([rows[:2] for _, _, rows in by_horizon]), forecaster)
     return [
