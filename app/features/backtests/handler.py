@@ -1,5 +1,6 @@
 """The handler of backtests: parts make the forecasts, and the merge scores them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,10 @@ from app.features.scoring.score_tables import score_tables
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
-from app.quant.daily import Floats
+from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.evaluation.scores import score_panels
+from app.quant.forecasting.plausibility import PlausibleRange, Tail
 from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
 from app.quant.models.catalogue import model_of
 from app.series.data import float_array, float_values
@@ -148,8 +150,21 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         )
     specs = [model.to_spec() for model in request.models]
     warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
-    warnings += fit_warnings.of_runaways(one_day.labels, variances, float(np.nanmean(proxy.values)))
+    warnings += _implausible_origins(request, series, variances, var, es)
     return Outcome(result, tables, warnings + scores.warnings)
+
+
+def _implausible_origins(
+    request: BacktestRequest, series: DailySeries, variances: Floats, var: Floats, es: Floats
+) -> Iterator[str]:
+    """The figures are by horizon or level, model and origin."""
+    allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
+    excluded = allowed.excludes(origins, np.moveaxis(variances, 0, -1)).any(axis=-1)
+    if series.returns is not None:
+        for level, losses, shortfalls in zip(request.var_levels, var, es, strict=True):
+            excluded |= allowed.excludes_risk(origins, variances[0], Tail(level, 1, losses, shortfalls))
+    labels = [str(model.label) for model in request.models]
+    return fit_warnings.of_implausible_origins(labels, series, origins, excluded)
 
 
 def _describe_models(request: BacktestRequest, singles: dict[str, Floats]) -> list[BacktestedModel]:

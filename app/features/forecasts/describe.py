@@ -10,6 +10,7 @@ from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
+from app.quant.forecasting.plausibility import Tail, implausibility
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
 
@@ -84,9 +85,18 @@ def forecast_of(
     )
 
 
+def implausibility_of(series: DailySeries, forecast: Forecast) -> str | None:
+    variances = np.array([step.variance for step in forecast.steps])
+    tails = [Tail(risk.level, risk.horizon, risk.var, risk.es) for risk in forecast.risk]
+    return implausibility(series, variances, tails, forecast.mean or 0.0)
+
+
 def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> list[str]:
     variances = np.array([step.variance for step in forecast.steps])
-    return fit_warnings.of_forecaster(fitted, persistence, variances, forecast.floored)
+    return [
+        *fit_warnings.of_implausible(implausibility_of(fitted.series, forecast)),
+        *fit_warnings.of_forecaster(fitted, persistence, variances, forecast.floored),
+    ]
 
 
 def forecast_at_end(

@@ -67,7 +67,9 @@ class Forecast(Reply):
     floored: bool = Field(
         description="At some step the model's own value was out of range, and was replaced."
     )
-    fallback: bool = Field(description="The latest refit failed, so earlier parameters were used.")
+    fallback: bool = Field(
+        description="Earlier parameters or another model stood in for the latest refit; a warning says why."
+    )
     members: list[Member] | None = Field(description="For `auto`.")
     changes: Changes = Field(
         default="log", description="With `difference`, volatilities and losses are in the level's own units."

@@ -14,10 +14,10 @@ from sqlalchemy import Connection
 
 from app import __version__
 from app.errors import InputError
-from app.features.forecasts.describe import forecast_at_end
 from app.features.forecasts.schemas import Forecast
 from app.features.live.checks import check_days, window_size
 from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
+from app.features.live.stand_in import sound_forecast
 from app.features.live.summary import Summary
 from app.features.models.schemas import ModelSpec
 from app.features.scoring.ranking import day_of
@@ -26,6 +26,7 @@ from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.counters import count
 from app.jobs.runtime import Transaction
 from app.quant.daily import DailySeries
+from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
 from app.store import forecasts as store
@@ -116,17 +117,10 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
     with context.workspace.connect() as connection:
         stored = load_version(connection, seen.latest_version_id)
     request = LiveForecastRequest.model_validate_json(seen.request)
-    days, spec = check_days(context.workspace, request, stored), request.model.to_spec()
+    days = check_days(context.workspace, request, stored)
     series = days.series
-    forecast, warnings = forecast_at_end(
-        spec,
-        series,
-        _window(request, len(series)),
-        request.horizon,
-        request.var_levels,
-        request.seed,
-        stored.data.calendar,
-    )
+    window = _window(request, len(series))
+    spec, forecast, warnings = sound_forecast(request, series, window, stored.data.calendar)
     context.checkpoint(0.5)
     previous = _published_the_day_before(context, seen, series) or _forecast_the_day_before(request, series)
     publication = Publication(
@@ -176,7 +170,7 @@ def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) 
     found = rolling_forecasts(
         request.model.to_spec(), series, window, range(days - 1, days), [1], [], request.seed
     )
-    return float(found.variance[0, 0])
+    return None if implausibility(series[:days], found.variance[0]) else float(found.variance[0, 0])
 
 
 def _change(forecast: Forecast, previous: float, series: DailySeries) -> ForecastChange:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from app.quant.forecasting.forecaster import Forecaster
+from app.quant.forecasting.plausibility import CLIMB
 
 # From here on a long-run level is mostly an artefact of the limit on persistence.
 INTEGRATED = 0.9999
@@ -22,7 +23,7 @@ def plausible_ceiling(forecaster: Forecaster) -> float:
     """A variance expected to rise above this says more about the model than about the market."""
     returns = forecaster.series.returns
     usual = forecaster.variance.mean() if returns is None else returns.var()
-    return 5 * float(max(forecaster.variance[-1], usual))
+    return CLIMB * float(max(forecaster.variance[-1], usual))
 
 
 def dynamics(forecaster: Forecaster) -> Dynamics:

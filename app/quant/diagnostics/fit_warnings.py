@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.messages import listed
-from app.quant.daily import DailySeries, Floats
-from app.quant.diagnostics.dynamics import plausible_ceiling
+from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.covariance import Covariances
 from app.quant.forecasting.forecaster import Forecaster
@@ -22,7 +22,6 @@ _EXTREME_SHOCK = 10
 MIXED, _ENOUGH_DRAWS = 1.05, 200
 # Standardised returns with a variance above this mean that the forecasts are plainly too low.
 _TOO_LOW = 1.25
-_RUNAWAY = 5
 
 
 def of_failed_refit(used: Forecaster) -> str:
@@ -174,14 +173,6 @@ def _of_forecast(
             "For at least one step the model's own forecast was outside what the window has seen, and was "
             "replaced by a safe value (`floored`)."
         )
-    if variances.max() > plausible_ceiling(fitted):
-        yield (
-            f"The forecast climbs to {variances.max() / variances[0]:.0f} times the next day's "
-            "variance, far above "
-            "the sample's, because one extreme day or a persistence near 1 dominates the "
-            "expectation. Rely on "
-            "the first days only, or choose a fat-tailed distribution or another model."
-        )
     by_regression = fitted.forecast_method is ForecastMethod.DIRECT and not fitted.model.has_likelihood
     if by_regression and fitted.spec.fixed and len(variances) > 1:
         yield (
@@ -214,16 +205,36 @@ def of_levels(
         )
 
 
-def of_runaways(labels: Sequence[str], variances: Floats, usual: float) -> list[str]:
-    """`variances` is by horizon, model and origin, with one day ahead first."""
-    counts = (variances.max(axis=0) > _RUNAWAY * np.maximum(variances[0], usual)).sum(axis=1)
-    return [
-        f"{label}: at {count} origins the forecast for a later horizon is over {_RUNAWAY} times both the "
-        "next day's and the series' usual variance, because an extreme day or a persistence near 1 "
-        "dominates it."
-        for label, count in zip(labels, counts.tolist(), strict=True)
-        if count
-    ]
+def of_implausible(reason: str | None) -> Iterator[str]:
+    if reason:
+        yield (
+            f"The forecast is implausible: {reason}. Do not size risk with it. Check the largest returns, "
+            "or choose a model that one day cannot steer, such as `gjr` with `distribution: t`."
+        )
+
+
+def of_withheld_risk(horizon: int) -> str:
+    return f"The {horizon}-day VaR and shortfall are withheld, because the model's simulated paths explode."
+
+
+def of_stand_in(asked: Spec, stand_in: Spec, reason: str) -> str:
+    return (
+        f"This forecast comes from {stand_in.default_label()}, because that of {asked.default_label()} is "
+        f"implausible: {reason}. Each update tries {asked.default_label()} first."
+    )
+
+
+def of_implausible_origins(
+    labels: Sequence[str], series: DailySeries, origins: Indices, excluded: NDArray[np.bool_]
+) -> Iterator[str]:
+    """`excluded` is by model and origin."""
+    for label, flags in zip(labels, excluded, strict=True):
+        if flags.any():
+            yield (
+                f"{label}: the variance or VaR is implausible at {flags.sum()} of {len(origins)} origins, "
+                f"first at {series.describe_row(int(origins[flags][0]))}. These are the model's own "
+                "figures and count in its scores; a live forecast would fall back to another model."
+            )
 
 
 def of_simulation(floored_days: int) -> list[str]:

@@ -108,18 +108,23 @@ class NovasForecaster(Forecaster):
         parameters = dict(self.spec.fixed) or {"p": float(_best_order(squares, most_lags))}
         return parameters, _equal_weights(parameters["p"])
 
-    def persistence(self) -> float:
+    def _bias(self) -> float:
+        """The factor by which a forecast exceeds the weighted mean of the squares that it reads."""
         return self._ratio * float(self._weights[1:].sum())
 
+    def persistence(self) -> float:
+        return min(self._bias(), 1.0)
+
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
-        lags, horizon = self.burn_in, max(steps)
-        path = np.empty((len(origins), lags + horizon))
-        path[:, :lags] = self._squares[origins[:, None] + 1 + np.arange(lags)]
-        path[:, lags] = self.variance[origins + 1]
-        oldest_first = self._ratio * self._weights[:0:-1]
+        """The mean of e²/A² overshoots because A is noisy. That must not compound from step to step."""
+        lags, horizon, excess = self.burn_in, max(steps), max(self._bias(), 1.0)
+        squares = np.empty((len(origins), lags + horizon))
+        squares[:, :lags] = self._squares[origins[:, None] + 1 + np.arange(lags)]
+        squares[:, lags] = self.variance[origins + 1] / excess
+        oldest_first = self._ratio * self._weights[:0:-1] / excess
         for step in range(1, horizon):
-            path[:, lags + step] = path[:, step : lags + step] @ oldest_first
-        return path[:, lags - 1 + np.array(steps)]
+            squares[:, lags + step] = squares[:, step : lags + step] @ oldest_first
+        return excess * squares[:, lags - 1 + np.array(steps)]
 
 
 class ExponentialNovasForecaster(NovasForecaster):

@@ -1,6 +1,6 @@
 """Whether a forecast is believable, judged by the series alone and so alike for every model."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,8 @@ _TAIL, _THINNEST = 0.1, 0.25
 class Tail(NamedTuple):
     level: float
     horizon: int
-    var: float
-    es: float
+    var: float | Floats
+    es: float | Floats
 
 
 @kernel
@@ -70,29 +70,34 @@ class PlausibleRange:
             too_high | (variances < self.floor[origins, None]) | ~(np.isfinite(variances) & (variances > 0))
         )
 
+    def excludes_risk(self, origins: Indices, variance: Floats, risk: Tail) -> NDArray[np.bool_]:
+        """Which losses, counted from the mean, do not fit the `variance` of the whole horizon."""
+        level, horizon, var, es = risk
+        least = -_THINNEST * ndtri(level) * np.sqrt(variance)
+        # No law with this variance has a larger shortfall (Cantelli's inequality).
+        most = np.sqrt(np.fmax(variance, 2 * horizon * self.usual[origins]) * (1 - level) / level)
+        return ~((least <= var) & (var <= es) & (es <= most)) & (level <= _TAIL)
+
 
 def implausibility(
-    series: DailySeries, variances: Floats, risks: Iterable[Tail] = (), mean: float = 0.0
+    series: DailySeries, variances: Floats, risks: Sequence[Tail] = (), mean: float = 0.0
 ) -> str | None:
     """What is wrong with a forecast from the series' last day, if anything. `variances` has every step."""
-    allowed, origin = PlausibleRange(series), len(series) - 1
-    usual = float(allowed.usual[origin])
-    if (excluded := allowed.excludes(np.array([origin]), variances[None])[0]).any():
-        step = int(np.argmax(np.where(excluded, np.abs(np.log(variances / usual)), -1)))
+    allowed, origin = PlausibleRange(series), np.array([len(series) - 1])
+    if (excluded := allowed.excludes(origin, variances[None])[0]).any():
+        ratios = np.sqrt(variances / allowed.usual[-1])
+        step = 0 if excluded[0] else int(np.argmax(np.where(excluded, np.abs(np.log(ratios)), -1)))
         return (
-            f"its volatility at step {step + 1} is {np.sqrt(variances[step] / usual):.3g} times the "
-            "series' usual one, which the latest days do not bear out"
+            f"its volatility at step {step + 1} is {ratios[step]:.3g} times the series' usual one, "
+            "which the latest days do not bear out"
         )
-    tails = [risk for risk in risks if risk.level <= _TAIL]
-    next_day = {risk.level: risk.var + mean for risk in tails if risk.horizon == 1}
-    for level, horizon, var, es in tails:
-        total, drift = float(variances[:horizon].sum()), mean * horizon
-        least = -_THINNEST * ndtri(level) * np.sqrt(total)
-        if total > 3 * variances[0]:
-            least = max(least, next_day.get(level, 0.0))
-        # No law with this variance has a larger shortfall (Cantelli's inequality).
-        most = np.sqrt(max(total, 2 * usual * horizon) * (1 - level) / level)
-        if not least <= var + drift <= es + drift <= most or (horizon == 1 and var <= 0):
+    next_day = {risk.level: risk.var + mean for risk in risks if risk.horizon == 1}
+    for level, horizon, var, es in risks:
+        total, drift = variances[:horizon].sum(), mean * horizon
+        is_gain = horizon == 1 and var <= 0
+        shrinks = total > 3 * variances[0] and var + drift < next_day.get(level, 0.0)
+        unfitting = allowed.excludes_risk(origin, total, Tail(level, horizon, var + drift, es + drift))[0]
+        if unfitting or (level <= _TAIL and (is_gain or shrinks)):
             return (
                 f"its {horizon}-day VaR of {var:.3g} and shortfall of {es:.3g} at {100 * level:g}% do not "
                 f"fit its volatility of {np.sqrt(total):.3g} over that time"
