@@ -159,7 +159,7 @@ def _implausible_origins(
 ) -> Iterator[str]:
     """The figures are by horizon or level, model and origin."""
     allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
-    excluded = allowed.excludes(origins, np.moveaxis(variances, 0, -1)).any(axis=-1)
+    excluded = np.logical_or.reduce(allowed.excludes(origins, np.moveaxis(variances, 0, -1)), axis=-1)
     if series.returns is not None:
         for level, losses, shortfalls in zip(request.var_levels, var, es, strict=True):
             excluded |= allowed.excludes_risk(origins, variances[0], Tail(level, 1, losses, shortfalls))

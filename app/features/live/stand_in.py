@@ -10,7 +10,6 @@ from app.features.live.schemas import LiveForecastRequest
 from app.quant.daily import DailySeries
 from app.quant.diagnostics import fit_warnings
 from app.quant.forecasting.rolling import Window
-from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Options, Spec
 
 
@@ -21,39 +20,41 @@ class Answer(NamedTuple):
 
 
 def _stand_ins(spec: Spec, series: DailySeries) -> list[Spec]:
-    """One day cannot make these explode: the first two are linear in the squares."""
+    """These answer a shock at most in proportion to it, so one day cannot make them explode."""
     if series.returns is not None:
         return [Spec("gjr", "t"), Spec("ewma", "t")]
-    return [Spec("log-har-ols", options=Options(measure=model_of(spec).columns().get("measure")))]
+    return [Spec("log-har-ols", options=Options(measure=spec.options.measure))]
 
 
 def sound_forecast(
     request: LiveForecastRequest, series: DailySeries, window: Window, calendar: str | None
 ) -> Answer:
-    """Where no stand-in does better, the model's own forecast is given with its warning."""
+    """The first forecast that is plausible, or else the first whose variances are, with its warning."""
     asked = request.model.to_spec()
     seen = series[window.first_row(window.last_refit(len(series) - 1)) :]
-
-    def answer_of(spec: Spec) -> Answer:
-        found = forecast_at_end(
-            spec, series, window, request.horizon, request.var_levels, request.seed, calendar
-        )
-        return Answer(spec, *found)
-
-    def in_its_place(reason: str) -> Answer | None:
-        for spec in _stand_ins(asked, series):
-            with contextlib.suppress(InputError):
-                _, forecast, warnings = answer_of(spec)
-                if implausibility_of(seen, forecast) is None:
-                    said = fit_warnings.of_stand_in(asked, spec, reason)
-                    return Answer(spec, forecast.model_copy(update={"fallback": True}), [said, *warnings])
-        return None
-
+    settings = (series, window, request.horizon, request.var_levels, request.seed, calendar)
     try:
-        own = answer_of(asked)
+        answers = [Answer(asked, *forecast_at_end(asked, *settings))]
+        reason = implausibility_of(seen, answers[0].forecast)
     except InputError as error:
-        if error.code == "forecast_diverges" and (other := in_its_place("it is not finite")):
-            return other
-        raise
-    reason = implausibility_of(seen, own.forecast)
-    return (in_its_place(reason) if reason else None) or own
+        if error.code != "forecast_diverges":
+            raise
+        answers, reason = [], "it is not finite"
+    if reason is None:
+        return answers[0]
+
+    for spec in _stand_ins(asked, series):
+        with contextlib.suppress(InputError):
+            forecast, warnings = forecast_at_end(spec, *settings)
+            said = fit_warnings.of_stand_in(asked, spec, reason)
+            answers.append(Answer(spec, forecast.model_copy(update={"fallback": True}), [said, *warnings]))
+            if implausibility_of(seen, forecast) is None:
+                return answers[-1]
+    if not answers:
+        raise InputError(
+            "forecast_diverges",
+            f"Neither {asked.name} nor a stand-in gives a finite forecast. Check the largest values.",
+        )
+    return min(
+        answers, key=lambda a: bool(implausibility_of(seen, a.forecast.model_copy(update={"risk": []})))
+    )

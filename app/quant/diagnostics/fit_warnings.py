@@ -213,10 +213,6 @@ def of_implausible(reason: str | None) -> Iterator[str]:
         )
 
 
-def of_withheld_risk(horizon: int) -> str:
-    return f"The {horizon}-day VaR and shortfall are withheld, because the model's simulated paths explode."
-
-
 def of_stand_in(asked: Spec, stand_in: Spec, reason: str) -> str:
     return (
         f"This forecast comes from {stand_in.default_label()}, because that of {asked.default_label()} is "

@@ -1,6 +1,7 @@
 """`auto`: several models, weighted by how well each followed the window."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from app.quant.forecasting.auto_members import main_measure, members_for, usable
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import MONTH
+from app.quant.forecasting.plausibility import PlausibleRange
 from app.quant.forecasting.resampling import bounded
 from app.quant.forecasting.weekdays import WeekdayEffect
 from app.quant.models.model import ForecastMethod
@@ -64,7 +66,10 @@ class CombinedForecaster(Forecaster):
             member.default_label(): w for member, w in zip(self.members, self._weights.tolist(), strict=True)
         }
 
-        daily_weights = self._among(self._trusted)
+        self._allowed = PlausibleRange(usable)
+        origins = np.maximum(np.arange(-1, len(series)), 0)
+        plausible = ~self._allowed.excludes(origins, variances[..., None])[..., 0]
+        daily_weights = self._among(self._trusted, plausible)
         combined = _weighted(daily_weights, variances)
         self._weekdays = WeekdayEffect(series, judged, outcomes / combined[judged])
         next_day = variances[:, -1] * self._weekdays.one_day()[-1]
@@ -72,7 +77,9 @@ class CombinedForecaster(Forecaster):
         self.variance = combined * self._weekdays.one_day()
         self.floored = np.zeros(len(series) + 1, bool)
         iterated = [
-            m for m in members if m.forecast_method is not ForecastMethod.DIRECT and not m.model.integrated
+            m
+            for m in compress(members, plausible[:, -1])
+            if m.forecast_method is not ForecastMethod.DIRECT and not m.model.integrated
         ]
         self._path_maker = iterated[0] if iterated else None
         if self._path_maker:
@@ -91,15 +98,20 @@ class CombinedForecaster(Forecaster):
         evidence = squares if measure is None else usable.measures[measure][:window]
         return evidence * squares.sum() / evidence.sum()
 
-    def _among(self, trusted: np.ndarray) -> Floats:
-        """The weights, shared among the trusted members; among all where none is."""
-        weights = (self._weights * (trusted | ~trusted.any(axis=0)).T).T
+    def _among(self, trusted: np.ndarray, plausible: np.ndarray) -> Floats:
+        """The weights, shared among plausible, trusted members. If all fail a test, it is waived."""
+        taken = plausible | ~plausible.any(axis=0)
+        taken &= trusted | ~(taken & trusted).any(axis=0)
+        weights = (self._weights * taken.T).T
         return weights / weights.sum(axis=0)
 
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         forecasts = np.array([member.ahead(origins, steps, seed) for member in self.members.values()])
         trusted = _in_line(forecasts) & self._trusted[:, origins + 1, None]
-        return _weighted(self._among(trusted), forecasts) * self._weekdays.ahead(origins, steps)
+        first = np.array([member.variance[origins + 1, None] for member in self.members.values()])
+        excluded = self._allowed.excludes(origins, np.concatenate([first, forecasts], axis=-1))
+        weights = self._among(trusted, ~(excluded[..., :1] | excluded[..., 1:]))
+        return _weighted(weights, forecasts) * self._weekdays.ahead(origins, steps)
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         """A member's paths, for their skew and tails, stretched to the combined variance."""

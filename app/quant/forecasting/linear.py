@@ -13,6 +13,9 @@ from app.quant.estimation.filtering import Filtered
 # The long-run mean takes this many days' shocks exactly;
 # the smaller effects of older ones are taken as normal.
 _EXACT_LAGS = 24
+# A day to come moves the variance at most tenfold. A crash that struck in a calm did more, but repeated at
+# every level of the variance it would make the expectation explode.
+_LARGEST_SHOCK = np.log(10)
 
 
 def _affine(
@@ -75,6 +78,13 @@ class LogLinearRecursion:
         self._transition, _ = _affine(trace.next_state, trace.states, filtered.bindings() | any_day, 1.0)
         states = filtered.states[:, : filtered.sample.window + 1]
         self._shocks = states[:, 1:] - self._transition @ states[:, :-1]
+        self._shock_range = np.median(self._shocks[0]) + np.array([-_LARGEST_SHOCK, _LARGEST_SHOCK])
+        self._shocks[0] = np.clip(self._shocks[0], *self._shock_range)
+
+    def limited(self, states: Floats, next_f: Floats) -> Floats:
+        """The next f of simulated paths, under the same limit on a day's shock."""
+        carried = self._transition[0] @ states
+        return carried + np.clip(next_f - carried, *self._shock_range)
 
     def _responses(self, lags: int) -> Floats:
         """How f answers to each state, after 0, 1, … days."""

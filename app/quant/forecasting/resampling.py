@@ -10,6 +10,7 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import Floats
 from app.quant.distributions import Distribution
 from app.quant.estimation.filtering import Filtered
+from app.quant.forecasting.linear import LogLinearRecursion
 from app.quant.models.model import ForecastMethod
 
 PATHS = 10_000
@@ -66,6 +67,8 @@ def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64]
 class Replay:
     def __init__(self, filtered: Filtered, horizon: int, seed: int) -> None:
         self._filtered = filtered
+        in_logs = filtered.program.model.forecast_method is ForecastMethod.LOG_LINEAR
+        self._log_linear = LogLinearRecursion(filtered) if in_logs else None
         days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
         self._paths = len(days) // 2
         names = filtered.program.replaying.day.innovations
@@ -82,4 +85,6 @@ class Replay:
             table[:innovations, :paths] = self._drawn[:, offset : offset + paths]
             filtered.program.replay_kernel(filtered.generator_arguments, table, paths, paths, 0, out)
             yield out[0, :paths], out[1, :paths]
+            if self._log_linear:
+                out[2, :paths] = self._log_linear.limited(table[innovations:, :paths], out[2, :paths])
             table[innovations:] = out[2:]

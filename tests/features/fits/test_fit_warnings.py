@@ -8,6 +8,7 @@ from app.features.fits.handler import fit
 from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.simulation.paths import Simulator
+from tests.support.crashes import EXPLOSIVE, ending_in_a_crash
 from tests.support.markets import market_series
 from tests.support.models import made_up_series, spec_of
 
@@ -16,24 +17,33 @@ def outcome(series, model, **request):
     return fit(FitRequest(model=model, **request), series, None)
 
 
-def test_a_forecast_that_one_crash_dominates():
-    """Oil fell by a third on 17 January 1991."""
-    found = outcome(market_series("wti")[316:1316], {"name": "log-gas"})
-    assert any("one extreme day" in warning for warning in found.warnings)
-    assert np.isnan(found.result.long_run_volatility)
+def test_a_fit_gives_the_models_own_absurd_figure_with_a_warning():
+    found = outcome(DailySeries(ending_in_a_crash(), units="percent"), EXPLOSIVE)
+    assert found.result.forecast.steps[0].volatility > 1000
+    assert any(warning.startswith("The forecast is implausible") for warning in found.warnings)
 
 
 def test_a_backtest_counts_such_forecasts(embedded):
-    data = {"units": "percent", "returns": market_series("wti").returns[316:1366].tolist()}
     request = {
-        "data": data,
-        "models": [{"name": "log-gas"}, {"name": "gas", "distribution": "t"}],
-        "horizons": [10],
+        "data": {"units": "percent", "returns": [*ending_in_a_crash(), 1.0]},
+        "models": [EXPLOSIVE | {"label": "explosive"}, {"name": "gjr", "distribution": "t"}],
+        "window": {"kind": "fixed", "size": 450},
     }
-    warnings = embedded.succeed("/v1/backtests", json=request | {"window": {"kind": "fixed", "size": 1000}})[
-        "warnings"
-    ]
-    assert [warning.split(":")[0] for warning in warnings if "extreme day" in warning] == ["log-gas"]
+    warnings = embedded.succeed("/v1/backtests", json=request)["warnings"]
+    (warning,) = (warning for warning in warnings if "implausible" in warning)
+    assert warning.startswith(
+        "explosive: the variance or VaR is implausible at 1 of 51 origins, first at row 500"
+    )
+
+
+@pytest.mark.parametrize("name", ["log-gas", "egarch", "novas-simple", "novas-exp"])
+def test_an_old_crash_does_not_make_later_steps_explode(name):
+    """Oil fell by a third on 17 January 1991."""
+    series = market_series("wti")[316:1316]
+    found = outcome(series, {"name": name}, horizon=66)
+    variances = [step.variance for step in found.result.forecast.steps]
+    assert max(variances) < 2 * max(variances[0], series.returns.var())
+    assert not any("implausible" in warning for warning in found.warnings)
 
 
 def test_real_time_garch_on_tails_too_fat_for_it():

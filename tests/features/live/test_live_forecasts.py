@@ -5,6 +5,7 @@ import pytest
 
 from app.features.live.schemas import LiveForecast, LiveForecastPage
 from app.quant.ticks.simulate import CSV_HEADER, TickProcess, simulate_ticks, to_csv
+from tests.support.crashes import EXPLOSIVE, ending_in_a_crash
 from tests.support.data import simulated_data
 from tests.support.evaluation import column, rows_of
 from tests.support.service import problem
@@ -241,3 +242,21 @@ def test_a_patched_measure_is_said_in_the_poll(embedded, name):
     assert register(embedded, name, model={"name": "auto"})["warnings"] == []
     add_rows(embedded, name, days(300, 301) | {"measures": {}})
     assert "rv is missing or zero on 1 days" in " ".join(poll(embedded, name)["warnings"])
+
+
+def test_a_sound_model_stands_in_for_as_long_as_the_forecast_is_implausible(embedded, name):
+    returns = ending_in_a_crash().tolist()
+    embedded.put_series(name, {"units": "percent", "returns": returns[:-1]})
+    before = register(embedded, name, model=EXPLOSIVE)
+    assert (before["model"]["name"], before["forecast"]["fallback"]) == ("egarch", False)
+
+    add_rows(embedded, name, {"units": "percent", "returns": returns[-1:]})
+    after = poll(embedded, name)
+    sound = {"series": name, "model": {"name": "gjr", "distribution": "t"}, "horizon": 10}
+    fitted = embedded.succeed("/v1/fits", json=sound)["result"]["forecast"]
+
+    assert (after["model"]["name"], after["request"]["model"]["name"]) == ("gjr", "egarch")
+    assert (after["stale"], after["forecast"]["fallback"]) == (False, True)
+    assert after["warnings"][0].startswith("This forecast comes from gjr-t")
+    assert after["forecast"]["risk"][0]["var"] == pytest.approx(fitted["risk"][0]["var"])
+    assert before["forecast"]["risk"][0]["var"] < after["forecast"]["risk"][0]["var"] < 60
