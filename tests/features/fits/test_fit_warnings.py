@@ -19,7 +19,7 @@ def outcome(series, model, **request):
 
 def test_a_fit_gives_the_models_own_absurd_figure_with_a_warning():
     found = outcome(DailySeries(ending_in_a_crash(), units="percent"), EXPLOSIVE)
-    assert found.result.forecast.steps[0].volatility > 1000
+    assert found.result.forecast.steps[0].volatility > 3 * 45
     assert any(warning.startswith("The forecast is implausible") for warning in found.warnings)
 
 

@@ -250,7 +250,7 @@ def test_a_sound_model_stands_in_for_as_long_as_the_forecast_is_implausible(embe
     before = register(embedded, name, model=EXPLOSIVE)
     assert (before["model"]["name"], before["forecast"]["fallback"]) == ("egarch", False)
 
-    add_rows(embedded, name, {"units": "percent", "returns": returns[-1:]})
+    embedded.put_series(name, {"units": "percent", "returns": returns})
     after = poll(embedded, name)
     sound = {"series": name, "model": {"name": "gjr", "distribution": "t"}, "horizon": 10}
     fitted = embedded.succeed("/v1/fits", json=sound)["result"]["forecast"]
