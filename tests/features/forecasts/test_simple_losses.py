@@ -24,7 +24,7 @@ def wild(size=25.0, **described):
 
 
 def risks(spec, series, horizon=1, levels=LEVELS):
-    forecast = forecast_of(estimate(spec, series, len(series)), horizon, list(levels), 0, None)
+    forecast = forecast_of(estimate(spec, series, len(series)), series, horizon, list(levels), 0, None)
     return forecast, np.array([[getattr(risk, name) for risk in forecast.risk] for name in SIMPLE])
 
 
