@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.distributions import Distribution, Normal
 from app.quant.estimation.covariance import Covariances
-from app.quant.forecasting.positions import long_and_short
+from app.quant.forecasting.positions import FAR_TAIL, long_and_short
 from app.quant.forecasting.resampling import bounded, shuffled_days
 from app.quant.models.catalogue import model_of
 from app.quant.models.mean import mean_of
@@ -40,8 +40,12 @@ def simple_tail_risk(returns: Floats, levels: Floats, series: DailySeries) -> Fl
     """The rows are the empirical VaR and ES of a long position, then those of a short one."""
     rows, beyond = [], levels * (len(returns) + 1) < 1
     for position in long_and_short(series):
-        var, es = map(position.loss, tail_risk(position.sign * returns, levels))
-        _, mean_loss = tail_risk(-position.loss(-position.sign * returns), levels)
+        moves = np.sort(-position.sign * returns)
+        var, es = map(position.loss, tail_risk(-moves, levels))
+        limits, _ = tail_risk(-moves, FAR_TAIL * levels)
+        mean_loss = [
+            tail_risk(-position.tail_loss(moves, limit), levels)[1][i] for i, limit in enumerate(limits)
+        ]
         # Past the worst outcome there are no losses to average, so that of the mean move stands for them.
         rows += [var, np.where(beyond, es, np.maximum(mean_loss, var))]
     return np.array(rows)

@@ -6,6 +6,9 @@ import numpy as np
 
 from app.quant.daily import DailySeries, Floats, units_factor
 
+# This share of the outcomes beyond a VaR, the worst, lies past the `limit` of `Position.tail_loss`.
+FAR_TAIL = 0.05
+
 
 @dataclass(frozen=True)
 class Position:
@@ -18,6 +21,15 @@ class Position:
         if self.value is None:
             return move
         return -self.sign * self.value * np.expm1(-self.sign * move / self.value)
+
+    def tail_loss(self, move: Floats, limit: Floats) -> Floats:
+        """The loss that an ES averages. A short position's follows its tangent past a rise of `limit`.
+
+        Under fat tails exp(r) has no mean, and a sample's mean of it is decided by the largest outcome.
+        """
+        if self.value is None or self.sign > 0:
+            return self.loss(move)
+        return self.loss(np.minimum(move, limit)) + np.exp(limit / self.value) * np.maximum(move - limit, 0)
 
 
 def long_and_short(series: DailySeries) -> tuple[Position, Position]:

@@ -17,7 +17,7 @@ from app.quant.estimation.multistart import Optimum
 from app.quant.forecasting.direct import direct_forecasts, direct_long_run
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
-from app.quant.forecasting.positions import long_and_short
+from app.quant.forecasting.positions import FAR_TAIL, long_and_short
 from app.quant.forecasting.resampling import Replay
 from app.quant.models.model import ForecastMethod
 from app.quant.models.sample import Sample
@@ -27,8 +27,6 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Quadrature over the lowest share of probability, crowded towards 0 where quantiles grow without bound.
 _TAIL_POINTS = ((_NODES + 1) / 2) ** 8
 _TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
-# The worst of a hundred days beyond the VaR is the last whose rise is compounded.
-_COMPOUNDED_SHARE = 0.005
 _MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
 _LONG_RUN_DAYS = 400_000
 
@@ -109,13 +107,11 @@ class RecursiveForecaster(Forecaster):
 
     def simple_risk(self, origin: int, levels: Floats) -> Floats:
         long, short = long_and_short(self.series)
-        points = np.outer(levels, [1.0, _COMPOUNDED_SHARE, *_TAIL_POINTS])
+        points = np.outer(levels, [1.0, FAR_TAIL, *_TAIL_POINTS])
         # Rounding must not take a probability to 1.
         both = np.array([points, 1 - np.maximum(points, 1e-14)])
         lows, highs = self.return_quantiles(np.array([origin]), both.ravel()).reshape(both.shape)
-        # Under a t law exp(r) has no mean, so the part of a rise that no finite sample holds counts as it is.
-        compounded = np.minimum(highs, highs[:, 1:2])
-        sides = long.loss(-lows), short.loss(compounded) + highs - compounded
+        sides = long.loss(-lows), short.tail_loss(highs, highs[:, 1:2])
         return np.array([row for losses in sides for row in (losses[:, 0], losses[:, 2:] @ _TAIL_WEIGHTS)])
 
     def log_scores(self, origins: Indices) -> tuple[Floats, Floats]:

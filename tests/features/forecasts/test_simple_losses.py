@@ -49,9 +49,18 @@ def test_a_normal_law_gives_the_lognormal_losses(units, whole):
 
 
 def test_a_sample_gives_the_lognormal_losses():
-    returns = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000, 0.1, 0.6)
-    found = simple_tail_risk(returns, LEVELS, DailySeries(returns))
-    assert found == pytest.approx(lognormal_losses(0.1, 0.6), rel=1e-3)
+    law = stats.norm(0.1, 0.6)
+    returns, expected = law.ppf((np.arange(100_000) + 0.5) / 100_000), lognormal_losses(0.1, 0.6)
+    for i, limit in enumerate(law.isf(LEVELS / 20)):
+        above_tangent = law.expect(lambda r, at=limit: np.exp(r) - np.exp(at) * (1 + r - at), lb=limit, ub=9)
+        expected[3, i] -= above_tangent / LEVELS[i]
+    assert simple_tail_risk(returns, LEVELS, DailySeries(returns)) == pytest.approx(expected, rel=1e-3)
+
+
+def test_one_runaway_path_does_not_decide_the_short_side():
+    returns = np.random.default_rng(0).normal(0, 0.3, 10_000)
+    usual, found = (simple_tail_risk(r, LEVELS, DailySeries(r)) for r in (returns, np.append(returns, 15)))
+    assert found[3] == pytest.approx(usual[3], rel=0.4)
 
 
 @pytest.mark.parametrize("spec", [spec_of("rt-garch-l", "t"), spec_of("gjr", "nig", mean="in-mean")])
