@@ -22,8 +22,10 @@ from app.quant.models.spec import Spec
 _TOLERATED_LOSS = 0.04
 # A member this many times above or below the members' median on a day is taken to have broken down.
 _OUTLYING = 4.0
-# Paths beyond this many deviations stay in the tail, but do not set the scale of the others.
-_WILD_PATH = 5.0
+# Beyond this many deviations, a day or a path has no further say in the scale of the others.
+_WILD = 5.0
+# After a loss of this many deviations, the variance moves at least this share of the way to its square.
+_LARGE_LOSS, _LEAST_RESPONSE = 2.0, 0.04
 
 
 class CombinedForecaster(Forecaster):
@@ -71,10 +73,12 @@ class CombinedForecaster(Forecaster):
         plausible = ~self._allowed.excludes(origins, variances[..., None])[..., 0]
         daily_weights = self._among(self._trusted, plausible)
         combined = _weighted(daily_weights, variances)
-        self._weekdays = WeekdayEffect(series, judged, outcomes / combined[judged])
-        next_day = variances[:, -1] * self._weekdays.one_day()[-1]
-        self.next_day_members = list(zip(self.parameters, daily_weights[:, -1], next_day, strict=True))
+        self._weekdays = WeekdayEffect(series, judged, np.minimum(outcomes / combined[judged], _WILD**2))
         self.variance = combined * self._weekdays.one_day()
+        if series.returns is not None:
+            _raise_after_losses(self.variance, series.returns - self.mean[0])
+        next_day = variances[:, -1] * self.variance[-1] / combined[-1]
+        self.next_day_members = list(zip(self.parameters, daily_weights[:, -1], next_day, strict=True))
         self.floored = np.zeros(len(series) + 1, bool)
         iterated = [
             m
@@ -118,9 +122,16 @@ class CombinedForecaster(Forecaster):
         if self._path_maker is None:
             return super().horizon_returns(origin, variances, seed)
         returns = self._path_maker.horizon_returns(origin, variances, seed)
-        usual = bounded(returns, _WILD_PATH)
+        usual = bounded(returns, _WILD)
         stretch = np.sqrt(variances.sum() * bounded(self.window_shocks()).var()) / usual.std()
         return (returns - usual.mean()) * stretch + self.mean[origin + 1] * len(variances)
+
+
+def _raise_after_losses(variance: Floats, residuals: Floats) -> None:
+    """A large loss raises the next day's variance, though a measure missed it or a quiet weekday follows."""
+    for day in np.flatnonzero(residuals < -_LARGE_LOSS * np.sqrt(variance[:-1])):
+        square = min(residuals[day] ** 2, _WILD**2 * variance[day])
+        variance[day + 1] = max(variance[day + 1], variance[day] + _LEAST_RESPONSE * (square - variance[day]))
 
 
 def _in_line(variances: Floats) -> np.ndarray:

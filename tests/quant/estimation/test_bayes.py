@@ -3,7 +3,9 @@ import pytest
 from scipy import signal
 from scipy.special import gammaln
 
-from app.quant.daily import no_checkpoint
+from app.features.fits.estimates import bayesian_estimates
+from app.features.fits.schemas import BayesSettings
+from app.quant.daily import DailySeries, no_checkpoint
 from app.quant.estimation.bayes import Sampling, sample_posterior
 from app.quant.estimation.mcmc_diagnostics import effective_sample_size, split_r_hat
 from app.quant.forecasting.estimate import estimate
@@ -75,3 +77,16 @@ def test_mixing_of_an_autoregression():
     assert effective_sample_size(chains) == pytest.approx(80_000 * 0.2 / 1.8, rel=0.1)
     assert split_r_hat(chains) < 1.005
     assert split_r_hat(chains + np.linspace(0, 5, 20_000)) > 1.1
+
+
+@pytest.mark.parametrize(
+    ("days", "priors", "warns"),
+    [(200, {}, True), (200, {"shape": {"mean": 8, "sd": 4}}, False), (3000, {}, False)],
+)
+def test_a_flat_prior_that_outweighs_the_data_is_named(days, priors, warns):
+    returns = np.random.default_rng(3).standard_t(7, days)
+    spec = spec_of("garch", "t").holding(mu=0.0, alpha1=0.0, beta1=0.0)
+    mode = estimate(spec, DailySeries(returns, units="percent"), days)
+    found = bayesian_estimates(mode, BayesSettings(draws=1000, burn_in=500, priors=priors), 0, no_checkpoint)
+    assert (found.fields["parameters"]["shape"].value > 30) == warns
+    assert any("flat prior" in warning for warning in found.warnings) == warns
