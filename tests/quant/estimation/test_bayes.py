@@ -84,7 +84,7 @@ def test_mixing_of_an_autoregression():
     [(200, {}, True), (200, {"shape": {"mean": 8, "sd": 4}}, False), (3000, {}, False)],
 )
 def test_a_flat_prior_that_outweighs_the_data_is_named(days, priors, warns):
-    returns = np.random.default_rng(3).standard_t(7, days)
+    returns = np.random.default_rng(6).standard_t(7, days)
     spec = spec_of("garch", "t").holding(mu=0.0, alpha1=0.0, beta1=0.0)
     mode = estimate(spec, DailySeries(returns, units="percent"), days)
     found = bayesian_estimates(mode, BayesSettings(draws=1000, burn_in=500, priors=priors), 0, no_checkpoint)

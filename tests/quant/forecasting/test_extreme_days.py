@@ -51,7 +51,9 @@ def test_the_old_jump_of_the_market_days(shared_data):
 
 def test_a_drift_does_not_take_the_horizon_s_losses_below_the_first_day_s():
     series = replace(CALM, returns=CALM.returns + 0.8)
-    one_day, ten_days = forecast_of(estimate(spec_of("garch"), series, 1000), series, 10, [0.01], 0, None).risk
+    one_day, ten_days = forecast_of(
+        estimate(spec_of("garch"), series, 1000), series, 10, [0.01], 0, None
+    ).risk
     assert 0 < one_day.var == ten_days.var < ten_days.es
     assert one_day.var_simple == ten_days.var_simple
     assert ten_days.short_var_simple > 3 * one_day.short_var_simple
@@ -94,7 +96,9 @@ def test_auto_backtests_measures_alone_through_a_window_that_no_member_fits():
     rv = made_up_series().measures["rv"][:400].copy()
     rv[200:] = rv[199]
     window = Window("rolling", 150, 50)
-    found = rolling_forecasts(spec_of("auto"), DailySeries(None, {"rv": rv}), window, range(149, 400), [1], [], 0)
+    found = rolling_forecasts(
+        spec_of("auto"), DailySeries(None, {"rv": rv}), window, range(149, 400), [1], [], 0
+    )
     assert found.fallback[-1]
     assert found.variance[-1, 0] == pytest.approx(rv[199], rel=0.05)
 
