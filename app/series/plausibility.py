@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from app.errors import InputError
-from app.messages import counted
+from app.messages import counted, listed
 from app.quant.columns import CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import FAR
@@ -20,7 +20,6 @@ IMPOSSIBLE_RETURN, IMPOSSIBLE_PRICE_MOVE = np.log(20), np.log(50)
 LARGE_MOVE, OTHER_UNITS = 12.0, 40.0
 # In typical days. Percent and decimal are 10,000 apart, and an index's worst day is 500.
 ODD_VARIANCE = 1000.0
-_MOST_NAMED = 5
 
 
 def check_future(dates: Dates, rows: np.ndarray, name_row: RowNamer) -> list[str]:
@@ -46,7 +45,7 @@ def bad_price_notes(
     notes = []
     for name, prices in given.items():
         if len(rows := np.flatnonzero(np.abs(prices - sound[name]) > 0)):
-            places = ", ".join(f"{prices[row]:g} in {name_row(int(row))}" for row in rows[:_MOST_NAMED])
+            places = listed(f"{prices[row]:g} in {name_row(int(row))}" for row in rows)
             notes.append(
                 f"The {name} is over five times off the prices around it on {counted(len(rows), 'day')}: "
                 f"{places}. It is stored, but left out of returns and ranges. Correct it, or if it is right, "
@@ -74,17 +73,23 @@ def _price_error(move: float, place: str, for_a_split: str) -> InputError:
     )
 
 
-def extreme_day_notes(columns: Mapping[str, Floats], units: Units, name_row: RowNamer) -> list[str]:
+def extreme_day_notes(
+    columns: Mapping[str, Floats], units: Units, name_row: RowNamer, among: np.ndarray | bool = True
+) -> list[str]:
     """For a whole series, whose past crashes are no news."""
     notes = []
     for name, values in columns.items():
         if name == RETURN and (typical := _typical(values[:-1])):
             sizes = np.abs(values)
             is_news = (sizes > FAR * units_factor(units)) | (np.arange(len(values)) == len(values) - 1)
-            notes += _move_notes(values, is_news & (sizes > LARGE_MOVE * typical), typical, units, name_row)
+            notes += _move_notes(
+                values, among & is_news & _is_large(sizes, typical, units), typical, units, name_row
+            )
         elif column_of(name).whole_day and len(present := values[values > 0]) >= BLOCK_DAYS:
             typical = float(np.median(present))
-            notes += _variance_notes(name, values, values > ODD_VARIANCE * typical, typical, name_row)
+            notes += _variance_notes(
+                name, values, among & (values > ODD_VARIANCE * typical), typical, name_row
+            )
     return notes
 
 
@@ -98,7 +103,7 @@ def check_new_returns(
     typical = _typical(stored.floats(RETURN)) if RETURN in stored.float_columns else None
     if typical is None:
         return []
-    notes = _move_notes(returns, sizes > LARGE_MOVE * typical, typical, stored.units, name_row)
+    notes = _move_notes(returns, _is_large(sizes, typical, stored.units), typical, stored.units, name_row)
     if from_prices:
         return notes
     moves = np.sort(sizes[sizes > 0])
@@ -154,6 +159,11 @@ def _typical(values: Floats) -> float | None:
     return float(max(np.median(sizes[-RECENT_DAYS:]), np.median(sizes[-BLOCK_DAYS:])))
 
 
+def _is_large(sizes: Floats, typical: float, units: Units) -> np.ndarray:
+    """A move of a quarter is worth a word in a wild month too."""
+    return sizes > np.clip(0.25 * units_factor(units), LARGE_MOVE / 4 * typical, LARGE_MOVE * typical)
+
+
 def _units_error(name: str, value: float, place: str, units: Units, typical: float) -> InputError:
     return InputError(
         "mixed_units",
@@ -165,12 +175,12 @@ def _units_error(name: str, value: float, place: str, units: Units, typical: flo
 def _move_notes(
     returns: Floats, is_large: np.ndarray, typical: float, units: Units, name_row: RowNamer
 ) -> list[str]:
-    rows = np.flatnonzero(is_large)
+    if not len(rows := np.flatnonzero(is_large)):
+        return []
+    moves = listed(f"{returns[row]:.3g} in {name_row(int(row))}" for row in rows)
     return [
-        f"The return is {returns[row]:.3g} ({units}) in {name_row(int(row))}, "
-        f"{abs(returns[row]) / typical:.0f} times the typical move. It counts as real, and forecasts follow "
-        "it. Correct it if it comes from a split, a wrong price or other `units`."
-        for row in np.sort(rows[np.argsort(-np.abs(returns[rows]))[:_MOST_NAMED]])
+        f"The return ({units}) is {moves}, against a typical move of {typical:.2g}. It counts as real, and "
+        "forecasts follow it. Correct it if it comes from a split, a wrong price or other `units`."
     ]
 
 

@@ -41,6 +41,9 @@ def check_scales(
     returns = columns[RETURN]
     if CLOSE in columns and changes == "log":
         _check_against_prices(returns, columns[CLOSE], units)
+    main = next(
+        (column.name for column in RANKED_MEASURES if column.whole_day and column.name in columns), None
+    )
     for name, values in columns.items():
         # A jump component is zero on most days, and tells nothing of the scale.
         if (kind := column_of(name).kind) in ("variance", "semivariance"):
@@ -54,7 +57,7 @@ def check_scales(
                     f"{name_row(int(rows[block]))}, by a factor of about 10,000. Percent is probably mixed "
                     f"with decimal: give every row in {units}.",
                 )
-            warnings += _check_elasticity(name, returns[rows] ** 2, whole)
+            warnings += _check_elasticity(name, returns[rows] ** 2, whole, may_refuse=name == main)
     return warnings + (_check_return_scale(returns, units, name_row) if changes == "log" else [])
 
 
@@ -139,7 +142,7 @@ def _odd_block(squares: Floats, measure: Floats) -> int | None:
     return None if block is None else block * BLOCK_DAYS
 
 
-def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
+def _check_elasticity(name: str, squares: Floats, measure: Floats, may_refuse: bool) -> list[str]:
     """In percent, a volatility and a variance are both near 1, so their level cannot tell them apart.
 
     But squared returns grow in proportion to a variance, and with the square of a volatility.
@@ -156,9 +159,9 @@ def _check_elasticity(name: str, squares: Floats, measure: Floats) -> list[str]:
     if slope < 1.6 or slope - 3 * error < 1.3 or not _is_within(_excess(squares, measure**2), 4):
         return []
     problem = _volatility_error(name, f"squared returns grow with its power {slope:.1f}, where 1 is expected")
-    # A real index can have a slope of 1.8, but its variance is rougher than a volatility.
+    # A real index can have such a slope, so only the main measure is refused, and on strong evidence.
     is_sure = slope - 3 * error > 1.6 or np.diff(np.log(measure)).std() < SMOOTHEST_VARIANCE
-    if is_sure and column_of(name).whole_day and name == column_of(name).name:
+    if is_sure and may_refuse:
         raise problem
     return [problem.detail]
 

@@ -16,7 +16,7 @@ from app.quant.ticks.bad_prices import sound_bars, sound_closes
 from app.quant.ticks.ranges import price_move, range_estimators
 from app.series.checks import RowNamer, first_row
 from app.series.data import SeriesData, float_array
-from app.series.plausibility import bad_price_notes
+from app.series.plausibility import bad_price_notes, extreme_day_notes
 
 ADJUSTED_CLOSE = "adjusted_close"
 _MOST_WRONG_RANGES = 0.2
@@ -117,6 +117,7 @@ def with_ranges(
         if (highs > lows).any():
             ranges = range_estimators(opens, highs, lows, closes, changes=data.changes)
             derived |= {name: values * factor**2 for name, values in ranges.items()}
+            notes += extreme_day_notes({"parkinson": derived["parkinson"]}, data.units, name_row)
     table = data.table
     for name, values in derived.items():
         if name not in table.column_names:

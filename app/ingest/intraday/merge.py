@@ -18,7 +18,7 @@ from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
 from app.quant.ticks.ranges import range_estimators
 from app.series.checks import RowNamer, overridable
 from app.series.data import SeriesData, date_array, float_array
-from app.series.plausibility import bad_price_notes, check_future
+from app.series.plausibility import bad_price_notes, check_future, extreme_day_notes
 from app.series.spellings import copies_of, joined
 
 CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"
@@ -116,6 +116,8 @@ def merge_days(
 
     touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
     found, warnings = _link(columns, dates, touched, calendar, units, splits, trusted)
+    news = {name: columns[name] for name in (RETURN, "rv", "parkinson")}
+    warnings += extreme_day_notes(news, units, _namer(dates), among=touched)
     flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64)
     shown = rows[~is_withheld]
     replaced, withheld = given[is_written & ~is_added], given[is_withheld]
