@@ -1,7 +1,6 @@
 """Routes for series."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Any
 from urllib.parse import quote
 
@@ -12,6 +11,7 @@ from app.api.routing import CurrentWorkspace, Cursor, Limit, SeriesName, make_ro
 from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, page_response
 from app.errors import InputError
 from app.features.series import updates as changes
+from app.features.series.appending import append_rows
 from app.features.series.schemas import (
     DataObject,
     IsoDate,
@@ -26,7 +26,6 @@ from app.features.series.updates import SeriesUpdate
 from app.markets.daily_dates import gap_notes
 from app.quant.columns import column_of
 from app.series.data import SeriesData
-from app.series.merge import annualise_anew, merge_rows
 from app.series.removal import remove_rows
 from app.series.statistics import describe
 from app.store import series as store
@@ -104,26 +103,7 @@ def add_series_rows(
     def merge(stored: SeriesData | None) -> SeriesData:
         if stored is None:
             raise store.series_not_found(name)
-        units = body.units if "units" in body.model_fields_set else stored.units
-        if units != body.units:
-            warnings.append(f"`units` was not given, so the rows were read in the series' units: {units}.")
-        if "changes" in body.model_fields_set and body.changes != stored.changes:
-            raise InputError(
-                "options_conflict",
-                f"The series has `changes={stored.changes}`. Leave `changes` out, or replace it with PUT.",
-            )
-        rows = body.model_copy(update={"units": units, "changes": stored.changes})
-        given, notes = read_data_object(workspace.settings, rows, partial=True)
-        warnings.extend(notes)
-        merged, notes = merge_rows(
-            stored, given, from_prices=body.prices is not None, trusted=body.trust_values
-        )
-        warnings.extend(notes)
-        if body.calendar is not None:
-            merged = replace(merged, calendar=given.calendar)
-        if body.periods_per_year is not None:
-            return replace(merged, periods_per_year=body.periods_per_year)
-        merged, notes = annualise_anew(stored, merged)
+        merged, notes = append_rows(workspace.settings, stored, body)
         warnings.extend(notes)
         return merged
 

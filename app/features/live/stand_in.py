@@ -10,6 +10,7 @@ from app.features.live.schemas import LiveForecastRequest
 from app.quant.daily import DailySeries
 from app.quant.diagnostics import fit_warnings
 from app.quant.forecasting.rolling import Window
+from app.quant.halts import TradedDays
 from app.quant.models.spec import Options, Spec
 
 
@@ -31,7 +32,8 @@ def sound_forecast(
 ) -> Answer:
     """The first forecast that is plausible, or else the first whose variances are, with its warning."""
     asked = request.model.to_spec()
-    seen = series[window.first_row(window.last_refit(len(series) - 1)) :]
+    traded = TradedDays.of(series)
+    seen = traded.series[window.first_row(traded.count_to(window.last_refit(len(series) - 1)) - 1) :]
     settings = (series, window, request.horizon, request.var_levels, request.seed, calendar)
     try:
         answers = [Answer(asked, *forecast_at_end(asked, *settings))]
