@@ -134,9 +134,9 @@ def test_a_bad_bar_is_named_and_steers_nothing(columns, factor):
 
 def test_a_mistyped_year_is_refused_unless_trusted(stored):
     future = np.array(["2099-04-11"], "datetime64[D]")
-    with pytest.raises(InputError, match="2099-04-11.*trust_values"):
+    with pytest.raises(InputError, match=r"2099-04-11.*trust_values"):
         appended(stored, {"close": [50.0]}, future)
-    with pytest.raises(InputError, match="2099-04-11.*trust_values"):
+    with pytest.raises(InputError, match=r"2099-04-11.*trust_values"):
         read_daily(bars().replace(str(DATES[-1]), "2099-04-11"))
     assert appended(stored, {"close": [50.0]}, future, trusted=True)[0].dates[-1] == future[0]
 
