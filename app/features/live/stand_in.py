@@ -9,8 +9,10 @@ from app.features.forecasts.schemas import Forecast
 from app.features.live.schemas import LiveForecastRequest
 from app.quant.daily import DailySeries
 from app.quant.diagnostics import fit_warnings
+from app.quant.forecasting.auto_members import main_measure
 from app.quant.forecasting.rolling import Window
 from app.quant.halts import TradedDays
+from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Options, Spec
 
 
@@ -24,7 +26,8 @@ def _stand_ins(spec: Spec, series: DailySeries) -> list[Spec]:
     """These answer a shock at most in proportion to it, so one day cannot make them explode."""
     if series.returns is not None:
         return [Spec("gjr", "t"), Spec("ewma", "t")]
-    return [Spec("log-har-ols", options=Options(measure=spec.options.measure))]
+    measure = model_of(spec).columns().get("measure") or main_measure(series)
+    return [Spec("log-har-ols", options=Options(measure=measure))] if measure else []
 
 
 def sound_forecast(

@@ -53,10 +53,11 @@ class PlausibleRange:
     """What the days up to each origin allow. The most lenient of the returns and the measures decides."""
 
     def __init__(self, series: DailySeries) -> None:
-        kinds = ("variance",) if series.returns is not None else ("variance", "semivariance")
-        evidence = [series.measures[name] for name in series.measures if column_of(name).kind in kinds]
-        if series.returns is not None:
-            evidence.append(series.returns**2)
+        if series.returns is None:
+            evidence = list(series.measures.values())
+        else:
+            names = [name for name in series.measures if column_of(name).kind == "variance"]
+            evidence = [series.returns**2, *(series.measures[name] for name in names)]
         usual, recent, typical = np.stack([_levels(np.array(values)) for values in evidence], axis=1)
         self.usual: Floats = np.fmax.reduce(usual)
         self.floor: Floats = np.fmin.reduce(typical) / _BELOW_TYPICAL

@@ -190,7 +190,8 @@ def test_many_names_in_one_call(embedded, name):
 
     page = embedded.client.get("/v1/forecasts", params={"name": [names[2], names[0], "absent"]}).json()
 
-    assert page == {"items": [registered[0], registered[2]], "missing": ["absent"], "next_cursor": None}
+    items = [registered[0], registered[2]]
+    assert page == {"items": items, "missing": ["absent"], "omitted": [], "next_cursor": None}
     assert LiveForecastPage.model_validate(page).model_dump(mode="json") == page
     assert embedded.pages("/v1/forecasts", series=name, limit=2) == registered
 
