@@ -30,8 +30,8 @@ def test_one_bad_price_leaves_the_ten_day_risk_of_egarch_bounded():
 
 
 def test_a_series_without_returns_has_a_stand_in_on_the_same_measure():
-    series = DailySeries(None, {"rk": np.exp(np.random.default_rng(0).normal(0, 0.5, 400))})
-    too_high = {"omega": 500.0, "c_day": 0.0, "c_week": 0.0, "c_month": 0.0}
-    found = answer(series, {"name": "har-ols", "measure": "rk", "parameters": too_high})
+    series = DailySeries(None, {"rk": np.exp(np.random.default_rng(0).normal(0, 1, 400))})
+    too_low = {"omega": 0.05, "c_day": 0.0, "c_week": 0.0, "c_month": 0.0}
+    found = answer(series, {"name": "har-ols", "measure": "rk", "parameters": too_low})
     assert (found.spec.options.measure, found.forecast.fallback) == ("rk", True)
-    assert found.forecast.steps[0].variance == pytest.approx(np.exp(0.125), rel=0.3)
+    assert found.forecast.steps[0].variance == pytest.approx(np.exp(0.5), rel=0.3)
