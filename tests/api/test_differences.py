@@ -1,12 +1,16 @@
 """Spreads, rates and P&L are stored, modelled and shown in their own units."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from app.quant.forecasting.estimate import estimate
+from app.quant.models.spec import Spec
 from tests.support.data import simulated_data
+from tests.support.markets import market_series
 from tests.support.service import problem
 
 DATA = simulated_data(300)
@@ -89,3 +93,16 @@ def test_results_are_amounts_and_pages_show_no_percentages(embedded, name):
         page = embedded.client.get(path)
         assert page.status_code == 200
         assert not re.findall(r"\d,\d{3}(?:\.\d+)?%", page.text)
+
+
+def test_a_model_that_depends_on_units_forecasts_amounts_as_it_does_returns():
+    percent = market_series("sp500")[-400:]
+    measures = {"rv": percent.measures["rv"] * 1e8, "rq": percent.measures["rq"] * 1e16}
+    amounts = replace(
+        percent, returns=percent.returns * 1e4, measures=measures, units="decimal", changes="difference"
+    )
+    small, large = (
+        estimate(Spec("tv-hrgarch"), series, 400).ahead(np.array([399]), [1], 0)
+        for series in (percent, amounts)
+    )
+    assert large == pytest.approx(1e8 * small, rel=1e-3)

@@ -70,6 +70,15 @@ def test_upload_finds_the_route_for_a_file(
     )
 
 
+def test_a_spread_is_uploaded_and_printed_in_its_own_units(voldesk, name, tmp_path):
+    changes = simulated_data(300)["returns"]
+    (file := tmp_path / "spread.csv").write_text("\n".join(["return", *(str(1e6 * c) for c in changes)]))
+    voldesk("upload", file, "--series", name, "--changes", "difference")
+    fit = ("fit", name, "-m", "ewma")
+    var = json.loads(voldesk(*fit, "--json").stdout)["result"]["forecast"]["risk"][0]["var"]
+    assert f"{var:,.0f}" in voldesk(*fit).stdout.split()
+
+
 def test_a_daily_file_replaces_a_series_only_when_told_to(voldesk, embedded, series, tmp_path):
     (file := tmp_path / "daily.csv").write_bytes(DAILY)
     assert "--replace" in voldesk("upload", file, "--series", series, exits=3).stderr

@@ -11,6 +11,15 @@ from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
 
 
+def _log_to_decimal(window: DailySeries) -> float:
+    """Differences have no decimal form, so they take the power of ten that brings a day's move nearest 1%."""
+    if window.changes == "log":
+        return math.log(1e-4) if window.units == "percent" else 0.0
+    assert window.returns is not None
+    mean_square = float(window.returns @ window.returns) / len(window) or 1e-4
+    return math.log(100) * round(math.log(1e-4 / mean_square, 100))
+
+
 class Sample:
     """The first `window` rows are for estimation; any later ones are only filtered."""
 
@@ -20,7 +29,7 @@ class Sample:
         self.program = program = program_of(spec)
         self.rows = rows = len(series)
         self.window = window or rows
-        self.log_to_decimal = math.log(1e-4) if series.units == "percent" else 0.0
+        self.log_to_decimal = _log_to_decimal(series[: self.window])
         self.risk_free = risk_free_rate(spec, series)
         self.table = padded(len(program.roles), rows)
         self.columns = columns = dict(zip(program.roles, self.table[:, :rows], strict=True))
