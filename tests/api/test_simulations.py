@@ -41,6 +41,19 @@ def test_paths_continue_from_a_series(embedded):
     assert "rv" in table.column_names
 
 
+def test_paths_replay_the_series_unless_asked_to_draw(embedded):
+    request = {"data": simulated_data(), "model": {"name": "egarch"}, "days": 1, "paths": 5000}
+    for shocks, replayed in (("forecast", True), ("distribution", False)):
+        job = simulate(embedded, **request, shocks=shocks)
+        distinct = len(set(embedded.table(job, "paths")["return"].to_pylist()))
+        assert job["result"]["replayed"] == (distinct <= len(request["data"]["returns"])) == replayed
+
+
+def test_paths_say_when_the_forecast_does_not_follow_their_equation(embedded):
+    job = simulate(embedded, data=simulated_data(), model={"name": "har"}, days=5)
+    assert "a regression for each later day" in " ".join(job["warnings"])
+
+
 def test_recovery_study(embedded):
     job = simulate(embedded, model=GARCH, units="percent", days=4000, replications=1000)
     study = job["result"]["recovery"]

@@ -75,8 +75,8 @@ class SimulationRequest(SeriesRequest):
     )
     shocks: Literal["forecast", "distribution"] = Field(
         "forecast",
-        description="After a series, `forecast` replays the series' own days wherever the model's forecast "
-        "does, and `distribution` always draws from the model's distributions, as a recovery study does.",
+        description="After a series, `forecast` replays the series' own days where that keeps the paths "
+        "on the forecast, and `distribution` always draws from the model's distributions.",
     )
     units: Units | None = Field(None, description="`decimal` by default; with a series, its units.")
     initial_variance: float | None = Field(

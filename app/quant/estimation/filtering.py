@@ -49,6 +49,12 @@ class Filtered:
         """Each state has a row."""
         return self._table[-len(self.program.filtering.states) :, : self.sample.rows + 1]
 
+    @cached_property
+    def shocks(self) -> dict[str, Floats]:
+        """The window's days as generated paths replay them, in the order in which kernels read them."""
+        own = {name: self.in_window(name) for name in self.program.replaying.day.innovations}
+        return own | self.program.model.centred_shocks(self.in_window)
+
     def states_with_memory(self, row: int, count: int) -> Floats:
         """Returns the first `count` states of a generator that takes over at `row`."""
         own = self.states[:, row]

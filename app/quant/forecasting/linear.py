@@ -10,9 +10,9 @@ from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
 
-# The long-run mean takes this many days' shocks exactly;
+# The long-run mean takes past days' shocks exactly, until none moves ln h by more than this;
 # the smaller effects of older ones are taken as normal.
-_EXACT_LAGS = 24
+_SMALL_EFFECT, _MOST_EXACT_LAGS = 0.2, 500
 # A day to come moves the variance at most tenfold. A crash that struck in a calm did more, but repeated at
 # every level of the variance it would make the expectation explode.
 _LARGEST_SHOCK = np.log(10)
@@ -43,7 +43,7 @@ class ExpectedRecursion:
         if program.model.linear_given_shocks:
             trace = program.replaying
             step = trace.next_state
-            bindings |= {column(name): filtered.in_window(name)[:, None] for name in trace.day.innovations}
+            bindings |= {column(name): values[:, None] for name, values in filtered.shocks.items()}
         else:
             trace = program.fitting
             step = [*map(lift, program.model.expected_step(program.symbols, trace.states))]
@@ -79,7 +79,9 @@ class LogLinearRecursion:
         states = filtered.states[:, : filtered.sample.window + 1]
         self._shocks = states[:, 1:] - self._transition @ states[:, :-1]
         self._shock_range = np.median(self._shocks[0]) + np.array([-_LARGEST_SHOCK, _LARGEST_SHOCK])
-        self._shocks[0] = np.clip(self._shocks[0], *self._shock_range)
+        # The part of each day's shock to f that is beyond the limit.
+        self.excess = self._shocks[0] - np.clip(self._shocks[0], *self._shock_range)
+        self._shocks[0] -= self.excess
 
     def limited(self, states: Floats, next_f: Floats) -> Floats:
         """The next f of simulated paths, under the same limit on a day's shock."""
@@ -104,7 +106,9 @@ class LogLinearRecursion:
 
     def long_run(self) -> float:
         transition, size = self._transition, len(self._transition)
-        *recent, older = self._responses(_EXACT_LAGS + 1)
+        responses = self._responses(_MOST_EXACT_LAGS + 1)
+        is_large = np.abs(responses[:-1]) @ np.ptp(self._shocks, axis=1) > _SMALL_EFFECT
+        *recent, older = responses[: np.count_nonzero(is_large) + 1]
         mean = older @ np.linalg.solve(np.eye(size) - transition, self._shocks.mean(axis=1))
         spread = np.linalg.solve(
             np.eye(size**2) - np.kron(transition, transition), np.cov(self._shocks).ravel()

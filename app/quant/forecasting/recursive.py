@@ -18,7 +18,7 @@ from app.quant.forecasting.direct import direct_forecasts, direct_long_run
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.positions import FAR_TAIL, long_and_short
-from app.quant.forecasting.resampling import Replay
+from app.quant.forecasting.resampling import Replay, risk_shocks
 from app.quant.models.model import ForecastMethod
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
@@ -36,8 +36,9 @@ def _resampled_long_run(filtered: Filtered) -> float:
     program, window = filtered.program, filtered.sample.window
     days = np.random.default_rng(0).permutation(window * math.ceil(_LONG_RUN_DAYS / window)) % window
     day = program.replaying.day
-    table, out = padded(len(day.innovations), len(days)), padded(1 + len(day.data), len(days))
-    table[:, : len(days)] = [filtered[name][days] for name in day.innovations]
+    table, out = padded(len(day.innovations) + 1, len(days)), padded(1 + len(day.data), len(days))
+    table[-1] = 0
+    table[:-1, : len(days)] = [values[days] for values in filtered.shocks.values()]
     start = filtered.states_with_memory(window, len(program.replaying.states))
     arguments = np.append(filtered.generator_arguments, start)
     program.replayed_path_kernel(arguments, table, len(days), len(days), len(days), out)
@@ -82,7 +83,7 @@ class RecursiveForecaster(Forecaster):
         if recursion := self.linear_recursion():
             forecasts = recursion.ahead(self.filtered.states[:, origins + 1], horizon)
         else:
-            replay = Replay(self.filtered, horizon, seed)
+            replay = Replay(self.filtered, self.filtered.shocks, horizon, seed)
             forecasts = np.array([[h.mean() for h, _ in replay.days_after(origin)] for origin in origins])
         return forecasts[:, np.array(steps) - 1]
 
@@ -124,7 +125,7 @@ class RecursiveForecaster(Forecaster):
         if self.forecast_method is ForecastMethod.DIRECT:
             return super().horizon_returns(origin, variances, seed)
         risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1]
-        days = Replay(self.filtered, len(variances), seed).days_after(origin)
+        days = Replay(self.filtered, risk_shocks(self.filtered), len(variances), seed).days_after(origin)
         return sum((returns for _, returns in days), start=np.array(len(variances) * risk_free))
 
     def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":

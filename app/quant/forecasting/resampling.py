@@ -41,8 +41,8 @@ def _bounded_variance(law: Distribution, bound: float) -> float:
     return float(bound * (_WEIGHTS * (_NODES + 1)) @ (x * beyond))
 
 
-def _replayed_shocks(filtered: Filtered) -> Floats:
-    """The window's z on the scale of the fitted law, from which the one-day risk comes."""
+def risk_shocks(filtered: Filtered) -> dict[str, Floats]:
+    """The window's days, with z on the scale of the fitted law, from which the one-day risk comes."""
     z, program = bounded(filtered.in_window("z")), filtered.program
     law = program.distribution.given(filtered.space.named(filtered.arguments))
     scale = np.sqrt(_bounded_variance(law, _largest_shock(len(z))) / z.var())
@@ -51,7 +51,8 @@ def _replayed_shocks(filtered: Filtered) -> Floats:
     exact = program.model.forecast_method is ForecastMethod.EXACT
     # A mean beyond what chance explains is an outlier's pull on `mu`, and no drift of the days to come.
     by_chance = 3 / math.sqrt(len(z))
-    return (z - z.mean()) * (scale if exact else max(scale, 1.0)) + np.clip(z.mean(), -by_chance, by_chance)
+    z = (z - z.mean()) * (scale if exact else max(scale, 1.0)) + np.clip(z.mean(), -by_chance, by_chance)
+    return filtered.shocks | {"z": z}
 
 
 def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -65,14 +66,12 @@ def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64]
 
 
 class Replay:
-    def __init__(self, filtered: Filtered, horizon: int, seed: int) -> None:
+    def __init__(self, filtered: Filtered, shocks: dict[str, Floats], horizon: int, seed: int) -> None:
         self._filtered = filtered
         in_logs = filtered.program.model.forecast_method is ForecastMethod.LOG_LINEAR
         self._log_linear = LogLinearRecursion(filtered) if in_logs else None
         days, self._offsets = shuffled_days(filtered.sample.window, horizon, seed)
         self._paths = len(days) // 2
-        names = filtered.program.replaying.day.innovations
-        shocks = {name: filtered[name] for name in names} | {"z": _replayed_shocks(filtered)}
         self._drawn = np.array([values[days] for values in shocks.values()])
 
     def days_after(self, origin: int) -> Iterator[tuple[Floats, Floats]]:

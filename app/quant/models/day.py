@@ -170,6 +170,20 @@ class Day:
         """Returns x and u in x = expected + u."""
         return self._noisy(lambda x: x - expected, lambda u: expected + u, deviation)
 
+    def proportional_measure(self, h: Node, expected: Node, leverage: Node, deviation: Node) -> Node:
+        """Returns x = expected + leverage + u. A replayed day's surprise is rescaled from its own h to this.
+
+        Otherwise a wild day's surprise would take x below zero on a calm one.
+        """
+        x, _ = self.measure(expected + leverage, deviation)
+        if self._observed:
+            self.innovations["own_variance"] = h
+            self.report(surprise=(x - expected) / h)
+        elif self._mode is Mode.REPLAY:
+            own = self.innovations["own_variance"] = column("own_variance")
+            x = self.data["measure"] = expected + (x - expected) * h / own
+        return x
+
     def log_measure(self, expected: Node, deviation: Node) -> tuple[Node, Node]:
         """Returns x and u in ln x = expected + u."""
         return self._noisy(lambda x: log(x) - expected, lambda u: exp(expected + u), deviation)

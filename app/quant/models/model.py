@@ -1,7 +1,7 @@
 """What a model declares. Everything else (likelihood, gradient, filter, forecasts, simulation) is derived."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar
@@ -153,6 +153,10 @@ class Recursive(Model, ABC):
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
         """For `ForecastMethod.EXACT`: the mean of `step`, which is linear in the state."""
         raise TypeError(f"{self.name} has no exact recursion")
+
+    def centred_shocks(self, window: Callable[[str], Floats]) -> dict[str, Floats]:
+        """The window's shocks to the measure, moved to the means that `expected_step` takes them to have."""
+        return {}
 
     def searched_on_grid(self) -> dict[str, Floats]:
         """At most one parameter in which the likelihood jumps, with the values to try."""

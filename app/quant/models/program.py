@@ -179,9 +179,13 @@ class Program:
         return self._path_kernel(self.replaying)
 
     def _path_kernel(self, trace: Trace) -> Kernel:
-        """It turns innovations into variance and data, path by path. First states follow the arguments."""
+        """It turns innovations into variance and data, path by path. First states follow the arguments.
+
+        One more column follows the innovations, and is taken off the first state after each day.
+        """
         first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
-        recursion = Recursion([*self.arguments, *first], list(trace.day.innovations), first, trace.next_state)
+        following = [trace.next_state[0] - column("excess"), *trace.next_state[1:]]
+        recursion = Recursion([*self.arguments, *first], [*trace.day.innovations, "excess"], first, following)
         return compile_scan(
             recursion, [trace.day.reported["variance"], *trace.day.data.values()], restarts=True
         )

@@ -10,16 +10,24 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
+from app.quant.forecasting.linear import LogLinearRecursion
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
 from app.quant.models.day import VARIANCE_FLOOR
 from app.quant.models.mean import mean_of
-from app.quant.models.model import ForecastMethod
+from app.quant.models.model import ForecastMethod, Model
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
 _STEADY_DAYS = 30
-_OVER_OWN_SHOCKS = (ForecastMethod.LOG_LINEAR, ForecastMethod.RESAMPLED)
+
+
+def _needs_own_days(model: Model) -> bool:
+    """Whether draws from the model's distributions would stray from its forecast."""
+    if model.forecast_method is ForecastMethod.EXACT:
+        # Drawn apart from the return, a measure in levels loses its link to it, or turns negative.
+        return bool(model.columns())
+    return model.forecast_method is not ForecastMethod.DIRECT
 
 
 class Simulator:
@@ -49,7 +57,7 @@ class Simulator:
     def continuing(cls, spec: Spec, series: DailySeries, as_forecast: bool = True) -> "Simulator":
         """Starts from the series' last day, with whatever parameters are not held estimated on it.
 
-        With `as_forecast`, a model whose forecast is a mean over the series' own shocks replays those.
+        With `as_forecast`, the paths replay the series' days where that keeps their mean on the forecast.
         """
         fitted = RecursiveForecaster.fit(spec, series, len(series))
         if not fitted.converged:
@@ -64,7 +72,7 @@ class Simulator:
             filtered.generator_arguments[filtered.space.setting[VARIANCE_FLOOR]],
             series.units,
             series.changes,
-            replays=as_forecast and fitted.forecast_method in _OVER_OWN_SHOCKS,
+            replays=as_forecast and _needs_own_days(fitted.model),
         )
 
     @classmethod
@@ -82,7 +90,7 @@ class Simulator:
     def _innovation(self, name: str, rng: np.random.Generator, days: np.ndarray) -> Floats:
         program = self._filtered.program
         if self.replays:
-            return self._filtered[name][days]
+            return self._filtered.shocks[name][days]
         if name == "z":
             return program.distribution.given(self.parameters).sample(rng, len(days))
         if name == "noise":
@@ -90,9 +98,7 @@ class Simulator:
         if name == "gamma":
             (shape,) = evaluate([program.drawing.day.gamma_shape], self._filtered.bindings())
             return rng.gamma(shape, 1 / shape, len(days))
-        ratios = self._filtered.in_window(name)
-        # An exact recursion takes the measure to equal its expectation on average.
-        return ratios[days] / (ratios.mean() if program.model.forecast_method is ForecastMethod.EXACT else 1)
+        return self._filtered.shocks[name][days]
 
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
         """Returns `return`, `variance` and the measures under their column names, by path and day."""
@@ -101,10 +107,12 @@ class Simulator:
         kernel = program.replayed_path_kernel if self.replays else program.draw_kernel
         innovations, outputs = list(day.innovations), ["variance", *day.data]
         rows = count * length
-        table, out = padded(len(innovations), rows), padded(len(outputs), rows)
+        table, out = padded(len(innovations) + 1, rows), padded(len(outputs), rows)
         resampled_days = rng.integers(self._filtered.sample.window, size=rows)
-        for values, name in zip(table, innovations, strict=True):
+        for values, name in zip(table[:-1], innovations, strict=True):
             values[:rows] = self._innovation(name, rng, resampled_days)
+        is_limited = self.replays and program.model.forecast_method is ForecastMethod.LOG_LINEAR
+        table[-1, :rows] = LogLinearRecursion(self._filtered).excess[resampled_days] if is_limited else 0
         kernel(self._arguments, table, rows, rows, length, out)
         made = dict(zip(outputs, out[:, :rows], strict=True))
         if "jump_ratio" in innovations:

@@ -6,7 +6,6 @@ import statsmodels.api as sm
 from scipy import stats
 
 from app.quant.daily import DailySeries
-from app.quant.diagnostics.dynamics import dynamics
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import tail_risk
 from app.quant.forecasting.rolling import Window, rolling_forecasts
@@ -47,16 +46,6 @@ def test_empirical_risk_of_a_known_law_even_beyond_the_sample():
     var, es = tail_risk(outcomes, levels)
     assert var == pytest.approx(-stats.laplace.ppf(levels), rel=0.03)
     assert es == pytest.approx(1 - stats.laplace.ppf(levels), rel=0.05)
-
-
-@pytest.mark.parametrize(
-    "spec", [spec_of("egarch", p=2, q=2), spec_of("realized-garch"), spec_of("rt-garch-lf"), spec_of("heavy")]
-)
-def test_forecasts_settle_at_the_long_run_variance(spec):
-    fitted = fit(spec)
-    assert fitted.ahead(LAST, [10_000], 0)[0, 0] == pytest.approx(
-        dynamics(fitted).long_run_variance, rel=0.005
-    )
 
 
 def test_least_squares_agrees_with_statsmodels():

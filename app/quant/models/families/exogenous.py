@@ -1,8 +1,9 @@
 """GARCH-X and HEAVY: the measure drives the variance, with no density of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from app.quant.compiler.expression import Node, column, log, maximum, window_mean
+from app.quant.daily import Floats
 from app.quant.models.day import Day, Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import PERSISTENCE_LIMIT, Parameter, intercept, non_negative, stable
@@ -80,6 +81,9 @@ class Heavy(Recursive):
 
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
         return self._given(p, state, state[1])
+
+    def centred_shocks(self, window: Callable[[str], Floats]) -> dict[str, Floats]:
+        return {"measure_ratio": window("measure_ratio") / window("measure_ratio").mean()}
 
     def reported_persistence(self, p: Symbols, mean_variance: Node) -> Node:
         return maximum(p.beta1, p.alpha_x + p.beta_x)

@@ -1,8 +1,9 @@
 """Hansen, Huang and Shek (2012) model the variance and the measure jointly, in logs and in levels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from app.quant.compiler.expression import ZERO, Node, column, exp, log, window_mean
+from app.quant.daily import Floats
 from app.quant.models.day import Day, Symbols
 from app.quant.models.families.lags import Lagged
 from app.quant.models.families.measurement import PHI, LogMeasured, leverage, noise_parameters
@@ -99,8 +100,11 @@ class LinearRealizedGarch(Recursive):
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
         # Only a generated day, whose x may be negative, can take h below zero.
         h = day.floored(state[0])
-        x, _ = day.measure(p.xi + p.phi * h + leverage(p, day.shock(h).z), p.sigma_u)
+        x = day.proportional_measure(h, p.xi + p.phi * h, leverage(p, day.shock(h).z), p.sigma_u)
         return [p.omega + p.gamma1 * x + p.beta1 * h]
+
+    def centred_shocks(self, window: Callable[[str], Floats]) -> dict[str, Floats]:
+        return {"u": window("u") - window("own_variance") * window("surprise").mean()}
 
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
         return [p.omega + p.gamma1 * p.xi + self.persistence(p) * state[0]]
