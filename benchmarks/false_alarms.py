@@ -1,56 +1,161 @@
-"""How often each test rejects at 5% when its null is true, over 1,000 days: a table of docs/evaluation.md."""
+"""How often each test rejects at 5% over 1,000 days, under its null and not: tables of docs/evaluation.md."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+import argparse
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
+from numpy.random import Generator
 from scipy.signal import lfilter
 from scipy.stats import norm
 
+from app.quant.daily import Floats
 from app.quant.evaluation.comparison import compare_losses
-from app.quant.evaluation.mincer_zarnowitz import mincer_zarnowitz
-from app.quant.evaluation.options import ComparisonOptions, Statistic
+from app.quant.evaluation.mincer_zarnowitz import mincer_zarnowitz, textbook_mincer_zarnowitz
+from app.quant.evaluation.options import ComparisonOptions, Inference, Statistic
 from app.quant.evaluation.risk import backtest_risk
 
-TRIALS, DAYS, DRAWS, MODELS = 2000, 1000, 500, 5
+DAYS, DRAWS, MODELS = 1000, 300, 5
+PERSISTENCE, SHOCK = 0.97, 0.14  # of each of two factors of ln variance
+FACTOR_VARIANCE = SHOCK**2 / (1 - PERSISTENCE**2)
+HANDICAP = 3  # the first model's extra loss, in standard errors of a pair's difference
+BIAS = 1.25  # the factor by which a biased forecast is too high
+# Overlapping errors at horizon 1 are independent ones.
+CASES = [(kind, k) for kind in ("independent", "overlapping", "persistent") for k in (1, 10, 22)]
+CASES.remove(("overlapping", 1))
+SIZED_TESTS = ("Diebold-Mariano", "confidence set", "SPA", "Mincer-Zarnowitz", "weighted")  # held to 3% to 8%
 RISK_TESTS = ("kupiec", "independence", "conditional_coverage", "dynamic_quantile", "mcneil_frey")
 
+PValues = dict[str, float]
 
-def p_values(seed: int) -> Iterator[tuple[str, str, float]]:
+
+def factor_market(random: Generator, factors: int, horizon: int) -> tuple[Floats, Floats, Floats]:
+    """The variance, each factor's best forecast of it, and the best forecast from all the factors."""
+    shocks = SHOCK * math.sqrt(2 / factors) * random.normal(size=(factors, DAYS + 200))
+    states = lfilter([1], [1, -PERSISTENCE], shocks)
+    decay = PERSISTENCE**horizon
+    expected = decay * states[:, -DAYS - horizon : -horizon]
+    return (
+        np.exp(states[:, -DAYS:].sum(axis=0)),
+        np.exp(expected + FACTOR_VARIANCE * (1 - decay**2 / factors)),
+        np.exp(expected.sum(axis=0) + FACTOR_VARIANCE * (1 - decay**2)),
+    )
+
+
+def proxy_of(random: Generator, variance: Floats) -> Floats:
+    return variance * random.gamma(5, 0.2, DAYS)
+
+
+def equal_losses(random: Generator, kind: str, horizon: int, models: int) -> Floats:
+    """Persistent losses are the QLIKE of forecasters who each see one factor of the variance."""
+    if kind == "persistent":
+        variance, forecasts, _ = factor_market(random, models, horizon)
+        return np.log(forecasts) + proxy_of(random, variance) / forecasts
+    span = horizon if kind == "overlapping" else 1
+    return lfilter(np.ones(span), [1], random.normal(size=(models, DAYS + span)))[:, span:]
+
+
+def unbiased_forecast(random: Generator, kind: str, horizon: int) -> tuple[Floats, Floats]:
+    """A proxy and its forecast, which knows the variance, or both factors at the origin, or only one."""
+    variance, from_one, from_both = factor_market(random, 2, horizon)
+    forecast = {"independent": variance, "overlapping": from_both, "persistent": from_one[0]}[kind]
+    return proxy_of(random, variance), forecast
+
+
+def handicap(kind: str, horizon: int, models: int) -> float:
+    random = np.random.default_rng(0)
+    means = np.array([equal_losses(random, kind, horizon, models).mean(axis=1) for _ in range(400)])
+    return HANDICAP * float(np.std(means[:, 0] - means[:, 1]))
+
+
+def comparison_p_values(
+    kind: str,
+    horizon: int,
+    options: ComparisonOptions,
+    handicaps: tuple[float, float],
+    bias: float,
+    seed: int,
+) -> PValues:
+    """`handicaps` are added to the first loss of the pair that Diebold-Mariano tests, and of the set."""
     random = np.random.default_rng(seed)
-    for rho in (0, 0.3):
-        null = f"{MODELS} equal models, autocorrelation {rho}"
-        losses = lfilter([1], [1, -rho], random.normal(size=(MODELS, DAYS)))
-        for statistic in get_args(Statistic):
-            tests = compare_losses(losses, 1, 0, ComparisonOptions(statistic, draws=DRAWS, seed=seed))
-            assert tests and tests.diebold_mariano and tests.superior_ability
-            yield null, f"MCS {statistic}", tests.confidence_set.p_value.min()
-        yield null, "Diebold-Mariano", tests.diebold_mariano.p_value[0, 1]
-        yield null, "Reality Check", tests.superior_ability.reality_check[0]
-        yield null, "SPA", tests.superior_ability.consistent[0]
+    pair, several = (equal_losses(random, kind, horizon, models) for models in (2, MODELS))
+    pair[0] += handicaps[0]
+    several[0] += handicaps[1]
+    of_pair = compare_losses(pair, horizon, 0, replace(options, draws=1, block_length=1))
+    of_set = compare_losses(several, horizon, 0, replace(options, draws=DRAWS, seed=seed))
+    assert of_pair and of_pair.diebold_mariano and of_set and of_set.superior_ability
+    proxy, forecast = unbiased_forecast(random, kind, horizon)
+    regress = mincer_zarnowitz if options.inference == "robust" else textbook_mincer_zarnowitz
+    regression = regress(proxy, bias * forecast[None], horizon)
+    return {
+        "Diebold-Mariano": of_pair.diebold_mariano.p_value[0, 1],
+        "confidence set": of_set.confidence_set.p_value.min(),
+        "SPA": of_set.superior_ability.consistent[0],
+        "Reality Check": of_set.superior_ability.reality_check[0],
+        "Mincer-Zarnowitz": regression.p_value[0],
+        "weighted": regression.weighted_p_value[0],
+    }
 
+
+def risk_p_values(level: float, seed: int) -> PValues:
+    random = np.random.default_rng(seed)
     sigma = np.exp(lfilter([0.1], [1, -0.95], random.normal(size=DAYS)))
-    for level in (0.05, 0.01):
-        quantile, returns = -norm.ppf(level), sigma * random.normal(size=DAYS)
-        shortfall = sigma * norm.pdf(quantile) / level
-        found = backtest_risk(returns, sigma * quantile, level, shortfall, sigma, DRAWS, seed)
-        for test in RISK_TESTS:
-            yield f"true VaR and ES at {level:.0%}", f"`{test}`", getattr(found, f"{test}_p_value")
-    regression = mincer_zarnowitz(sigma**2 * random.gamma(5, 0.2, DAYS), sigma[None] ** 2)
-    yield "true variance", "Mincer-Zarnowitz", regression.p_value[0]
-    yield "true variance", "weighted", regression.weighted_p_value[0]
+    quantile, returns = -norm.ppf(level), sigma * random.normal(size=DAYS)
+    shortfall = sigma * norm.pdf(quantile) / level
+    found = backtest_risk(returns, sigma * quantile, level, shortfall, sigma, DRAWS, seed)
+    return {f"`{test}`": getattr(found, f"{test}_p_value") for test in RISK_TESTS}
+
+
+def rejected(p_values: Callable[[int], PValues], trials: int) -> dict[str, float]:
+    """Each test's share of p-values under 5%."""
+    found = [p_values(seed) for seed in range(trials)]
+    return {test: float(np.mean([trial[test] < 0.05 for trial in found])) for test in found[0]}
+
+
+def false_alarms(kind: str, horizon: int, options: ComparisonOptions, trials: int) -> dict[str, float]:
+    return rejected(partial(comparison_p_values, kind, horizon, options, (0.0, 0.0), 1.0), trials)
+
+
+def power(kind: str, horizon: int, options: ComparisonOptions, trials: int) -> dict[str, float]:
+    handicaps = handicap(kind, horizon, 2), handicap(kind, horizon, MODELS)
+    return rejected(partial(comparison_p_values, kind, horizon, options, handicaps, BIAS), trials)
+
+
+def _print_table(corner: str, rows: dict[str, dict[str, str]]) -> None:
+    tests = list(next(iter(rows.values())))
+    lines = [
+        [corner, *tests],
+        ["---"] * (1 + len(tests)),
+        *([name, *row.values()] for name, row in rows.items()),
+    ]
+    print(*(f"| {' | '.join(line)} |" for line in lines), sep="\n", end="\n\n")
 
 
 def main() -> None:
-    rejections: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    for seed in range(TRIALS):
-        for null, test, p_value in p_values(seed):
-            assert 0 <= p_value <= 1, f"{test} gave {p_value} on seed {seed}"
-            rejections[null][test] += bool(p_value < 0.05)
-    print("| null | rejected at 5% |\n| --- | --- |")
-    for null, counts in rejections.items():
-        print(f"| {null} | {', '.join(f'{test} {count / TRIALS:.1%}' for test, count in counts.items())} |")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=2000, help="under the null; the power takes a fifth")
+    parser.add_argument("--inference", choices=get_args(Inference), default="robust")
+    parser.add_argument("--statistic", choices=get_args(Statistic), default="range")
+    asked = parser.parse_args()
+    options = ComparisonOptions(asked.statistic, inference=asked.inference)
+
+    rows, missed = {}, []
+    for kind, horizon in CASES:
+        case = f"{kind}, {horizon}"
+        sizes = false_alarms(kind, horizon, options, asked.trials)
+        powers = power(kind, horizon, options, asked.trials // 5)
+        rows[case] = {test: f"{size:.1%} ({powers[test]:.0%})" for test, size in sizes.items()}
+        missed += [f"{test} ({case})" for test in SIZED_TESTS if not 0.03 <= sizes[test] <= 0.08]
+    _print_table("errors, horizon", rows)
+    risk = {f"{level:.0%}": rejected(partial(risk_p_values, level), asked.trials) for level in (0.05, 0.01)}
+    _print_table(
+        "level", {name: {test: f"{size:.1%}" for test, size in row.items()} for name, row in risk.items()}
+    )
+    if missed:
+        raise SystemExit(f"False alarms outside 3% to 8%: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,17 @@ from app.quant.evaluation.losses import LossName
 from app.quant.evaluation.panel import gather_losses
 from app.settings import Settings
 
-_CARRIED_OVER = ("mcs", "bootstrap", "dm_correction", "seed", "proxy", "proxy_scale", "losses", "horizons")
+_CARRIED_OVER = (
+    "mcs",
+    "bootstrap",
+    "inference",
+    "dm_correction",
+    "seed",
+    "proxy",
+    "proxy_scale",
+    "losses",
+    "horizons",
+)
 
 
 def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJob:

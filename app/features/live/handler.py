@@ -142,7 +142,8 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         changes=series.changes,
         returns=request.returns,
         proxy=days.proxy.name,
-        proxy_scale=days.proxy.scale,
+        proxy_scale=1.0 if days.proxy.is_local else days.proxy.scale,
+        is_scale_local=days.proxy.is_local,
     )
     return Update(publication, summary, len(series) - 1, forecast.origin)
 

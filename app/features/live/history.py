@@ -22,7 +22,7 @@ from app.features.live.summary import Summary
 from app.jobs.runtime import Workspace
 from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.evaluation.losses import VARIANCE_LOSSES
-from app.quant.evaluation.proxy import make_proxy
+from app.quant.evaluation.proxy import local_proxy, make_proxy
 from app.series.data import ReturnKind
 from app.store import forecasts as store
 from app.store.database import as_datetime
@@ -64,7 +64,9 @@ def describe_history(
     tally, entries = _Tally(), {}
     for row in rows:
         summary = Summary.model_validate_json(row.summary)
-        days = days_of(row.series, summary.units, summary.changes, summary.returns, summary.proxy)
+        days = days_of(
+            row.series, summary.units, summary.changes, summary.returns, summary.proxy, summary.is_scale_local
+        )
         outcome = None if days is None else _outcome(row, summary, *days)
         superseded = last_from[row.revision, _origin(row)] != row.id
         if row.revision != tally.revision:
@@ -95,18 +97,22 @@ def _origin(row: ForecastRow) -> Any:
     return row.origin_date or row.origin_row + 1
 
 
-def day_reader(workspace: Workspace) -> Callable[[str, Units, Changes, ReturnKind, str], Days | None]:
-    """Gives a series and its unscaled proxy, or None if it is gone or no longer holds such values."""
+def day_reader(workspace: Workspace) -> Callable[[str, Units, Changes, ReturnKind, str, bool], Days | None]:
+    """Gives a series and its proxy, unscaled unless locally, or None if it no longer holds such values."""
 
     @cache
-    def read(name: str, units: Units, changes: Changes, returns: ReturnKind, proxy: str) -> Days | None:
+    def read(
+        name: str, units: Units, changes: Changes, returns: ReturnKind, proxy: str, is_local: bool
+    ) -> Days | None:
         with workspace.connect() as connection:
             stored = find_series(connection, workspace.name, name)
         if stored is None or stored.data.changes != changes:
             return None
         try:
             series = stored.data.in_units(units).daily(returns)
-            return series, make_proxy(series, proxy, None).values
+            return series, (
+                local_proxy(series, proxy) if is_local else make_proxy(series, proxy, None)
+            ).values
         except InputError:
             return None
 

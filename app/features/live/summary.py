@@ -16,3 +16,5 @@ class Summary(BaseModel):
     returns: ReturnKind
     proxy: str
     proxy_scale: float
+    # A local scale follows the series as it grows, so it is not kept, and `proxy_scale` is 1.
+    is_scale_local: bool = False

@@ -8,7 +8,7 @@ from app.features.scoring.schemas import MAX_LABEL_LENGTH, ScoringOptions
 from app.jobs.limits import check_limits
 from app.quant.daily import DailySeries, Floats
 from app.quant.evaluation.losses import RISK_LOSSES, LossName
-from app.quant.evaluation.proxy import Proxy, default_proxy, make_proxy
+from app.quant.evaluation.proxy import Proxy, default_proxy, local_proxy, make_proxy
 from app.settings import Settings
 
 
@@ -40,8 +40,10 @@ def check_label(label: str, labels: Sequence[str], field: str) -> str:
 
 def scaled_proxy(series: DailySeries, name: str | None, scale: str, returns: str, window_size: int) -> Proxy:
     """`scale` and `returns` are a request's `proxy_scale` and `returns`."""
-    is_scaled = scale == "first-window" or (scale == "auto" and returns == "close-to-close")
-    return make_proxy(series, name or default_proxy(series[:window_size]), window_size if is_scaled else None)
+    name = name or default_proxy(series[:window_size])
+    if scale == "local" or (scale == "auto" and returns == "close-to-close"):
+        return local_proxy(series, name, window_size)
+    return make_proxy(series, name, window_size if scale == "first-window" else None)
 
 
 def default_losses(proxy: Floats) -> list[LossName]:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, StringConstraints
 from app.features.fits.schemas import Seed, VarLevel
 from app.quant.daily import Changes, Units
 from app.quant.evaluation.losses import LossName
-from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Statistic, Verdict
+from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Inference, Statistic, Verdict
 from app.schemas import Reply, Request
 
 Item = TypeVar("Item")
@@ -32,10 +32,11 @@ Horizons = Annotated[
 LossNames = Annotated[list[LossName], Field(min_length=1, max_length=50), AfterValidator(_each_once)]
 ProxyName = Annotated[str, StringConstraints(min_length=1, max_length=64)]
 ProxyScale = Annotated[
-    Literal["auto", "first-window", "none"],
+    Literal["auto", "local", "first-window", "none"],
     Field(
-        description="`first-window` multiplies a measure by Σe²/Σx of the first window, to add the night "
-        "that it misses. `auto` does so unless `returns` is `open-to-close`."
+        description="To add the night that a measure misses, `local` multiplies it by Σe²/Σx of the 501 days "
+        "around it, and `first-window` by that of the first window. `auto` is `local`, or `none` if "
+        "`returns` is `open-to-close`."
     ),
 ]
 # A date, or a row number from 1 in a series without dates.
@@ -52,7 +53,10 @@ class McsOptions(Request):
 class BootstrapOptions(Request):
     kind: BootstrapKind = "stationary"
     block_length: int | None = Field(
-        default=None, ge=1, lt=2**31, description="In days. Default: by Politis and White, for each loss."
+        default=None,
+        ge=1,
+        lt=2**31,
+        description="In days; giving it selects the textbook bootstrap tests. Default: by Politis and White.",
     )
     draws: int = Field(default=5000, ge=100)
 
@@ -63,8 +67,14 @@ class ScoringOptions(Request):
     )
     mcs: McsOptions = McsOptions()
     bootstrap: BootstrapOptions = BootstrapOptions()
+    inference: Inference = Field(
+        default="robust",
+        description="`robust` tests hold their size on persistent losses. `textbook` gives the published "
+        "forms, which reject too often there.",
+    )
     dm_correction: bool = Field(
-        default=False, description="Apply Harvey, Leybourne and Newbold's correction to Diebold-Mariano."
+        default=False,
+        description="Use the textbook Diebold-Mariano test with Harvey, Leybourne and Newbold's correction.",
     )
     seed: Seed = 0
 
@@ -77,6 +87,7 @@ class ScoringOptions(Request):
             drawing.draws,
             self.seed,
             self.dm_correction,
+            self.inference,
         )
 
 
@@ -106,7 +117,7 @@ class RankedBy(Reply):
 
 class ProxyUsed(Reply):
     name: str
-    scale: float
+    scale: float = Field(description="A `local` scale is given as its mean after the first window.")
 
 
 class Ranking(Reply):

@@ -28,6 +28,7 @@ _DM: Types = {
     "statistic": "float",
     "p_value": "float",
     "bandwidth": "int",
+    "degrees_of_freedom": "float",
 }
 _MCS: Types = {"model": "text", **_LOSS, "p_value": "float", "included": "bool", "removed_at": "int"}
 _SPA: Types = {
@@ -113,7 +114,8 @@ def _diebold_mariano(scored: Sequence[ScoredLoss]) -> pa.Table:
                 difference=tests.difference[pairs],
                 statistic=tests.statistic[pairs],
                 p_value=tests.p_value[pairs],
-                bandwidth=tests.bandwidth,
+                bandwidth=tests.bandwidth[pairs],
+                degrees_of_freedom=np.nan_to_num(tests.degrees_of_freedom[pairs], posinf=np.nan),
             )
     return table.build()
 

@@ -8,7 +8,8 @@ from app.quant.daily import Checkpoint, Floats, no_checkpoint
 from app.quant.evaluation.block_length import common_block_length
 from app.quant.evaluation.bootstrap import bootstrap_errors
 from app.quant.evaluation.confidence_set import ConfidenceSet, model_confidence_set
-from app.quant.evaluation.diebold_mariano import DieboldMariano, diebold_mariano
+from app.quant.evaluation.cosine_variance import Cosines
+from app.quant.evaluation.diebold_mariano import DieboldMariano, diebold_mariano, textbook_diebold_mariano
 from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.superior_ability import SuperiorAbility, superior_ability
 
@@ -43,9 +44,14 @@ def compare_losses(
         return None
     length = options.block_length or common_block_length(losses, options.bootstrap, horizon)
     errors = bootstrap_errors(losses, options.bootstrap, length, options.draws, options.seed, checkpoint)
+    cosines = Cosines.of(losses, horizon) if options.inference == "robust" else None
+    # A given block length and the small-sample correction are settings of the textbook forms.
+    for_bootstrap = None if options.block_length else cosines
     return LossTests(
-        model_confidence_set(losses, errors, options.statistic),
-        diebold_mariano(losses, horizon, options.small_sample),
-        superior_ability(losses, errors, benchmark),
+        model_confidence_set(losses, errors, options.statistic, for_bootstrap),
+        textbook_diebold_mariano(losses, horizon, options.small_sample)
+        if cosines is None or options.small_sample
+        else diebold_mariano(losses, cosines),
+        superior_ability(losses, errors, benchmark, for_bootstrap),
         length,
     )

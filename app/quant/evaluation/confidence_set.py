@@ -4,12 +4,13 @@ The order of removal needs only the pairs' variances. With it known, the sets ar
 last survivor, so that each step adds one model's pairs to the draws of the step before.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.quant.daily import Floats
+from app.quant.evaluation.cosine_variance import Cosines
 from app.quant.evaluation.options import Statistic
 from app.quant.evaluation.pairs import first_twins, rounding_floor, squared_distances
 from app.quant.kernels import kernel
@@ -23,21 +24,34 @@ class ConfidenceSet:
     removed_at: NDArray[np.int64]  # the step, from 1; the last model standing has the highest
 
 
-def model_confidence_set(losses: Floats, errors: Floats, statistic: Statistic = "range") -> ConfidenceSet:
-    """`errors` are the `bootstrap_errors` of `losses`. Twins count once and share a verdict."""
+def model_confidence_set(
+    losses: Floats, errors: Floats, statistic: Statistic = "range", cosines: Cosines | None = None
+) -> ConfidenceSet:
+    """`errors` are the `bootstrap_errors` of `losses`. Twins count once and share a verdict.
+
+    Blocks understate the variance of persistent losses. Given the losses' `cosines`, each observed t
+    is their score, and the draws only say how such scores move together.
+    """
     distinct, position = np.unique(first_twins(losses), return_inverse=True)
     if len(distinct) < len(losses):
         losses, errors = losses[distinct], errors[distinct]
+        cosines = cosines and replace(cosines, coefficients=cosines.coefficients[distinct])
     means = losses.mean(axis=1)
     variances = squared_distances(errors) / errors.shape[1]
     floor = rounding_floor(losses) ** 2 / losses.shape[1]
     precision = 1 / np.sqrt(np.maximum(variances, floor))
-    pair_t = (means[:, None] - means) * precision
+    if cosines is None:
+        pair_t = (means[:, None] - means) * precision
+    else:
+        models = np.arange(len(means))
+        pair_t = -np.array(
+            [cosines.less(models, [i]).scores(means - means[i], np.sqrt(floor[i])) for i in models]
+        )
 
     if statistic == "range":
         order, observed = _remove_by_pairs(pair_t)
     else:
-        order, observed, average_precision = _remove_by_average(means, variances, floor.diagonal())
+        order, observed, average_precision = _remove_by_average(means, variances, floor.diagonal(), cosines)
     if statistic == "semi-quadratic":
         observed = np.cumsum((np.tril(pair_t[np.ix_(order, order)]) ** 2).sum(axis=1))
 
@@ -69,7 +83,7 @@ def _remove_by_pairs(pair_t: Floats) -> tuple[NDArray[np.int64], Floats]:
 
 
 def _remove_by_average(
-    means: Floats, variances: Floats, floor: Floats
+    means: Floats, variances: Floats, floor: Floats, cosines: Cosines | None
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """The same for t against the set's average, with each step's 1 / standard error by model."""
     models = len(means)
@@ -80,7 +94,11 @@ def _remove_by_average(
         to_others = variances[left[:, None], left].sum(axis=1) / size
         variance = np.maximum(to_others - to_others.sum() / (2 * size), floor[left].max())
         precision[size - 1, left] = variance**-0.5
-        t = (means[left] - means[left].sum() / size) * precision[size - 1, left]
+        excess = means[left] - means[left].sum() / size
+        if cosines is None:
+            t = excess * precision[size - 1, left]
+        else:
+            t = cosines.less(left, left).scores(excess, np.sqrt(floor[left].max()))
         worst = t.argmax()
         order[size - 1], observed[size - 1] = left[worst], t[worst]
         left = left[left != left[worst]]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 BootstrapKind = Literal["stationary", "circular"]
+Inference = Literal["robust", "textbook"]
 Statistic = Literal["range", "max", "semi-quadratic"]
 Verdict = Literal["pass", "too-many-hits", "too-few-hits", "clustered-hits", "too-few-days"]
 
@@ -16,3 +17,4 @@ class ComparisonOptions:
     draws: int = 5000
     seed: int = 0
     small_sample: bool = False
+    inference: Inference = "robust"

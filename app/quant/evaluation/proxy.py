@@ -10,12 +10,16 @@ from app.quant.daily import DailySeries, Floats
 
 SQUARED_RETURN = "squared-return"
 
+_REACH = 250  # the days on either side that a local scale covers
+_FEWEST_LOCAL_DAYS = 20  # with fewer in reach, the scale of the whole series stands in
+
 
 @dataclass(frozen=True)
 class Proxy:
     name: str
-    scale: float
+    scale: float  # of a local scale, the mean from the first target on
     values: Floats  # one a row of the series, already scaled; NaN where the day has none
+    is_local: bool = False
 
 
 def _choices(series: DailySeries) -> list[str]:
@@ -45,8 +49,7 @@ def _check_name(series: DailySeries, name: str) -> None:
 def make_proxy(series: DailySeries, name: str, scale_rows: int | None) -> Proxy:
     """Scale a measure to the variance of returns by Σe²/Σx over the first `scale_rows` rows, if given.
 
-    A measure misses the night that a close-to-close return spans (Hansen and Lunde 2005). Only the
-    first window is used, so that no forecast is judged by a scale from its own future.
+    A measure misses the night that a close-to-close return spans (Hansen and Lunde 2005).
     """
     _check_name(series, name)
     if name == SQUARED_RETURN and series.returns is not None:
@@ -54,13 +57,39 @@ def make_proxy(series: DailySeries, name: str, scale_rows: int | None) -> Proxy:
     measure = series.measures[name]
     if scale_rows is None or series.returns is None:
         return Proxy(name, 1.0, measure)
-    returns, first = series.returns[:scale_rows], measure[:scale_rows]
-    both = np.isfinite(returns) & np.isfinite(first)
-    if np.count_nonzero(both) < 2 or not first[both].sum() > 0:
+    scale = _scale(series.returns[:scale_rows], measure[:scale_rows], name, "The first window")
+    return Proxy(name, scale, scale * measure)
+
+
+def local_proxy(series: DailySeries, name: str, first_target: int = 0) -> Proxy:
+    """Scale each day by Σe²/Σx of the days around it, since the night's share drifts over the years.
+
+    Later days enter the scale, which is sound because the proxy is an outcome that no model sees.
+    """
+    unscaled = make_proxy(series, name, None)
+    if name == SQUARED_RETURN or series.returns is None:
+        return unscaled
+    returns, measure = series.returns, unscaled.values
+    overall = _scale(returns, measure, name, "The series")
+    both = np.isfinite(returns) & np.isfinite(measure)
+    # Running sums would carry the rounding of one absurd day into all later ones.
+    days, total, squares, measured = (
+        np.convolve(np.where(both, values, 0.0), np.ones(2 * _REACH + 1))[_REACH:-_REACH]
+        for values in (1.0, returns, returns**2, measure)
+    )
+    with np.errstate(all="ignore"):
+        scales = (squares - total**2 / days) / measured
+    scales[~((days >= _FEWEST_LOCAL_DAYS) & (scales > 0) & np.isfinite(scales))] = overall
+    mean_scale = float(scales[min(first_target, len(scales) - 1) :].mean())
+    return Proxy(name, mean_scale, scales * measure, is_local=True)
+
+
+def _scale(returns: Floats, measure: Floats, name: str, stretch: str) -> float:
+    both = np.isfinite(returns) & np.isfinite(measure)
+    if np.count_nonzero(both) < 2 or not measure[both].sum() > 0:
         raise InputError(
             "proxy_scale_unknown",
-            f"The first window has too few days with both a return and {name!r} to scale the proxy. "
-            'Start later, choose another `proxy`, or set `proxy_scale` to "none".',
+            f"{stretch} has too few days with both a return and {name!r} to scale the proxy. "
+            'Choose other days or another `proxy`, or set `proxy_scale` to "none".',
         )
-    scale = float(returns[both].var() / first[both].mean())
-    return Proxy(name, scale, scale * measure)
+    return float(returns[both].var() / measure[both].mean())

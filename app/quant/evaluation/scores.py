@@ -7,7 +7,7 @@ import numpy as np
 
 from app.quant.daily import Checkpoint, no_checkpoint
 from app.quant.evaluation.comparison import LossTests, compare_losses, days_needed
-from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz
+from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz, textbook_mincer_zarnowitz
 from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.panel import DailyLosses, Panel, gather_losses
 from app.quant.evaluation.risk import RiskBacktest, backtest_risk
@@ -53,7 +53,7 @@ def score_panels(
     return Scores(
         scored.losses,
         risk,
-        [regressions for panel in panels if (regressions := _regress(panel))],
+        [regressions for panel in panels if (regressions := _regress(panel, options))],
         warnings + scored.warnings,
     )
 
@@ -111,14 +111,13 @@ def _backtest_risks(
     return rows
 
 
-def _regress(panel: Panel) -> Regressions | None:
+def _regress(panel: Panel, options: ComparisonOptions) -> Regressions | None:
     known = np.isfinite(panel.variance)
     models = np.flatnonzero(known.any(axis=1)).tolist()
     days = known[models].all(axis=0) & np.isfinite(panel.proxy)
     count = int(np.count_nonzero(days))
     if not models or count < max(_MIN_REGRESSION_DAYS, 3 * panel.horizon):
         return None
-    results = mincer_zarnowitz(
-        panel.proxy[days], panel.variance[models].compress(days, axis=1), panel.horizon
-    )
+    regress = mincer_zarnowitz if options.inference == "robust" else textbook_mincer_zarnowitz
+    results = regress(panel.proxy[days], panel.variance[models].compress(days, axis=1), panel.horizon)
     return Regressions(panel.horizon, [panel.labels[model] for model in models], count, results)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.quant.daily import Floats
+from app.quant.evaluation.cosine_variance import Cosines
 from app.quant.evaluation.pairs import rounding_floor
 
 
@@ -24,8 +25,13 @@ class SuperiorAbility:
     upper: Floats
 
 
-def superior_ability(losses: Floats, errors: Floats, benchmark: int) -> SuperiorAbility:
-    """`errors` are the `bootstrap_errors` of `losses`. A twin of the benchmark has p-values of 1."""
+def superior_ability(
+    losses: Floats, errors: Floats, benchmark: int, cosines: Cosines | None = None
+) -> SuperiorAbility:
+    """`errors` are the `bootstrap_errors` of `losses`. A twin of the benchmark has p-values of 1.
+
+    Given the losses' `cosines`, each observed t is their score, as in the confidence set.
+    """
     days = losses.shape[1]
     rivals = [model for model in range(len(losses)) if model != benchmark]
     means = losses.mean(axis=1)
@@ -34,6 +40,8 @@ def superior_ability(losses: Floats, errors: Floats, benchmark: int) -> Superior
     floor = rounding_floor(losses)[benchmark, rivals]
     error = np.maximum(np.sqrt(np.vecdot(drawn, drawn) / drawn.shape[1]), floor / math.sqrt(days))
     informative = np.abs(losses[rivals] - losses[benchmark]).mean(axis=1) > floor
+    if cosines is not None:
+        gain = error * cosines.less(rivals, [benchmark]).scores(gain, floor / math.sqrt(days))
 
     def p_values(observed: Floats, drawn: Floats) -> Floats:
         if not informative.any():

@@ -64,10 +64,10 @@ def _recent_days(
     workspace: Workspace, live: Json, summary: Summary, entries: list[HistoryEntry]
 ) -> Picture | None:
     """None if the series is gone, or has lost the columns."""
-    read = day_reader(workspace)
-    if (
-        found := read(live["series"], summary.units, summary.changes, summary.returns, summary.proxy)
-    ) is None:
+    found = day_reader(workspace)(
+        live["series"], summary.units, summary.changes, summary.returns, summary.proxy, summary.is_scale_local
+    )
+    if found is None:
         return None
     (series, proxy), units = found, shown_units(live)
     days = np.arange(1.0, len(series) + 1) if series.dates is None else series.dates.astype(float)
@@ -90,11 +90,8 @@ def _recent_days(
         ahead = [_position(step["date"]) if step["date"] else last + spacing * step["step"] for step in steps]
         volatility = [step["annualized_volatility"] * formats.to_percent(units) for step in steps]
         marks.append(Mark("line", ahead, volatility, ORANGE, "ahead"))
-    note = (
-        ""
-        if summary.proxy_scale == 1
-        else f"{summary.proxy} is scaled by {summary.proxy_scale:.3g} to add the night."
-    )
+    is_scaled = summary.is_scale_local or summary.proxy_scale != 1
+    note = f"{summary.proxy} is scaled to add the night." if is_scaled else ""
     return plot(
         "Recent history, annualised",
         marks,

@@ -49,7 +49,11 @@ def ranking_table(result: Json) -> Table:
     note = "MCS is the model confidence set."
     if proxy:
         note += f" Forecasts are scored against {proxy['name']}"
-        note += "." if proxy["scale"] == 1 else f" × {number(proxy['scale'], 3)}, which adds the night."
+        note += (
+            "."
+            if proxy["scale"] == 1
+            else f" × {number(proxy['scale'], 3)} on average, which adds the night."
+        )
     return Table.of(
         "",
         result["ranking"],

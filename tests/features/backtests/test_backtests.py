@@ -43,17 +43,23 @@ def test_a_backtest_on_real_data_leads_with_a_ranking(service, name):
 
 
 def test_forecasts_line_up_with_their_targets_and_the_scaled_proxy(embedded, job):
-    scale = ((RETURNS[:250] - RETURNS[:250].mean()) ** 2).sum() / RV[:250].sum()
-    assert job["result"]["proxy"] == {"name": "rv", "scale": pytest.approx(scale)}
+    around = [slice(max(day - 250, 0), day + 251) for day in range(len(RV))]
+    scales = np.array([RETURNS[days].var() / RV[days].mean() for days in around])
+    assert job["result"]["proxy"] == {"name": "rv", "scale": pytest.approx(scales[250:].mean())}
     for horizon in (1, 5):
         rows = rows_of(embedded, job, "forecasts", model="har", horizon=horizon)
         assert [str(row["origin"]) for row in rows] == DATA["dates"][249:-horizon]
         assert [str(row["target"]) for row in rows] == DATA["dates"][249 + horizon :]
-        assert column(rows, "proxy") == pytest.approx(scale * RV[249 + horizon :])
+        assert column(rows, "proxy") == pytest.approx((scales * RV)[249 + horizon :])
 
         ratio = column(rows, "proxy") / column(rows, "variance")
         [loss] = rows_of(embedded, job, "losses", model="har", horizon=horizon, loss="qlike")
         assert loss["value"] == pytest.approx(np.mean(ratio - np.log(ratio) - 1))
+
+
+def test_the_first_window_can_set_the_scale(embedded):
+    job = backtest(embedded, models=MODELS[2:], proxy_scale="first-window")
+    assert job["result"]["proxy"]["scale"] == pytest.approx(RETURNS[:250].var() / RV[:250].mean())
 
 
 @pytest.mark.parametrize(("kind", "first"), [("rolling", "2001-03-12"), ("expanding", "2001-01-01")])
@@ -82,7 +88,7 @@ def test_refits_follow_the_window(embedded, window, refits):
     assert job["result"]["models"][0]["refits"] == refits
 
 
-def test_nothing_after_an_origin_touches_its_forecast_or_the_proxy_scale(embedded, job):
+def test_nothing_after_an_origin_touches_its_forecast(embedded, job):
     changed = copy.deepcopy(DATA)
     changed["dates"] = DATA["dates"][:540]
     changed["returns"] = [*RETURNS[:520], *(3 * RETURNS[520:540])]
@@ -94,7 +100,6 @@ def test_nothing_after_an_origin_touches_its_forecast_or_the_proxy_scale(embedde
             row[name] for row in rows_of(embedded, job, table) if str(row["origin"]) <= DATA["dates"][519]
         ]
 
-    assert other["result"]["proxy"] == job["result"]["proxy"]
     for table, name in ("forecasts", "variance"), ("risk", "var"), ("risk", "es"), ("parameters", "value"):
         assert known(other, table, name) == known(job, table, name) != []
 

@@ -167,6 +167,17 @@ def test_own_losses(service):
     assert (jointly["benchmark"], jointly["consistent_p_value"], jointly["block_length"]) == ("bad", 0, 5)
 
 
+def test_the_textbook_forms_are_an_option(embedded):
+    noise = np.random.default_rng(0).normal(size=(2, 1000))
+    losses = {"mine": noise[0].tolist(), "theirs": noise[1].tolist()}
+
+    [robust] = rows_of(embedded, compare(embedded, losses=losses), "dm")
+    [textbook] = rows_of(embedded, compare(embedded, losses=losses, inference="textbook"), "dm")
+
+    assert robust["bandwidth"] * robust["degrees_of_freedom"] == 1000
+    assert (textbook["bandwidth"], textbook["degrees_of_freedom"]) == (7, None)
+
+
 def test_two_days_of_losses_are_ranked_without_tests(embedded):
     job = compare(embedded, losses={"mine": [0.1, 0.3], "theirs": [0.2, 0.3]})
 

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from app.quant.evaluation.bootstrap import bootstrap_errors
 from app.quant.evaluation.comparison import compare_losses
 from app.quant.evaluation.confidence_set import model_confidence_set
-from app.quant.evaluation.diebold_mariano import diebold_mariano
+from app.quant.evaluation.diebold_mariano import textbook_diebold_mariano
 from app.quant.evaluation.options import ComparisonOptions
 from app.quant.evaluation.superior_ability import superior_ability
 from tests.support.evaluation import rejection_rate
@@ -100,26 +100,62 @@ def test_reality_check_and_spa_agree_with_arch_on_heavy_tails():
 
 
 @pytest.mark.parametrize(("horizon", "bandwidth"), [(1, 6), (10, 10)])
-def test_diebold_mariano_is_the_newey_west_t_of_the_mean_difference(horizon, bandwidth):
+def test_textbook_diebold_mariano_is_the_newey_west_t_of_the_mean_difference(horizon, bandwidth):
     losses = noisy_losses([0.2, 0, 0.1])
     peer = sm.OLS(losses[0] - losses[2], np.ones(500)).fit(
         cov_type="HAC", cov_kwds={"maxlags": bandwidth - 1}
     )
 
-    plain, corrected = diebold_mariano(losses, horizon), diebold_mariano(losses, horizon, small_sample=True)
+    plain, corrected = (textbook_diebold_mariano(losses, horizon, small) for small in (False, True))
 
-    assert plain.bandwidth == bandwidth
+    assert plain.bandwidth[0, 2] == bandwidth
     assert plain.statistic[0, 2] == pytest.approx(peer.tvalues[0]) == -plain.statistic[2, 0]
     assert plain.p_value[0, 2] == pytest.approx(peer.pvalues[0])
     factor = np.sqrt((500 - horizon) * (500 - horizon + 1)) / 500
     assert corrected.p_value[0, 2] == pytest.approx(2 * stats.t.sf(abs(peer.tvalues[0]) * factor, 499))
 
 
-def test_equally_good_models_are_rejected_at_the_nominal_rate():
+@pytest.mark.parametrize(("rho", "terms"), [(-0.5, 40), (0.98, 8)])
+def test_diebold_mariano_is_the_t_of_the_slow_cosine_coefficients(rho, terms):
+    losses = noisy_losses([0.1, 0], days=1000, rho=rho, seed=1)
+    difference = losses[0] - losses[1]
+    waves = np.sqrt(2 / 1000) * np.cos(np.pi * np.outer(np.arange(1, terms + 1), np.arange(0.5, 1000)) / 1000)
+    t = difference.mean() / np.sqrt(np.mean((waves @ difference) ** 2) / 1000)
+
+    found = compare_losses(losses, 1, 0, ComparisonOptions(draws=100)).diebold_mariano
+
+    assert (found.statistic[0, 1], found.degrees_of_freedom[0, 1]) == pytest.approx((t, terms))
+    assert found.p_value[0, 1] == pytest.approx(2 * stats.t.sf(abs(t), terms))
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_with_two_models_the_bootstrap_tests_agree_with_diebold_mariano(statistic):
+    losses = noisy_losses([0, 0], days=1000, rho=0.97)
+    losses[0] += 2 - (losses[0] - losses[1]).mean()
+    tests = compare_losses(losses, 1, 0, ComparisonOptions(statistic))
+
+    two_sided = tests.diebold_mariano.p_value[0, 1]
+    assert 0.1 < two_sided < 0.5
+    assert tests.confidence_set.p_value[0] == pytest.approx(two_sided, abs=BOOTSTRAP_NOISE)
+    assert tests.superior_ability.consistent[0] == pytest.approx(two_sided / 2, abs=BOOTSTRAP_NOISE)
+
+
+def test_a_block_length_or_the_correction_selects_the_textbook_form_that_it_belongs_to():
+    def p_values(**options):
+        tests = compare_losses(qlike_of_smoothers(), 1, 0, ComparisonOptions(draws=200, **options))
+        return tests.diebold_mariano.p_value[0, 1], tests.confidence_set.p_value.tolist()
+
+    robust, textbook = p_values(), p_values(inference="textbook", block_length=5, small_sample=True)
+    assert robust[0] != textbook[0] and robust[1] != textbook[1]
+    assert p_values(block_length=5) == (robust[0], textbook[1])
+    assert p_values(small_sample=True) == (textbook[0], robust[1])
+
+
+def test_the_textbook_forms_hold_their_size_on_nearly_independent_losses():
     p_values = []
     for seed in range(600):
         losses = noisy_losses([0] * 4, days=600, seed=seed, rho=0.1)
-        tests = compare_losses(losses, 1, 0, ComparisonOptions(draws=200, seed=seed))
+        tests = compare_losses(losses, 1, 0, ComparisonOptions(draws=200, seed=seed, inference="textbook"))
         errors = bootstrap_errors(losses, "circular", tests.block_length, 200, seed)
         sets = [tests.confidence_set] + [
             model_confidence_set(losses, errors, name) for name in STATISTICS[1:]
@@ -132,6 +168,13 @@ def test_equally_good_models_are_rejected_at_the_nominal_rate():
 
     # Three standard errors of a share of 10% in 600 trials.
     assert rejection_rate(p_values, 0.1) == pytest.approx(0.1, abs=0.037)
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_a_duplicate_shares_its_verdict_with_the_default_block_length(statistic):
+    losses = noisy_losses([0, 0.1, 0.3])[[0, 0, 1, 2, 1]]
+    p_values = compare_losses(losses, 1, 0, ComparisonOptions(statistic)).confidence_set.p_value
+    assert p_values[0] == p_values[1] > p_values[2] == p_values[4] > p_values[3]
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
@@ -193,5 +236,5 @@ def test_one_model_is_its_own_set_and_too_few_days_get_no_test():
     assert compare_losses(noisy_losses([0, 1], days=60), 22, 0, ComparisonOptions()) is None
     assert (
         compare_losses(noisy_losses([0, 9], days=20), 1, 0, ComparisonOptions()).confidence_set.p_value[1]
-        == 0
+        < 0.001
     )

@@ -9,7 +9,7 @@ from app.errors import InputError
 from app.quant.daily import DailySeries
 from app.quant.evaluation.losses import fz0_loss, quantile_loss
 from app.quant.evaluation.panel import Panel, daily_losses
-from app.quant.evaluation.proxy import default_proxy, make_proxy
+from app.quant.evaluation.proxy import default_proxy, local_proxy, make_proxy
 
 
 def panel(proxy, variance, **changes):
@@ -99,6 +99,27 @@ def test_the_proxy_scale_sees_the_first_window_alone():
     returns[200:] *= 10
     rv[200:] /= 3
     assert make_proxy(DailySeries(returns, {"rv": rv}), "rv", scale_rows=200).scale == proxy.scale
+
+
+def test_the_local_scale_is_that_of_the_501_days_around_each_day():
+    rng = np.random.default_rng(0)
+    returns, rv = rng.normal(size=1500), rng.gamma(5, 0.2, 1500) / np.linspace(1, 3, 1500)
+    proxy = local_proxy(DailySeries(returns, {"rv": rv}), "rv", first_target=1000)
+
+    for day, around in (0, slice(251)), (700, slice(450, 951)), (1499, slice(1249, None)):
+        assert proxy.values[day] == pytest.approx(rv[day] * returns[around].var() / rv[around].mean())
+    assert proxy.scale == pytest.approx(np.mean(proxy.values[1000:] / rv[1000:]))
+
+
+def test_a_day_with_too_few_neighbours_takes_the_scale_of_the_whole_series():
+    rng = np.random.default_rng(0)
+    returns, rv = rng.normal(size=900), rng.gamma(5, 0.1, 900)
+    rv[2:600] = np.nan
+    known = np.isfinite(rv)
+    proxy = local_proxy(DailySeries(returns, {"rv": rv}), "rv")
+
+    assert proxy.values[:2] == pytest.approx(rv[:2] * returns[known].var() / rv[known].mean())
+    assert (np.isfinite(proxy.values) == known).all()
 
 
 def test_without_a_whole_day_measure_the_proxy_is_the_squared_return():
