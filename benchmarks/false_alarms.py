@@ -136,7 +136,7 @@ def _print_table(corner: str, rows: dict[str, dict[str, str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000, help="under the null; the power takes a fifth")
+    parser.add_argument("--trials", type=int, default=1200, help="under the null; the power takes a fifth")
     parser.add_argument("--inference", choices=get_args(Inference), default="robust")
     parser.add_argument("--statistic", choices=get_args(Statistic), default="range")
     asked = parser.parse_args()

@@ -43,7 +43,7 @@ def model_confidence_set(
     if cosines is None:
         pair_t = (means[:, None] - means) * precision
     else:
-        models = np.arange(len(means))
+        models = list(range(len(means)))
         pair_t = -np.array(
             [cosines.less(models, [i]).scores(means - means[i], np.sqrt(floor[i])) for i in models]
         )

@@ -56,7 +56,7 @@ class Cosines:
 
     def pair_errors(self) -> tuple[Floats, NDArray[np.int64]]:
         """The same for the difference between every two rows."""
-        rows = np.arange(len(self.coefficients))
+        rows = list(range(len(self.coefficients)))
         errors, terms = zip(*(self.less(rows, [row]).standard_errors() for row in rows), strict=True)
         return np.array(errors), np.array(terms)
 

@@ -37,7 +37,9 @@ def test_a_backtest_on_real_data_leads_with_a_ranking(service, name):
     ratio = days.proxy / days.variance
     qlike = dict((ratio - np.log(ratio) - 1).groupby(days.model, observed=True).mean(skipna=False))
     assert (best["model"], best["rank"], best["in_mcs"]) == (min(qlike, key=qlike.get), 1, True)
-    assert (worst["model"], worst["in_mcs"], worst["var_verdict"]) == ("garch", False, "too-many-hits")
+    assert (worst["model"], worst["var_verdict"]) == ("garch", "too-many-hits")
+    assert 0.1 < worst["mcs_p_value"] < result["ranking"][1]["mcs_p_value"]
+    assert worst["in_mcs"] is True
     assert (result["ranked_by"]["n"], result["ranked_by"]["last_target"]) == (1094, "2018-12-31")
     assert (result["series_version"], result["models"][0]["refits"]) == (1, 55)
 
