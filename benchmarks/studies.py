@@ -31,6 +31,8 @@ def run_study(service: Service, model_set: str, series: str) -> dict[str, list[s
         "model_set": model_set,
         "window": {"size": 1000},
         "losses": LOSSES,
+        "proxy_scale": "first-window",
+        "inference": "textbook",
     }
     if model_set == "garch-har-x":
         # As published they track the median of a measure that misses the night; `intercept` mends that.
