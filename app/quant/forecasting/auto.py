@@ -26,6 +26,8 @@ _OUTLYING = 4.0
 _WILD = 5.0
 # After a loss of this many deviations, the variance moves at least this share of the way to its square.
 _LARGE_LOSS, _LEAST_RESPONSE = 2.0, 0.04
+# That deviation is the day's forecast, up to this many of the window's.
+_CRASH = 2.0
 
 
 class CombinedForecaster(Forecaster):
@@ -76,7 +78,7 @@ class CombinedForecaster(Forecaster):
         self._weekdays = WeekdayEffect(series, judged, np.minimum(outcomes / combined[judged], _WILD**2))
         self.variance = combined * self._weekdays.one_day()
         if series.returns is not None:
-            _raise_after_losses(self.variance, series.returns - self.mean[0])
+            _raise_after_losses(self.variance, series.returns - self.mean[0], window)
         next_day = variances[:, -1] * self.variance[-1] / combined[-1]
         self.next_day_members = list(zip(self.parameters, daily_weights[:, -1], next_day, strict=True))
         self.floored = np.zeros(len(series) + 1, bool)
@@ -127,10 +129,12 @@ class CombinedForecaster(Forecaster):
         return (returns - usual.mean()) * stretch + self.mean[origin + 1] * len(variances)
 
 
-def _raise_after_losses(variance: Floats, residuals: Floats) -> None:
+def _raise_after_losses(variance: Floats, residuals: Floats, window: int) -> None:
     """A large loss raises the next day's variance, though a measure missed it or a quiet weekday follows."""
-    for day in np.flatnonzero(residuals < -_LARGE_LOSS * np.sqrt(variance[:-1])):
-        square = min(residuals[day] ** 2, _WILD**2 * variance[day])
+    # Within a crash, a loss can be large for the asset and still small beside the day's forecast.
+    deviations = np.fmin(np.sqrt(variance[:-1]), _CRASH * residuals[:window].std())
+    for day in np.flatnonzero(residuals < -_LARGE_LOSS * deviations):
+        square = np.clip(residuals[day] ** 2, variance[day], _WILD**2 * variance[day])
         variance[day + 1] = max(variance[day + 1], variance[day] + _LEAST_RESPONSE * (square - variance[day]))
 
 
