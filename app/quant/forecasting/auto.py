@@ -117,7 +117,11 @@ class CombinedForecaster(Forecaster):
         first = np.array([member.variance[origins + 1, None] for member in self.members.values()])
         excluded = self._allowed.excludes(origins, np.concatenate([first, forecasts], axis=-1))
         weights = self._among(trusted, ~(excluded[..., :1] | excluded[..., 1:]))
-        return _weighted(weights, forecasts) * self._weekdays.ahead(origins, steps)
+        factors = self._weekdays.ahead(origins, steps)
+        # A step's own regression can foresee a quiet weekday, which must not be counted twice.
+        is_direct = np.array([m.forecast_method is ForecastMethod.DIRECT for m in self.members.values()])
+        least = np.where(is_direct[:, None, None], np.minimum(forecasts, first * factors), 0.0)
+        return _weighted(weights, np.maximum(forecasts * factors, least))
 
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         """A member's paths, for their skew and tails, stretched to the combined variance."""

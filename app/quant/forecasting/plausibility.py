@@ -16,8 +16,6 @@ _RECENT_WEIGHT = 0.1
 _ABOVE_RECENT, _ABOVE_USUAL, _BELOW_TYPICAL = 20.0, 10.0, 5.0
 # A later step may be this many times the larger of the first step and the usual variance.
 CLIMB = 5.0
-# A later step may be a short session with this share of a day's variance, as a currency's Sunday is.
-_SHORT_SESSION = 0.1
 # Risk is judged in the tail only, where a VaR is at least this share of the normal law's.
 _TAIL, _THINNEST = 0.1, 0.25
 
@@ -69,8 +67,7 @@ class PlausibleRange:
         """Which `variances` are implausible. Their last axes are origin and step, the next day first."""
         climb = CLIMB * np.fmax(variances[..., :1], self.usual[origins, None])
         too_high = variances > np.fmin(self.ceiling[origins, None], climb)
-        is_later = np.arange(variances.shape[-1]) > 0
-        too_low = variances < self.floor[origins, None] * np.where(is_later, _SHORT_SESSION, 1.0)
+        too_low = variances < self.floor[origins, None]
         return too_high | too_low | ~(np.isfinite(variances) & (variances > 0))
 
     def excludes_risk(self, origins: Indices, variance: Floats, risk: Tail) -> NDArray[np.bool_]:

@@ -5,7 +5,6 @@ import pytest
 
 from app.quant.daily import DailySeries
 from app.quant.forecasting.estimate import estimate
-from app.quant.forecasting.plausibility import implausibility
 from app.quant.models.spec import Spec
 from benchmarks.market_days import DAYS_LATER, MOVES, sweep
 from benchmarks.panels import PANELS, assets
@@ -28,7 +27,10 @@ def test_auto_does_not_lower_its_forecast_after_a_second_smaller_crash():
     assert after_second == after_first > 10 * calm.var()
 
 
-def test_a_short_session_within_the_horizon_is_plausible_and_a_collapse_is_not():
-    series = DailySeries(np.resize([1.0, -1.0], 200))
-    assert implausibility(series, np.array([1, 0.05, 1])) is None
-    assert "step 2" in implausibility(series, np.array([1, 0.005, 1]))
+def test_auto_counts_a_short_sunday_once_when_it_forecasts_from_the_one_before():
+    days = made_up_series()[:901]
+    dates = np.busday_offset("2020-01-05", np.arange(901), weekmask="1111101")
+    shares = np.where(np.arange(901) % 6 == 0, 0.05, 1.0)
+    series = DailySeries(days.returns * shares**0.5, {"rv": days.measures["rv"] * shares}, dates, "percent")
+    *weekdays, sunday = estimate(Spec("auto"), series, 901).ahead(np.array([900]), range(1, 7), 0)[0]
+    assert 0.025 < sunday / np.mean(weekdays) < 0.1
