@@ -175,9 +175,9 @@ def test_too_few_days_give_losses_and_say_why_there_are_no_tests(embedded):
 
 
 def test_a_failed_window_is_counted_and_flagged(embedded):
-    halted = [*RETURNS[:300], *[0.0] * 130, *RETURNS[430:]]
+    pegged = [*RETURNS[:300], *[0.1] * 130, *RETURNS[430:]]
     window = {"size": 100, "refit_every": 10}
-    job = backtest(embedded, data=DATA | {"returns": halted}, models=MODELS[:1], window=window)
+    job = backtest(embedded, data=DATA | {"returns": pegged}, models=MODELS[:1], window=window)
 
     [model] = job["result"]["models"]
     rows = rows_of(embedded, job, "forecasts", horizon=1)
