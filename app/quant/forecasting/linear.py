@@ -13,9 +13,14 @@ from app.quant.estimation.filtering import Filtered
 # The long-run mean takes past days' shocks exactly, until none moves ln h by more than this;
 # the smaller effects of older ones are taken as normal.
 _SMALL_EFFECT, _MOST_EXACT_LAGS = 0.2, 500
-# A day to come moves the variance at most tenfold. A crash that struck in a calm did more, but repeated at
-# every level of the variance it would make the expectation explode.
-_LARGEST_SHOCK = np.log(10)
+
+
+def _largest_log_shock(days: int) -> float:
+    """One day of the window may add 2% to the variance's mean daily growth; tenfold is always allowed.
+
+    A crash that struck in a calm did more, but repeated at every level it would make the expectation explode.
+    """
+    return float(np.log(max(days / 50, 10)))
 
 
 def _affine(
@@ -78,7 +83,8 @@ class LogLinearRecursion:
         self._transition, _ = _affine(trace.next_state, trace.states, filtered.bindings() | any_day, 1.0)
         states = filtered.states[:, : filtered.sample.window + 1]
         self._shocks = states[:, 1:] - self._transition @ states[:, :-1]
-        self._shock_range = np.median(self._shocks[0]) + np.array([-_LARGEST_SHOCK, _LARGEST_SHOCK])
+        largest = _largest_log_shock(filtered.sample.window)
+        self._shock_range = np.median(self._shocks[0]) + np.array([-largest, largest])
         # The part of each day's shock to f that is beyond the limit.
         self.excess = self._shocks[0] - np.clip(self._shocks[0], *self._shock_range)
         self._shocks[0] -= self.excess
