@@ -82,14 +82,9 @@ class CombinedForecaster(Forecaster):
         next_day = variances[:, -1] * self.variance[-1] / combined[-1]
         self.next_day_members = list(zip(self.parameters, daily_weights[:, -1], next_day, strict=True))
         self.floored = np.zeros(len(series) + 1, bool)
-        iterated = [
-            m
-            for m in compress(members, plausible[:, -1])
-            if m.forecast_method is not ForecastMethod.DIRECT and not m.model.integrated
-        ]
-        self._path_maker = iterated[0] if iterated else None
-        if self._path_maker:
-            self.horizon_risk_method = self._path_maker.horizon_risk_method
+        self._plausible = plausible
+        if path_maker := self._path_maker(len(series) - 1):
+            self.horizon_risk_method = path_maker.horizon_risk_method
 
     @classmethod
     def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
@@ -123,11 +118,18 @@ class CombinedForecaster(Forecaster):
         least = np.where(is_direct[:, None, None], np.minimum(forecasts, first * factors), 0.0)
         return _weighted(weights, np.maximum(forecasts * factors, least))
 
+    def _path_maker(self, origin: int) -> Forecaster | None:
+        """The first member that is plausible at the origin, can be iterated, and reverts to a level."""
+        for member in compress(self.members.values(), self._plausible[:, origin + 1]):
+            if member.forecast_method is not ForecastMethod.DIRECT and not member.model.integrated:
+                return member
+        return None
+
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         """A member's paths, for their skew and tails, stretched to the combined variance."""
-        if self._path_maker is None:
+        if (path_maker := self._path_maker(origin)) is None:
             return super().horizon_returns(origin, variances, seed)
-        returns = self._path_maker.horizon_returns(origin, variances, seed)
+        returns = path_maker.horizon_returns(origin, variances, seed)
         usual = bounded(returns, _WILD)
         stretch = np.sqrt(variances.sum() * bounded(self.window_shocks()).var()) / usual.std()
         return (returns - usual.mean()) * stretch + self.mean[origin + 1] * len(variances)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -121,11 +122,15 @@ class RecursiveForecaster(Forecaster):
         measured = self.model.observed_quantity() is not None
         return of_return, of_return - (self.filtered["measurement_term"][targets] if measured else np.nan)
 
+    @cached_property
+    def _risk_shocks(self) -> dict[str, Floats]:
+        return risk_shocks(self.filtered)
+
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         if self.forecast_method is ForecastMethod.DIRECT:
             return super().horizon_returns(origin, variances, seed)
         risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1]
-        days = Replay(self.filtered, risk_shocks(self.filtered), len(variances), seed).days_after(origin)
+        days = Replay(self.filtered, self._risk_shocks, len(variances), seed).days_after(origin)
         return sum((returns for _, returns in days), start=np.array(len(variances) * risk_free))
 
     def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":

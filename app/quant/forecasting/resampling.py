@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,11 +56,12 @@ def risk_shocks(filtered: Filtered) -> dict[str, Floats]:
     return filtered.shocks | {"z": z}
 
 
+@lru_cache(maxsize=16)
 def shuffled_days(days: int, horizon: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """A shuffle of the days, twice over, and where in it each step starts reading one day for each path.
 
     Every step so uses every day equally often, which leaves less noise than independent draws, and a step's
-    draws do not depend on the horizon.
+    draws do not depend on the horizon. Callers share the arrays, and must not write to them.
     """
     order = np.random.default_rng(seed).permutation(days * math.ceil(PATHS / days))
     return np.tile(order % days, 2), np.resize(order[:horizon], horizon)

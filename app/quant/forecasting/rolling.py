@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
@@ -14,7 +14,7 @@ from app.errors import InputError
 from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint
 from app.quant.forecasting.auto_members import main_measure
 from app.quant.forecasting.estimate import estimate
-from app.quant.forecasting.forecaster import Forecaster
+from app.quant.forecasting.forecaster import Forecaster, tail_risk
 from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
 from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
@@ -45,10 +45,10 @@ class Window:
 @dataclass(frozen=True)
 class RollingForecasts:
     origins: Indices
-    # E[e² at origin + horizon], a column for each horizon.
+    # E[e² at origin + horizon], or its sum over the horizon; a column for each horizon.
     variance: Floats
     mean: Floats
-    # One day ahead, as positive losses, a column for each level.
+    # Positive losses, a column for each level: one day ahead, or summed over each horizon in turn.
     var: Floats
     es: Floats
     log_score: Floats
@@ -161,6 +161,28 @@ def _last_resort(spec: Spec, traded: TradedDays, origin: int, served: range) -> 
     )
 
 
+def _summed(
+    forecaster: Forecaster,
+    rows: Indices,
+    horizons: Sequence[int],
+    levels: Floats,
+    seed: int,
+    pause: Callable[[], None],
+) -> tuple[Floats, Floats, Floats]:
+    """The variance, VaR and ES of each horizon's days together, as a fit at each row would serve them."""
+    daily = forecaster.ahead(rows, range(1, max(horizons) + 1), seed)
+    risk = np.repeat(np.array(forecaster.risk(rows, levels))[:, :, None], len(horizons), axis=2)
+    for place, row in enumerate(rows.tolist() if len(levels) else ()):
+        pause()
+        for column, horizon in enumerate(horizons):
+            if horizon > 1:
+                returns = forecaster.horizon_returns(row, daily[place, :horizon], seed)
+                # No loss over a horizon is put below that of its first day.
+                risk[:, place, column] = np.maximum(tail_risk(returns, levels), risk[:, place, column])
+    var, es = risk.reshape(2, len(rows), -1)
+    return daily.cumsum(axis=1)[:, np.array(horizons) - 1], var, es
+
+
 def rolling_forecasts(
     spec: Spec,
     series: DailySeries,
@@ -170,22 +192,30 @@ def rolling_forecasts(
     var_levels: Sequence[float],
     seed: int,
     checkpoint: Checkpoint = no_checkpoint,
+    summed: bool = False,
 ) -> RollingForecasts:
     """Origins are rows of the last day known. Refits fall on the same rows for any choice of them."""
     count, levels = len(origins), np.array(var_levels, dtype=float)
-    variance, (var, es) = np.empty((count, len(horizons))), np.empty((2, count, len(levels)))
+    steps = range(1, max(horizons) + 1) if summed else horizons
+    variance = np.empty((count, len(horizons)))
+    var, es = np.empty((2, count, len(levels) * (len(horizons) if summed else 1)))
     mean, log_score, joint_log_score = np.empty((3, count))
     floored, fallback = np.zeros((2, count), bool)
     refit_origins: list[int] = []
-    parameters, converged = [], []
+    parameters, converged, done = [], [], 0.0
 
     def record(forecaster: Forecaster, rows: Indices, places: slice | Indices) -> None:
-        variance[places] = forecaster.ahead(rows, horizons, seed)
-        var[places], es[places] = forecaster.risk(rows, levels)
+        if summed:
+            variance[places], var[places], es[places] = _summed(
+                forecaster, rows, horizons, levels, seed, lambda: checkpoint(done)
+            )
+        else:
+            variance[places] = forecaster.ahead(rows, horizons, seed)
+            var[places], es[places] = forecaster.risk(rows, levels)
         log_score[places], joint_log_score[places] = forecaster.log_scores(rows)
         mean[places], floored[places] = (
             forecaster.mean[rows + 1],
-            forecaster.replaced(rows, horizons).any(axis=1),
+            forecaster.replaced(rows, steps).any(axis=1),
         )
 
     with np.errstate(all="ignore"):
@@ -205,7 +235,7 @@ def rolling_forecasts(
                 refit_origins.append(refit.origin)
                 parameters.append(forecaster.parameters if forecaster.spec == spec else {})
                 converged.append(not refit.fallback)
-            checkpoint(places.stop / count)
+            checkpoint(done := places.stop / count)
 
     unscored = np.append(is_halted(series), False)[origins.start + 1 : origins.stop + 1]
     log_score[unscored] = joint_log_score[unscored] = np.nan
