@@ -80,8 +80,9 @@ def list_forecasts(
     return list(connection.execute(query, {"workspace": workspace}))
 
 
-def names_on_series(connection: Connection, workspace: str, series_name: str) -> list[str]:
-    query = select(live_forecasts.c.name).filter_by(workspace=workspace, series=series_name)
+def names_on_series(connection: Connection, workspace: str, series_names: Sequence[str]) -> list[str]:
+    query = select(live_forecasts.c.name).filter_by(workspace=workspace)
+    query = query.where(live_forecasts.c.series.in_(series_names))
     return list(connection.scalars(query.order_by(live_forecasts.c.name)))
 
 

@@ -1,6 +1,7 @@
 """Queries on series and their versions."""
 
 from collections import OrderedDict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Any
@@ -57,8 +58,8 @@ _CURRENT = select(series.c.version_id, series.c.options).where(
 )
 
 
-def _is_named(workspace: str, name: str) -> ColumnElement[bool]:
-    return (series.c.workspace == workspace) & (series.c.name == name)
+def _is_named(workspace: str, *names: str) -> ColumnElement[bool]:
+    return (series.c.workspace == workspace) & series.c.name.in_(names)
 
 
 def series_not_found(name: str) -> NotFoundError:
@@ -72,19 +73,35 @@ def load_version(connection: Connection, version_id: str) -> StoredSeries:
     if stored := _cache.get(version_id):
         return stored
     row = connection.execute(select(series_versions).where(series_versions.c.id == version_id)).one()
+    _cache.add(stored := _decoded(row))
+    return stored
+
+
+def _decoded(row: Row[Any]) -> StoredSeries:
     table = arrow.from_bytes(row.data)
     data = SeriesData(table, row.units, row.calendar, row.periods_per_year, changes=row.changes)
-    stored = StoredSeries(row.name, row.version, row.id, row.created_at, data)
-    _cache.add(stored)
-    return stored
+    return StoredSeries(row.name, row.version, row.id, row.created_at, data)
+
+
+def _with_options(stored: StoredSeries, options: dict[str, Any]) -> StoredSeries:
+    return replace(stored, data=replace(stored.data, options=options)) if options else stored
 
 
 def find_series(connection: Connection, workspace: str, name: str) -> StoredSeries | None:
     row = connection.execute(_CURRENT, {"workspace": workspace, "name": name}).first()
     if row is None or row.version_id is None:
         return None
-    stored = load_version(connection, row.version_id)
-    return replace(stored, data=replace(stored.data, options=row.options)) if row.options else stored
+    return _with_options(load_version(connection, row.version_id), row.options)
+
+
+def find_many_series(connection: Connection, workspace: str, names: Sequence[str]) -> dict[str, StoredSeries]:
+    """Those of `names` that exist. Several are read in one query, and kept out of the cache."""
+    if len(names) == 1:
+        stored = find_series(connection, workspace, names[0])
+        return {stored.name: stored} if stored else {}
+    query = select(series_versions, series.c.options).join_from(series, series_versions)
+    rows = connection.execute(query.where(_is_named(workspace, *names)))
+    return {row.name: _with_options(_decoded(row), row.options) for row in rows}
 
 
 def get_series(connection: Connection, workspace: str, name: str, version: int | None = None) -> StoredSeries:
@@ -115,52 +132,65 @@ def list_series(connection: Connection, workspace: str, after: str | None, limit
     return list(connection.execute(query if after is None else query.where(series.c.name > after)))
 
 
-def lock_series(connection: Connection, workspace: str, name: str) -> int:
+def lock_series(connection: Connection, workspace: str, *names: str) -> dict[str, int]:
     """Hold off other writers until the transaction ends, even of a series that does not exist yet.
 
-    Gives the last version number used.
+    Gives the last version number that each has used. Locking in order of name prevents deadlocks.
     """
-    statement = upsert(connection, series).values(workspace=workspace, name=name, version=0, options={})
-    locking = statement.on_conflict_do_update(
+    rows = [{"workspace": workspace, "name": name, "version": 0, "options": {}} for name in sorted(names)]
+    locking = upsert(connection, series).on_conflict_do_update(
         index_elements=["workspace", "name"], set_={"version": series.c.version}
     )
-    return connection.execute(locking.returning(series.c.version)).scalar_one()
+    locked = connection.execute(locking.returning(series.c.name, series.c.version), rows)
+    return {row.name: row.version for row in locked}
 
 
-def _supersede(connection: Connection, workspace: str, name: str) -> None:
-    current = select(series.c.version_id).where(_is_named(workspace, name)).scalar_subquery()
-    connection.execute(update(series_versions).filter_by(id=current).values(superseded_at=NOW))
+def _supersede(connection: Connection, workspace: str, *names: str) -> None:
+    current = series_versions.c.id.in_(select(series.c.version_id).where(_is_named(workspace, *names)))
+    connection.execute(update(series_versions).where(current).values(superseded_at=NOW))
 
 
-def add_version(
-    connection: Connection, workspace: str, name: str, version: int, data: SeriesData
-) -> StoredSeries:
-    """Make `data` the current version of a series that this transaction has locked."""
-    version_id = new_id()
-    _supersede(connection, workspace, name)
-    statement = insert(series_versions).values(
-        id=version_id,
-        workspace=workspace,
-        name=name,
-        version=version,
-        units=data.units,
-        changes=data.changes,
-        calendar=data.calendar,
-        periods_per_year=data.periods_per_year,
-        rows=len(data),
-        first_date=data.first_date,
-        last_date=data.last_date,
-        columns=data.visible_table().column_names,
-        created_at=NOW,
-        data=arrow.to_bytes(data.table),
-    )
-    created_at = connection.execute(statement.returning(series_versions.c.created_at)).scalar_one()
+def add_versions(
+    connection: Connection, workspace: str, versions: Mapping[str, tuple[int, SeriesData]]
+) -> list[StoredSeries]:
+    """Give series that this transaction has locked a new current version each, by name."""
+    now = connection.execute(select(NOW)).scalar_one()
+    added = [StoredSeries(name, number, new_id(), now, data) for name, (number, data) in versions.items()]
+    _supersede(connection, workspace, *versions)
+    connection.execute(insert(series_versions), [_version_row(workspace, stored) for stored in added])
     connection.execute(
-        update(series)
-        .where(_is_named(workspace, name))
-        .values(version=version, version_id=version_id, options=dict(data.options))
+        update(series).where(series.c.workspace == workspace, series.c.name == bindparam("of")),
+        [
+            {
+                "of": new.name,
+                "version": new.version,
+                "version_id": new.version_id,
+                "options": dict(new.data.options),
+            }
+            for new in added
+        ],
     )
-    return StoredSeries(name, version, version_id, created_at, data)
+    return added
+
+
+def _version_row(workspace: str, stored: StoredSeries) -> dict[str, Any]:
+    data = stored.data
+    return {
+        "id": stored.version_id,
+        "workspace": workspace,
+        "name": stored.name,
+        "version": stored.version,
+        "units": data.units,
+        "changes": data.changes,
+        "calendar": data.calendar,
+        "periods_per_year": data.periods_per_year,
+        "rows": len(data),
+        "first_date": data.first_date,
+        "last_date": data.last_date,
+        "columns": data.visible_table().column_names,
+        "created_at": stored.created_at,
+        "data": arrow.to_bytes(data.table),
+    }
 
 
 def set_options(connection: Connection, workspace: str, name: str, options: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """The one way in which a series changes, and what follows from that."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from app import logs
@@ -15,6 +15,8 @@ from app.store.jobs import insert_coalescing
 from app.store.series import StoredSeries
 
 REFRESH = "refresh"
+# This many series are locked, read and written with one statement each.
+BATCH = 200
 
 
 class RefreshRequest(Request):
@@ -41,18 +43,42 @@ def update_series(
     Equal values make no new version. To update several series in one transaction, go in order of
     name, so that two transactions cannot deadlock.
     """
-    connection = transaction.connection
-    last_version = store.lock_series(connection, workspace.name, name)
-    current = store.find_series(connection, workspace.name, name)
-    data = change(None if current is None else current.data)
-    check_limits(workspace.settings, series_rows=len(data), series_columns=data.table.num_columns)
-    if current is not None and current.data.has_same_values(data):
-        if data.options != current.data.options:
-            store.set_options(connection, workspace.name, name, dict(data.options))
-        return SeriesUpdate(replace(current, data=data), created=False, changed=False)
-    stored = store.add_version(connection, workspace.name, name, last_version + 1, data)
-    _refresh_forecasts_of(transaction, workspace, name)
-    return SeriesUpdate(stored, created=current is None, changed=True)
+    updates = update_many_series(
+        transaction, workspace, [name], lambda _, current: change(None if current is None else current.data)
+    )
+    return updates[name]
+
+
+def update_many_series(
+    transaction: Transaction,
+    workspace: Workspace,
+    names: Iterable[str],
+    change: Callable[[str, StoredSeries | None], SeriesData],
+) -> dict[str, SeriesUpdate]:
+    """This does what `update_series` does for each name, and queues the refreshes after the last."""
+    connection, updates = transaction.connection, {}
+    for batch in in_batches(names):
+        last_versions = store.lock_series(connection, workspace.name, *batch)
+        found = store.find_many_series(connection, workspace.name, batch)
+        versions = {}
+        for name in batch:
+            data = change(name, current := found.get(name))
+            check_limits(workspace.settings, series_rows=len(data), series_columns=data.table.num_columns)
+            if current is None or not current.data.has_same_values(data):
+                versions[name] = (last_versions[name] + 1, data)
+                continue
+            if data.options != current.data.options:
+                store.set_options(connection, workspace.name, name, dict(data.options))
+            updates[name] = SeriesUpdate(replace(current, data=data), created=False, changed=False)
+        for stored in store.add_versions(connection, workspace.name, versions) if versions else ():
+            updates[stored.name] = SeriesUpdate(stored, created=stored.name not in found, changed=True)
+    _refresh_forecasts_of(transaction, workspace, [name for name in updates if updates[name].changed])
+    return updates
+
+
+def in_batches(names: Iterable[str]) -> Iterator[list[str]]:
+    ordered = sorted(names)
+    return (ordered[start : start + BATCH] for start in range(0, len(ordered), BATCH))
 
 
 def delete_series(transaction: Transaction, workspace: Workspace, name: str) -> None:
@@ -60,7 +86,7 @@ def delete_series(transaction: Transaction, workspace: Workspace, name: str) -> 
     if store.find_series(transaction.connection, workspace.name, name) is None:
         raise store.series_not_found(name)
     store.remove_series(transaction.connection, workspace.name, name)
-    _refresh_forecasts_of(transaction, workspace, name)
+    _refresh_forecasts_of(transaction, workspace, [name])
 
 
 def request_refresh(transaction: Transaction, workspace: Workspace, forecast: str) -> None:
@@ -76,6 +102,7 @@ def request_refresh(transaction: Transaction, workspace: Workspace, forecast: st
         transaction.messages.append(message)
 
 
-def _refresh_forecasts_of(transaction: Transaction, workspace: Workspace, series: str) -> None:
+def _refresh_forecasts_of(transaction: Transaction, workspace: Workspace, series: Sequence[str]) -> None:
+    """Whatever is kept current is queued here, once for all the series that a transaction changed."""
     for name in names_on_series(transaction.connection, workspace.name, series):
         request_refresh(transaction, workspace, name)
