@@ -1,6 +1,13 @@
 """What every schema shares."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+_Value = TypeVar("_Value")
+MAY_BE_ABSENT = "x-may-be-absent"
+# Stored answers are served as they were written, so they lack a field that a later release added.
+Added = Annotated[_Value, Field(json_schema_extra={MAY_BE_ABSENT: True})]
 
 
 class Request(BaseModel):

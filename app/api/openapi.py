@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from app.api.problems import MEDIA_TYPE, Problem
+from app.schemas import MAY_BE_ABSENT
 
 PROBLEMS = {
     "400": "The body cannot be parsed.",
@@ -44,6 +45,14 @@ def _simplify_maps(schemas: dict[str, Any]) -> None:
         if len(node.get("patternProperties", ())) == 1:
             pattern, node["additionalProperties"] = node.pop("patternProperties").popitem()
             node["propertyNames"] = node.get("propertyNames", {}) | {"pattern": pattern}
+
+
+def _free_added_fields(schemas: dict[str, Any]) -> None:
+    """A reply's fields are required even where they have a default, except those marked `Added`."""
+    for schema in schemas.values():
+        for name, field in schema.get("properties", {}).items():
+            if field.pop(MAY_BE_ABSENT, False) and name in schema.get("required", ()):
+                schema["required"].remove(name)
 
 
 def schemas_used(document: dict[str, Any], part: str) -> set[str]:
@@ -85,6 +94,7 @@ def _amend(document: dict[str, Any]) -> None:
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     _simplify_maps(schemas)
+    _free_added_fields(schemas)
     schemas["Problem"] = Problem.model_json_schema(mode="serialization")
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "From `voldesk keys create`."}

@@ -2,15 +2,18 @@
 
 import base64
 import json
+import re
 from contextlib import ExitStack, contextmanager
 from datetime import date
 
+import jsonschema
 import pytest
 from sqlalchemy import JSON, Boolean, Date, LargeBinary, MetaData, insert, text
 
 from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import migrate
+from tests.support.contract import current_document
 from tests.support.release import recorded
 from tests.support.service import celery_service, embedded_service, temporary_database
 
@@ -99,6 +102,17 @@ def test_every_reply_of_the_release_is_still_given(upgraded):
         # A series' statistics and a history's scores are computed on each reading.
         is_computed = path.endswith("/history") or (path.startswith("/v1/series/") and "/rows" not in path)
         assert_contained(old, upgraded.first_replies[path], path, 1e-9 if is_computed else 0)
+
+
+def test_what_the_release_stored_is_valid_by_today_s_document(upgraded):
+    document = current_document()
+    for path, reply in upgraded.first_replies.items():
+        address = path.partition("?")[0]
+        route = next(r for r in document["paths"] if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", r), address))
+        content = document["paths"][route]["get"]["responses"]["200"]["content"]["application/json"]
+        schema = content["schema"] | {"components": document["components"]}
+        error = jsonschema.exceptions.best_match(jsonschema.Draft202012Validator(schema).iter_errors(reply))
+        assert error is None, f"{path}: {error.json_path}: {error.message[-200:]}"
 
 
 def test_the_key_is_still_needed(upgraded):

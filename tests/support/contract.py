@@ -17,6 +17,8 @@ UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProp
 # Values added to a reply's enum that was released closed, by "Schema.field". One belongs here only if no
 # request that a released client can make leads to it. Say beside each which newer request does.
 ONLY_FOR_NEWER_REQUESTS = {}
+# Some committed documents require these reply fields, though answers that the release stored never had them.
+NEVER_GUARANTEED = {"changes", "replayed"}
 
 
 def current_document():
@@ -170,7 +172,7 @@ class _Comparison:
             yield from (f"{place}.{name}: now required" for name in is_required - was_required)
             yield from (f"{place}: {change}" for change in _narrowed(old, new))
         else:
-            optional = (was_required - is_required) & set(new.get("properties", ()))
+            optional = (was_required - is_required - NEVER_GUARANTEED) & set(new.get("properties", ()))
             yield from (f"{place}.{name}: now optional" for name in optional)
 
 

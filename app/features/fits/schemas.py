@@ -10,7 +10,7 @@ from app.features.series.schemas import SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.daily import Changes, Units
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
-from app.schemas import Reply, Request
+from app.schemas import Added, Reply, Request
 
 VarLevel = Annotated[float, Field(ge=1e-4, lt=0.5, description="A tail probability: 0.01 gives the 99% VaR.")]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
@@ -141,7 +141,7 @@ class FitResult(JobResult):
     )
     n: int
     units: Units
-    changes: Changes = "log"
+    changes: Added[Changes] = "log"
     periods_per_year: float
     loglik: float | None = Field(default=None, description="At the maximum, in a Bayesian fit too.")
     loglik_returns: float | None = Field(

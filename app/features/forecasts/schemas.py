@@ -2,13 +2,10 @@
 
 from datetime import date as Date
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from app.quant.daily import Changes
-from app.schemas import Reply
-
-# A stored forecast is served as it was written, so a field with a default may be absent.
-_AS_STORED = ConfigDict(json_schema_serialization_defaults_required=False)
+from app.schemas import Added, Reply
 
 
 class ForecastStep(Reply):
@@ -25,22 +22,20 @@ class ForecastStep(Reply):
 class Risk(Reply):
     """Positive losses in the series' units. A result of release 0.1.0 has no simple ones."""
 
-    model_config = _AS_STORED
-
     level: float
     horizon: int = Field(description="The number of days whose returns are summed.")
     var: float = Field(
         description="Value at risk: the fall of the log price, or of the level for differences."
     )
     es: float = Field(description="Expected shortfall: the mean loss beyond `var`.")
-    var_simple: float | None = Field(
+    var_simple: Added[float | None] = Field(
         default=None, description="The share of its value that a long position loses at `var`: 1 − exp(r)."
     )
-    es_simple: float | None = Field(default=None, description="The mean share lost beyond `var_simple`.")
-    short_var_simple: float | None = Field(
+    es_simple: Added[float | None] = Field(default=None, description="The mean share lost beyond `var_simple`.")
+    short_var_simple: Added[float | None] = Field(
         default=None, description="The same for a short position, which loses exp(r) − 1 in the upper tail."
     )
-    short_es_simple: float | None = Field(
+    short_es_simple: Added[float | None] = Field(
         default=None, description="The mean share lost beyond `short_var_simple`."
     )
     method: str
@@ -55,8 +50,6 @@ class Member(Reply):
 
 
 class Forecast(Reply):
-    model_config = _AS_STORED
-
     origin: Date | None = Field(description="The last day known; null for a series without dates.")
     method: str = Field(description="How the steps after the first were computed.")
     mean: float | None = Field(
@@ -71,6 +64,6 @@ class Forecast(Reply):
         description="Earlier parameters or another model stood in for the latest refit; a warning says why."
     )
     members: list[Member] | None = Field(description="For `auto`.")
-    changes: Changes = Field(
+    changes: Added[Changes] = Field(
         default="log", description="With `difference`, volatilities and losses are in the level's own units."
     )

@@ -13,7 +13,7 @@ from app.features.scoring.schemas import Day, Levels, ProxyName, ProxyScale
 from app.features.series.schemas import IsoDate, Name
 from app.jobs.schemas import JobError
 from app.quant.daily import Changes, Units
-from app.schemas import Reply, Request
+from app.schemas import Added, Reply, Request
 from app.series.data import ReturnKind
 
 
@@ -60,7 +60,7 @@ class Publication(Reply):
     warnings: list[str] = Field(default=[], description="What to know before trusting `forecast`.")
     change: ForecastChange | None = None
     units: Units | None = None
-    changes: Changes = "log"
+    changes: Added[Changes] = "log"
     model: ModelSpec | None = Field(default=None, description="The one that made `forecast`.")
     window: EstimationWindow | None = None
     series_version: int | None = None

@@ -9,7 +9,7 @@ from app.features.fits.schemas import Seed, VarLevel
 from app.quant.daily import Changes, Units
 from app.quant.evaluation.losses import LossName
 from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Inference, Statistic, Verdict
-from app.schemas import Reply, Request
+from app.schemas import Added, Reply, Request
 
 Item = TypeVar("Item")
 
@@ -124,5 +124,5 @@ class Ranking(Reply):
     ranking: list[RankedModel] = Field(description="Lowest loss first.")
     ranked_by: RankedBy | None
     units: Units | None = None
-    changes: Changes = "log"
+    changes: Added[Changes] = "log"
     proxy: ProxyUsed | None = None

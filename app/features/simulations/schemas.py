@@ -11,7 +11,7 @@ from app.features.series.schemas import IsoDate, Name, SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.daily import Changes, Units
 from app.quant.models.catalogue import MIN_DAYS, held_parameters, model_of, parameters_of
-from app.schemas import Reply, Request
+from app.schemas import Added, Reply, Request
 
 MOST_TICKS_IN_A_TABLE = 2_000_000
 
@@ -178,10 +178,10 @@ class SimulationResult(JobResult):
     days: int
     paths: int
     units: Units
-    changes: Changes = "log"
+    changes: Added[Changes] = "log"
     model: ModelSpec | None = None
     parameters: dict[str, float] = Field(description="The true ones.")
-    replayed: bool = Field(default=False, description="Whether the shocks are days of the series.")
+    replayed: Added[bool] = Field(default=False, description="Whether the shocks are days of the series.")
     ticks: int | None = Field(default=None, description="Rows of trades.")
     recovery: RecoveryStudy | None = None
     saved_as: str | None = None
