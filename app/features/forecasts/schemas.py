@@ -31,7 +31,9 @@ class Risk(Reply):
     var_simple: Added[float | None] = Field(
         default=None, description="The share of its value that a long position loses at `var`: 1 − exp(r)."
     )
-    es_simple: Added[float | None] = Field(default=None, description="The mean share lost beyond `var_simple`.")
+    es_simple: Added[float | None] = Field(
+        default=None, description="The mean share lost beyond `var_simple`."
+    )
     short_var_simple: Added[float | None] = Field(
         default=None, description="The same for a short position, which loses exp(r) − 1 in the upper tail."
     )
