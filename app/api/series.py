@@ -1,6 +1,7 @@
 """Routes for series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 from urllib.parse import quote
 
@@ -14,6 +15,7 @@ from app.features.series import updates as changes
 from app.features.series.appending import append_rows
 from app.features.series.schemas import (
     DataObject,
+    EventsRequest,
     IsoDate,
     Name,
     SavedSeries,
@@ -23,9 +25,12 @@ from app.features.series.schemas import (
 )
 from app.features.series.sources import read_data_object, rows_between
 from app.features.series.updates import SeriesUpdate
+from app.jobs.runtime import Workspace
 from app.markets.daily_dates import gap_notes
 from app.quant.columns import column_of
+from app.series.build import CheckedSeries
 from app.series.data import SeriesData
+from app.series.events import add_events
 from app.series.removal import remove_rows
 from app.series.statistics import describe
 from app.store import series as store
@@ -61,6 +66,7 @@ def describe_series(stored: StoredSeries) -> dict[str, Any]:
         "updated_at": as_datetime(stored.created_at),
         "statistics": {name: describe(data.floats(name)) for name in shown},
         "options": data.options,
+        "events": data.event_dates,
     }
 
 
@@ -69,6 +75,24 @@ def describe_update(update: SeriesUpdate, warnings: Sequence[str], response: Res
     if update.created:
         response.headers["Location"] = f"/v1/series/{quote(update.stored.name, safe='')}"
     return describe_series(update.stored) | {"changed": update.changed, "warnings": list(warnings)}
+
+
+def _change(
+    workspace: Workspace, name: str, response: Response, change: Callable[[SeriesData], CheckedSeries]
+) -> SavedSeries:
+    """A change to a series that must exist."""
+    warnings: list[str] = []
+
+    def apply(stored: SeriesData | None) -> SeriesData:
+        if stored is None:
+            raise store.series_not_found(name)
+        changed, notes = change(stored)
+        warnings.extend(notes)
+        return changed
+
+    with workspace.runtime.transaction() as transaction:
+        update = changes.update_series(transaction, workspace, name, apply)
+    return SavedSeries(**describe_update(update, warnings, response))
 
 
 @router.get("/v1/series")
@@ -98,18 +122,15 @@ def add_series_rows(
     name: SeriesName, body: DataObject, workspace: CurrentWorkspace, response: Response
 ) -> SavedSeries:
     """Add days, or correct the values of days that the series has. Columns left out stay as they are."""
-    warnings: list[str] = []
+    return _change(workspace, name, response, lambda stored: append_rows(workspace.settings, stored, body))
 
-    def merge(stored: SeriesData | None) -> SeriesData:
-        if stored is None:
-            raise store.series_not_found(name)
-        merged, notes = append_rows(workspace.settings, stored, body)
-        warnings.extend(notes)
-        return merged
 
-    with workspace.runtime.transaction() as transaction:
-        update = changes.update_series(transaction, workspace, name, merge)
-    return SavedSeries(**describe_update(update, warnings, response))
+@router.put("/v1/series/{name}/events")
+def put_series_events(
+    name: SeriesName, body: EventsRequest, workspace: CurrentWorkspace, response: Response
+) -> SavedSeries:
+    """Replace all of a series' events, which is how a date is moved or removed."""
+    return _change(workspace, name, response, lambda data: add_events(replace(data, events={}), body.events))
 
 
 @router.get("/v1/series/{name}")
@@ -156,20 +177,13 @@ def delete_series_rows(
         raise InputError("range_required", "Give `start`, `end` or both: the first and last day to remove.")
     if start and end and start > end:
         raise InputError("empty_range", f"`start` ({start}) is after `end` ({end}). Swap them.")
-    warnings: list[str] = []
 
-    def remove(stored: SeriesData | None) -> SeriesData:
-        if stored is None:
-            raise store.series_not_found(name)
+    def remove(stored: SeriesData) -> CheckedSeries:
         if stored.dates is None:
             raise InputError("series_has_no_dates", "The series has no dates to remove. Replace it with PUT.")
-        kept, notes = remove_rows(stored, range(len(stored))[rows_between(stored.dates, start, end)])
-        warnings.extend(notes)
-        return kept
+        return remove_rows(stored, range(len(stored))[rows_between(stored.dates, start, end)])
 
-    with workspace.runtime.transaction() as transaction:
-        update = changes.update_series(transaction, workspace, name, remove)
-    return SavedSeries(**describe_update(update, warnings, response))
+    return _change(workspace, name, response, remove)
 
 
 @router.delete("/v1/series/{name}", status_code=204)

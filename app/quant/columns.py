@@ -8,13 +8,16 @@ from functools import lru_cache
 from typing import Literal
 
 DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
+IMPLIED = "implied_volatility"
 BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
 
 # Each kind of column has its power of the returns' units.
-Kind = Literal["price", "statistic", "return", "variance", "semivariance", "jump", "signed", "quarticity"]
-_POWERS: dict[Kind, int] = {"price": 0, "statistic": 0, "return": 1, "quarticity": 4}
+Kind = Literal[
+    "price", "statistic", "return", "implied", "variance", "semivariance", "jump", "signed", "quarticity"
+]
+_POWERS: dict[Kind, int] = {"price": 0, "statistic": 0, "return": 1, "implied": 1, "quarticity": 4}
 _POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2}
 
 
@@ -62,6 +65,7 @@ _TABLE = (
     Column("parkinson", "variance", ("parkinson",), rank=7, may_be_zero=True, whole_day=True),
     Column("garman_klass", "variance", ("garmanklass",), rank=8, may_be_zero=True, whole_day=True),
     Column("rogers_satchell", "variance", ("rogerssatchell",), rank=9, may_be_zero=True),
+    Column(IMPLIED, "implied"),
     *(Column(name, "return") for name in (RETURN, RISK_FREE)),
     *(Column(name, "price") for name in ("open", "high", "low", CLOSE, "adjusted_close")),
     *(Column(name, "statistic") for name in (*_STATISTICS, "jump_z", "jump_p", "rk_bandwidth")),

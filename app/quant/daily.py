@@ -12,6 +12,8 @@ from app.quant.columns import spellings_among
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+# Sorted dates, past and coming, by the name of their kind, such as `earnings`.
+Events = Mapping[str, NDArray[np.datetime64]]
 Units = Literal["decimal", "percent"]
 Changes = Literal["log", "difference"]
 
@@ -55,6 +57,10 @@ class DailySeries:
     changes: Changes = "log"
     # Which of some days, past or future, the market is known to be closed on.
     is_holiday: Callable[[NDArray[np.datetime64]], NDArray[np.bool_]] | None = None
+    # Annualised and in `units`, as quoted at each day's close. It is never a measure or a proxy.
+    implied_volatility: Floats | None = None
+    # They belong to no row, so every slice of the series keeps them all.
+    events: Events = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -70,6 +76,7 @@ class DailySeries:
             returns=None if self.returns is None else self.returns[rows],
             measures={name: column[rows] for name, column in self.measures.items()},
             dates=None if self.dates is None else self.dates[rows],
+            implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
         )
 
     def describe_row(self, row: int) -> str:

@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from app.errors import InputError
 from app.markets import calendars
-from app.quant.columns import CLOSE, DATE, RETURN, column_of
+from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, column_of
 from app.quant.daily import Changes, Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes
 from app.series.checks import RowNamer, check_dates, check_shape, check_values, overridable, usable_measure
 from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.implied import check_implied, positive_implied
 from app.series.plausibility import bad_price_notes, check_ends, check_future, extreme_day_notes
 from app.series.scale import check_scales
 
@@ -47,7 +48,7 @@ def build_series(
     """
     name_row = name_row or row_namer(dates)
     columns = {name: np.asarray(values, np.float64) for name, values in columns.items()}
-    _check_lengths(columns if dates is None else {"dates": dates, **columns})
+    _check_lengths(columns if dates is None else {"dates": dates, **columns}, partial)
     if dates is not None:
         dates = dates.astype("datetime64[D]")
         check_dates(dates, name_row)
@@ -66,6 +67,9 @@ def build_series(
         if column_of(name).is_measure and column_of(name).kind != "signed":
             columns[name], notes = usable_measure(name, columns, name_row, partial, trusted)
             warnings += notes
+    if IMPLIED in columns:
+        columns[IMPLIED], notes = positive_implied(columns[IMPLIED], name_row)
+        warnings += notes
     with overridable(trusted, warnings):
         warnings += check_shape(columns, units, partial)
     with overridable(trusted, warnings):
@@ -89,7 +93,10 @@ def build_series(
     if dates is not None:
         arrays = {DATE: date_array(dates), **arrays}
     table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
-    return CheckedSeries(SeriesData(table, units, calendar, periods_per_year, changes=changes), warnings)
+    data = SeriesData(table, units, calendar, periods_per_year, changes=changes)
+    if IMPLIED in columns and not partial:
+        warnings += check_implied(data, columns[IMPLIED], name_row, trusted)
+    return CheckedSeries(data, warnings)
 
 
 def row_namer(dates: Dates | None) -> RowNamer:
@@ -101,10 +108,15 @@ def price_changes(prices: Floats, units: Units, changes: Changes) -> Floats:
     return np.diff(np.log(prices) if changes == "log" else prices, prepend=np.nan) * units_factor(units)
 
 
-def _check_lengths(columns: Mapping[str, Floats | Dates]) -> None:
+def _check_lengths(columns: Mapping[str, Floats | Dates], partial: bool) -> None:
     lengths = {name: len(values) for name, values in columns.items()}
-    if all(np.isnan(values).all() for name, values in columns.items() if name != "dates"):
-        raise InputError("no_data", "There are no values. Give returns, prices or realized measures.")
+    asides = ("dates",) if partial else ("dates", IMPLIED)
+    if all(np.isnan(values).all() for name, values in columns.items() if name not in asides):
+        raise InputError(
+            "no_data",
+            "There are no values. Give returns, prices or realized measures. Implied volatility or events "
+            "alone go onto a stored series, with POST /v1/series/{name}/rows.",
+        )
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(

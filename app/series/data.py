@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.markets.daily_dates import is_holiday
-from app.quant.columns import DATE, HIDDEN_PREFIX, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
-from app.quant.daily import Changes, DailySeries, Floats, Units, units_factor
+from app.quant.columns import DATE, HIDDEN_PREFIX, IMPLIED, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
+from app.quant.daily import Changes, DailySeries, Events, Floats, Units, units_factor
 from app.series.spellings import joined
 
 ReturnKind = Literal["close-to-close", "open-to-close"]
@@ -53,6 +53,12 @@ def float_values(column: pa.ChunkedArray) -> Floats:
     return values
 
 
+def events_from(dates_by_name: Mapping[str, Any]) -> Events:
+    """Lists of dates or of ISO text are sorted, and a name without dates is dropped."""
+    named = sorted(dates_by_name.items())
+    return {name: np.unique(np.array(days, "datetime64[D]")) for name, days in named if len(days)}
+
+
 @dataclass(frozen=True)
 class SeriesData:
     """A table with a row a day, oldest first, and null where a day lacks a value.
@@ -68,6 +74,7 @@ class SeriesData:
     periods_per_year: float = 252.0
     options: Mapping[str, Any] = field(default_factory=dict)
     changes: Changes = "log"
+    events: Events = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.table.num_rows
@@ -86,6 +93,11 @@ class SeriesData:
     @property
     def last_date(self) -> date | None:
         return None if self.dates is None or not len(self) else self.dates[-1].item()
+
+    @property
+    def event_dates(self) -> dict[str, list[str]]:
+        """The events as JSON holds them."""
+        return {name: days.astype(str).tolist() for name, days in self.events.items()}
 
     @cached_property
     def float_columns(self) -> list[str]:
@@ -115,6 +127,7 @@ class SeriesData:
         return (
             (self.units, self.calendar, self.changes) == (other.units, other.calendar, other.changes)
             and self.periods_per_year == other.periods_per_year
+            and self.event_dates == other.event_dates
             and names == sorted(other.table.column_names)
             and self.table.select(names).equals(other.table.select(names))
         )
@@ -144,5 +157,9 @@ class SeriesData:
         present = np.flatnonzero(~np.isnan(values))
         daily = DailySeries(None, measures, self.dates, self.units, self.periods_per_year, self.changes)
         if self.dates is not None:
-            daily = replace(daily, is_holiday=partial(is_holiday, self.calendar, self.dates))
+            daily = replace(
+                daily, is_holiday=partial(is_holiday, self.calendar, self.dates), events=self.events
+            )
+        if IMPLIED in self.float_columns:
+            daily = replace(daily, implied_volatility=self.floats(IMPLIED))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily

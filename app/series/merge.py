@@ -8,13 +8,14 @@ import pyarrow as pa
 from app.errors import InputError
 from app.markets.calendars import is_trading_day
 from app.markets.daily_dates import gap_notes
-from app.messages import listed
-from app.quant.columns import CLOSE, DATE, RETURN
+from app.messages import counted, listed
+from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN
 from app.quant.daily import Floats
 from app.quant.ticks.bad_prices import sound_closes_near
 from app.series.build import CheckedSeries, infer_periods_per_year, price_changes, row_namer
 from app.series.checks import first_row, overridable
 from app.series.data import Dates, SeriesData, date_array, float_array
+from app.series.implied import check_implied
 from app.series.plausibility import bad_price_notes, check_future, check_new_measures, check_new_returns
 from app.series.scale import BLOCK_DAYS, check_scales
 from app.series.spellings import destinations
@@ -30,6 +31,8 @@ def merge_rows(
     from the closes. With `trusted`, values that only look wrong draw a warning.
     """
     given = given.in_units(stored.units)
+    if given.float_columns == [IMPLIED]:
+        return _merge_implied(stored, given, trusted)
     dates, old_rows, new_rows = _align(stored, given)
     length = int(max(old_rows.max(), new_rows.max())) + 1
     old, new = stored.spread(old_rows, length), given.spread(new_rows, length)
@@ -68,6 +71,8 @@ def merge_rows(
         arrays |= {name: stored.table[name].take(pa.array(source, mask=source < 0)) for name in others}
     names = list(dict.fromkeys([*stored.table.column_names, *arrays]))
     merged = replace(stored, table=pa.Table.from_arrays([arrays[name] for name in names], names=names))
+    if IMPLIED in changed:
+        warnings += check_implied(merged, changed[IMPLIED], row_namer(dates), trusted)
     lacking = [
         name
         for name in (RETURN, *stored.measure_names)
@@ -81,6 +86,35 @@ def merge_rows(
     if dates is not None:
         warnings += _calendar_notes(dates, np.setdiff1d(new_rows, old_rows), stored.calendar)
     return CheckedSeries(merged, warnings)
+
+
+def _merge_implied(stored: SeriesData, given: SeriesData, trusted: bool) -> CheckedSeries:
+    """Implied volatility alone makes no new day, which would lack a return."""
+    if stored.dates is None or given.dates is None:
+        raise InputError(
+            "series_has_no_dates" if stored.dates is None else "dates_required",
+            "Implied volatility alone is matched to the series by date, so both need `dates`.",
+        )
+    is_known, warnings = np.isin(given.dates, stored.dates), []
+    if not is_known.any():
+        raise InputError(
+            "no_matching_dates",
+            f"The series has no close on any of these dates ({listed(given.dates)}): it runs from "
+            f"{stored.first_date} to {stored.last_date}. Send a day's close first, or both together.",
+        )
+    if len(unknown := given.dates[~is_known]):
+        warnings.append(
+            f"The series has no close on {counted(len(unknown), 'day')} ({listed(unknown)}), so the implied "
+            "volatility of those is left out."
+        )
+    has_column = IMPLIED in stored.float_columns
+    old = stored.floats(IMPLIED) if has_column else np.full(len(stored), np.nan)
+    new = np.full(len(stored), np.nan)
+    new[stored.dates.searchsorted(given.dates[is_known])] = given.floats(IMPLIED)[is_known]
+    warnings += check_implied(stored, np.where(new == old, np.nan, new), row_namer(stored.dates), trusted)
+    table = stored.table.drop_columns([IMPLIED] * has_column)
+    table = table.append_column(IMPLIED, float_array(np.where(np.isnan(new), old, new)))
+    return CheckedSeries(replace(stored, table=table), warnings)
 
 
 def _calendar_notes(dates: Dates, added_rows: np.ndarray, calendar: str | None) -> list[str]:

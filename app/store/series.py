@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, exists, insert, select, update
 
 from app.errors import NotFoundError
-from app.series.data import SeriesData
+from app.series.data import SeriesData, events_from
 from app.store import arrow
 from app.store.database import NOW, new_id, upsert
 from app.store.tables import jobs, series, series_versions
@@ -80,6 +80,7 @@ def load_version(connection: Connection, version_id: str) -> StoredSeries:
 def _decoded(row: Row[Any]) -> StoredSeries:
     table = arrow.from_bytes(row.data)
     data = SeriesData(table, row.units, row.calendar, row.periods_per_year, changes=row.changes)
+    data = replace(data, events=events_from(row.events))
     return StoredSeries(row.name, row.version, row.id, row.created_at, data)
 
 
@@ -123,7 +124,7 @@ def get_series(connection: Connection, workspace: str, name: str, version: int |
 def list_series(connection: Connection, workspace: str, after: str | None, limit: int) -> list[Row[Any]]:
     """The current version of each series, without its data, in order of name."""
     query = (
-        select(*(column for column in series_versions.c if column.name != "data"))
+        select(*(column for column in series_versions.c if column.name not in ("data", "events")))
         .join_from(series, series_versions)
         .where(series.c.workspace == workspace)
         .order_by(series.c.name)
@@ -182,6 +183,7 @@ def _version_row(workspace: str, stored: StoredSeries) -> dict[str, Any]:
         "version": stored.version,
         "units": data.units,
         "changes": data.changes,
+        "events": data.event_dates,
         "calendar": data.calendar,
         "periods_per_year": data.periods_per_year,
         "rows": len(data),

@@ -43,6 +43,7 @@ series_versions = Table(
     Column("version", Integer, nullable=False),
     Column("units", Text, nullable=False),
     Column("changes", Text, nullable=False, server_default="log"),
+    Column("events", JSON, nullable=False, server_default="{}"),
     Column("calendar", Text),
     Column("periods_per_year", Double, nullable=False),
     Column("rows", Integer, nullable=False),

@@ -7,11 +7,20 @@ from app.features.series.schemas import DataObject
 from app.features.series.sources import read_data_object
 from app.series.build import CheckedSeries
 from app.series.data import SeriesData
+from app.series.events import add_events
 from app.series.merge import annualise_anew, merge_rows
 from app.settings import Settings
 
 
 def append_rows(settings: Settings, stored: SeriesData, body: DataObject) -> CheckedSeries:
+    merged, warnings = (
+        _with_rows(settings, stored, body) if body.has_rows or not body.events else (stored, [])
+    )
+    merged, notes = add_events(merged, body.events)
+    return CheckedSeries(merged, warnings + notes)
+
+
+def _with_rows(settings: Settings, stored: SeriesData, body: DataObject) -> CheckedSeries:
     warnings = []
     units = body.units if "units" in body.model_fields_set else stored.units
     if units != body.units:

@@ -45,6 +45,18 @@ def _refuse_number(value: object) -> object:
     return value
 
 
+EventDates = dict[ColumnName, Annotated[list[IsoDate], Field(fail_fast=True)]]
+EVENTS = "Past and coming dates by name, such as `earnings`. `auto` gives those days their own variance."
+
+
+class EventsRequest(Request):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"events": {"earnings": ["2025-01-30", "2025-05-01"]}}]}
+    )
+
+    events: EventDates = Field(description=EVENTS)
+
+
 class DataObject(Request):
     """Daily values, oldest first, in lists of equal length."""
 
@@ -85,6 +97,12 @@ class DataObject(Request):
     risk_free: list[Number] | None = Field(
         default=None, fail_fast=True, description="Each day's risk-free return, in `units`, for `in-mean`."
     )
+    implied_volatility: list[Number | None] | None = Field(
+        default=None,
+        fail_fast=True,
+        description="At each day's close, annualised and in `units`: 20 in percent, 0.2 in decimals.",
+    )
+    events: EventDates = Field(default={}, description=f"{EVENTS} Added rows add to the series' dates.")
     calendar: str | None = Field(
         default=None,
         max_length=200,
@@ -94,6 +112,11 @@ class DataObject(Request):
         default=None, ge=1, le=1e8, description="Default: from the calendar and the spacing of the dates."
     )
     trust_values: bool = Field(default=False, description=TRUST_VALUES)
+
+    @property
+    def has_rows(self) -> bool:
+        lists = (self.dates, self.returns, self.prices, self.risk_free, self.implied_volatility)
+        return any(lists) or bool(self.measures)
 
     @model_validator(mode="after")
     def _has_returns_or_prices(self) -> Self:
@@ -151,6 +174,7 @@ class SeriesSummary(Reply):
 class Series(SeriesSummary):
     statistics: dict[str, ColumnStatistics] = Field(description="By column, for returns and measures.")
     options: dict[str, Any] = Field(description="How its files are read, unless an upload says otherwise.")
+    events: dict[str, list[date]] = Field(default={}, description="Past and coming dates by name.")
 
 
 class SavedSeries(Series):

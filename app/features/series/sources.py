@@ -10,10 +10,11 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.quant.columns import CLOSE, DATE, RETURN, RISK_FREE, column_of
+from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
+from app.series.events import add_events
 from app.settings import Settings
 from app.store.series import StoredSeries, get_series
 
@@ -36,13 +37,15 @@ class Source:
 
 def read_data_object(settings: Settings, given: DataObject, *, partial: bool = False) -> CheckedSeries:
     lists = {RETURN: given.returns, CLOSE: given.prices, RISK_FREE: given.risk_free}
+    lists[IMPLIED] = given.implied_volatility
     columns: dict[str, Floats] = {name: np.array(v, np.float64) for name, v in lists.items() if v is not None}
     check_limits(settings, series_columns=len(columns) + len(given.measures))
     for name, values in given.measures.items():
-        if name in (DATE, RETURN, RISK_FREE) or column_of(name).kind == "price":
+        if name in (DATE, RETURN, RISK_FREE, *columns) or column_of(name).kind == "price":
             raise InputError(
                 "reserved_name",
-                f"{name!r} cannot name a measure. Send it as `dates`, `returns`, `prices` or `risk_free`.",
+                f"{name!r} cannot name a measure. Send it as `dates`, `returns`, `prices`, `risk_free` "
+                "or `implied_volatility`.",
             )
         columns[name] = np.array(values, np.float64)
     check_limits(settings, series_rows=max(map(len, columns.values()), default=0))
@@ -51,7 +54,7 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
         # Twenty times as fast as letting numpy convert the date objects.
         ordinals = np.fromiter(map(date.toordinal, given.dates), np.int64, len(given.dates))
         dates = (ordinals - EPOCH).astype("datetime64[D]")
-    return build_series(
+    data, warnings = build_series(
         columns,
         dates,
         units=given.units,
@@ -61,6 +64,9 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
         partial=partial,
         trusted=given.trust_values,
     )
+    # The events of added rows are judged with the series that they join.
+    data, notes = add_events(data, {} if partial else given.events)
+    return CheckedSeries(data, warnings + notes)
 
 
 def resolve_source(

@@ -1,0 +1,98 @@
+"""`implied_volatility` and `events` on a series."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.data import simulated_data
+from tests.support.service import problem
+
+DATES = simulated_data(300)["dates"]
+RANDOM = np.random.default_rng(5)
+RETURNS, IMPLIED = RANDOM.normal(0, 1.2, 300).tolist(), RANDOM.uniform(15, 30, 300).tolist()
+DAYS = {"units": "percent", "dates": DATES, "returns": RETURNS}
+COMING = "2099-01-05"
+
+
+def add(service, name, **body):
+    return service.client.post(f"/v1/series/{name}/rows", json=body)
+
+
+def implied_of(service, name):
+    return service.rows(name)["implied_volatility"].to_pylist()
+
+
+def test_both_are_kept_through_appends_and_deletions(embedded, name):
+    first = {key: values if key == "units" else values[:-1] for key, values in DAYS.items()}
+    implied = [None, *IMPLIED[1:-1]]
+    embedded.put_series(name, first | {"implied_volatility": implied, "events": {"e": [COMING, DATES[9]]}})
+    add(embedded, name, dates=DATES[-1:], returns=RETURNS[-1:]).raise_for_status()
+    embedded.client.delete(f"/v1/series/{name}/rows", params={"start": DATES[9], "end": DATES[9]})
+    series = embedded.client.get(f"/v1/series/{name}").json()
+    assert (series["version"], series["events"]) == (3, {"e": [DATES[9], COMING]})
+    assert implied_of(embedded, name) == [*implied[:9], *implied[10:], None]
+
+
+def test_events_alone_add_to_the_stored_ones_and_can_be_replaced(embedded, name):
+    quarterly = DATES[10::63]
+    embedded.put_series(name, DAYS | {"events": {"earnings": quarterly}})
+    assert not add(embedded, name, events={"earnings": quarterly[:1]}).json()["changed"]
+    reply = add(embedded, name, events={"earnings": [DATES[12]], "vote": [COMING]}).json()
+    assert reply["events"] == {"earnings": sorted([*quarterly, DATES[12]]), "vote": [COMING]}
+    assert f"{DATES[10]} and {DATES[12]}" in reply["warnings"][0]
+    reply = embedded.client.put(f"/v1/series/{name}/events", json={"events": {"vote": [DATES[5]]}}).json()
+    assert (reply["version"], reply["rows"], reply["events"]) == (3, 300, {"vote": [DATES[5]]})
+
+
+def test_implied_volatility_alone_is_converted_and_makes_no_day(embedded, name):
+    embedded.put_series(name, DAYS)
+    body = {"units": "decimal", "dates": [*DATES[-3:], COMING], "implied_volatility": [0.2, 0, 0.25, 0.3]}
+    reply = add(embedded, name, **body).json()
+    assert reply["rows"] == 300
+    assert ["zero" in reply["warnings"][0], COMING in reply["warnings"][1]] == [True, True]
+    assert implied_of(embedded, name)[-4:] == [None, 20, None, 25]
+
+
+@pytest.mark.parametrize(
+    ("body", "code"),
+    [
+        ({"dates": DATES, "implied_volatility": np.divide(IMPLIED, 100).tolist()}, "scale"),
+        ({"dates": DATES, "implied_volatility": np.divide(IMPLIED, 252**0.5).tolist()}, "scale"),
+        ({"dates": DATES, "implied_volatility": np.square(IMPLIED).tolist()}, "scale"),
+        ({"dates": DATES[-1:], "implied_volatility": [0.2]}, "scale"),
+        ({"dates": DATES[-1:], "returns": [0.1], "implied_volatility": [0.2]}, "scale"),
+        ({"dates": DATES[-1:], "implied_volatility": [-20]}, "negative_implied_volatility"),
+        ({"dates": [COMING], "implied_volatility": [20]}, "no_matching_dates"),
+        ({"dates": DATES, "implied_volatility": [20]}, "length_mismatch"),
+        ({"implied_volatility": [20]}, "dates_required"),
+        ({"events": {"earnings": [20250130]}}, "invalid_request"),
+        ({"events": {f"e{i}": [COMING] for i in range(11)}}, "limit_exceeded"),
+    ],
+)
+def test_a_refusal_changes_nothing(embedded, name, body, code):
+    embedded.put_series(name, DAYS)
+    assert problem(add(embedded, name, **body), 422)["code"].endswith(code)
+    assert embedded.client.get(f"/v1/series/{name}").json()["version"] == 1
+
+
+def test_a_whole_series_is_checked_too(embedded, name):
+    def put(**body):
+        return embedded.client.put(f"/v1/series/{name}", json=body)
+
+    mixed = [*IMPLIED[:200], *np.divide(IMPLIED[200:], 100)]
+    assert DATES[200] in problem(put(**DAYS, implied_volatility=mixed), 422)["detail"]
+    assert "trust_values" in put(**DAYS, implied_volatility=mixed, trust_values=True).json()["warnings"][0]
+    assert problem(put(dates=DATES, implied_volatility=IMPLIED), 422)["code"] == "no_data"
+    assert problem(put(returns=RETURNS, events={"e": [COMING]}), 422)["code"] == "series_has_no_dates"
+
+
+def test_the_vix_goes_onto_the_index_with_every_crisis(embedded, name, shared_data):
+    vix, bars = (pd.read_csv(shared_data / "panels" / f"{file}.csv.gz") for file in ("vix", "ohlc"))
+    index = bars[bars.symbol == "SPX"]
+    embedded.put_series(name, {"dates": list(index.date), "prices": list(index.close)})
+    body = {"dates": list(vix.date), "implied_volatility": list(vix.close)}
+    assert problem(add(embedded, name, **body), 422)["code"] == "implied_volatility_scale"
+    (warning,) = add(embedded, name, units="percent", **body).json()["warnings"]
+    assert f"no close on {np.sum(~vix.date.isin(index.date))} days" in warning
+    expected = vix.set_index("date").close.reindex(index.date) / 100
+    np.testing.assert_allclose(np.array(implied_of(embedded, name), float), expected)
