@@ -64,6 +64,14 @@ def keeps_new_york_holidays(dates: Days) -> bool:
     return bool(calendars.is_trading_day(NEW_YORK, recent).all())
 
 
+def week_with_weekend(dates: Days) -> list[bool] | None:
+    """The days, from Monday, that recent rows usually fall on; None unless Saturday or Sunday is one."""
+    recent = dates[-_DAYS_TO_RECOGNISE:]
+    # Day 0 was a Thursday.
+    usual = np.bincount((recent.astype(np.int64) + 3) % 7, minlength=7) >= len(recent) / 20
+    return list(usual.tolist()) if usual[5:].any() else None
+
+
 def is_holiday(calendar: str | None, dates: Days, days: Days) -> NDArray[np.bool_]:
     """Which of `days` the exchange is closed on: the calendar's, or New York's if `dates` show it."""
     if calendar is None and keeps_new_york_holidays(dates):

@@ -47,6 +47,13 @@ def line_of(result, word):
     return next(line.split() for line in result.stdout.splitlines() if word in line.split())
 
 
+@pytest.mark.parametrize("command", ["fit", "forecast"])
+def test_a_forecast_runs_to_an_expiry_with_bands(voldesk, series, command):
+    on_series = ["--series", series] * (command == "forecast")
+    result = voldesk(command, series, *on_series, "-m", "garch", "--until", "2002-03-06", "--band", 0.9)
+    assert "Next 8 days" in result.stdout and "90% band" in result.stdout
+
+
 @pytest.mark.parametrize("likely_ticks_bytes", [0, 2**30], ids=["large", "small"])
 def test_upload_finds_the_route_for_a_file(
     voldesk, embedded, name, tmp_path, monkeypatch, likely_ticks_bytes

@@ -10,7 +10,10 @@ from app.cli.client.options import (
     MODEL_HELP,
     PANEL,
     AsJson,
+    Bands,
     Fields,
+    Horizon,
+    Until,
     Url,
     VarLevels,
     connected,
@@ -36,7 +39,9 @@ def forecast(
         str | None, typer.Option(help="Register the forecast on this series, replacing any earlier settings.")
     ] = None,
     model: Annotated[str | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} auto by default.")] = None,
-    horizon: Annotated[int | None, typer.Option(help="Days to forecast; 10 by default.")] = None,
+    horizon: Horizon = None,
+    until: Until = None,
+    bands: Bands = None,
     var_levels: VarLevels = None,
     fields: Fields = None,
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Do not wait for an update under way.")] = False,
@@ -45,7 +50,8 @@ def forecast(
 ) -> None:
     """Print a live forecast or list them all; with --series, register one."""
     with connected(url, as_json) as client:
-        settings = {"model": model and parse_model(model), "horizon": horizon, "var_levels": var_levels}
+        settings: Json = {"model": model and parse_model(model), "var_levels": var_levels}
+        settings |= {"horizon": horizon, "until": until, "bands": bands}
         request = with_fields({"series": series, **settings}, fields)
         if request and (name is None or series is None):
             detail = (

@@ -10,11 +10,14 @@ from app.cli.client.options import (
     MODEL_HELP,
     PANEL,
     AsJson,
+    Bands,
     End,
     Fields,
+    Horizon,
     NoWait,
     SeriesName,
     Start,
+    Until,
     Url,
     VarLevels,
     connected,
@@ -30,7 +33,9 @@ cli = typer.Typer()
 def fit(
     series: SeriesName,
     model: Annotated[str, typer.Option("--model", "-m", help=MODEL_HELP)] = "auto",
-    horizon: Annotated[int | None, typer.Option(help="Days to forecast; 10 by default.")] = None,
+    horizon: Horizon = None,
+    until: Until = None,
+    bands: Bands = None,
     var_levels: VarLevels = None,
     start: Start = None,
     end: End = None,
@@ -42,7 +47,8 @@ def fit(
     """Fit a model to a series, and print its parameters and forecast."""
     with connected(url, as_json) as client:
         request = {"series": series, "start": start, "end": end, "model": parse_model(model)}
-        request = with_fields({**request, "horizon": horizon, "var_levels": var_levels}, fields)
+        outlook = {"horizon": horizon, "until": until, "bands": bands, "var_levels": var_levels}
+        request = with_fields(request | outlook, fields)
         show_accepted(client, client.send_json("POST", "/v1/fits", request), no_wait, as_json)
 
 

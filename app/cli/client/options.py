@@ -26,6 +26,14 @@ NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and 
 SeriesName = Annotated[str, typer.Argument(help="A stored series.", show_default=False)]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day to use.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last day to use.")]
+Horizon = Annotated[int | None, typer.Option(help="Days to forecast; 10 by default.")]
+Until = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Forecast up to this day, in place of --horizon.")
+]
+Bands = Annotated[
+    list[float] | None,
+    typer.Option("--band", help="0.9 gives the 90% band of realized volatility. May be repeated."),
+]
 VarLevels = Annotated[
     list[float] | None, typer.Option("--var-level", help="0.01 gives the 99% VaR. May be repeated.")
 ]

@@ -7,6 +7,7 @@ import numpy as np
 from app.features.fits.diagnostics import check_fit
 from app.features.fits.estimates import bayesian_estimates, point_estimates
 from app.features.fits.schemas import FitRequest, FitResult
+from app.features.forecasts.dates import horizon_of, week_notes
 from app.features.forecasts.describe import forecast_of, warnings_of
 from app.features.models.schemas import ModelSpec
 from app.features.series.sources import pinned_source
@@ -48,8 +49,9 @@ def fit(
         mode = RecursiveForecaster.fit(spec, series, len(series))
         checkpoint(0.0)
         estimates = bayesian_estimates(mode, request.bayes, request.seed, checkpoint)
+    horizon = horizon_of(request.reach, whole, calendar)
     forecast = forecast_of(
-        estimates.forecaster, whole, request.horizon, request.var_levels, request.seed, calendar
+        estimates.forecaster, whole, horizon, request.var_levels, request.seed, calendar, request.bands
     )
     described = estimates.described
     motion = dynamics(described)
@@ -70,7 +72,7 @@ def fit(
         **estimates.fields,
     )
     warnings = of_halts(whole) + estimates.warnings + warnings_of(described, motion.persistence, forecast)
-    return Outcome(result, tables | estimates.tables, warnings)
+    return Outcome(result, tables | estimates.tables, warnings + week_notes(whole, calendar))
 
 
 def run(context: JobContext, request: FitRequest) -> Outcome:

@@ -1,12 +1,13 @@
 """The request and the result of a fit."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from app.features.forecasts.schemas import Forecast
 from app.features.models.schemas import ModelSpec
-from app.features.series.schemas import SeriesRequest
+from app.features.series.schemas import IsoDate, SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.daily import Changes, Units
 from app.quant.models.catalogue import held_parameters, model_of, parameters_of
@@ -14,6 +15,30 @@ from app.schemas import Added, Reply, Request
 
 VarLevel = Annotated[float, Field(ge=1e-4, lt=0.5, description="A tail probability: 0.01 gives the 99% VaR.")]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
+_DEFAULT_HORIZON = 10
+
+
+class Outlook(Request):
+    """How far a fit or a live forecast looks ahead, and with which bands."""
+
+    horizon: int = Field(default=_DEFAULT_HORIZON, ge=1, description="Days to forecast, without `until`.")
+    until: IsoDate | None = Field(
+        default=None, description="In place of `horizon`: the last day, such as an option's expiry."
+    )
+    bands: list[Annotated[float, Field(ge=0.01, le=0.99)]] = Field(
+        default=[], max_length=5, description="Probabilities, such as 0.9, that each step gives a band for."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_end(self) -> Self:
+        # Generated clients and stored requests spell the default out.
+        if self.until is not None and self.horizon != _DEFAULT_HORIZON:
+            raise ValueError("give `until` or `horizon`, not both")
+        return self
+
+    @property
+    def reach(self) -> date | int:
+        return self.until or self.horizon
 
 
 class NormalPrior(Request):
@@ -31,7 +56,7 @@ class BayesSettings(Request):
     credible_level: float = Field(0.95, gt=0, lt=1)
 
 
-class FitRequest(SeriesRequest):
+class FitRequest(Outlook, SeriesRequest):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [
@@ -46,7 +71,6 @@ class FitRequest(SeriesRequest):
     )
 
     model: ModelSpec
-    horizon: int = Field(10, ge=1, description="Days to forecast.")
     var_levels: list[VarLevel] = Field([0.01, 0.05], max_length=20)
     method: Literal["mle", "bayes"] = "mle"
     bayes: BayesSettings | None = Field(None, description="For `method: bayes`.")

@@ -1,16 +1,19 @@
 """From an estimated model to the forecast that clients read."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
 from app.errors import InputError
-from app.features.forecasts.dates import step_dates
-from app.features.forecasts.schemas import Forecast, ForecastStep, Member, Risk
+from app.features.forecasts.dates import step_dates, week_notes
+from app.features.forecasts.schemas import Band, Forecast, ForecastStep, Member, Risk
+from app.messages import counted
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
+from app.quant.evaluation.bands import band_proxy, longest_measured, variance_bands
 from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
-from app.quant.forecasting.plausibility import Tail, implausibility
+from app.quant.forecasting.plausibility import MOST_SHORT_LOSS, Tail, implausibility, is_short_loss_absurd
 from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
 
@@ -44,6 +47,30 @@ def _risks(forecaster: Forecaster, variances: Floats, levels: Floats, seed: int)
     ]
 
 
+def _steps(
+    forecaster: Forecaster, variances: Floats, dates: Sequence[date | None], probabilities: Sequence[float]
+) -> list[ForecastStep]:
+    a_year = forecaster.series.periods_per_year
+    bounds = np.sqrt(a_year * variance_bands(forecaster, variances, probabilities))
+    columns = zip(dates, variances.tolist(), np.cumsum(variances).tolist(), bounds.tolist(), strict=True)
+    return [
+        ForecastStep(
+            step=step,
+            date=day,
+            variance=variance,
+            volatility=variance**0.5,
+            annualized_volatility=(variance * a_year) ** 0.5,
+            cumulative_variance=cumulative,
+            average_volatility=(cumulative / step * a_year) ** 0.5,
+            bands=[
+                Band(probability=probability, lower=lower, upper=upper)
+                for probability, (lower, upper) in zip(probabilities, ends, strict=True)
+            ],
+        )
+        for step, (day, variance, cumulative, ends) in enumerate(columns, 1)
+    ]
+
+
 def forecast_of(
     forecaster: Forecaster,
     whole: DailySeries,
@@ -51,36 +78,27 @@ def forecast_of(
     var_levels: Sequence[float],
     seed: int,
     calendar: str | None,
+    bands: Sequence[float] = (),
     fallback: bool = False,
 ) -> Forecast:
     """The forecast starts from the last day of `whole`, which the forecaster lacks during a halt."""
     series = forecaster.series
     variances = forecaster.ahead(np.array([len(series) - 1]), range(1, horizon + 1), seed)[0]
     _require_finite(np.log([variances, np.cumsum(variances) * series.periods_per_year]), forecaster)
-    columns = zip(
-        step_dates(whole, calendar, horizon), variances.tolist(), np.cumsum(variances).tolist(), strict=True
-    )
+    implied = np.nan if whole.implied_volatility is None else whole.implied_volatility[-1]
     has_returns = series.returns is not None
     members = [Member(model=m, weight=w, variance=h) for m, w, h in forecaster.next_day_members]
     return Forecast(
         origin=None if whole.dates is None else whole.dates[-1].item(),
         method=forecaster.method,
         mean=forecaster.mean[-1] if has_returns else None,
-        steps=[
-            ForecastStep(
-                step=step,
-                date=day,
-                variance=variance,
-                volatility=variance**0.5,
-                annualized_volatility=(variance * series.periods_per_year) ** 0.5,
-                cumulative_variance=cumulative,
-            )
-            for step, (day, variance, cumulative) in enumerate(columns, 1)
-        ],
+        steps=_steps(forecaster, variances, step_dates(whole, calendar, horizon), bands),
         risk=_risks(forecaster, variances, np.array(var_levels), seed) if has_returns and var_levels else [],
         floored=bool(forecaster.replaced(np.array([len(series) - 1]), range(1, horizon + 1)).any()),
         fallback=fallback,
         members=members or None,
+        band_proxy=band_proxy(forecaster) if bands else None,
+        implied_volatility=None if np.isnan(implied) else implied,
         changes=series.changes,
     )
 
@@ -91,11 +109,34 @@ def implausibility_of(series: DailySeries, forecast: Forecast) -> str | None:
     return implausibility(series, variances, tails, forecast.mean or 0.0)
 
 
+def _short_side_notes(series: DailySeries, forecast: Forecast) -> list[str]:
+    """No stand-in is called for these: it would also replace a volatility and a long side that are sound."""
+    horizons = [r.horizon for r in forecast.risk if is_short_loss_absurd(series, r.short_es_simple or 0.0)]
+    if not horizons:
+        return []
+    return [
+        f"The forecast is implausible on the short side: over {counted(min(horizons), 'day')}, a short "
+        f"position's shortfall is more than {MOST_SHORT_LOSS} times its value. A few extreme rises decide "
+        "such a figure. Do not size risk with `short_var_simple` or `short_es_simple` there."
+    ]
+
+
+def _band_notes(fitted: Forecaster, forecast: Forecast) -> list[str]:
+    if forecast.band_proxy is None or len(forecast.steps) <= (longest := longest_measured(fitted)):
+        return []
+    return [
+        f"The bands after step {longest} borrow its width, because {len(fitted.series)} days show too few "
+        "longer spans. Give the model a longer series or window."
+    ]
+
+
 def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> list[str]:
     variances = np.array([step.variance for step in forecast.steps])
     return [
         *fit_warnings.of_implausible(implausibility_of(fitted.series, forecast)),
+        *_short_side_notes(fitted.series, forecast),
         *fit_warnings.of_forecaster(fitted, persistence, variances, forecast.floored),
+        *_band_notes(fitted, forecast),
     ]
 
 
@@ -107,14 +148,18 @@ def forecast_at_end(
     var_levels: Sequence[float],
     seed: int,
     calendar: str | None,
+    bands: Sequence[float] = (),
 ) -> tuple[Forecast, list[str]]:
     """What a backtest with this window would forecast at the series' last day, and warnings about it."""
     with np.errstate(all="ignore"):
         (refit,) = refits(spec, series, window, range(len(series) - 1, len(series)))
         if refit.forecaster.spec != spec:
             raise InputError("estimation_failed", f"{spec.name} could not be estimated on the latest window.")
-        forecast = forecast_of(refit.forecaster, series, horizon, var_levels, seed, calendar, refit.fallback)
+        forecast = forecast_of(
+            refit.forecaster, series, horizon, var_levels, seed, calendar, bands, refit.fallback
+        )
         warnings = warnings_of(refit.forecaster, refit.forecaster.persistence(), forecast)
+    warnings += week_notes(series, calendar)
     if refit.fallback:
         warnings.insert(0, fit_warnings.of_failed_refit(refit.forecaster))
     return forecast, fit_warnings.of_halts(series, since=refit.traded.rows[refit.first_row]) + warnings

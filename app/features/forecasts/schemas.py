@@ -8,6 +8,14 @@ from app.quant.daily import Changes
 from app.schemas import Added, Reply
 
 
+class Band(Reply):
+    """Where the annualised volatility that is realised over steps 1 to this one will fall."""
+
+    probability: float
+    lower: float
+    upper: float
+
+
 class ForecastStep(Reply):
     step: int
     date: Date | None = Field(description="Null for a series without dates.")
@@ -17,6 +25,10 @@ class ForecastStep(Reply):
     volatility: float
     annualized_volatility: float
     cumulative_variance: float = Field(description="The sum of `variance` up to this step.")
+    average_volatility: Added[float | None] = Field(
+        default=None, description="Annualised, over steps 1 to this one. Release 0.1.0 stored none."
+    )
+    bands: Added[list[Band]] = Field(default=[], description="One for each probability asked for.")
 
 
 class Risk(Reply):
@@ -66,6 +78,12 @@ class Forecast(Reply):
         description="Earlier parameters or another model stood in for the latest refit; a warning says why."
     )
     members: list[Member] | None = Field(description="For `auto`.")
+    band_proxy: Added[str | None] = Field(
+        default=None, description="What `bands` count as realised: a scaled measure, or `squared-return`."
+    )
+    implied_volatility: Added[float | None] = Field(
+        default=None, description="The series' own on the day of `origin`, if it has one."
+    )
     changes: Added[Changes] = Field(
         default="log", description="With `difference`, volatilities and losses are in the level's own units."
     )

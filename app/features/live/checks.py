@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from app.errors import InputError
 from app.features.backtests.schemas import DEFAULT_WINDOW
+from app.features.forecasts.dates import horizon_of
 from app.features.live.schemas import LiveForecastRequest
 from app.features.scoring.checks import scaled_proxy
 from app.features.series.schemas import SeriesRequest
@@ -33,6 +34,7 @@ def window_size(request: LiveForecastRequest, days: int) -> int:
 def check_days(workspace: Workspace, request: LiveForecastRequest, stored: StoredSeries) -> CheckedDays:
     wanted = SeriesRequest(series=request.series, start=request.start, returns=request.returns)
     series = resolve_source(workspace, wanted, stored).series
+    check_limits(workspace.settings, horizon=horizon_of(request.reach, series, stored.data.calendar))
     check_series(request.model.to_spec(), series)
     size = window_size(request, len(series))
     if size > len(series):
@@ -48,7 +50,6 @@ def check_days(workspace: Workspace, request: LiveForecastRequest, stored: Store
 
 def register(workspace: Workspace, name: str, request: LiveForecastRequest) -> bool:
     """Store the request and queue an update. True if the name is new."""
-    check_limits(workspace.settings, horizon=request.horizon)
     with workspace.connect() as connection:
         stored = get_series(connection, workspace.name, request.series)
     check_days(workspace, request, stored)
@@ -62,7 +63,8 @@ def register(workspace: Workspace, name: str, request: LiveForecastRequest) -> b
         if row is None:
             raise store.forecast_not_found(name)
         values: dict[str, object] = {"error": None}
-        if row.request != text:
+        # An earlier release stored the same settings with fewer fields.
+        if LiveForecastRequest.model_validate_json(row.request) != request:
             values |= {"request": text, "revision": row.revision + 1}
         if row.series != request.series:
             # Another series' forecast is no stand-in, however stale it is marked.

@@ -6,25 +6,24 @@ from typing import Self
 from pydantic import ConfigDict, Field, model_validator
 
 from app.features.backtests.schemas import EstimationWindow
-from app.features.fits.schemas import Seed
+from app.features.fits.schemas import Outlook, Seed
 from app.features.forecasts.schemas import Forecast
 from app.features.models.schemas import ModelSpec
 from app.features.scoring.schemas import Day, Levels, ProxyName, ProxyScale
 from app.features.series.schemas import IsoDate, Name
 from app.jobs.schemas import JobError
 from app.quant.daily import Changes, Units
-from app.schemas import Added, Reply, Request
+from app.schemas import Added, Reply
 from app.series.data import ReturnKind
 
 
-class LiveForecastRequest(Request):
+class LiveForecastRequest(Outlook):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"series": "demo", "model": {"name": "auto"}, "horizon": 22}]}
     )
 
     series: Name
     model: ModelSpec = Field(default_factory=lambda: ModelSpec.model_validate({"name": "auto"}))
-    horizon: int = Field(default=10, ge=1, description="Days to forecast.")
     var_levels: Levels = Field(default=[0.01, 0.05])
     window: EstimationWindow = EstimationWindow()
     start: IsoDate | None = Field(default=None, description="The first day of the series to use.")

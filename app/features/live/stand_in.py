@@ -4,6 +4,7 @@ import contextlib
 from typing import NamedTuple
 
 from app.errors import InputError
+from app.features.forecasts.dates import horizon_of
 from app.features.forecasts.describe import forecast_at_end, implausibility_of
 from app.features.forecasts.schemas import Forecast
 from app.features.live.schemas import LiveForecastRequest
@@ -37,7 +38,8 @@ def sound_forecast(
     asked = request.model.to_spec()
     traded = TradedDays.of(series)
     seen = traded.series[window.first_row(traded.count_to(window.last_refit(len(series) - 1)) - 1) :]
-    settings = (series, window, request.horizon, request.var_levels, request.seed, calendar)
+    horizon = horizon_of(request.reach, series, calendar)
+    settings = (series, window, horizon, request.var_levels, request.seed, calendar, request.bands)
     try:
         answers = [Answer(asked, *forecast_at_end(asked, *settings))]
         reason = implausibility_of(seen, answers[0].forecast)

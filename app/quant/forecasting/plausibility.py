@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from app.quant.columns import column_of
-from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.daily import DailySeries, Floats, Indices, units_factor
 from app.quant.kernels import kernel
 
 # The recent level gives the last day this weight, so the ceiling is never below twice that day's square.
@@ -18,6 +18,8 @@ _ABOVE_RECENT, _ABOVE_USUAL, _BELOW_TYPICAL = 20.0, 10.0, 5.0
 CLIMB = 5.0
 # Risk is judged in the tail only, where a VaR is at least this share of the normal law's.
 _TAIL, _THINNEST = 0.1, 0.25
+# A short position's loss compounds, and past this many times its value a few outcomes decide it.
+MOST_SHORT_LOSS = 10
 
 
 class Tail(NamedTuple):
@@ -77,6 +79,10 @@ class PlausibleRange:
         # No law with this variance has a larger shortfall (Cantelli's inequality).
         most = np.sqrt(np.fmax(variance, 2 * horizon * self.usual[origins]) * (1 - level) / level)
         return ~((least <= var) & (var <= es) & (es <= most)) & (level <= _TAIL)
+
+
+def is_short_loss_absurd(series: DailySeries, loss: float) -> bool:
+    return series.changes == "log" and not loss <= MOST_SHORT_LOSS * units_factor(series.units)
 
 
 def implausibility(

@@ -20,6 +20,27 @@ def average_volatility(step: Json) -> float:
     return float(step["annualized_volatility"] * math.sqrt(mean_variance / step["variance"]))
 
 
+def bands_by_probability(steps: list[Json]) -> dict[float, list[Json]]:
+    """Each step's band, for each probability from the lowest."""
+    columns = zip(*(step.get("bands", ()) for step in steps), strict=True)
+    return dict(sorted({column[0]["probability"]: list(column) for column in columns}.items()))
+
+
+def band_name(probability: float) -> str:
+    return f"{100 * probability:g}% band"
+
+
+def band_note(forecast: Json) -> str:
+    if not (proxy := forecast.get("band_proxy")):
+        return ""
+    source = proxy.replace("squared-return", "squared returns")
+    return f"A band is where the volatility realized up to that {period(forecast)} will fall, by {source}."
+
+
+def _band_ends(band: Json, units: str) -> Numeral:
+    return Numeral(" to ".join(percent(band[end], units, decimals=1) for end in ("lower", "upper")))
+
+
 def period(forecast: Json) -> str:
     """What one step is, from the factor by which the forecast was annualised."""
     step = forecast["steps"][0]
@@ -52,7 +73,10 @@ def forecast_facts(forecast: Json, units: str) -> list[Fact]:
     ]
     if last is not first:
         average = percent(average_volatility(last), units)
-        facts.append(Fact(f"Next {last['step']} {unit}s", average, "annualised average"))
+        end = f", to {last['date']}" if last["date"] else ""
+        facts.append(Fact(f"Next {last['step']} {unit}s", average, f"annualised average{end}"))
+    if implied := forecast.get("implied_volatility"):
+        facts.append(Fact("Implied volatility", percent(implied, units), "at the origin"))
     if risk := _first_risk(forecast):
         es = risk.get("es_simple")
         note = "long position" + ("" if es is None else f"; expected shortfall {percent(es, units)}")
@@ -70,6 +94,11 @@ def forecast_cautions(forecast: Json) -> list[str]:
 
 def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
     steps, unit = forecast["steps"], period(forecast)
+
+    def ends(bands: list[Json]) -> Callable[[Json], Numeral]:
+        return lambda step: _band_ends(bands[step["step"] - 1], units)
+
+    bands = {band_name(p): ends(column) for p, column in bands_by_probability(steps).items()}
     return Table.of(
         "Volatility",
         [step for step in steps if step["step"] in _STEPS_SHOWN or step is steps[-1]],
@@ -79,8 +108,10 @@ def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
             f"That {unit}": lambda step: percent(step["volatility"], units),
             "Annualised": lambda step: percent(step["annualized_volatility"], units),
             "Average so far": lambda step: percent(average_volatility(step), units),
+            **bands,
         },
-        width=width,
+        band_note(forecast),
+        "full" if bands else width,
     )
 
 

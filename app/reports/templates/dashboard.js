@@ -180,7 +180,7 @@ async function forecastOf(series) {
     if (await unless(["forecast_not_found"], () => call("GET", path), () => null)) {
       throw new Error(`A live forecast of another series is called ${series}. Give another name under Series.`);
     }
-    await call("PUT", path, { series, model: { name: "auto" }, horizon: HORIZON });
+    await call("PUT", path, { series, model: { name: "auto" }, horizon: HORIZON, bands: [0.5, 0.9] });
   }
   let live;
   do live = await call("GET", `${path}?wait=30`);

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.features.forecasts.describe import forecast_of
+from app.features.forecasts.describe import forecast_at_end, forecast_of
 from app.quant.daily import DailySeries
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import simple_tail_risk
+from app.quant.forecasting.rolling import Window
 from app.quant.simulation.paths import Simulator
 from tests.support.models import made_up_series, spec_of
 
@@ -91,3 +92,17 @@ def test_differences_lose_in_their_own_units(spec):
     mirrored, _ = risks(spec, replace(series, returns=-series.returns), 10)
     expected = [[getattr(r, name) for r in f.risk] for f in (forecast, mirrored) for name in ("var", "es")]
     assert found == pytest.approx(np.array(expected), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("series", "is_absurd"),
+    [
+        (wild(60), True),
+        (wild(0.6, units="decimal"), True),
+        (wild(10), False),
+        (wild(900, changes="difference"), False),
+    ],
+)
+def test_a_short_loss_of_many_times_the_position_comes_with_a_warning(series, is_absurd):
+    _, warnings = forecast_at_end(spec_of("garch"), series, Window("rolling", 1000), 10, [0.01], 0, None)
+    assert any("implausible on the short side: over 10 days" in text for text in warnings) == is_absurd
