@@ -91,7 +91,7 @@ class FileOptions(BaseModel):
     encoding: str | None = Field(None, max_length=40, description="Such as `cp1250` or `shift_jis`.")
     decimal: DecimalMark | None = Field(None, description="The decimal mark.")
     header_row: int | None = Field(
-        None, ge=0, le=100, description="The line that holds the column names, or 0 for none."
+        None, ge=0, le=10**7, description="The line that holds the column names, or 0 for none."
     )
     sheet: str | None = Field(None, max_length=100, description="The worksheet of an xlsx file.")
     date_order: DateOrder | None = Field(None, description="How to read a date like 03/10/2014.")

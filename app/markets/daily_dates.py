@@ -21,10 +21,24 @@ def row_order(dates: Days | None) -> Literal["oldest-first", "newest-first", "un
     return "newest-first" if (dates[1:] <= dates[:-1]).all() else "unsorted"
 
 
+def is_regular(dates: Days) -> bool:
+    """Whether sorted dates follow one another by trading days, weeks, months or quarters."""
+    gaps = np.diff(dates).astype(int)
+    if np.is_busday(dates).all() and np.busday_count(dates[:-1], dates[1:]).max() <= 2:
+        return True
+    spans = [(1, 1), *_USUAL_GAPS.values()]
+    return any(least <= gaps.min() and gaps.max() <= most for least, most in spans)
+
+
+def runs_from_sunday(dates: Days) -> bool:
+    """Whether the weeks have a Sunday in place of a Friday."""
+    sundays, fridays = (np.is_busday(dates, weekmask=day).sum() for day in ("Sun", "Fri"))
+    return bool(fridays < sundays / 2)
+
+
 def check_utc_dates(dates: Days) -> None:
     """Midnight east of Greenwich is the evening before in UTC, which makes a week from Sunday to Thursday."""
-    sundays, fridays = (np.is_busday(dates, weekmask=day).sum() for day in ("Sun", "Fri"))
-    if fridays < sundays / 2:
+    if runs_from_sunday(dates):
         raise InputError(
             "timezone_needed",
             "The rows are stamped in UTC and fall on Sundays, so the dates may be a day early. Give the "

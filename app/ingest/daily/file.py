@@ -90,6 +90,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         )
     if blanks := rows.dropped["missing_return"]:
         warnings.append(f"The file has no return on {counted(blanks, 'day')}, which the series leaves out.")
+    warnings += rows.notes + rows.loss_notes(dates_in_file, dates)
     return DailyFile(data, reading, splits, roles.notes + warnings + gap_notes(dates, calendar))
 
 

@@ -1,35 +1,42 @@
 """A daily table has few rows, so plain Python reads them, and the API needs no compiler."""
 
-import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import InputError, TooLargeError
+from app.ingest.daily.dates import read_dates
+from app.ingest.daily.prices import source_of_returns
 from app.ingest.options import DailyOptions, DateOrder, ReadLimits
 from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles, symbol_needed
 from app.ingest.sniff.sources import date_role
-from app.ingest.sniff.table import Table, canonical_code, is_value, split_line
-from app.ingest.values.cell_errors import bad_number, bad_time
-from app.ingest.values.numbers import read_number
-from app.ingest.values.numeric_times import read_times, split_numbers
-from app.ingest.values.timestamps import ambiguous_dates, possible_orders, read_date, split_stamp
+from app.ingest.sniff.table import Table, canonical_code, is_value, next_heading, split_line
+from app.ingest.values.cell_errors import bad_number
+from app.ingest.values.numbers import is_no_value, read_number
+from app.ingest.values.vendor_marks import is_no_value_code, signs_are_flags
 from app.markets.calendars import Days
-from app.markets.clock import DAY
-from app.markets.zones import canonical_zone, to_local
-from app.messages import quoted
+from app.messages import counted, listed, quoted
+from app.quant.columns import RETURN, plain_name
+from app.quant.daily import Floats
 
 # Empty lines and other symbols' rows are no part of the series, but take time all the same.
 LINES_PER_ROW = 2
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.A)
-_NO_DAY = np.iinfo(np.int64).min
+_LARGE_LOSS = 0.15  # of the rows on weekdays; holidays are about 0.04
+_SIGNED_PRICE_NAMES = ("prc", "altprc", "dlyprc")  # CRSP's
 
 
 def value_roles(roles: ColumnRoles) -> list[str]:
     known = [role for role in (*PRICE_ROLES, *DAILY_ROLES) if role in roles.columns]
     return known + [role for role in roles.extra_measures if role not in known]
+
+
+def _used_roles(roles: ColumnRoles) -> list[str]:
+    """A series keeps no quotes, and the file's returns only if it does not take them from prices."""
+    unused = {"bid", "ask"} | ({RETURN} if source_of_returns(roles) in PRICE_ROLES else set())
+    return [role for role in value_roles(roles) if role not in unused]
 
 
 class DailyRows:
@@ -41,6 +48,7 @@ class DailyRows:
         self.files: list[str] = []
         self.symbol = roles.symbol or options.symbol
         self.has_utc_times = False
+        self.notes: list[str] = []
         self._first, self._options, self._limits = (table, roles), options, limits
         self._date_cells: list[str] = []
         self._lines = array("q")
@@ -69,8 +77,9 @@ class DailyRows:
         self._tables.append((len(self), table))
         self.files += [table.name] if table.name else []
         percent = 1.0 if self._options.units == "percent" or self._options.changes == "difference" else 0.01
+        first, used = len(self), _used_roles(roles)
         for line, cells in self._rows(table, roles):
-            for role in valued:
+            for role in used:
                 text = cells[roles.columns[role]]
                 if (value := read_number(text, roles.decimal)) is None:
                     code, problem = bad_number(text, table.label(roles.columns[role]))
@@ -83,6 +92,48 @@ class DailyRows:
                 self._date_cells.append(cells[roles.columns[dated_by]])
         if len(self) > self._limits.max_series_rows:
             raise self._too_long()
+        for role in used:
+            values = np.array(self.values[role][first:])
+            self._read_marks(values, role, table.label(roles.columns[role]), first)
+            self.values[role][first:] = array("d", values.tobytes())
+
+    def _read_marks(self, values: Floats, role: str, label: str, first: int) -> None:
+        """Blanks the numbers that stand for no value, and takes off the signs that are only flags."""
+        is_price = role in PRICE_ROLES and self._options.changes == "log"
+        gives_returns = role == source_of_returns(self._first[1])
+
+        def note(marked: NDArray[np.bool_], holds: str, outcome: str) -> None:
+            place = self.place(first + int(marked.argmax()))
+            rows = f"{counted(int(marked.sum()), 'row')}, first in {place[0].lower()}{place[1:]}"
+            self.notes.append(f"Column {quoted(label)} has {holds} in {rows}. {outcome}")
+
+        if not self._options.trust_values and (codes := is_no_value_code(values, is_price)).any():
+            spellings = listed(f"{code:.10g}" for code in np.unique(values[codes]))
+            note(codes, spellings, "That was read as a mark for no value; `trust_values=true` keeps it.")
+            values[codes] = np.nan
+        if not is_price:
+            return
+        if (values < 0).any() and (plain_name(label) in _SIGNED_PRICE_NAMES or signs_are_flags(values)):
+            note(values < 0, "a minus sign", "The sign was dropped, as a flag for a day without trades.")
+            np.abs(values, out=values)
+        if gives_returns and (values == 0).any() and (values > 0).any() and not (values < 0).any():
+            note(values == 0, "0", "That was read as no price. If it is a value, give `changes=difference`.")
+            values[values == 0] = np.nan
+
+    def loss_notes(self, dates: Days | None, kept: Days | None) -> list[str]:
+        """Of the file's `dates`, only those `kept` have a value. Blank weekends are no loss."""
+        rows, left = len(self), len(self) - self.dropped["missing_price"] - self.dropped["missing_return"]
+        lost = 1 - left / rows
+        if dates is not None and kept is not None and np.is_busday(kept).all():
+            lost = 1 - len(kept) / max(int(np.is_busday(dates).sum()), 1)
+        if lost <= _LARGE_LOSS:
+            return []
+        table, roles = self._first
+        label = table.label(roles.columns[source_of_returns(roles) or RETURN])
+        return [
+            f"Only {left:,} of the file's {rows:,} rows have a value in column {quoted(label)}. If another "
+            "column is fuller, give it as `price_column` or `return_column`."
+        ]
 
     def check_has_rows(self) -> None:
         if self._other_symbols and not self._lines:
@@ -91,23 +142,43 @@ class DailyRows:
             raise InputError("no_rows", "The file has no rows under its header.")
 
     def _rows(self, table: Table, roles: ColumnRoles) -> Iterator[tuple[int, list[str]]]:
-        key = roles.columns[date_role(roles) or value_roles(roles)[0]]
-        # What looks like a footer is one only if no row follows.
+        used = [roles.columns[role] for role in _used_roles(roles)]
+        dated_by = date_role(roles)
+        key = roles.columns[dated_by] if dated_by else used[0]
+        # What looks like a footer is one only if no row follows, or another table does.
         footers: list[tuple[int, list[str]]] = []
+        gap: list[list[str]] = []
         for line, cells in self._lines_of(table):
-            if not any(cells):
+            is_whole = table.fits(cells)
+            # Blocks that stand side by side end in different rows.
+            if not any(cells) or (
+                dated_by and is_whole and all(is_no_value(cells[at]) for at in (key, *used))
+            ):
                 self.dropped["empty"] += 1
             elif table.is_aside(cells):
                 self.dropped["not_a_row"] += 1
-            elif not (table.fits(cells) and is_value(cells[key])) and table.is_footer(cells):
+            elif not (is_whole and is_value(cells[key])) and table.is_footer(cells):
                 footers.append((line, cells))
+            elif (
+                gap
+                and len(self) > self._tables[-1][0]
+                and (at := next_heading(gap, table.header)) is not None
+            ):
+                heading = line - len(gap) + at
+                self.notes.append(
+                    f"{table.place(heading)} begins another table, and only the one above it was read. "
+                    f"To read that one instead, give `header_row={heading}`."
+                )
+                break
             else:
                 for number, row in (*footers, (line, cells)):
                     if not table.fits(row):
                         raise InputError("invalid_row", f"{table.place(number)} {table.misfit(row)}")
                     if self._is_of_symbol(row, table, roles):
                         yield number, row
-                footers = []
+                footers, gap = [], []
+                continue
+            gap.append(cells)
         self.dropped["not_a_row"] += len(footers)
 
     def _lines_of(self, table: Table) -> Iterator[tuple[int, list[str]]]:
@@ -147,43 +218,10 @@ class DailyRows:
         return False
 
     def dates(self) -> tuple[Days | None, DateOrder | None]:
-        """A date is taken as written; a moment in UTC is first moved to `timezone`, if that is given."""
-        roles, cells, order = self._first[1], self._date_cells, None
+        roles = self._first[1]
         if (role := date_role(roles)) is None:
             return None, None
-        zone = self._options.timezone and canonical_zone(self._options.timezone)
-        if roles.formats[role] == "text":
-            days, order = self._written_dates(zone)
-        else:
-            times, valid = read_times(*split_numbers(cells), roles.formats[role])
-            if roles.formats[role] == "epoch":
-                self.has_utc_times = bool((times % DAY).any())
-                times = (
-                    np.array([to_local(time, zone) for time in (times * valid).tolist()]) if zone else times
-                )
-            days = np.where(valid, times // DAY, _NO_DAY)
-        if (days == _NO_DAY).any():
-            row = int(np.argmax(days == _NO_DAY))
-            code, problem = bad_time(cells[row], order)
-            raise InputError(code, f"{self.place(row)} {problem}")
-        return days.astype("datetime64[D]"), order
-
-    def _written_dates(self, zone: str | None) -> tuple[np.ndarray, DateOrder | None]:
-        stamps = [split_stamp(cell) for cell in self._date_cells]
-        texts = [stamp.date_text if stamp else "" for stamp in stamps]
-        orders = possible_orders(text for text in texts if not _ISO_DATE.fullmatch(text))
-        if orders and self._options.date_order:
-            orders = [self._options.date_order]
-        for text in texts if len(orders) > 1 else ():
-            if len({read_date(text, order) for order in orders}) > 1:
-                raise ambiguous_dates(text)
-        order = next(iter(orders), None)
-        days = np.full(len(stamps), _NO_DAY)
-        for row, stamp in enumerate(stamps):
-            if stamp and (day := read_date(stamp.date_text, order)) is not None:
-                is_moment = bool(stamp.clock) and stamp.offset == 0
-                self.has_utc_times |= is_moment
-                days[row] = (
-                    to_local(day * DAY + (stamp.clock or 0), zone) // DAY if is_moment and zone else day
-                )
-        return days, order
+        dates = read_dates(self._date_cells, roles.formats[role], self._options, self.place)
+        self.has_utc_times = dates.has_utc_times
+        self.notes += dates.notes
+        return dates.days, dates.order

@@ -9,13 +9,13 @@ from app.ingest.sniff.column_names import roles_of, split_symbol
 from app.ingest.sniff.column_types import (
     ColumnType,
     column_type,
+    decimal_mark,
     find_ticker_column,
     find_value_columns,
     level_or_change,
 )
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import Vendor, find_vendor
-from app.ingest.values.numbers import find_decimal_mark
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
 from app.quant.columns import MEASURE_SPELLINGS, plain_name
@@ -73,7 +73,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
 
     used = [column for role, column in columns.items() if role not in (*TIME_ROLES, *CODE_ROLES)]
     numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in columns.values()]
-    decimal = options.decimal or _decimal_mark(table, used, numeric)
+    decimal = options.decimal or decimal_mark(table, used or numeric, columns.values())
     notes = []
     if not used:
         unknown = [at for at in numeric if not roles_of(names[at]) and not _is_row_number(table, at)]
@@ -226,18 +226,6 @@ def _is_row_number(table: Table, column: int) -> bool:
     return (
         any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1)) and len(cells) > 1
     )
-
-
-def _decimal_mark(table: Table, used: list[int], numeric: list[int]) -> DecimalMark:
-    """The columns in use decide; the others only where those leave it open."""
-
-    def mark_of(columns: list[int]) -> DecimalMark:
-        return find_decimal_mark((row[at] for row in table.sample for at in columns), table.delimiter)
-
-    try:
-        return mark_of(used or numeric)
-    except InputError:
-        return mark_of(used + numeric)
 
 
 def _time_format(

@@ -7,7 +7,7 @@ from app.ingest.formats.containers import Unpacker
 from app.ingest.options import FileOptions, ReadLimits
 from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, find_column_roles
 from app.ingest.sniff.table import LEADING_ROWS, Table, open_table
-from app.ingest.values.numeric_times import read_times, split_numbers
+from app.ingest.values.numeric_times import read_dated_numbers
 from app.ingest.values.timestamps import is_date, split_stamp
 from app.markets.clock import DAY
 
@@ -43,9 +43,7 @@ def sampled_dates(table: Table, roles: ColumnRoles) -> list[str]:
         return []
     cells = [row[roles.columns[role]] for row in table.sample]
     if roles.formats[role] != "text":
-        return [
-            str(day) for day in (read_times(*split_numbers(cells), roles.formats[role])[0] // DAY).tolist()
-        ]
+        return [str(day) for day in (read_dated_numbers(cells, roles.formats[role])[0] // DAY).tolist()]
     return [
         stamp.date_text if (stamp := split_stamp(cell)) and is_date(stamp.date_text) else "" for cell in cells
     ]

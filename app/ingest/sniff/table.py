@@ -1,11 +1,12 @@
 """These functions find a text file's table: its separator, its column names and where its rows begin."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from app.errors import InputError
@@ -13,7 +14,9 @@ from app.ingest.formats.containers import Member
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
 from app.ingest.sniff.column_names import count_known_names, roles_of
+from app.ingest.sniff.date_parts import DateParts, find_date_parts
 from app.ingest.values.numbers import is_missing, is_number
+from app.ingest.values.numeric_times import looks_like_epoch
 from app.ingest.values.timestamps import is_date, split_stamp
 from app.messages import quoted
 from app.quant.columns import plain_name
@@ -21,10 +24,12 @@ from app.quant.columns import plain_name
 LEADING_ROWS = 120
 SPREAD_ROWS = 80
 _HEAD_LINES = 300
+_LINES_ABOVE_HEADER = 2
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end)\b", re.I)
 _FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parquet|jsonl)\s*", re.I)
 _LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data-binary @FILE."
+_WORDS = re.compile(r"[^\W\d]{3,} [^\W\d]{3,}")
 _SPACES = re.compile(rb"[ \t]+")
 CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
@@ -71,7 +76,7 @@ class Table:
     def is_footer(self, cells: list[str]) -> bool:
         """Whether a line after the last row is a total or a remark, not a damaged row."""
         filled = [cell for cell in cells if cell]
-        if _SUMMARY_ROW.match(filled[0]):
+        if _SUMMARY_ROW.match(filled[0]) or (len(filled) == 1 and _WORDS.search(filled[0])):
             return True
         if self.width == 1 and " " not in filled[0]:
             return False
@@ -84,6 +89,30 @@ class Table:
             "Mend or remove it. A cut-off download, a line break within a cell, or an unquoted separator "
             "within a number does this."
         )
+
+
+def next_heading(gap: Sequence[list[str]], header: list[str] | None) -> int | None:
+    """Which of the lines between two rows, if any, is the header of another table.
+
+    Other names begin one after an empty line or a title. The same names need a title, since joined files
+    repeat them too.
+    """
+    has_title = False
+    for index, cells in enumerate(gap):
+        names = [cell for cell in cells if not is_missing(cell)]
+        if header and cells[: len(header)] == header:
+            if has_title:
+                return index
+        elif not cells[0].startswith(("#", "//")):
+            if (
+                index
+                and len(names) > 1
+                and not any(map(is_value, names))
+                and not any(map(any, gap[index + 1 :]))
+            ):
+                return index
+            has_title |= bool(names)
+    return None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -109,7 +138,7 @@ def is_stamp(text: str) -> bool:
 def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
     text = open_text(member, options.encoding, limits, count_known_names)
     blocks = text.blocks
-    first = next(blocks)
+    first, skipped = _from_line(blocks, (options.header_row or 0) - _LINES_ABOVE_HEADER)
     converted = text.containers[-1:] in (("xlsx",), ("parquet",), ("jsonl",))
     delimiter_name = "comma" if converted else options.delimiter or _find_delimiter(_head_lines(first))
     delimiter = DELIMITERS[delimiter_name]
@@ -120,7 +149,10 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
     if max(map(len, rows)) > _MOST_COLUMNS:
         remedy = _LOST_LINE_ENDS if first.count(b"\n") == 1 else "Send fewer."
         raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. {remedy}")
-    header, start = _find_header(rows, options.header_row)
+    if options.header_row and options.header_row - skipped > len(rows):
+        raise InputError("no_rows", f"The file has fewer lines than `header_row={options.header_row}`.")
+    header, start = _find_header(rows, options.header_row and options.header_row - skipped)
+    rows = rows[: _end_of_table(rows, start, header)]
     leading = list(islice(filter(_holds_values, rows[start:]), LEADING_ROWS))
     if not leading:
         raise InputError("no_rows", f"The file has no row of dates or numbers. {_remedy(first, text)}")
@@ -129,7 +161,8 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
     for _ in range(start):
         offset = first.index(b"\n", offset) + 1
     body = first[offset:]
-    spread = [split_line(line, delimiter) for line in _spread_lines(body)] if len(rows) > LEADING_ROWS else []
+    has_more = len(rows) > LEADING_ROWS and len(rows) == len(_head_lines(first))
+    spread = [split_line(line, delimiter) for line in _spread_lines(body)] if has_more else []
     sample = [row[:width] for row in leading + spread if len(row) >= width and any(row)]
     table = Table(
         member.name,
@@ -139,14 +172,55 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
         delimiter,
         header,
         width,
-        start + 1,
+        skipped + start + 1,
         sample,
         chain([body], blocks),
     )
     if not any(map(table.fits, leading)):
-        line = rows.index(leading[0]) + 1
+        line = skipped + rows.index(leading[0]) + 1
         raise InputError("invalid_row", f"{table.place(line)} {table.misfit(leading[0])}")
-    return table
+    parts = _date_parts(table)
+    if parts is None:
+        return table
+    joined = (_with_dates_joined(block, delimiter, parts) for block in table.blocks)
+    return replace(table, sample=list(map(parts.joined, sample)), blocks=joined)
+
+
+def _from_line(blocks: Iterator[bytes], lines: int) -> tuple[bytes, int]:
+    """The first block that is left after skipping up to so many lines, and how many were skipped."""
+    block, skipped = next(blocks), 0
+    while lines > 0 and block.count(b"\n") < lines - skipped + _HEAD_LINES and (more := next(blocks, None)):
+        *passed, rest = block.split(b"\n", lines - skipped)
+        block, skipped = rest + more, skipped + len(passed)
+    *passed, rest = block.split(b"\n", max(lines - skipped, 0))
+    return rest, skipped + len(passed)
+
+
+def _end_of_table(rows: list[list[str]], start: int, header: list[str] | None) -> int:
+    gap_start = None
+    for index in range(start, len(rows)):
+        if _holds_values(rows[index]):
+            if gap_start is not None and next_heading(rows[gap_start:index], header) is not None:
+                return gap_start
+            gap_start = index + 1
+    return len(rows)
+
+
+def _date_parts(table: Table) -> DateParts | None:
+    rows = table.sample[:LEADING_ROWS]
+    for cell in rows[len(rows) // 2]:
+        stamp = split_stamp(cell)
+        if (stamp and is_date(stamp.date_text)) or (len(cell) > 9 and looks_like_epoch([cell])):
+            return None
+    return find_date_parts(table.header, rows)
+
+
+def _with_dates_joined(block: bytes, delimiter: str, parts: DateParts) -> bytes:
+    text = io.StringIO()
+    lines = block.decode(errors="replace").split("\n")[:-1]
+    rows = (parts.joined(split_line(line, delimiter)) for line in lines)
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
 
 
 def _head_lines(block: bytes) -> list[str]:
@@ -205,12 +279,12 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
     if header_row == 0:
         return None, 0
     if header_row is not None:
-        if header_row > len(rows):
-            raise InputError("no_rows", f"The file has fewer lines than `header_row={header_row}`.")
         return _with_lower_rows(rows, header_row - 1)
 
     late = [row for row in rows[-20:] if _holds_values(row)]
     usual = Counter(sum(map(bool, row)) for row in late).most_common(1)[0][0] if late else 1
+    stamped = Counter(at for row in late[-5:] for at, cell in enumerate(row[:10]) if is_stamp(cell))
+    dated = min((at for at, count in stamped.items() if 2 * count > len(late[-5:])), default=None)
     best, best_score = None, (0, 0)
     first_row = None
     run = 0
@@ -219,7 +293,9 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
         # pandas numbers the columns that have no name.
         is_numbering = index == 0 and len(row) > 1 and filled == list(map(str, range(len(filled))))
         values = not is_numbering and any(map(is_value, filled))
-        if values and _is_row_like(row, usual):
+        if values and run == 0 and _is_setting(row, dated):
+            best_score = (0, 0)
+        elif values and _is_row_like(row, usual):
             first_row = index if run == 0 else first_row
             run += 1
             if run == 5:
@@ -231,9 +307,15 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
             # Titles may hold dates and numbers, but text after the first rows is a header only by its names.
             if is_wide and score >= best_score and (run == 0 or known > best_score[0] + (usual > 1)):
                 best, best_score, run = index, score, 0
-    if best is None or (rows[best][0].startswith("#") and not best_score[0]):
+    if best is None or (rows[best][0].startswith("#") and not any(map(roles_of, rows[best]))):
         return None, first_row or 0
     return _with_lower_rows(rows, best)
+
+
+def _is_setting(row: list[str], dated: int | None) -> bool:
+    """Like `Start Date,2024-04-01`, which has words where rows have their date. The header comes after it."""
+    label = row[dated] if dated is not None and dated < len(row) else ""
+    return not is_missing(label) and not any(map(str.isdigit, label))
 
 
 def _is_row_like(row: list[str], usual: int) -> bool:
@@ -252,6 +334,8 @@ def _with_lower_rows(rows: list[list[str]], index: int) -> tuple[list[str], int]
             tickers = row
         elif row[0] and not any(row[1:]) and roles_of(row[0]).keys() & {"date", "time"}:
             names[0] = row[0]
+        elif not names[0] and all(row) and len(set(names)) < len(set(row)) == len(row) == len(names):
+            names = list(row)  # The upper line gives the same field over each instrument.
         start += 1
     if tickers:
         names[1:] = [f"{ticker}.{name}" for ticker, name in zip(tickers[1:], names[1:], strict=True)]

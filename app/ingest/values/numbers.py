@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
 
-from app.errors import InputError
 from app.ingest.options import DecimalMark
-from app.messages import quoted
 
 MISSING = frozenset(
     ["", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "nd", "null", "none", "\\n", "<na>"]
 ) | {"#n/a", "#n/a n/a", "#nv"}
+# These could be a ticker or a comment, and mean "no value" only where a number belongs: the letter codes of
+# CRSP and SAS, and the errors of spreadsheets, Bloomberg and Datastream.
+_NO_VALUE = re.compile(
+    r"\.?[A-Z]|[-?*.]+|#[A-ZÀ-Ü][A-Z/0]+[!?]|\$\$ER:.*|(?i:#N/A .*|n[./]?[acdmv]\.?|nil|missing)"
+)
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩]|USD|EUR|GBP|JPY|CHF|PLN|SEK|CAD|AUD|zł|kr)"
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])?\s*{_CURRENCY}?\s*(?P<inner_sign>[-+])?"
@@ -31,11 +33,16 @@ def is_missing(text: str) -> bool:
     return text.lower() in MISSING
 
 
+def is_no_value(text: str) -> bool:
+    """In a column of numbers."""
+    return is_missing(text) or _NO_VALUE.fullmatch(text) is not None
+
+
 def read_number(text: str, decimal: DecimalMark) -> float | None:
     """NaN for a mark of a missing value, and None for what is no number. A percent sign is ignored."""
     if decimal == "point" and _PLAIN.fullmatch(text):
         return float(text)
-    if is_missing(text):
+    if is_no_value(text):
         return math.nan
     dressed = len(text) < 100 and _DRESSED.fullmatch(text.replace("−", "-").replace("–", "-"))
     digits = dressed and _DIGITS[decimal].fullmatch(dressed["digits"])
@@ -55,31 +62,3 @@ def is_number(text: str) -> bool:
     if value is None:
         return read_number(text, "comma") is not None
     return not math.isnan(value)
-
-
-def find_decimal_mark(cells: Iterable[str], delimiter: str) -> DecimalMark:
-    """The mark under which more cells are numbers. `1,234` is a number under both, and decides nothing."""
-    votes = {"point": 0, "comma": 0}
-    undecided = ""
-    has_bare_integers = False
-    for cell in cells:
-        if "." not in cell and "," not in cell:
-            has_bare_integers |= cell.isdigit() and len(cell) <= 3
-            continue
-        as_point, as_comma = read_number(cell, "point"), read_number(cell, "comma")
-        if (as_point is None) != (as_comma is None):
-            votes["comma" if as_point is None else "point"] += 1
-            if max(votes.values()) >= 25:
-                break
-        elif as_point is not None and not math.isnan(as_point):
-            undecided = cell
-    if any(votes.values()):
-        return "comma" if votes["comma"] > votes["point"] else "point"
-    # Semicolons come from the countries where 998 is followed by 1.002.
-    if "," in undecided or (undecided and delimiter == ";" and has_bare_integers):
-        raise InputError(
-            "ambiguous_numbers",
-            f"The mark in {quoted(undecided)} could be a decimal mark or separate thousands. "
-            "Give `decimal=point` or `decimal=comma`.",
-        )
-    return "point"

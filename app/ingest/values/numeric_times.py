@@ -3,12 +3,13 @@
 import re
 import time
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.ingest.options import TimeFormat
-from app.markets.clock import DAY, SECOND, Integers
+from app.markets.clock import DAY, HOUR, SECOND, Integers
 
 _SINCE_MIDNIGHT: dict[TimeFormat, int] = {
     "seconds": SECOND,
@@ -22,6 +23,7 @@ _EXCEL_1970 = 25_569
 _START_OF_1980 = 315_532_800
 _LATEST_EPOCH = 7 * 10**9
 _NUMBER = re.compile(r"([0-9]{1,19})(?:[.,]([0-9]*))?")
+_SIGNED = re.compile(r"(-?[0-9]{1,19})(?:\.0*)?")
 
 
 def split_numbers(cells: Sequence[str]) -> tuple[Integers, Integers]:
@@ -59,6 +61,31 @@ def _epoch_unit(wholes: Integers) -> Integers:
     limits, units = np.array([10**11, 10**14, 10**17]), np.array([SECOND, 10**6, 10**3, 1])
     lowest, highest = np.searchsorted(limits, [wholes.min(initial=2**62), wholes.max(initial=0)], "right")
     return units[lowest] if lowest == highest else units[np.searchsorted(limits, wholes, "right")]
+
+
+def read_dated_numbers(cells: Sequence[str], form: TimeFormat) -> tuple[Integers, NDArray[np.bool_]]:
+    """Like `read_times`, and also for daily epochs from before 1974, whose size does not show their unit."""
+    times, valid = read_times(*split_numbers(cells), form)
+    if form != "epoch" or (valid & (times >= _START_OF_1980 * SECOND)).all():
+        return times, valid
+    if (unit := unit_of_daily_epochs(cells)) is None:
+        return times, valid
+    wholes, _ = split_numbers([cell.removeprefix("-") for cell in cells])
+    signs = np.array([-1 if cell.startswith("-") else 1 for cell in cells])
+    return signs * wholes * unit, (wholes >= 0) & (wholes < _LATEST_EPOCH * SECOND // unit)
+
+
+def unit_of_daily_epochs(cells: Sequence[str]) -> int | None:
+    """The unit in which these numbers lie whole days apart, give or take a change of the clocks."""
+    numbers = {int(found[1]) for cell in cells if (found := _SIGNED.fullmatch(cell))}
+    steps = [later - earlier for earlier, later in pairwise(sorted(numbers))]
+    if len(steps) < 2 or 2 * len(numbers) < len(set(cells)):
+        return None
+    for unit in (1, 10**3, 10**6, SECOND):
+        whole_days = sum(step * unit > HOUR and step * unit % DAY in (0, HOUR, DAY - HOUR) for step in steps)
+        if whole_days > 0.8 * len(steps):
+            return unit
+    return None
 
 
 def looks_like_epoch(cells: Sequence[str]) -> bool:

@@ -1,0 +1,95 @@
+"""Some dates look like plain numbers: a year, a month and a day in columns of their own, or `202401`.
+
+A cell alone cannot show that, so the column is recognised here and then written as any reader knows dates.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from app.ingest.sniff.column_names import roles_of
+from app.ingest.values.timestamps import is_date
+from app.quant.columns import plain_name
+
+_PART_NAMES = (
+    re.compile("year|yr|yyyy|yy|y|jahr|annee|ano|anno|rok|год|年|년"),
+    re.compile("month|mon|mo|mth|mm|m|monat|mois|mes|mese|miesiac|месяц|月|월"),
+    re.compile("day|dd|dy|d|tag|jour|dia|giorno|dzien|день|日|일"),
+)
+_WHOLE = re.compile(r"\d{1,4}(\.0+)?", re.A)
+# In 1871.1, October has lost its zero.
+_MONTH = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2]|\.0[1-9]|\.1[0-2]?)", re.A)
+_SIX_DIGITS = re.compile(r"(\d\d)(\d\d)(\d\d)", re.A)
+_MOST = 0.9
+
+
+@dataclass(frozen=True)
+class DateParts:
+    columns: tuple[int, ...]
+    spell: Callable[[list[str]], str | None]
+
+    def joined(self, row: list[str]) -> list[str]:
+        """The date is put in the first of its columns and the others are emptied, so none changes place."""
+        if len(row) <= max(self.columns) or not (date := self.spell([row[at] for at in self.columns])):
+            return row
+        return [
+            date if at == self.columns[0] else "" if at in self.columns else cell
+            for at, cell in enumerate(row)
+        ]
+
+
+def find_date_parts(header: list[str] | None, rows: Sequence[list[str]]) -> DateParts | None:
+    """For a table in which no cell is a date as it stands."""
+    names = header or [""] * len(rows[0])
+    named = [
+        next((at for at, name in enumerate(names) if pattern.fullmatch(plain_name(name))), -1)
+        for pattern in _PART_NAMES
+    ]
+    candidates = [DateParts(tuple(named), _year_first)] if min(named) >= 0 else []
+    if named[2] < 0 <= min(named[:2]):
+        candidates.append(DateParts(tuple(named[:2]), _year_first))
+    for at, name in enumerate(names[:5]):
+        roles = roles_of(name).keys()
+        if not roles and at + 3 <= len(names):
+            candidates += [DateParts((at, at + 1, at + 2), spell) for spell in (_year_first, _year_last)]
+        if (not roles or roles & {"date", "time"}) and _steps_by_months([row[at] for row in rows]):
+            candidates.append(DateParts((at,), _year_and_month))
+        if roles_of(name).get("date") == 0:
+            candidates.append(DateParts((at,), _short_date))
+    for parts in candidates:
+        dates = [parts.spell([row[at] for at in parts.columns]) or "" for row in rows]
+        if sum(map(is_date, dates)) >= _MOST * len(rows) and (header or len(set(dates)) > 2):
+            return parts
+    return None
+
+
+def _wholes(cells: list[str]) -> list[int]:
+    return [int(float(cell)) for cell in cells] if all(map(_WHOLE.fullmatch, cells)) else []
+
+
+def _year_first(cells: list[str]) -> str | None:
+    parts = _wholes(cells)
+    return "-".join(f"{part:02}" for part in parts) if parts and parts[0] > 999 else None
+
+
+def _year_last(cells: list[str]) -> str | None:
+    parts = _wholes(cells)
+    return "/".join(map(str, parts)) if parts and parts[-1] > 999 else None
+
+
+def _year_and_month(cells: list[str]) -> str | None:
+    found = _MONTH.fullmatch(cells[0])
+    return found and f"{found[1]}-{found[2].lstrip('.'):0<2}"
+
+
+def _short_date(cells: list[str]) -> str | None:
+    found = _SIX_DIGITS.fullmatch(cells[0])
+    return found and "-".join(found.groups())
+
+
+def _steps_by_months(cells: list[str]) -> bool:
+    """Mostly by one month or one quarter, always the same way, as no price or code does."""
+    months = [int(text[:4]) * 12 + int(text[5:]) for cell in cells if (text := _year_and_month([cell]))]
+    steps = [later - earlier for earlier, later in pairwise(months) if later != earlier]
+    return len(steps) > 1 and any(steps.count(step) >= 0.8 * len(steps) for step in (1, -1, 3, -3))
