@@ -32,13 +32,22 @@ def canonical_zone(name: str) -> str:
             f"The `timezone` {name!r} may or may not follow summer time. "
             "Give a place, like America/New_York, or a fixed offset, like UTC-05:00.",
         )
-    for known in available_timezones() - {"localtime"}:
-        if known.lower() == plain:
-            return known
+    if plain in _zone_names():
+        return _zone_names()[plain]
     raise InputError(
         "unknown_timezone",
         f"There is no `timezone` {quoted(name)}. Give one like America/New_York, UTC or UTC+02:00.",
     )
+
+
+@lru_cache(maxsize=1)
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() - {"localtime", "EST", "MST"}}
+
+
+def zone_called(word: str) -> str | None:
+    """The zone that `US/Eastern`, `Japan` or `ET` names."""
+    return _NICKNAMES.get(word.lower()) or _zone_names().get(word.lower())
 
 
 @lru_cache(maxsize=64)

@@ -20,7 +20,7 @@ from app.ingest.intraday.saved_options import (
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.sniff.column_roles import find_column_roles, symbol_needed
 from app.ingest.sniff.sources import Source
-from app.ingest.sniff.table import canonical_code
+from app.ingest.sniff.vendors import canonical_symbol
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction, Workspace
 from app.quant.daily import Checkpoint
@@ -46,13 +46,14 @@ def ingest_ticks(
     With `replacing`, the caller deletes the series first, so its saved options do not apply.
     """
     source = Source(file, file_name, ReadLimits.of(workspace.settings))
-    options = request if replacing else _completed_options(workspace, request, source)
+    options, notes = (request, []) if replacing else _completed_options(workspace, request, source)
 
     def exchange_of(symbol: str) -> str | None:
         stored = None if request.series else _find(workspace, _series_name(request, symbol))
         return stored.options.get("exchange") if stored else None
 
     read = read_tick_file(source, options, checkpoint, exchange_of)
+    read = replace(read, notes=notes + read.notes)
     names = [_series_name(request, days.symbol) for days in read.symbols]
     if len(set(names)) < len(names):
         raise symbol_needed([days.symbol or "(blank)" for days in read.symbols], None)
@@ -136,7 +137,9 @@ def _series_name(request: TicksRequest, symbol: str | None) -> str | None:
     return name if name.strip(".") else None
 
 
-def _completed_options(workspace: Workspace, request: TicksRequest, source: Source) -> TickOptions:
+def _completed_options(
+    workspace: Workspace, request: TicksRequest, source: Source
+) -> tuple[TickOptions, list[str]]:
     """Without a named series, the first of the file's symbols that has one speaks for all."""
     if name := _series_name(request, None):
         stored = _find(workspace, name)
@@ -146,7 +149,7 @@ def _completed_options(workspace: Workspace, request: TicksRequest, source: Sour
     roles = find_column_roles(table, request, intraday=True)
     symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else [roles.symbol or ""]
     known = (
-        _find(workspace, _series_name(request, canonical_code(symbol))) for symbol in dict.fromkeys(symbols)
+        _find(workspace, _series_name(request, canonical_symbol(symbol))) for symbol in dict.fromkeys(symbols)
     )
     stored = next((data for data in known if data and data.options), None)
     return with_saved_options(request, stored, source, shared=True)

@@ -8,16 +8,25 @@ import pyarrow as pa
 from app.errors import InputError
 from app.features.ticks.schemas import RowsRemoved, SeriesFromTicks, TicksRequest, TicksResult
 from app.ingest.intraday.day_flags import DayFlag
-from app.ingest.intraday.file import TickFile
+from app.ingest.intraday.file import LARGE_SHARE, TickFile
 from app.ingest.intraday.measuring import MeasuredSession, SymbolDays
 from app.ingest.intraday.merge import FLAG_BITS, Merge
 from app.jobs.context import Outcome
 from app.messages import counted, listed
 from app.quant.daily import units_factor
 from app.quant.ticks.measures import FEWEST_INTERVALS
-from app.quant.ticks.rules import RULES
+from app.quant.ticks.rules import RULES, Rule
 
 MOST_WARNINGS = 100
+# The rules that should take few rows. The others keep one market, one exchange and one row of a stamp.
+_LOSSES: dict[Rule, str] = {
+    "p2": "have no positive price. Check the columns under `reading`",
+    "t1": "are marked as corrected. If that column means something else, give `correction_column=none`",
+    "t2": "have an irregular sale condition. List the regular ones in `conditions`, or give `skip_rules=t2`",
+    "q2": "have a bid above the ask. Check the columns under `reading`, or give `skip_rules=q2`",
+    "q3": "have a spread far wider than usual. To keep them, give `skip_rules=q3`",
+    "outliers": "lie far from their neighbours. To keep them, give `outliers=none`",
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,8 @@ def too_little_data(read: TickFile) -> InputError:
         f"No day can be measured: that takes prices that move, in at least {FEWEST_INTERVALS} intervals of "
         f"{read.reading.interval}. Of {counted(read.reading.rows, 'row')}, cleaning kept {kept:,}"
         f"{' (removed by ' + ', '.join(removed) + ')' if removed else ''}. Send whole days, or give a "
-        "shorter `interval`; `dry_run=true` shows how the file was read.",
+        "shorter `interval`; `dry_run=true` shows how the file was read."
+        + "".join(f" {warning}" for warning in loss_warnings(read.symbols[0])),
     )
 
 
@@ -89,16 +99,17 @@ def _day_warnings(days: SymbolDays) -> list[str]:
             f"Too few prices, or none that move, are left to measure {counted(len(skipped), 'day')} "
             f"({listed(_dates(skipped))})."
         )
-    removed = {rule: count or 0 for rule, count in days.removed().items()}
-    left = sum(map(_kept, days.days))
-    if removed.get("t2", 0) > left + removed.get("t3", 0):
-        warnings.append(
-            "Most trades were dropped for their sale condition. List the regular ones in `conditions`."
-        )
-    if removed.get("p2", 0) > left + sum(removed.get(rule, 0) for rule in ("p3", "t3", "q1")):
-        warnings.append(
-            "Most rows in trading hours have no positive price. Check the columns under `reading`."
-        )
+    return warnings + loss_warnings(days)
+
+
+def loss_warnings(days: SymbolDays) -> list[str]:
+    """Of each rule that took a large share of the rows that reached it."""
+    warnings = []
+    left = sum(day.rows for day in days.days)
+    for rule, count in days.removed().items():
+        if count and count > LARGE_SHARE * left and rule in _LOSSES:
+            warnings.append(f"{count:,} of {left:,} rows were dropped because they {_LOSSES[rule]}.")
+        left -= count or 0
     return warnings
 
 

@@ -7,7 +7,7 @@ import re
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import PurePosixPath
@@ -60,9 +60,10 @@ class Unpacker:
         self._files = 0
         self.skipped: list[str] = []
 
-    def members(self) -> Iterator[Member]:
+    def members(self) -> Generator[Member, None, None]:
+        """A member can be read only while this generator is held, since that keeps its archive open."""
         self._file.seek(0)
-        return self._unwrap(self._file, self._name, ())
+        yield from self._unwrap(self._file, self._name, ())
 
     def share_read(self) -> float:
         return min(self._file.tell() / max(self._size, 1), 1.0)
@@ -126,7 +127,7 @@ class Unpacker:
         if not containers:
             yield from iter(lambda: stream.read(CHUNK_BYTES), b"")
             return
-        while chunk := _guarded(lambda: stream.read(CHUNK_BYTES), containers[-1]):
+        while chunk := _guarded(lambda: stream.read(CHUNK_BYTES), containers[-1], _DAMAGE):
             yield self._count(chunk)
 
     def _count(self, chunk: bytes) -> bytes:
@@ -143,7 +144,10 @@ class Unpacker:
             )
 
 
-def _guarded(read: Callable[[], Any], container: str) -> Any:
+def _guarded(
+    read: Callable[[], Any], container: str, damage: tuple[type[Exception], ...] = (*_DAMAGE, ValueError)
+) -> Any:
+    """A ValueError is damage while a file is opened. From an open stream, it is a fault of the caller."""
     try:
         return read()
     except NotImplementedError as error:
@@ -153,7 +157,7 @@ def _guarded(read: Callable[[], Any], container: str) -> Any:
             f"The {container} file uses a feature that cannot be read ({str(error)[:200]}). "
             "Unpack it, and send it plain or in gzip.",
         ) from error
-    except (*_DAMAGE, ValueError) as error:
+    except damage as error:
         raise InputError(
             "damaged_file",
             f"The {container} data is truncated or damaged ({str(error)[:200]}). "

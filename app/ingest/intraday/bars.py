@@ -11,9 +11,12 @@ from app.ingest.sniff.vendors import Vendor
 from app.ingest.values.durations import read_duration
 from app.markets.clock import DAY, SECOND, Integers
 from app.markets.sessions import Market, sessions_between
+from app.quant.daily import Floats
 
 # Some vendors stamp a bar with its last minute, second or millisecond.
 _LAST_UNITS = (60 * SECOND, SECOND, 10**6, 10**3)
+# A session's first bar has many times the volume of the last before it.
+_LEAP_AT_THE_OPEN = 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,14 @@ def usual_step(times: Integers) -> int | None:
     return int(lengths[counts.argmax()]) if len(lengths) else None
 
 
-def find_bars(times: Integers, market: Market, vendor: Vendor, time_name: str, options: TickOptions) -> Bars:
+def find_bars(
+    times: Integers,
+    volumes: Floats | None,
+    market: Market,
+    vendor: Vendor,
+    time_name: str,
+    options: TickOptions,
+) -> Bars:
     seconds = read_duration(options.bar_length, "bar_length") if options.bar_length else usual_step(times)
     if seconds is None:
         raise InputError("too_little_data", "The file has one bar or none. Send at least a day of bars.")
@@ -44,6 +54,8 @@ def find_bars(times: Integers, market: Market, vendor: Vendor, time_name: str, o
     stamp = (
         options.bar_stamp or _stamp_by_session(times, market) or vendor.bar_stamp or _stamp_by_name(time_name)
     )
+    if stamp is None and volumes is not None:
+        stamp = _stamp_by_volume(times, volumes, length, market)
     return Bars(seconds, stamp or "start", 0 if stamp == "end" else length, is_assumed=stamp is None)
 
 
@@ -51,8 +63,7 @@ def _stamp_by_session(times: Integers, market: Market) -> Literal["start", "end"
     """Bars stamped at their start have one at the open and none at the close, and the others the reverse."""
     if len(times) == 0:
         return None
-    sessions = sessions_between(market, int(times.min()) // DAY - 1, int(times.max()) // DAY + 1).times
-    opens, closes = sessions[sessions[:, 3] > sessions[:, 0]][:, [0, 3]].T
+    opens, closes = _opens_and_closes(times, market)
     at_open = np.isin(np.setdiff1d(opens, closes), times).sum()
     at_close = np.isin(np.setdiff1d(closes, opens), times).sum()
     has_other_hours = np.mean(np.searchsorted(opens, times, "right") == np.searchsorted(closes, times)) > 0.1
@@ -62,6 +73,34 @@ def _stamp_by_session(times: Integers, market: Market) -> Literal["start", "end"
         return "start"
     # A file that begins in mid-session lacks the open whichever way it is stamped.
     return "end" if np.isin(opens + (usual_step(times) or 0) * SECOND, times).any() else None
+
+
+def _stamp_by_volume(
+    times: Integers, volumes: Floats, length: int, market: Market
+) -> Literal["start", "end"] | None:
+    """Volume leaps with a session's first bar, which is stamped at the open or one bar later.
+
+    The close says less: its auction may fall in the bar before it or the bar after it.
+    """
+    if len(times) == 0:
+        return None
+    stamps, stamp_of_row = np.unique(times, return_inverse=True)
+    volume = dict(zip(stamps.tolist(), np.bincount(stamp_of_row, volumes).tolist(), strict=True))
+    opens, _ = _opens_and_closes(times, market)
+    opens = opens[(opens >= stamps[0]) & np.isin(opens + length, stamps)].tolist()
+    before, at, after = (
+        np.array([volume.get(time + bars * length, 0.0) for time in opens]) for bars in (-1, 0, 1)
+    )
+    if 3 * np.sum(after > _LEAP_AT_THE_OPEN * at) > 2 * len(opens):
+        return "end"
+    is_first = (at > _LEAP_AT_THE_OPEN * before) & (2 * at > after) & (before > 0)
+    return "start" if 3 * np.sum(is_first) > 2 * len(opens) else None
+
+
+def _opens_and_closes(times: Integers, market: Market) -> tuple[Integers, Integers]:
+    sessions = sessions_between(market, int(times.min()) // DAY - 1, int(times.max()) // DAY + 1).times
+    sessions = sessions[sessions[:, 3] > sessions[:, 0]]
+    return sessions[:, 0], sessions[:, 3]
 
 
 def _stamp_by_name(name: str) -> Literal["start", "end"] | None:

@@ -5,26 +5,34 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
 from app.errors import InputError
 from app.ingest.intraday import market_guess
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.market_guess import Assumption
 from app.ingest.intraday.measuring import ExchangeOf, SymbolDays, measure_symbols, plan_measuring
-from app.ingest.intraday.rows import RowReader
+from app.ingest.intraday.quote_sides import blank_is_unchanged
+from app.ingest.intraday.rows import STAMP_ROLES, RowReader
 from app.ingest.intraday.sessionize import Sessionizer
+from app.ingest.intraday.stamp_parts import with_stamp_parts
+from app.ingest.intraday.week_clock import MINUTE, LateWeeks, find_late_weeks
 from app.ingest.options import DateOrder, TickOptions
-from app.ingest.sniff.column_roles import CODE_ROLES, TIME_ROLES, ColumnRoles, columns_needed, symbol_needed
+from app.ingest.sniff.column_roles import CODE_ROLES, ColumnRoles, columns_needed, symbol_needed
 from app.ingest.sniff.reading import TickReading, describe_table
 from app.ingest.sniff.sources import Source, sampled_dates, times_per_date
 from app.ingest.sniff.table import Table
+from app.ingest.sniff.vendors import canonical_symbol
 from app.ingest.values.durations import write_duration
 from app.ingest.values.timestamps import ambiguous_dates, possible_orders
-from app.messages import counted
+from app.markets.clock import Integers
+from app.messages import counted, quoted
 from app.quant.daily import Checkpoint, no_checkpoint
 
 Tables = Iterator[tuple[Table, ColumnRoles]]
 
 READING_SHARE = 0.8  # of the job's progress
+LARGE_SHARE = 0.2  # of the rows, whose loss is a warning
 
 
 @dataclass(frozen=True)
@@ -41,11 +49,13 @@ def read_tick_file(
     checkpoint: Checkpoint = no_checkpoint,
     exchange_of: ExchangeOf = lambda symbol: None,
 ) -> TickFile:
-    tables = source.tables(options, intraday=True)
+    tables = _tables(source, options)
     table, roles = next(tables)
-    _check_is_intraday(table, roles)
     candidates = market_guess.assumptions(table, roles, options)
     order, was_read = _date_order(source, table, roles, options, candidates[0], checkpoint)
+    late_weeks = None
+    if roles.vendor.has_late_weeks and not options.timezone:
+        late_weeks, was_read = _late_weeks(source, options, order, checkpoint), True
     rest: Tables | None = None if was_read else chain([(table, roles)], tables)
 
     refusal = None
@@ -53,14 +63,18 @@ def read_tick_file(
         assumption = candidates.pop(0)
         sessionizer = Sessionizer(assumption, options, source.limits)
         with closing(sessionizer.store):
-            _sessionize(
-                sessionizer, source, rest or source.tables(options, intraday=True), options, order, checkpoint
+            clock = assumption.clock
+            readers = (
+                RowReader(table, roles, options, order, clock, late_weeks)
+                for table, roles in rest or _tables(source, options)
             )
+            _sessionize(sessionizer, source, readers, options, checkpoint)
             rest = None
             outside, rows = sessionizer.rows_outside(), sessionizer.rows()
-            if market_guess.fits(assumption, outside / rows, sessionizer.has_local_times):
+            is_shown = outside < rows and market_guess.fills_extended_hours(assumption, sessionizer.from_open)
+            if is_shown or market_guess.fits(assumption, outside / rows, sessionizer.has_local_times):
                 file = _measure(sessionizer, source, options, order, exchange_of, checkpoint)
-                if not market_guess.is_shifted(
+                if is_shown or not market_guess.is_shifted(
                     assumption, outside / rows, sessionizer.has_local_times, _short_share(file)
                 ):
                     return file
@@ -79,6 +93,14 @@ def read_tick_file(
 def _short_share(file: TickFile) -> float:
     days = [day for symbol in file.symbols for day, _ in symbol.measured()]
     return sum(DayFlag.SHORT in day.flags for day in days) / max(len(days), 1)
+
+
+def _tables(source: Source, options: TickOptions) -> Tables:
+    for table, roles in source.tables(options, intraday=True):
+        with_parts = with_stamp_parts(table, roles, options)
+        if "hour" not in with_parts.columns:
+            _check_is_intraday(table, with_parts)
+        yield table, with_parts
 
 
 def _check_is_intraday(table: Table, roles: ColumnRoles) -> None:
@@ -117,6 +139,8 @@ def _date_order(
         try:
             fingerprints[order] = _fingerprint(source, options, order, checkpoint)
         except InputError as error:
+            if error.code != "invalid_date":  # only a date that does not exist rules an order out
+                raise
             failures.append(error)
     if not fingerprints:
         raise failures[0]
@@ -130,34 +154,52 @@ def _fingerprint(
     source: Source, options: TickOptions, order: DateOrder, checkpoint: Checkpoint
 ) -> tuple[int, ...]:
     """Of the times under this order, since 03/03 is the same day under either."""
-    hashes = []
-    for table, roles in source.tables(options, intraday=True):
-        _check_is_intraday(table, roles)
-        reader = RowReader(table, roles, options, order, "UTC")
-        for digest in reader.map(lambda rows: hash(rows.times.tobytes()), table.blocks):
-            hashes.append(digest)
+    return tuple(hash(times.tobytes()) for times in _times_as_written(source, options, order, checkpoint))
+
+
+def _late_weeks(
+    source: Source, options: TickOptions, order: DateOrder | None, checkpoint: Checkpoint
+) -> LateWeeks:
+    minutes = [np.unique(times // MINUTE) for times in _times_as_written(source, options, order, checkpoint)]
+    return find_late_weeks(np.unique(np.concatenate(minutes)) * MINUTE)
+
+
+def _times_as_written(
+    source: Source, options: TickOptions, order: DateOrder | None, checkpoint: Checkpoint
+) -> Iterator[Integers]:
+    for table, roles in _tables(source, options):
+        for times in RowReader(table, roles, options, order, "UTC").map(
+            lambda rows: rows.times, table.blocks
+        ):
             checkpoint(0.0)
-    return tuple(hashes)
+            yield times
 
 
 def _sessionize(
     sessionizer: Sessionizer,
     source: Source,
-    tables: Tables,
+    readers: Iterator[RowReader],
     options: TickOptions,
-    order: DateOrder | None,
     checkpoint: Checkpoint,
 ) -> None:
-    for table, roles in tables:
-        _check_is_intraday(table, roles)
-        reader = RowReader(table, roles, options, order, sessionizer.assumption.clock)
+    for reader in readers:
         sessionizer.add_table(reader, lambda: checkpoint(READING_SHARE * source.unpacker.share_read()))
     if sessionizer.rows() == 0:
         if sessionizer.dropped["other_symbol"]:
             raise symbol_needed(sorted(sessionizer.other_symbols), options.symbol)
         dropped = ", ".join(f"{count:,} as {reason}" for reason, count in sessionizer.dropped.items())
-        raise InputError("no_rows", f"No row of the file is left to measure. Dropped: {dropped or 'none'}.")
+        detail = f"No row of the file is left to measure. Dropped: {dropped or 'none'}."
+        raise InputError("no_rows", detail + _offer_quotes(sessionizer.reader))
+    sessionizer.prefer_exact_symbol()
     sessionizer.check_files_apart()
+
+
+def _offer_quotes(reader: RowReader) -> str:
+    columns = reader.roles.columns
+    if reader.kind == "quotes" or not {"bid", "ask"} <= columns.keys():
+        return ""
+    bid, ask = (reader.table.label(columns[role])[:200] for role in ("bid", "ask"))
+    return f" To measure its quotes, give `bid_column={bid}` and `ask_column={ask}`."
 
 
 def _measure(
@@ -178,7 +220,7 @@ def _measure(
         lambda done: checkpoint(READING_SHARE + (1 - READING_SHARE) * done),
     )
     code_roles = CODE_ROLES if reader.kind == "trades" else ("symbol", "symbol_suffix", "exchange")
-    roles_read = [*TIME_ROLES, *reader.price_roles, *code_roles]
+    roles_read = [*STAMP_ROLES, *reader.price_roles, *code_roles]
     reading = TickReading(
         **describe_table(
             reader.table,
@@ -204,12 +246,30 @@ def _measure(
     )
     outside = sessionizer.rows_outside() / sessionizer.rows()
     notes = market_guess.market_notes(assumption, reader.roles, outside, sessionizer.has_local_times)
-    return TickFile(reading, symbols, notes + _reading_notes(sessionizer), reader.table.signature())
+    notes += _reading_notes(sessionizer)
+    if (
+        options.symbol
+        and symbols[0].symbol != canonical_symbol(options.symbol)
+        and "symbol" in reading.columns
+    ):
+        notes.append(
+            f"The file has no rows of {quoted(options.symbol)}, so those of {symbols[0].symbol} were taken. "
+            "The case of a letter can tell two instruments apart; if this one is meant, give it as `symbol`."
+        )
+    return TickFile(reading, symbols, notes, reader.table.signature())
 
 
 def _reading_notes(sessionizer: Sessionizer) -> list[str]:
     reader = sessionizer.reader
-    notes = list(reader.roles.notes)
+    notes = [*reader.roles.notes, *reader.late_weeks.notes()]
+    if reader.roles.vendor.blank_is_unchanged is None and blank_is_unchanged(reader):
+        notes.append("Many quotes have only a bid or only an ask. The blank side was taken as unchanged.")
+    for reason, what in (("missing_time", "have no time"), ("not_a_row", "are comments, headers or totals")):
+        count = sessionizer.dropped[reason]
+        if count > LARGE_SHARE * (count + sessionizer.rows()):
+            notes.append(
+                f"{counted(count, 'line')} {what}, and were dropped; {sessionizer.rows():,} are left."
+            )
     if sessionizer.bars and sessionizer.bars.is_assumed:
         detail = "Nothing shows which end of a bar its time marks; the start was assumed."
         notes.append(f"{detail} If that is wrong, give `bar_stamp=end`.")

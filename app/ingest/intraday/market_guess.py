@@ -9,6 +9,7 @@ from app.ingest.options import TickOptions
 from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
 from app.ingest.sniff.vendors import likely_exchanges
+from app.ingest.values.timestamps import zone_of_stamp
 from app.markets import calendars
 from app.markets.calendars import ALWAYS_OPEN, NEW_YORK, OPEN_ON_WEEKDAYS
 from app.markets.clock import DAY, HOUR, Integers
@@ -20,6 +21,8 @@ HOURS_OF_A_WEEK = 7 * 24
 MOST_OUTSIDE_A_GUESS = 0.2
 MOST_OUTSIDE = 0.5
 MOST_OUTSIDE_SHORT_DAYS = 0.1
+# From New York's open, to the first and last of its extended hours: 04:00 and 20:00.
+_EXTENDED_HOURS = (-11 * HOUR // 2, 21 * HOUR // 2)
 _SATURDAY = 2  # 1970 began on a Thursday
 
 
@@ -42,7 +45,9 @@ def assumptions(table: Table, roles: ColumnRoles, options: TickOptions) -> list[
         return [assume(calendar or (OPEN_ON_WEEKDAYS if options.cut else None), table, roles, options, False)]
     symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else []
     symbol = options.symbol or roles.symbol or next(iter(symbols), None)
-    exchanges = likely_exchanges(symbol, options.timezone and canonical_zone(options.timezone))
+    stamps = table.cells(roles.columns["time"])[:1] if "time" in roles.columns else []
+    zone = canonical_zone(options.timezone) if options.timezone else next(map(zone_of_stamp, stamps), None)
+    exchanges = likely_exchanges(symbol, zone)
     return [assume(code, table, roles, options, True) for code in dict.fromkeys([*exchanges, NEW_YORK])]
 
 
@@ -90,6 +95,13 @@ def round_the_clock_calendar(week: Integers, span: int) -> str | None:
         return ALWAYS_OPEN
     saw_a_weekend = span > 7 * DAY or (by_day[_SATURDAY - 1].any() and by_day[_SATURDAY + 2].any())
     return OPEN_ON_WEEKDAYS if saw_a_weekend else None
+
+
+def fills_extended_hours(assumption: Assumption, from_open: list[int]) -> bool:
+    """Rows from New York's first extended hour to its last, and none beyond, show both market and clock."""
+    first, last = _EXTENDED_HOURS
+    is_new_york = assumption.market == make_market(NEW_YORK)
+    return is_new_york and first <= min(from_open) < first + HOUR and last - HOUR < max(from_open) <= last
 
 
 def fits(assumption: Assumption, outside: float, has_local_times: bool) -> bool:

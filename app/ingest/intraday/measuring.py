@@ -10,6 +10,7 @@ from app.errors import InputError
 from app.ingest.intraday.bars import Bars
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.day_store import Columns, Key
+from app.ingest.intraday.quote_sides import blank_is_unchanged, with_both_sides
 from app.ingest.intraday.rows import RowReader
 from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
@@ -139,7 +140,9 @@ def measure_symbols(
         flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
         return symbol, MeasuredSession(number, length > 0, len(seconds), clean.removed, measured, flags)
 
-    for done, (symbol, day) in enumerate(map_in_order(measure, sessionizer.store.days())):
+    stored = sessionizer.store.days()
+    stored = with_both_sides(stored) if blank_is_unchanged(sessionizer.reader) else stored
+    for done, (symbol, day) in enumerate(map_in_order(measure, stored)):
         by_symbol[symbol].days.append(day)
         checkpoint(done / len(keys))
     for days in by_symbol.values():

@@ -13,22 +13,31 @@ from app.errors import InputError
 from app.ingest.intraday.conditions import is_corrected, is_trade, regular_sale_test
 from app.ingest.intraday.scanner.cells import Cells, Coded
 from app.ingest.intraday.scanner.scanning import BAD_CLOCK
+from app.ingest.intraday.stamp_parts import CLOCK_PARTS, DATE_PARTS, read_clock, read_midnights
 from app.ingest.intraday.threads import map_in_order
+from app.ingest.intraday.week_clock import LateWeeks
 from app.ingest.options import DateOrder, TickOptions
 from app.ingest.sniff.column_roles import TIME_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.table import CELL_PADDING, Table, split_line
 from app.ingest.values.cell_errors import bad_number, bad_time
+from app.ingest.values.numbers import read_number
 from app.ingest.values.numeric_times import read_times
-from app.ingest.values.timestamps import read_date, read_ending
+from app.ingest.values.timestamps import Ending, read_date, read_ending
 from app.markets.clock import DAY, HOUR, Integers
 from app.markets.zones import to_utc
+from app.quant.columns import plain_name
 from app.quant.daily import Floats
 from app.quant.ticks.rules import TickKind
 
 Flags = NDArray[np.bool_]
 Result = TypeVar("Result")
 
-_NO_OFFSET = -DAY
+STAMP_ROLES = (*DATE_PARTS, *TIME_ROLES, *CLOCK_PARTS)
+_NO_OFFSET, _UNCLEAR_OFFSET = -DAY, -2 * DAY
+# Feeds write the largest number that a field can hold for "no price". Past 2⁶³ none is a price.
+_NO_PRICE = (2**31 - 1, 2**32 - 1, 9_999_999_999, (2**63 - 1) / 1e9)
+_NO_TIME = {str(2**63 - 1), str(2**64 - 1)}
+_VOLUME = re.compile(r"(total|trade|traded|tick|base)?(volume|vol)|v|volumen|wolumen|size|qty|quantity")
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?\d\d[-_.]?\d\d(?!\d)")
 
 
@@ -42,6 +51,7 @@ class TickRows:
     irregular: Flags
     has_local_times: bool
     dropped: Counter[str] = field(default_factory=Counter)
+    volumes: Floats | None = None
 
     def only(self, kept: Flags) -> "TickRows":
         symbols, exchanges = (coded and coded.only(kept) for coded in (self.symbols, self.exchanges))
@@ -53,6 +63,7 @@ class TickRows:
             exchanges=exchanges,
             corrected=self.corrected[kept],
             irregular=self.irregular[kept],
+            volumes=None if self.volumes is None else self.volumes[kept],
         )
 
 
@@ -76,29 +87,56 @@ def tick_kind(table: Table, roles: ColumnRoles) -> tuple[TickKind, tuple[str, ..
         raise columns_needed(
             table, "a price", "`price_column`, `close_column`, or `bid_column` and `ask_column`"
         )
-    kind = next((kind for kind in possible if roles.given & set(kinds[kind])), possible[0])
+    chosen = [kind for kind in possible if roles.given & set(kinds[kind])]
+    chosen += ["quotes"] if roles.vendor.samples_quotes and "quotes" in possible else []
+    # A feed without trades may still have their column, full of zeros.
+    chosen += [kind for kind in possible if _has_prices(table, roles, kinds[kind][0])]
+    kind = (chosen or possible)[0]
     if kind == "bars" and "open" in columns:
         return kind, tuple(role if role in columns else "close" for role in ("open", "high", "low", "close"))
     return kind, kinds[kind]
 
 
+def _has_prices(table: Table, roles: ColumnRoles, role: str) -> bool:
+    values = np.array([read_number(cell, roles.decimal) for cell in table.cells(roles.columns[role])], float)
+    _clear_marks(values)
+    return bool((values > 0).any())
+
+
+def _clear_marks(prices: Floats) -> None:
+    """A mark for "no price" becomes zero. Infinity stays, for a cell that is no number."""
+    if (prices >= min(_NO_PRICE)).any():
+        is_mark = np.isin(prices.round(), np.round(_NO_PRICE)) | (prices >= 9.2e18) & (prices < np.inf)
+        prices[is_mark] = 0
+
+
 class RowReader:
     def __init__(
-        self, table: Table, roles: ColumnRoles, options: TickOptions, order: DateOrder | None, clock: str
+        self,
+        table: Table,
+        roles: ColumnRoles,
+        options: TickOptions,
+        order: DateOrder | None,
+        clock: str,
+        late_weeks: LateWeeks | None = None,
     ) -> None:
         self.table, self.roles = table, roles
         self.kind, self.price_roles = tick_kind(table, roles)
         self.is_regular = regular_sale_test(table, roles, options) if self.kind == "trades" else None
         self.price_scale = options.price_scale or roles.vendor.price_scale
+        self.late_weeks = late_weeks or LateWeeks()
         self._order, self._clock = order, clock
-        self._midnight = 0 if roles.dated_times or "date" in roles.columns else _date_of(table, options) * DAY
+        has_dates = roles.dated_times or roles.columns.keys() & {"date", "day"}
+        self._midnight = 0 if has_dates else _date_of(table, options) * DAY
 
-    def map(self, function: Callable[[TickRows], Result], blocks: Iterable[bytes]) -> Iterator[Result]:
+    def map(
+        self, function: Callable[[TickRows], Result], blocks: Iterable[bytes], with_volumes: bool = False
+    ) -> Iterator[Result]:
         """`function` of the rows of each of the table's blocks, which are given from the first."""
 
         def read(block: bytes) -> tuple[Result, int]:
             cells = Cells(block, self.table.delimiter, self.table.width)
-            return function(self._read(cells)), cells.line_count
+            return function(self._read(cells, with_volumes)), cells.line_count
 
         line = self.table.first_line
         try:
@@ -108,12 +146,13 @@ class RowReader:
         except _BadLineError as bad:
             raise InputError(bad.code, f"{self.table.place(line + bad.line)} {bad.problem}") from None
 
-    def _read(self, cells: Cells) -> TickRows:
+    def _read(self, cells: Cells, with_volumes: bool) -> TickRows:
         columns = self.roles.columns
         times, offsets, valid = self._times(cells)
         prices = np.empty((len(self.price_roles), len(cells)))
         for role, values in zip(self.price_roles, prices, strict=True):
             cells.read_numbers(columns[role], self.roles.decimal, values)
+        _clear_marks(prices)
         if self.price_scale != 1:
             prices /= self.price_scale
         kept = valid & (prices != np.inf).all(axis=0)
@@ -124,12 +163,14 @@ class RowReader:
 
         is_local = offsets == _NO_OFFSET
         has_local_times = bool((is_local & kept).any())
-        utc, unclear = to_utc(times, self._clock) if has_local_times else (times, None)
+        local = self.late_weeks.on_new_york_clock(times)
+        utc, unclear = to_utc(local, self._clock) if has_local_times else (times, None)
         if not np.all(is_local):
             utc = np.where(is_local, utc, times - offsets)
-        if unclear is not None:
-            dropped["clock_change"] = int((unclear & is_local & kept).sum())
-            kept &= ~(unclear & is_local)
+        unplaced = (offsets == _UNCLEAR_OFFSET) | (unclear is not None and unclear & is_local)
+        if np.any(unplaced):
+            dropped["clock_change"] = int((unplaced & kept).sum())
+            kept &= ~unplaced
         if self.kind == "trades" and "event" in columns:
             trades = self._test(cells, "event", lambda text: is_trade(text, self.roles))
             dropped["not_a_trade"] = int((kept & ~trades).sum())
@@ -145,8 +186,20 @@ class RowReader:
             self._test(cells, "condition", is_regular and (lambda text: not is_regular(text))),
             has_local_times,
             dropped,
+            self._volumes(cells) if with_volumes else None,
         )
         return rows if kept.all() else rows.only(kept)
+
+    def _volumes(self, cells: Cells) -> Floats | None:
+        """Of the column named for them, or, without a header, of the one after the prices."""
+        after_prices = max(self.roles.columns[role] for role in self.price_roles) + 1
+        names = self.table.header or [*[""] * after_prices, "volume"][: self.table.width]
+        column = next((at for at, name in enumerate(names) if _VOLUME.fullmatch(plain_name(name))), None)
+        if column is None:
+            return None
+        volumes = np.empty(len(cells))
+        cells.read_numbers(column, self.roles.decimal, volumes)
+        return np.nan_to_num(volumes, posinf=0)
 
     def _coded(self, cells: Cells, role: str) -> Coded | None:
         if role not in self.roles.columns:
@@ -172,13 +225,28 @@ class RowReader:
 
     def _times(self, cells: Cells) -> tuple[Integers, Any, Flags]:
         """The times as written, their offsets from UTC (one for all, or one each), and which are valid."""
-        times, offsets, valid = self._time_column(cells, "time", self.roles.dated_times)
-        if "date" not in self.roles.columns:
-            return times + self._midnight if self._midnight else times, offsets, valid
-        dates, _, valid_dates = self._time_column(cells, "date", dated=True)
-        return dates - dates % DAY + times, offsets, valid & valid_dates
+        columns = self.roles.columns
+
+        def part(role: str) -> tuple[Integers, Integers]:
+            return cells.wholes_and_fractions(columns[role])
+
+        if "hour" in columns:
+            times, valid = read_clock(part, [role for role in CLOCK_PARTS if role in columns])
+            offsets = _NO_OFFSET
+        else:
+            times, offsets, valid = self._time_column(cells, "time", self.roles.dated_times)
+        if "day" in columns:
+            dates, valid_dates = read_midnights(part)
+            times, valid = dates + times, valid & valid_dates
+        elif "date" in columns:
+            dates, _, valid_dates = self._time_column(cells, "date", dated=True)
+            times, valid = dates - dates % DAY + times, valid & valid_dates
+        elif self._midnight:
+            times = times + self._midnight
+        return times, _offsets(offsets, times, valid) if isinstance(offsets, Coded) else offsets, valid
 
     def _time_column(self, cells: Cells, role: str, dated: bool) -> tuple[Integers, Any, Flags]:
+        """In place of the offsets of times in text, what follows their clocks."""
         column, form = self.roles.columns[role], self.roles.formats[role]
         if form != "text":
             times, valid = read_times(*cells.wholes_and_fractions(column), form)
@@ -198,11 +266,8 @@ class RowReader:
             half = afters.map(halves, np.int64)
             valid &= (half == 0) | (clocks < 13 * HOUR)
             clocks = np.where(half > 0, clocks % (12 * HOUR) + (half - 1) * 12 * HOUR, clocks)
-        offsets = [
-            ending.offset if ending and ending.offset is not None else _NO_OFFSET for ending in endings
-        ]
         clocks += befores.map([(day or 0) * DAY for day in days], np.int64)
-        return clocks, offsets[0] if len(set(offsets)) == 1 else afters.map(offsets, np.int64), valid
+        return clocks, afters, valid
 
     def _set_aside(self, cells: Cells, kept: Flags, valid_times: Flags, prices: Floats) -> Counter[str]:
         """Counts the unread lines that are no rows, and raises for the first that should have been one."""
@@ -228,12 +293,30 @@ class RowReader:
                 row += [""] * table.width
                 if not valid_times[at]:
                     stamp = " ".join(
-                        row[self.roles.columns[r]] for r in TIME_ROLES if r in self.roles.columns
+                        row[self.roles.columns[r]] for r in STAMP_ROLES if r in self.roles.columns
                     )
+                    if stamp in _NO_TIME:
+                        dropped["missing_time"] += count
+                        continue
                     raise _BadLineError(line, *bad_time(stamp, self._order))
                 column = self.roles.columns[self.price_roles[np.argmax(prices[:, at] == np.inf)]]
                 raise _BadLineError(line, *bad_number(row[column], table.label(column)))
         return dropped
+
+
+def _offsets(afters: Coded, times: Integers, valid: Flags) -> int | Integers:
+    """From UTC, by the offset or the zone that follows each clock."""
+    endings = [read_ending(text) or Ending() for text in afters.texts]
+    stated = [_NO_OFFSET if ending.offset is None else ending.offset for ending in endings]
+    zones = {ending.zone for ending in endings if ending.zone}
+    if len(set(stated)) == 1 and not zones:
+        return stated[0]
+    offsets = afters.map(stated, np.int64)
+    for zone in zones:
+        rows = afters.map([ending.zone == zone for ending in endings], bool) & valid
+        utc, unclear = to_utc(times[rows], zone)
+        offsets[rows] = np.where(unclear is not None and unclear, _UNCLEAR_OFFSET, times[rows] - utc)
+    return offsets
 
 
 def _date_of(table: Table, options: TickOptions) -> int:

@@ -11,6 +11,7 @@ from app.ingest.intraday.measuring import SymbolDays
 from app.ingest.intraday.merge import measured_dates
 from app.ingest.options import TickOptions
 from app.ingest.sniff.sources import Source
+from app.ingest.sniff.vendors import canonical_symbol
 from app.ingest.split_adjustment import read_splits
 from app.markets import calendars
 from app.series.data import SeriesData
@@ -27,15 +28,17 @@ _OF_THE_LAYOUT = tuple(
     for name in TickOptions.model_fields
     if name not in (*_OF_THE_SERIES, "date", "units", "trust_values")
 )
+# With these, a sound file of another layout may not open at all.
+_FINDING_THE_TABLE = {"delimiter", "encoding", "header_row", "sheet"}
 
 
 def with_saved_options(
     given: TickOptions, stored: SeriesData | None, source: Source, shared: bool
-) -> TickOptions:
-    """`given`, completed from the series. With `shared`, only by what holds for other symbols too."""
+) -> tuple[TickOptions, list[str]]:
+    """`given` completed from the series, and warnings. With `shared`, by what holds for any symbol."""
     asked = given.model_dump(include=set(TickOptions.model_fields), exclude_none=True)
     if stored is None:
-        return TickOptions(**asked)
+        return TickOptions(**asked), []
     kept = {"calendar": stored.calendar, "units": stored.units} | _pick(stored.options, _OF_THE_SERIES)
     forgotten = ["symbol", "exchange", "splits", "units"] if shared else []
     if (
@@ -45,14 +48,24 @@ def with_saved_options(
     ):
         forgotten += _HOURS
     kept = {name: value for name, value in kept.items() if name not in forgotten}
-    if of_layout := _pick(stored.options, _OF_THE_LAYOUT):
-        options = TickOptions(**kept | of_layout | asked)
-        try:
-            if source.first_table(options).signature() == stored.options.get(LAYOUT):
-                return options
-        except InputError:
-            pass  # another kind of file, which is now read on its own terms
-    return TickOptions(**kept | asked)
+    of_layout = {
+        name: value for name, value in _pick(stored.options, _OF_THE_LAYOUT).items() if name not in asked
+    }
+    if not of_layout:
+        return TickOptions(**kept | asked), []
+    options = TickOptions(**kept | of_layout | asked)
+    try:
+        if source.first_table(options).signature() == stored.options.get(LAYOUT):
+            return options, []
+        reason = "Its columns differ."
+    except InputError as error:
+        if not of_layout.keys() & _FINDING_THE_TABLE:
+            raise
+        reason = f"With them: {error.detail}"
+    # The date order is saved without having been given.
+    unused = ", ".join(f"`{name}={value}`" for name, value in of_layout.items() if name != "date_order")
+    warning = f"The file is laid out unlike the series' last, so it was read without {unused}. {reason}"
+    return TickOptions(**kept | asked), [warning] if unused else []
 
 
 def options_to_save(
@@ -64,7 +77,7 @@ def options_to_save(
         "calendar": reading.calendar,
         "interval": reading.interval,
         "market_timezone": reading.market_timezone if used.hours or used.cut else None,
-        "symbol": days.symbol or before.get("symbol"),
+        "symbol": canonical_symbol(used.symbol) if used.symbol else days.symbol or before.get("symbol"),
         "exchange": days.exchange or used.exchange or before.get("exchange"),
         "date_order": reading.date_order,
         "splits": _all_splits(before.get("splits"), given.splits),

@@ -17,6 +17,7 @@ from app.ingest.intraday.scanner.cells import Coded
 from app.ingest.intraday.scanner.scanning import place_in_sessions
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.sniff.table import canonical_code
+from app.ingest.sniff.vendors import canonical_symbol
 from app.ingest.values.durations import write_duration
 from app.markets.clock import DAY, HOUR, SECOND, Integers
 from app.markets.sessions import sessions_between
@@ -38,6 +39,7 @@ class _Sorted:
     inside: Counter[tuple[str, str]] = field(default_factory=Counter)
     week: Integers | int = 0
     span: tuple[int, ...] = ()
+    from_open: tuple[int, ...] = ()
 
 
 class Sessionizer:
@@ -55,6 +57,7 @@ class Sessionizer:
         self.exchange_numbers: dict[str, int] = {}
         self.week = np.zeros(HOURS_OF_A_WEEK, dtype=np.int64)
         self.has_local_times = False
+        self.from_open: list[int] = []  # the earliest and latest of each block's rows, from their day's open
         self._options, self._limits = options, limits
         self._spans: list[tuple[int, int, str]] = []
         self._lock = Lock()
@@ -75,8 +78,8 @@ class Sessionizer:
         blocks = table.blocks
         if reader.kind == "bars":
             first = next(blocks)
-            (times,) = reader.map(lambda rows: rows.times, [first])
-            self._learn_bars(times, reader)
+            (rows,) = reader.map(lambda rows: rows, [first], with_volumes=self.bars is None)
+            self._learn_bars(rows, reader)
             blocks = chain([first], blocks)
         default_symbol = roles.symbol or self._options.symbol or ""
         times_seen: list[int] = []
@@ -88,6 +91,14 @@ class Sessionizer:
             after_block()
         if times_seen:
             self._spans.append((times_seen[0], times_seen[1], table.name or ""))
+
+    def prefer_exact_symbol(self) -> None:
+        """Only the whole file shows whether it has the wanted symbol itself, beside one in another case."""
+        wanted = canonical_symbol(self._options.symbol or "")
+        if wanted and any(symbol == wanted for symbol, _ in self.store.rows):
+            for key in [key for key in self.store.rows if key[0] != wanted]:
+                self.dropped["other_symbol"] += self.store.rows.pop(key)
+                self.inside.pop(key[0], None)
 
     def check_files_apart(self) -> None:
         """Files that cover the same hours and name no symbol are likely of different instruments."""
@@ -111,11 +122,12 @@ class Sessionizer:
                 f"{quoted(first.table.name or '')}. Send each kind of file on its own.",
             )
 
-    def _learn_bars(self, times: Integers, reader: RowReader) -> None:
-        table, roles = reader.table, reader.roles
+    def _learn_bars(self, rows: TickRows, reader: RowReader) -> None:
+        table, roles, times = reader.table, reader.roles, rows.times
         if self.bars is None:
-            name = table.label(roles.columns["time"])
-            self.bars = find_bars(times, self.assumption.market, roles.vendor, name, self._options)
+            name = table.label(roles.columns["time" if "time" in roles.columns else "hour"])
+            market = self.assumption.market
+            self.bars = find_bars(times, rows.volumes, market, roles.vendor, name, self._options)
         elif len(times) > 10 and not self._options.bar_length and usual_step(times) != self.bars.seconds:
             raise InputError(
                 "mixed_files",
@@ -127,6 +139,7 @@ class Sessionizer:
         self.dropped += block.dropped
         self.has_local_times |= block.has_local_times
         self.week += block.week
+        self.from_open += block.from_open
         if len(self.other_symbols) < _OTHER_SYMBOLS_NAMED:
             self.other_symbols.update(block.other_symbols)
         for (symbol, exchange), count in block.inside.items():
@@ -153,15 +166,13 @@ class Sessionizer:
         block = _Sorted(rows.has_local_times, rows.dropped, [])
         if rows.symbols and (wanted := self._options.symbol):
             block.other_symbols = rows.symbols.texts[:_OTHER_SYMBOLS_NAMED]
-            chosen = rows.symbols.map(
-                [canonical_code(text) == canonical_code(wanted) for text in rows.symbols.texts], bool
-            )
+            chosen = rows.symbols.map([may_be_symbol(text, wanted) for text in rows.symbols.texts], bool)
             block.dropped["other_symbol"] = int((~chosen).sum())
             rows = rows.only(chosen)
         if len(rows.times) == 0:
             return block
-        symbols = _canonical(rows.symbols, default_symbol, len(rows.times))
-        exchanges = _canonical(rows.exchanges, "", len(rows.times))
+        symbols = _canonical(rows.symbols, default_symbol, len(rows.times), canonical_symbol)
+        exchanges = _canonical(rows.exchanges, "", len(rows.times), canonical_code)
         self._check_symbols(len(symbols.texts))
 
         # A bar belongs to the session of its middle, and counts from its end.
@@ -172,6 +183,9 @@ class Sessionizer:
         sessions = sessions_between(self.assumption.market, first_day - 3, last_day + 3)
         keys, seconds = np.empty(len(times), dtype=np.int64), np.empty(len(times))
         place_in_sessions(times, sessions.starts(), sessions.times, half_bar, keys, seconds)
+        some = slice(None, None, max(1, len(times) // 2000))
+        from_open = times[some] - sessions.times[keys[some], 0]
+        block.from_open = (int(from_open.min()), int(from_open.max()))
 
         pairs = exchanges.codes
         if len(symbols.texts) > 1:
@@ -208,6 +222,11 @@ class Sessionizer:
         return numbers
 
 
-def _canonical(coded: Coded | None, default: str, rows: int) -> Coded:
+def may_be_symbol(text: str, wanted: str) -> bool:
+    """`BACPL` may be `BACpL` written in capitals, but never the reverse."""
+    return canonical_symbol(wanted) in (canonical_symbol(text), canonical_code(text))
+
+
+def _canonical(coded: Coded | None, default: str, rows: int, spelling: Callable[[str], str]) -> Coded:
     coded = coded or Coded(np.zeros(rows, dtype=np.int64), [default])
-    return Coded(coded.codes, [canonical_code(text) for text in coded.texts])
+    return Coded(coded.codes, [spelling(text) for text in coded.texts])

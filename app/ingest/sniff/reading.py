@@ -40,8 +40,8 @@ class FileReading(BaseModel):
     rows: int = Field(description="Rows read, without those under `dropped`.")
     dropped: dict[str, int] = Field(
         description="Counts by reason: `empty`, `not_a_row` (comments, repeated headers, footers), "
-        "`other_symbol`, `missing_price`, `missing_return`, `not_a_trade`, `clock_change` (in the hour "
-        "that one repeats)."
+        "`other_symbol`, `missing_price`, `missing_return`, `missing_time`, `not_a_trade`, "
+        "`clock_change` (in the hour that one repeats)."
     )
 
 

@@ -1,6 +1,7 @@
 """A source gives an upload as a sequence of tables whose columns have roles."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from typing import IO
 
 from app.ingest.formats.containers import Unpacker
@@ -27,8 +28,9 @@ class Source:
             yield table, find_column_roles(table, options, intraday)
 
     def first_table(self, options: FileOptions) -> Table:
-        member = next(Unpacker(self._file, self._name, options, self.limits).members())
-        return open_table(member, options, self.limits)
+        """For its header and sample only: the archive is closed again, and its `blocks` with it."""
+        with closing(Unpacker(self._file, self._name, options, self.limits).members()) as members:
+            return open_table(next(members), options, self.limits)
 
 
 def date_role(roles: ColumnRoles) -> str | None:

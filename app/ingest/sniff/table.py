@@ -26,7 +26,10 @@ SPREAD_ROWS = 80
 _HEAD_LINES = 300
 _LINES_ABOVE_HEADER = 2
 _MOST_COLUMNS = 2000
-_SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end)\b", re.I)
+_SUMMARY_ROW = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end|eof|trailer|\d+ (rows|records))\b",
+    re.I,
+)
 _FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parquet|jsonl)\s*", re.I)
 _LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data-binary @FILE."
 _WORDS = re.compile(r"[^\W\d]{3,} [^\W\d]{3,}")
@@ -342,6 +345,19 @@ def _with_lower_rows(rows: list[list[str]], index: int) -> tuple[list[str], int]
     return names, start
 
 
+def _unnamed_clock(header: list[str], rows: list[list[str]]) -> int | None:
+    """The column of the time, where one name stands for it and the date, so that rows have a cell more."""
+    named, *filled = (max((at for at, cell in enumerate(row) if cell), default=0) for row in (header, *rows))
+    if 2 * filled.count(named + 1) <= len(rows):
+        return None
+    row = rows[filled.index(named + 1)]
+    for at in range(1, named + 1):
+        stamp = split_stamp(row[at])
+        if stamp and stamp.clock is not None and not stamp.date_text and is_date(row[at - 1]):
+            return None if roles_of(header[at]).keys() & {"date", "time"} else at
+    return None
+
+
 def _fit_header(header: list[str] | None, rows: list[list[str]]) -> tuple[list[str] | None, int]:
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     if header is None:
@@ -349,6 +365,8 @@ def _fit_header(header: list[str] | None, rows: list[list[str]]) -> tuple[list[s
     names_time = any(roles_of(name).keys() & {"date", "time"} for name in header)
     if usual == len(header) + 1 and not names_time and is_stamp(rows[0][0]) and rows[0][-1]:
         return ["", *header], usual  # R leaves out the name of the row names
+    if (clock := _unnamed_clock(header, rows)) is not None:
+        header = [*header[:clock], "", *header[clock:]]
     while len(header) > 1 and not header[-1] and not any(any(row[len(header) - 1 :]) for row in rows):
         header = header[:-1]
     return header, len(header)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from app.ingest.options import DateOrder, TimeFormat
-from app.ingest.sniff.table import Table
+from app.ingest.sniff.table import Table, canonical_code
+from app.ingest.values.numbers import read_number
 from app.markets.calendars import ALWAYS_OPEN, NEW_YORK, OPEN_ON_WEEKDAYS
 from app.quant.columns import plain_name
 
@@ -26,6 +27,12 @@ class Vendor:
     timezone: str | None = None
     # A clock whose zone is unknown, but whose midnight ends the trading day.
     broker_clock: bool = False
+    # A clock that is an hour behind `timezone` in some weeks of the summer.
+    has_late_weeks: bool = False
+    # Whether a quote's blank side is unchanged, or has no price. None leaves it to the rows.
+    blank_is_unchanged: bool | None = None
+    # Its rows are samples of the book, each of which repeats the last trade.
+    samples_quotes: bool = False
     bar_stamp: BarStamp | None = None
     price_scale: float = 1.0
     trade_events: frozenset[str] | None = None
@@ -43,11 +50,21 @@ TAQ = Vendor(
     headers=("symroot", "trscond", "salecondition", "ex cond", "ex ofr", "ex symbol", "quotecondition"),
     calendar=NEW_YORK,
 )
-DATABENTO = Vendor("Databento", ("tsevent publisherid",), bar_stamp="start", trade_events=frozenset("t"))
+DATABENTO = Vendor(
+    "Databento",
+    ("tsevent publisherid",),
+    blank_is_unchanged=False,
+    bar_stamp="start",
+    trade_events=frozenset("t"),
+)
 _BINANCE = Vendor("Binance", calendar=ALWAYS_OPEN, bar_stamp="start")
 _KRAKEN = Vendor("Kraken", calendar=ALWAYS_OPEN, bar_stamp="start")
-_HISTDATA = Vendor("HistData", calendar=OPEN_ON_WEEKDAYS, timezone="America/New_York", bar_stamp="start")
-_METATRADER = Vendor("MetaTrader", calendar=OPEN_ON_WEEKDAYS, broker_clock=True, bar_stamp="start")
+_HISTDATA = Vendor(
+    "HistData", calendar=OPEN_ON_WEEKDAYS, timezone="America/New_York", has_late_weeks=True, bar_stamp="start"
+)
+_METATRADER = Vendor(
+    "MetaTrader", calendar=OPEN_ON_WEEKDAYS, broker_clock=True, blank_is_unchanged=True, bar_stamp="start"
+)
 
 VENDORS = (
     TAQ,
@@ -56,8 +73,9 @@ VENDORS = (
         "Polygon",
         ("siptimestamp",),
         calendar=NEW_YORK,
-        # Regular sale, automatic execution, intermarket sweep, odd lot, trade-through exempt.
-        regular_conditions=frozenset({"0", "3", "14", "37", "41"}),
+        # Shares: regular sale, automatic execution, intermarket sweep, odd lot, trade-through exempt.
+        # Options: automatic execution, intermarket sweep, and auctions, crosses and floor trades of one leg.
+        regular_conditions=frozenset(map(str, (0, 3, 14, 37, 41, 209, 219, *range(227, 232)))),
         off_exchange="4",
     ),
     Vendor("Polygon", ("windowstart ticker",), bar_stamp="start"),
@@ -125,6 +143,9 @@ _EXCHANGES = {
     "BVMF": ("SA", "America/Sao_Paulo"),
 }
 _CME_PUBLISHER = "1"
+_DATABENTO_PRICES = ("price", "close", "bidpx00", "askpx00")
+# America's consolidated tape writes preferred shares, rights and when-issued shares in lower case.
+_TAPE_SUFFIX = re.compile(r"[A-Z]{1,5}(p[A-Z]?|r|\.[A-Z])?w?")
 
 
 def find_vendor(table: Table) -> Vendor:
@@ -142,10 +163,21 @@ def find_vendor(table: Table) -> Vendor:
 
 
 def _databento(table: Table, names: list[str]) -> Vendor:
-    prices = [cell for name in ("price", "close") if name in names for cell in table.cells(names.index(name))]
+    cells = [cell for name in _DATABENTO_PRICES if name in names for cell in table.cells(names.index(name))]
+    prices = [abs(read_number(cell, "point") or 0) for cell in cells]
     from_cme = set(table.cells(names.index("publisherid"))) == {_CME_PUBLISHER}
-    is_raw = bool(prices) and all(cell.isdigit() and int(cell[:19]) >= 10**6 for cell in prices)
-    return replace(DATABENTO, calendar="CMES" if from_cme else None, price_scale=1e9 if is_raw else 1.0)
+    # The price of a spread may be zero or negative.
+    is_raw = max(prices, default=0) >= 10**6 and all(price % 1 == 0 for price in prices)
+    vendor = replace(DATABENTO, calendar="CMES" if from_cme else None, price_scale=1e9 if is_raw else 1.0)
+    if {"tsrecv", "bidpx00"} <= set(names) and "action" not in names:
+        # In these schemas `ts_event` is the time of the last trade.
+        return replace(vendor, columns={"time": names.index("tsrecv")}, samples_quotes=True)
+    return vendor
+
+
+def canonical_symbol(text: str) -> str:
+    """In upper case, except where the case tells instruments apart: `BCpC` is not `BCPC`."""
+    return text.strip() if _TAPE_SUFFIX.fullmatch(text.strip()) else canonical_code(text)
 
 
 def likely_exchanges(symbol: str | None, timezone: str | None) -> list[str]:

@@ -101,12 +101,14 @@ def looks_like_excel_dates(cells: Sequence[str]) -> bool:
 
 def time_of_day_format(cells: Sequence[str]) -> TimeFormat | None:
     """Packed digits if all are valid as such, which a count from midnight does not stay for long."""
-    wholes, fractions = split_numbers(cells)
-    if (wholes < 0).any():
+    # A trailer or a bad cell is dealt with by its line, and must not hide the format of the others.
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    wholes, fractions = split_numbers(numbers)
+    if 2 * len(numbers) <= len(cells) or (wholes < 0).any():
         return None
     if wholes.max() == 0 and fractions.any():
         return "excel"
-    longest = max(len(re.split("[.,]", cell)[0]) for cell in cells)
+    longest = max(len(re.split("[.,]", cell)[0]) for cell in numbers)
     packed = [form for form, digits in _PACKED.items() if digits >= longest][:1]
     if fractions.any() and longest != 6:
         packed = []

@@ -10,6 +10,7 @@ from functools import lru_cache
 from app.errors import InputError
 from app.ingest.options import DateOrder
 from app.markets.clock import DAY, HOUR, SECOND
+from app.markets.zones import zone_called
 from app.messages import quoted
 
 FIRST_YEAR, LAST_YEAR = 1780, 2200  # nanoseconds since 1970 fit 64 bits between these
@@ -41,6 +42,7 @@ _COMPACT_CLOCK = re.compile(r"\d{8}[ T_-]?(\d\d)(\d\d)(?:(\d\d)\.?(\d*))?", re.A
 _ENDING = re.compile(
     r"(?:([AP])\.?M\.?)?\s*([A-Z]{1,4})?\s*(?:([-+])(\d\d?)(?::?(\d\d))?)?(?:\[[\w/]+\])?", re.A
 )
+_NAMED_ZONE = re.compile(r"(?:([AP])\.?M\.?)?\s*[\[(]?([A-Z][\w/+-]+)[\])]?", re.A)
 # Hours east of Greenwich. CST and IST name several zones each, and are left out.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7, "BST": 1}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9}
@@ -53,6 +55,7 @@ class Ending:
 
     offset: int | None = None  # from UTC
     half_day: str = ""  # A or P
+    zone: str | None = None  # named in place of an offset
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,12 @@ def split_stamp(text: str) -> Stamp | None:
 
 @lru_cache(maxsize=256)
 def read_ending(text: str) -> Ending | None:
-    found = _ENDING.fullmatch(" ".join(text.upper().split()))
+    text = " ".join(text.upper().split())
+    found = _ENDING.fullmatch(text)
+    states_offset = found and (found[2] in _ZONES or found[3])
+    named = None if states_offset else _NAMED_ZONE.fullmatch(text)
+    if named and (zone_name := zone_called(named[2])):
+        return Ending(None, named[1] or "", zone_name)
     if not found or (found[2] and found[2] not in _ZONES):
         return None
     half_day, zone, sign, hours, minutes = found.groups("")
@@ -87,6 +95,12 @@ def read_ending(text: str) -> Ending | None:
         offset = int(hours) * HOUR + int(minutes or 0) * 60 * SECOND
         return Ending(-offset if sign == "-" else offset, half_day) if offset <= 14 * HOUR else None
     return Ending(_ZONES[zone] * HOUR if zone else None, half_day)
+
+
+def zone_of_stamp(text: str) -> str | None:
+    clock = _CLOCK.search(text)
+    ending = clock and read_ending(text[clock.end() :])
+    return ending.zone if ending else None
 
 
 def _bare_date(text: str) -> str:
