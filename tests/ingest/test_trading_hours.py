@@ -85,7 +85,7 @@ def test_rows_in_a_repeated_hour_are_dropped_aloud():
         ("13:30", "20:00", {"calendar": "XNYS"}, {"timezone": "UTC"}),
         ("08:30", "15:00", {}, {"timezone": "America/Chicago"}),
         ("15:30", "22:00", {}, {"timezone": " 02:00"}),
-        ("04:00", "20:00", {}, {"calendar": "XNYS", "timezone": "America/New_York"}),
+        ("06:00", "20:00", {}, {"calendar": "XNYS", "timezone": "America/New_York"}),
     ],
 )
 def test_rows_that_do_not_fit_the_assumed_hours_are_refused(first, last, options, remedy):
