@@ -18,7 +18,8 @@ from app.ingest.intraday.saved_options import (
     with_saved_options,
 )
 from app.ingest.options import ReadLimits, TickOptions
-from app.ingest.sniff.column_roles import find_column_roles, symbol_needed
+from app.ingest.sniff.column_roles import find_column_roles
+from app.ingest.sniff.instruments import symbol_needed
 from app.ingest.sniff.sources import Source
 from app.ingest.sniff.vendors import canonical_symbol
 from app.jobs.context import Finisher, JobContext, Outcome
@@ -56,7 +57,7 @@ def ingest_ticks(
     read = replace(read, notes=notes + read.notes)
     names = [_series_name(request, days.symbol) for days in read.symbols]
     if len(set(names)) < len(names):
-        raise symbol_needed([days.symbol or "(blank)" for days in read.symbols], None)
+        raise symbol_needed([days.symbol or "(blank)" for days in read.symbols], None, intraday=True)
     if not request.dry_run:
         if not any(days.measured() for days in read.symbols):
             raise too_little_data(read)

@@ -20,6 +20,7 @@ from app.ingest.daily.prices import (
 from app.ingest.daily.rows import DailyRows, value_roles
 from app.ingest.options import DailyOptions
 from app.ingest.sniff.column_roles import PRICE_ROLES, ColumnRoles, columns_needed
+from app.ingest.sniff.instruments import TO_IMPORTS
 from app.ingest.sniff.reading import DailyReading, describe_table
 from app.ingest.sniff.sources import Source, date_role, sampled_dates, times_per_date
 from app.ingest.sniff.table import Table
@@ -61,7 +62,7 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     origin = source_of_returns(roles)
     values, dates, name_row = _oldest_first(rows, dates_in_file, origin)
     if dates is not None:
-        check_dates(dates, name_row)
+        _check_dates(dates, name_row, roles)
         if rows.has_utc_times and not options.timezone:
             check_utc_dates(dates)
     if origin in PRICE_ROLES and options.changes == "log":
@@ -105,7 +106,18 @@ def _check_is_daily(table: Table, roles: ColumnRoles) -> None:
         )
     if not set(value_roles(roles)) - {"open", "high", "low", "bid", "ask", "return_overnight"}:
         options = "`price_column`, `return_column` or `measure_columns`"
-        raise columns_needed(table, "a price, a return or a realized measure", options)
+        several = f" They may be several instruments. {TO_IMPORTS}" if table.width > 2 else ""
+        raise columns_needed(table, "a price, a return or a realized measure", options, several)
+
+
+def _check_dates(dates: Days, name_row: RowNamer, roles: ColumnRoles) -> None:
+    try:
+        check_dates(dates, name_row)
+    except InputError as error:
+        if error.code != "duplicate_date" or "symbol" in roles.columns:
+            raise
+        several = f"If the file holds several instruments, give `symbol_column` and `symbol`. {TO_IMPORTS}"
+        raise InputError(error.code, f"{error.detail} {several}") from None
 
 
 def _units_by_name(table: Table, roles: ColumnRoles) -> Units:

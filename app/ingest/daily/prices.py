@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from app.errors import InputError
+from app.ingest.sniff.column_names import SOURCE_ROLES
 from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.split_adjustment import Adjustment, adjust_for_splits, read_splits
 from app.markets.calendars import ALWAYS_OPEN, Days
 from app.messages import counted
-from app.quant.columns import BAR, CLOSE, OPEN_TO_CLOSE, RETURN
+from app.quant.columns import BAR, CLOSE, OPEN_TO_CLOSE
 from app.quant.daily import Changes, Floats, units_factor
 from app.quant.ticks.bad_prices import sound_bars, sound_closes
 from app.quant.ticks.ranges import price_move, range_estimators
@@ -24,9 +25,7 @@ _MOST_WRONG_RANGES = 0.2
 
 def source_of_returns(roles: ColumnRoles) -> str | None:
     """The role that the caller named, else the file's own returns, else its best prices."""
-    sources = [
-        role for role in (RETURN, ADJUSTED_CLOSE, CLOSE, "price", OPEN_TO_CLOSE) if role in roles.columns
-    ]
+    sources = [role for role in SOURCE_ROLES if role in roles.columns]
     return next((role for role in sources if role in roles.given), next(iter(sources), None))
 
 

@@ -11,7 +11,8 @@ from app.errors import InputError, TooLargeError
 from app.ingest.daily.dates import read_dates
 from app.ingest.daily.prices import source_of_returns
 from app.ingest.options import DailyOptions, DateOrder, ReadLimits
-from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles, symbol_needed
+from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles
+from app.ingest.sniff.instruments import symbol_needed
 from app.ingest.sniff.sources import date_role
 from app.ingest.sniff.table import Table, canonical_code, is_value, next_heading, split_line
 from app.ingest.values.cell_errors import bad_number

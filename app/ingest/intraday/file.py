@@ -18,7 +18,8 @@ from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.stamp_parts import with_stamp_parts
 from app.ingest.intraday.week_clock import MINUTE, LateWeeks, find_late_weeks
 from app.ingest.options import DateOrder, TickOptions
-from app.ingest.sniff.column_roles import CODE_ROLES, ColumnRoles, columns_needed, symbol_needed
+from app.ingest.sniff.column_roles import CODE_ROLES, ColumnRoles, columns_needed
+from app.ingest.sniff.instruments import symbol_needed
 from app.ingest.sniff.reading import TickReading, describe_table
 from app.ingest.sniff.sources import Source, sampled_dates, times_per_date
 from app.ingest.sniff.table import Table

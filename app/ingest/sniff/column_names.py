@@ -1,9 +1,13 @@
 """A column's name suggests its role, whatever its case, accents, punctuation or bracketed units."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from app.quant.columns import MEASURE_SPELLINGS, plain_name
+
+# The roles that returns can come from, the best first.
+SOURCE_ROLES = ("return", "adjusted_close", "close", "price", "return_open_close")
 
 _DEAL = "(trade|trd|last|exec|execution|executed|deal|fill|transaction|transact|match|tick|sale)"
 _PRICE = "(price|px|prc|rate)"
@@ -18,7 +22,7 @@ def _bar_names(english: str, others: str) -> tuple[str, ...]:
 _ROLES = {
     "date": (
         "(trade|trading|observation|business|price|asof|quote|dlycal)?(date|day|dt)g?|dateid|dtyyyymmdd"
-        "|data|datum|fecha|dato|jour|tag|дата|日期|日付|交易日期",
+        "|data|datum|fecha|dato|jour|tag|дата|日期|日付|交易日期|날짜|일자|tarih|trddt",
         "index|period|week|month|yyyymmdd|d",
     ),
     "time": (
@@ -30,7 +34,7 @@ _ROLES = {
     "symbol": (
         "symbol|sym|symroot|ticker|tickersymbol|ric|tscode",
         "instrument|pair|currencypair|security|contract|stock|asset|product|productid|isin|тикер",
-        "instrumentid|securityid|permno|secid|stockcode|code",
+        "instrumentid|securityid|permno|secid|stockcode|stkcd|code",
     ),
     "symbol_suffix": ("sym(bol)?suffix",),
     "exchange": ("ex|exch|exchange|exchangecode|exchangeid|venue|mic",),
@@ -39,22 +43,25 @@ _ROLES = {
     "event": ("type|action|event|eventtype|ticktype",),
     "price": (
         f"{_DEAL}?{_PRICE}{_CURRENCY}|preis|kurs|prix|cours|precio|prezzo|preco|cena|koers|цена|价格|成交价",
-        "last|pxlast|ltp|lasttradedprice|trdprc1|dernier|ultimo|zuletzt|nav|p",
+        "last|pxlast|ltp|lasttradedprice|trdprc1|dernier|ultimo|zuletzt|latest|nav|p",
         f"mid{_PRICE}?|midpoint|settle|settlement(price)?|level|indexlevel",
     ),
     "bid": (f"(best)?bid{_PRICE}?(0|00|1)?|pxbid|geld|bp",),
     "ask": (f"(best)?(ask|offer|ofr){_PRICE}?(0|00|1)?|pxask|brief|ap",),
     "open": _bar_names(
         "open(ing)?",
-        "o|otwarcie|eroffnung|eroeffnung|erster|ouverture|ouv|apertura|abertura|открытие|开盘价?|始値",
+        "o|otwarcie|eroffnung|eroeffnung|erster|ouverture|ouv|apertura|abertura|opnprc|откр(ытие)?|开盘价?|始値|시가",
     ),
     "high": _bar_names(
-        "high", "h|max|najwyzszy|hoch|(plus)?haut|maximo|massimo|maxima|максимум|макс|最高价?|高値"
+        "high", "h|max|najwyzszy|hoch|(plus)?haut|maximo|massimo|maxima|максимум|макс|最高价?|高値|고가|hiprc"
     ),
-    "low": _bar_names("low", "l|min|najnizszy|tief|(plus)?bas|minimo|minima|минимум|мин|最低价?|安値"),
+    "low": _bar_names(
+        "low", "l|min|najnizszy|tief|(plus)?bas|minimo|minima|минимум|мин|最低价?|安値|저가|loprc"
+    ),
     "close": _bar_names(
         "clos(e|ing)(last)?",
-        "c|zamkniecie|schluss(kurs)?|cloture|cierre|chiusura|fechamento|slot(koers)?|закрытие|收盘价?|終値",
+        "c|zamkniecie|schluss(kurs)?|cloture|cierre|chiusura|fechamento|slot(koers)?|закрытие|收盘价?|終値"
+        "|종가|clsprc",
     ),
     "adjusted_close": (f"adj(usted)?(close|closing)?{_PRICE}?|closeadj(usted)?",),
     "return": (
@@ -68,15 +75,23 @@ _ROLES = {
     "other": (".*(volume|size|siz|qty|quantity|amount|count|id)|vol|v|wolumen|volumen|side|spread|trades",),
 }
 _PATTERNS = {
-    role: [re.compile(pattern) for pattern in patterns]
+    role: [re.compile(unicodedata.normalize("NFKD", pattern)) for pattern in patterns]
     for role, patterns in (_ROLES | MEASURE_SPELLINGS).items()
 }
+_TICKER = re.compile(r"[.^]?[A-Z]{1,4}([.=-][A-Z]{1,3})?")
+# Without its point, `B.P` would be a bid.
+_EXCHANGE_TICKER = re.compile(r"[A-Z]{1,2}\.[A-Z]")
+
+
+def is_ticker(name: str) -> bool:
+    """Whether a name is written as most tickers are: `C`, `AAPL.O`, `^GSPC`."""
+    return bool(_TICKER.fullmatch(name))
 
 
 @lru_cache(maxsize=4096)
 def roles_of(name: str) -> dict[str, int]:
     """The roles that a name may stand for, each with its rank: 0 is the surest."""
-    plain = plain_name(name)
+    plain = "" if _EXCHANGE_TICKER.fullmatch(name) else plain_name(name)
     ranks: dict[str, int] = {}
     for role, patterns in _PATTERNS.items():
         for rank, pattern in enumerate(patterns):
@@ -85,8 +100,14 @@ def roles_of(name: str) -> dict[str, int]:
     return ranks
 
 
-def split_symbol(name: str) -> tuple[str, str] | None:
-    """`SPY.Close` and `SPX2.rv` hold an instrument and a role in one name."""
+def split_symbols(names: list[str]) -> list[tuple[str, str] | None]:
+    """`SPY.Close` and `SPX2.rv` hold an instrument and a role. In `AAPL.O` the letter is an exchange."""
+    parts = list(map(_split_symbol, names))
+    whole = {part[0] for part in parts if part and (len(part[1]) > 1 or part[1] in "cCr")}
+    return [part if part and part[0] in whole else None for part in parts]
+
+
+def _split_symbol(name: str) -> tuple[str, str] | None:
     symbol, _, rest = name.rpartition(".")
     if symbol and not roles_of(name).keys() - {"other"} and roles_of(rest):
         return symbol, rest

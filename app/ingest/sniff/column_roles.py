@@ -1,21 +1,34 @@
 """Each column gets its role from the caller's options, the vendor, its name, and last its values."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 from app.errors import InputError
 from app.ingest.options import NO_COLUMN, DailyOptions, DecimalMark, FileOptions, TimeFormat
-from app.ingest.sniff.column_names import roles_of, split_symbol
-from app.ingest.sniff.column_types import (
-    ColumnType,
-    column_type,
-    decimal_mark,
-    find_ticker_column,
-    find_value_columns,
-    level_or_change,
+from app.ingest.sniff.column_names import SOURCE_ROLES, roles_of, split_symbols
+from app.ingest.sniff.column_types import ColumnType, column_type, decimal_mark, find_ticker_column
+from app.ingest.sniff.history import History
+from app.ingest.sniff.instruments import (
+    TO_IMPORTS,
+    date_blocks,
+    find_symbol_column,
+    symbol_needed,
+    ticker_columns,
 )
-from app.ingest.sniff.table import Table
+from app.ingest.sniff.table import LEADING_ROWS, Table
+from app.ingest.sniff.unnamed_columns import (
+    Guess,
+    guess_notes,
+    guess_values,
+    level_or_change,
+    rest_of_bar,
+    swap_notes,
+)
 from app.ingest.sniff.vendors import Vendor, find_vendor
+from app.ingest.values.numbers import is_number
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
 from app.quant.columns import MEASURE_SPELLINGS, plain_name
@@ -25,6 +38,9 @@ PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_
 DAILY_ROLES = ("return", "return_open_close", "return_overnight", *MEASURE_SPELLINGS)
 CODE_ROLES = ("symbol", "symbol_suffix", "exchange", "condition", "correction", "event")
 _UNNAMED_RANK = 3
+# A column with less than this share of another's values is sparse beside it.
+_SPARSE = 0.8
+_CODE = re.compile(r"\d+|.*[^\d\s.,%+$eE-].*")
 
 
 @dataclass(frozen=True)
@@ -51,7 +67,10 @@ class ColumnRoles:
 def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> ColumnRoles:
     vendor = find_vendor(table)
     types = [column_type(table.cells(column)) for column in range(table.width)]
-    names, symbol = _names_of_one_symbol(table, types, options)
+    names, symbol = _names_of_one_symbol(table, types, options, intraday)
+    if not intraday:
+        tickers = ticker_columns(names, types, History(table, {}, _likely_mark(table, types, options)))
+        names = ["" if column in tickers else name for column, name in enumerate(names)]
     overrides = {role: _column_number(table, role, text) for role, text in options.columns().items()}
     given = {role: column for role, column in overrides.items() if column is not None}
     columns = {role: at for role, at in vendor.columns.items() if at not in given.values()} | given
@@ -59,37 +78,57 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
 
     free = [column for column in range(table.width) if column not in columns.values()]
     columns |= _time_columns(table, names, types, free, columns, settled, intraday)
+    dated_by = next((role for role in TIME_ROLES if role in columns and not intraday), None)
+    blocks = date_blocks(table, types, columns[dated_by]) if dated_by else {}
+    by_symbol = [at for at in free if options.symbol and table.label(at).lower() == options.symbol.lower()]
+    chosen_columns = [*_values(given), *by_symbol, *(at for role, at in given.items() if role == dated_by)]
+    if chosen_columns and blocks:
+        free = [at for at in free if at in blocks[_block_of(chosen_columns[0], blocks)]]
     wanted = (*PRICE_ROLES, *CODE_ROLES) if intraday else (*PRICE_ROLES, "symbol", *DAILY_ROLES)
     for role in wanted:
         # Codes are often blank for many rows on end; a blank column of values is of no use.
         usable = [
             at for at in free if at not in columns.values() and (role in CODE_ROLES or types[at] != "empty")
         ]
-        if role not in settled and (column := _named(role, names, usable, table)) is not None:
+        if role not in settled and (column := _named(role, names, usable, table, intraday)) is not None:
             columns[role] = column
     if table.header is None and "symbol" not in settled and not vendor.columns:
         ticker = find_ticker_column(table, types)
         columns |= {} if ticker is None or ticker in columns.values() else {"symbol": ticker}
 
-    used = [column for role, column in columns.items() if role not in (*TIME_ROLES, *CODE_ROLES)]
+    unknown = [
+        at
+        for at in free
+        if at not in columns.values() and not roles_of(names[at]) and not _is_row_number(table, at)
+    ]
+    if dated_by and "symbol" not in {*settled, *columns}:
+        codes = [
+            at for at in free if at not in columns.values() and all(map(_CODE.fullmatch, table.cells(at)))
+        ]
+        ticker = find_symbol_column(table, codes, columns[dated_by], options.symbol)
+        columns |= {} if ticker is None else {"symbol": ticker}
+
     numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in columns.values()]
-    decimal = options.decimal or decimal_mark(table, used or numeric, columns.values())
-    notes = []
-    if not used:
-        unknown = [at for at in numeric if not roles_of(names[at]) and not _is_row_number(table, at)]
-        by_symbol = [at for at in unknown if options.symbol and names[at].lower() == options.symbol.lower()]
-        candidates = by_symbol or unknown
-        if isinstance(options, DailyOptions) and options.changes == "difference" and len(candidates) == 1:
-            found = {level_or_change(table, candidates[0], decimal): candidates[0]}
-        else:
-            found = find_value_columns(table, candidates, columns.get("symbol"), decimal, intraday)
-        columns |= {role: at for role, at in found.items() if role not in overrides}
-        symbol = options.symbol if by_symbol else symbol
-        if found:
-            roles = ", ".join(f"{quoted(table.label(at))} as the {role}" for role, at in found.items())
-            notes.append(
-                f"No column has a known name, so their values decided: {roles}. Column options override this."
-            )
+    decimal = options.decimal or decimal_mark(table, _values(columns) or numeric, columns.values())
+    history = History(table, columns, decimal, options.date_order)
+    candidates, notes = [at for at in unknown if at in numeric], []
+    if not _values(columns):
+        asked = [at for at in candidates if at in by_symbol]
+        guess = _guess(table, history, asked or candidates, options, intraday)
+        columns |= {role: at for role, at in guess.columns.items() if role not in overrides}
+        others = [at for at in unknown if at in numeric or types[at] == "empty"]
+        notes = guess_notes(table, history, guess, [] if asked else others, intraday)
+        symbol = options.symbol if asked else symbol
+    elif not intraday:
+        for role in _sparse_sources(table, columns) if given.keys().isdisjoint(SOURCE_ROLES) else []:
+            label = table.label(columns.pop(role))
+            notes.append(f"Column {quoted(label)} lacks many values, so a fuller one gave the returns.")
+        columns = rest_of_bar(table, history, candidates, columns) | columns
+        notes += swap_notes(table, history, columns) if "open" not in given else []
+    if dated_by and dated_by not in given and blocks and _values(columns):
+        columns[dated_by] = _block_of(_values(columns)[0], blocks)
+        strays = [at for at in _values(columns) if at not in (*blocks[columns[dated_by]], *given.values())]
+        columns = {role: at for role, at in columns.items() if at not in strays}
     columns = {role: at for role, at in columns.items() if overrides.get(role, at) is not None}
 
     formats = {
@@ -104,12 +143,44 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     return ColumnRoles(columns, frozenset(given), formats, dated_times, decimal, vendor, symbol, notes)
 
 
-def columns_needed(table: Table, what: str, options: str) -> InputError:
+def _values(columns: Mapping[str, int]) -> list[int]:
+    """The columns of prices, returns and measures; first those that returns can come from."""
+    roles = sorted(columns, key=lambda role: role not in SOURCE_ROLES)
+    return [columns[role] for role in roles if role not in (*TIME_ROLES, *CODE_ROLES)]
+
+
+def _count_values(table: Table, column: int, role: str) -> int:
+    """In rows from all over the table. A price of zero is none."""
+    cells = (row[column] for row in table.sample[LEADING_ROWS:] or table.sample)
+    return sum(is_number(cell) and (role not in PRICE_ROLES or bool(cell.strip("0.,"))) for cell in cells)
+
+
+def _sparse_sources(table: Table, columns: Mapping[str, int]) -> list[str]:
+    """The sources of returns that would be preferred to a far fuller one. The first day has no return."""
+    counts = {
+        role: _count_values(table, columns[role], role) for role in SOURCE_ROLES[:-1] if role in columns
+    }
+    return list(takewhile(lambda role: counts[role] + 1 < _SPARSE * max(counts.values()), counts))
+
+
+def _block_of(column: int, blocks: Mapping[int, range]) -> int:
+    return next(dates for dates, block in blocks.items() if column in block)
+
+
+def _guess(
+    table: Table, history: History, candidates: list[int], options: FileOptions, intraday: bool
+) -> Guess:
+    if isinstance(options, DailyOptions) and options.changes == "difference" and len(candidates) == 1:
+        return Guess({level_or_change(table, history, candidates[0]): candidates[0]})
+    return guess_values(table, history, candidates, intraday)
+
+
+def columns_needed(table: Table, what: str, options: str, more: str = "") -> InputError:
     header = table.header and f"Its columns are {listed(map(table.label, range(table.width)), most=20)}"
     seen = header or f"It has no header, and begins {quoted(table.delimiter.join(table.sample[0]))}"
     return InputError(
         "columns_needed",
-        f"No column of the file is plainly {what}. {seen}. Give {options}, by name or number.",
+        f"No column of the file is plainly {what}. {seen}. Give {options}, by name or number.{more}",
     )
 
 
@@ -132,11 +203,11 @@ def _column_number(table: Table, role: str, text: str) -> int | None:
 
 
 def _names_of_one_symbol(
-    table: Table, types: list[ColumnType], options: FileOptions
+    table: Table, types: list[ColumnType], options: FileOptions, intraday: bool
 ) -> tuple[list[str], str | None]:
     """Where names carry a symbol, the chosen symbol's lose it and the others' are put out of use."""
     names = table.header or [""] * table.width
-    parts = [split_symbol(name) for name in names]
+    parts = split_symbols(names)
     valued = {*PRICE_ROLES, *DAILY_ROLES}
     symbols = list(dict.fromkeys(part[0] for part in parts if part and roles_of(part[1]).keys() & valued))
     numeric_names = [name for name, kind in zip(names, types, strict=True) if kind == "number"]
@@ -146,7 +217,7 @@ def _names_of_one_symbol(
     if len(chosen) != 1:
         if options.columns().keys() - {*TIME_ROLES, *CODE_ROLES}:
             return names, None
-        raise symbol_needed(symbols, options.symbol)
+        raise symbol_needed(symbols, options.symbol, intraday)
     kept = [
         name if not part else part[1] if part[0] == chosen[0] else "id"
         for name, part in zip(names, parts, strict=True)
@@ -154,29 +225,22 @@ def _names_of_one_symbol(
     return kept, chosen[0]
 
 
-def symbol_needed(symbols: list[str], asked: str | None) -> InputError:
-    if asked:
-        return InputError(
-            "unknown_symbol",
-            f"The file has no rows of {quoted(asked)}, only of {listed(symbols, most=20)}. "
-            "Give one of those as `symbol`.",
-        )
-    return InputError(
-        "symbol_needed",
-        f"The file holds several instruments ({listed(symbols, most=20)}), and a series is of one. "
-        "Choose it with `symbol`.",
-    )
-
-
-def _named(role: str, names: list[str], free: list[int], table: Table) -> int | None:
+def _named(role: str, names: list[str], free: list[int], table: Table, intraday: bool) -> int | None:
     ranks = {column: roles_of(names[column])[role] for column in free if role in roles_of(names[column])}
+    if role not in CODE_ROLES and not intraday:
+        # Columns of one name are instruments side by side, however late each begins.
+        filled = Counter[int]()
+        for column, rank in ranks.items():
+            filled[rank] = max(filled[rank], _count_values(table, column, role))
+        ranks = {at: rank for at, rank in ranks.items() if filled[rank] >= _SPARSE * max(filled.values())}
     best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
     if role not in CODE_ROLES and any(table.cells(column) != table.cells(best[0]) for column in best):
         option = "measure_columns" if role in MEASURE_SPELLINGS else f"{role.split('_')[-1]}_column"
+        several = "" if intraday else f" They may be several instruments. {TO_IMPORTS}"
         raise InputError(
             "ambiguous_columns",
             f"Columns {listed(f'{column + 1} ({names[column]})' for column in best)} could each be the "
-            f"{role.replace('_', ' ')}. Choose one with `{option}`.",
+            f"{role.replace('_', ' ')}. Choose one with `{option}`.{several}",
         )
     return best[0] if best else None
 
@@ -226,6 +290,15 @@ def _is_row_number(table: Table, column: int) -> bool:
     return (
         any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1)) and len(cells) > 1
     )
+
+
+def _likely_mark(table: Table, types: list[ColumnType], options: FileOptions) -> DecimalMark:
+    """For a first look at the values, before it is known which columns count."""
+    try:
+        numeric = [at for at, kind in enumerate(types) if kind == "number"]
+        return options.decimal or decimal_mark(table, numeric[:20])
+    except InputError:
+        return "point"
 
 
 def _time_format(

@@ -1,0 +1,155 @@
+"""A table may hold several instruments: one in each column, in each block of columns, or row by row."""
+
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+
+from app.errors import InputError
+from app.ingest.sniff.bar_readings import encloses, opens_near_last_close
+from app.ingest.sniff.column_names import SOURCE_ROLES, is_ticker, roles_of
+from app.ingest.sniff.column_types import ColumnType
+from app.ingest.sniff.history import (
+    History,
+    is_change_of,
+    is_whole,
+    moments,
+    moves_like_a_price,
+)
+from app.ingest.sniff.table import Table
+from app.ingest.values.numbers import is_missing
+from app.messages import listed, quoted
+from app.quant.columns import MEASURE_SPELLINGS
+from app.quant.daily import Floats
+
+TO_IMPORTS = "To store a series for each, send the file to POST /v1/imports."
+_LARGEST_CALM_VARIANCE = 5.0  # in squared percent
+
+
+def symbol_needed(symbols: list[str], asked: str | None, intraday: bool = False) -> InputError:
+    if asked:
+        return InputError(
+            "unknown_symbol",
+            f"The file has no rows of {quoted(asked)}, only of {listed(symbols, most=20)}. "
+            "Give one of those as `symbol`.",
+        )
+    return InputError(
+        "symbol_needed",
+        f"The file holds several instruments ({listed(symbols, most=20)}), and a series is of one. "
+        "Choose it with `symbol`." + ("" if intraday else f" {TO_IMPORTS}"),
+    )
+
+
+def ticker_columns(names: list[str], types: list[ColumnType], history: History) -> set[int]:
+    """The columns of a daily table whose names, such as `C`, `T` and `LOW`, are tickers and not roles."""
+    roles = [roles_of(name).keys() for name in names]
+    numeric = [at for at, kind in enumerate(types) if kind in ("number", "empty")]
+    doubtful = {at for at in numeric if roles[at] and is_ticker(names[at].upper())}
+    if not doubtful or any("symbol" in roles[at] for at, kind in enumerate(types) if kind == "text"):
+        return set()
+    # A clock runs one way, and a code is a whole number.
+    codes = [at for at in doubtful if roles[at] <= {"date", "time", "symbol"}]
+    tickers = {at for at in codes if not is_whole(history[at]) and _turns(history[at])}
+    # A word such as `Close` or `PRC` is believed, unless it is written like the many tickers around it.
+    is_universe = sum(is_ticker(names[at]) and not roles[at] for at in numeric) > max(3, 2 * len(doubtful))
+    words = [at for at in numeric if roles[at] & set(SOURCE_ROLES) and len(names[at]) > 2]
+    if any("return" in roles[at] or not (is_universe and is_ticker(names[at])) for at in words):
+        return tickers
+    if _names_hold(history, {role: at for at in numeric for role in roles[at]}, numeric):
+        return tickers
+    late = {at for at in numeric if np.isnan(history[at]).all() and is_ticker(names[at])}
+    prices = {at for at in numeric if _could_be_quoted(names[at], history[at])}
+    returns = {at for at in numeric if (history[at] < 0).any()}
+    # Papers write `r` for a return beside the market's.
+    if len(returns) == 2 and any(names[at] == "r" for at in returns):
+        returns = set()
+    for alike in (prices, returns):
+        if alike and len(alike | late) > 1:
+            tickers |= doubtful & (alike | late)
+    return tickers
+
+
+def _could_be_quoted(name: str, values: Floats) -> bool:
+    roles = roles_of(name).keys()
+    if is_whole(values) and roles <= {"other"} and (roles or not is_ticker(name)):
+        return False
+    if roles & MEASURE_SPELLINGS.keys():
+        return moves_like_a_price(values) and bool(np.nanmin(values) > _LARGEST_CALM_VARIANCE)
+    return moves_like_a_price(values) or (is_ticker(name) and not roles and bool((values > 0).all()))
+
+
+def _turns(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) > 0.1 * len(steps))
+
+
+def _names_hold(history: History, named: dict[str, int], numeric: list[int]) -> bool:
+    """Whether the column named as the close is borne out by the open, the range or a change column."""
+    if (close := named.get("close", named.get("price"))) is None or (history[close] < 0).any():
+        return False
+    closes = history[close]
+    if "high" in named and "low" in named:
+        return encloses(history[named["high"]], history[named["low"]], closes)
+    if "open" in named:
+        opens = history[named["open"]]
+        return opens_near_last_close(opens, closes) or opens_near_last_close(closes, opens)
+    return any(is_change_of(history[at], closes) for at in numeric)
+
+
+def find_symbol_column(
+    table: Table, candidates: list[int], date_column: int, asked: str | None
+) -> int | None:
+    """A column under each of whose values the dates run one way, over days that another value has too."""
+    rows = list(dict.fromkeys(map(tuple, table.sample)))
+    days = moments([row[date_column] for row in rows])
+    if not candidates or _runs_one_way(days[np.isfinite(days)]):
+        return None
+    found = []
+    for column in candidates:
+        groups = defaultdict(list)
+        for row, day in zip(rows, days, strict=True):
+            if np.isfinite(day):
+                groups[row[column]].append(day)
+        spans = sorted((min(group), max(group)) for group in groups.values() if len(group) > 1)
+        is_code = len(groups) <= 2 * len(spans) and not any(map(is_missing, groups))
+        overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+        if is_code and overlap and all(_runs_one_way(np.array(group)) for group in groups.values()):
+            found.append(column)
+    return next((at for at in found if asked in table.cells(at)), next(iter(found), None))
+
+
+def _runs_one_way(days: Floats) -> bool:
+    steps = np.diff(days)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def date_blocks(table: Table, types: list[ColumnType], first: int) -> dict[int, range]:
+    """The blocks that have dates of their own, by date column; `first` is one such column."""
+    names = table.header or [""] * table.width
+    starts = [
+        at
+        for at, kind in enumerate(types)
+        if at == first or (kind == types[first] and _dates_a_block(table, names, at, first, kind))
+    ]
+    numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in starts]
+    if numeric and numeric[0] < starts[0] and numeric[-1] < starts[-1]:
+        edges = [0, *(at + 1 for at in starts[:-1]), table.width]
+    else:
+        edges = [0, *starts[1:], table.width]
+    blocks = {at: range(*edges[place : place + 2]) for place, at in enumerate(starts)}
+    are_filled = all(any(at in block for at in numeric) for block in blocks.values())
+    return blocks if len(blocks) > 1 and are_filled else {}
+
+
+def _dates_a_block(table: Table, names: list[str], column: int, first: int, kind: ColumnType) -> bool:
+    """An expiry or a time of download has a name of its own, or repeats itself."""
+    own, usual = (
+        roles_of(re.sub(r"\W*\d+$", "", names[at])).keys() & {"date", "time"} for at in (column, first)
+    )
+    is_blank = not names[column] or names[column].startswith("Unnamed")
+    if not (own == usual or is_blank) or (kind not in ("date", "stamp") and not own):
+        return False
+    days = moments(list(dict.fromkeys(table.cells(column))))
+    rows = {tuple(row) for row in table.sample if not is_missing(row[column])}
+    return len(days) > 0.9 * len(rows)
