@@ -154,6 +154,13 @@ def test_saved_options_still_apply(upgraded):
             assert_as_the_release_went_on(upgraded, "/v1/series/ticks/rows", "items", day, column)
 
 
+def test_registering_the_same_settings_again_keeps_a_forecast_as_it_is(upgraded):
+    stored = RELEASE["stored"]["/v1/forecasts/garch"]
+    again = upgraded.client.put("/v1/forecasts/garch?wait=60", json=stored["request"]).json()
+    assert {entry["revision"] for entry in upgraded.pages("/v1/forecasts/garch/history")} == {1}
+    assert not again["stale"]
+
+
 def test_live_forecasts_refresh_and_add_to_their_history(upgraded):
     upgraded.client.post("/v1/series/daily/rows", json=RELEASE["next_day"]).raise_for_status()
     for name in ("garch", "queued"):

@@ -45,6 +45,19 @@ def fact(page, label):
     return page.locator(".facts div", has_text=label).locator(".value").inner_text()
 
 
+@pytest.mark.parametrize("horizon", [1, 22])
+def test_bands_are_a_fan_beside_the_implied_volatility(embedded, page, report, horizon):
+    data = DATA | {"implied_volatility": [21.5] * 400}
+    request = {"data": data, "model": GARCH, "horizon": horizon, "bands": [0.9, 0.5]}
+    job = embedded.succeed("/v1/fits", json=request)
+    report(job)
+    legend = page.locator("figure", has_text="Term structure").inner_text()
+    assert all(name in legend for name in ("90% band", "50% band", "implied"))
+    assert fact(page, "Implied volatility") == "21.50%"
+    band = job["result"]["forecast"]["steps"][-1]["bands"][0]
+    assert rows(page, "Volatility")[-1][-1] == f"{band['lower']:.1f}% to {band['upper']:.1f}%"
+
+
 def test_ticks(embedded, page, report, name):
     job = embedded.succeed("/v1/ticks", {"series": name}, content=simulated_ticks())
     assert {"Volatility signature", "Realized volatility of the session, annualised"} <= set(report(job))

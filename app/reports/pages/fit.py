@@ -30,9 +30,11 @@ _DRAWS_IN_A_TRACE = 300
 def fit_report(job: Json, tables: JobTables) -> Report:
     result = job["result"]
     forecast, units = result["forecast"], shown_units(result)
+    # Bands widen the table of steps, which leaves only the members to stand beside the plot.
+    is_alone = forecast.get("band_proxy") and not forecast["members"]
     ahead: list[Block] = [
         forecasts.risk_table(forecast, units),
-        term_structure(forecast, units, result["long_run_volatility"]),
+        term_structure(forecast, units, result["long_run_volatility"], "full" if is_alone else "half"),
         forecasts.steps_table(forecast, units),
         forecasts.members_table(forecast, units),
     ]

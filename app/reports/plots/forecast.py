@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.reports.blocks import Picture
+from app.reports.blocks import Picture, Width
 from app.reports.formats import Json, to_percent
 from app.reports.plots.charts import BLUE, GREEN, GREY, ORANGE, PERCENT, Axis, Mark, in_units, plot
 from app.reports.tables.forecasts import (
@@ -31,7 +31,9 @@ def _fan(steps: list[Json], factor: float) -> list[Mark]:
     return marks
 
 
-def term_structure(forecast: Json, units: str, long_run: float | None = None) -> Picture:
+def term_structure(
+    forecast: Json, units: str, long_run: float | None = None, width: Width = "half"
+) -> Picture:
     steps, factor = forecast["steps"], to_percent(units)
     ahead = np.arange(1, len(steps) + 1)
     each = factor * np.array([step["annualized_volatility"] for step in steps])
@@ -53,5 +55,6 @@ def term_structure(forecast: Json, units: str, long_run: float | None = None) ->
         marks,
         Axis("whole", f"{period(forecast)}s ahead"),
         in_units(PERCENT, units),
-        note=band_note(forecast),
+        width,
+        band_note(forecast),
     )

@@ -73,8 +73,8 @@ def forecast_facts(forecast: Json, units: str) -> list[Fact]:
     ]
     if last is not first:
         average = percent(average_volatility(last), units)
-        end = f", to {last['date']}" if last["date"] else ""
-        facts.append(Fact(f"Next {last['step']} {unit}s", average, f"annualised average{end}"))
+        end = f"to {last['date']}, " if last["date"] else ""
+        facts.append(Fact(f"Next {last['step']} {unit}s", average, f"{end}annualised average"))
     if implied := forecast.get("implied_volatility"):
         facts.append(Fact("Implied volatility", percent(implied, units), "at the origin"))
     if risk := _first_risk(forecast):
