@@ -21,6 +21,7 @@ from app.jobs.context import JobContext, Outcome
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.evaluation.scores import score_panels
+from app.quant.forecasting.events import uses_events
 from app.quant.forecasting.plausibility import PlausibleRange, Tail
 from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
 from app.quant.models.catalogue import model_of
@@ -163,6 +164,8 @@ def _implausible_origins(
     if series.returns is not None:
         for level, losses, shortfalls in zip(request.var_levels, var, es, strict=True):
             excluded |= allowed.excludes_risk(origins, variances[0], Tail(level, 1, losses, shortfalls))
+    # An event's day may be far above the range, and `auto` holds its members to it without the events.
+    excluded[[uses_events(model.to_spec(), series) for model in request.models]] = False
     labels = [str(model.label) for model in request.models]
     return fit_warnings.of_implausible_origins(labels, series, origins, excluded)
 

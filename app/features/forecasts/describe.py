@@ -52,6 +52,7 @@ def _steps(
 ) -> list[ForecastStep]:
     a_year = forecaster.series.periods_per_year
     bounds = np.sqrt(a_year * variance_bands(forecaster, variances, probabilities))
+    events, factors = forecaster.coming_events(len(variances))
     columns = zip(dates, variances.tolist(), np.cumsum(variances).tolist(), bounds.tolist(), strict=True)
     return [
         ForecastStep(
@@ -66,6 +67,8 @@ def _steps(
                 Band(probability=probability, lower=lower, upper=upper)
                 for probability, (lower, upper) in zip(probabilities, ends, strict=True)
             ],
+            event=events.get(step),
+            event_factor=factors.get(step),
         )
         for step, (day, variance, cumulative, ends) in enumerate(columns, 1)
     ]
@@ -82,7 +85,7 @@ def forecast_of(
     fallback: bool = False,
 ) -> Forecast:
     """The forecast starts from the last day of `whole`, which the forecaster lacks during a halt."""
-    series = forecaster.series
+    forecaster, series = forecaster.at_end_of(whole), forecaster.series
     variances = forecaster.ahead(np.array([len(series) - 1]), range(1, horizon + 1), seed)[0]
     _require_finite(np.log([variances, np.cumsum(variances) * series.periods_per_year]), forecaster)
     implied = np.nan if whole.implied_volatility is None else whole.implied_volatility[-1]
@@ -106,7 +109,8 @@ def forecast_of(
 def implausibility_of(series: DailySeries, forecast: Forecast) -> str | None:
     variances = np.array([step.variance for step in forecast.steps])
     tails = [Tail(risk.level, risk.horizon, risk.var, risk.es) for risk in forecast.risk]
-    return implausibility(series, variances, tails, forecast.mean or 0.0)
+    factors = np.array([step.event_factor or 1.0 for step in forecast.steps])
+    return implausibility(series, variances, tails, forecast.mean or 0.0, factors)
 
 
 def _short_side_notes(series: DailySeries, forecast: Forecast) -> list[str]:

@@ -29,6 +29,12 @@ class ForecastStep(Reply):
         default=None, description="Annualised, over steps 1 to this one. Release 0.1.0 stored none."
     )
     bands: Added[list[Band]] = Field(default=[], description="One for each probability asked for.")
+    event: Added[str | None] = Field(
+        default=None, description="For `auto`, the event of that day: `earnings`, or `day after earnings`."
+    )
+    event_factor: Added[float | None] = Field(
+        default=None, description="The event makes `variance` this many times an ordinary day's."
+    )
 
 
 class Risk(Reply):

@@ -26,6 +26,7 @@ from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.counters import count
 from app.jobs.runtime import Transaction
 from app.quant.daily import DailySeries
+from app.quant.forecasting.events import uses_events
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
@@ -171,7 +172,10 @@ def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) 
     found = rolling_forecasts(
         request.model.to_spec(), series, window, range(days - 1, days), [1], [], request.seed
     )
-    return None if implausibility(series[:days], found.variance[0]) else float(found.variance[0, 0])
+    is_sound = uses_events(request.model.to_spec(), series) or not implausibility(
+        series[:days], found.variance[0]
+    )
+    return float(found.variance[0, 0]) if is_sound else None
 
 
 def _change(forecast: Forecast, previous: float, series: DailySeries) -> ForecastChange:

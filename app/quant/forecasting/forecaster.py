@@ -142,6 +142,14 @@ class Forecaster(ABC):
             total += np.sqrt(variance) * drawn[offset : offset + paths]
         return total
 
+    def coming_events(self, horizon: int) -> tuple[dict[int, str], dict[int, float]]:
+        """The names and the variance factors of the events after the last row, by step."""
+        return {}, {}
+
+    def at_end_of(self, whole: DailySeries) -> Self:
+        """The last row's steps are counted from the end of `whole`, which is later during a halt."""
+        return self
+
     def carried_to(self, series: DailySeries, window: int) -> "Forecaster | None":
         """These parameters on another window, for a model whose estimation can fail."""
         return None

@@ -39,6 +39,7 @@ class Model:
     distributions: ClassVar[tuple[str, ...]] = ()
     means: ClassVar[tuple[Mean, ...]] = ("zero", "constant")
     needs_returns: ClassVar[bool] = True
+    reads_events: ClassVar[bool] = False
     # The model whose columns this one needs on a series that has no returns.
     without_returns: ClassVar[Spec | None] = None
     has_likelihood: ClassVar[bool] = False

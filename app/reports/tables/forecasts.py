@@ -99,9 +99,10 @@ def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
         return lambda step: _band_ends(bands[step["step"] - 1], units)
 
     bands = {band_name(p): ends(column) for p, column in bands_by_probability(steps).items()}
+    events = {"Event": lambda step: step["event"] or ""} if any(step.get("event") for step in steps) else {}
     return Table.of(
         "Volatility",
-        [step for step in steps if step["step"] in _STEPS_SHOWN or step is steps[-1]],
+        [step for step in steps if step["step"] in _STEPS_SHOWN or step is steps[-1] or step.get("event")],
         {
             unit.title(): lambda step: formats.count(step["step"]),
             "Date": lambda step: step["date"],
@@ -109,9 +110,10 @@ def steps_table(forecast: Json, units: str, width: Width = "half") -> Table:
             "Annualised": lambda step: percent(step["annualized_volatility"], units),
             "Average so far": lambda step: percent(average_volatility(step), units),
             **bands,
+            **events,
         },
         band_note(forecast),
-        "full" if bands else width,
+        "full" if bands or events else width,
     )
 
 

@@ -73,6 +73,7 @@ class Auto(Model):
 
     forecaster = "app.quant.forecasting.auto:CombinedForecaster"
     family = "auto"
+    reads_events = True
     summary = "A weighted combination of the models that the series' columns allow"
     formula = "h′ = Σ weightᵢ h′ᵢ"
     means = ("constant",)
