@@ -93,7 +93,7 @@ class FileOptions(BaseModel):
     header_row: int | None = Field(
         None, ge=0, le=10**7, description="The line that holds the column names, or 0 for none."
     )
-    sheet: str | None = Field(None, max_length=100, description="The worksheet of an xlsx file.")
+    sheet: str | None = Field(None, max_length=100, description="The worksheet of an xlsx or xls file.")
     date_order: DateOrder | None = Field(None, description="How to read a date like 03/10/2014.")
     time_format: TimeFormat | None = Field(
         None,

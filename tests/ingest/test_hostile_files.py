@@ -20,7 +20,9 @@ READERS = {"ticks": read_ticks, "daily": read_daily}
 
 
 @pytest.mark.parametrize("kind", READERS)
-@pytest.mark.parametrize("way", ["gzip", "zstd", "bzip2", "xz", "zip of several", "xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "way", ["gzip", "zstd", "bzip2", "xz", "zip of several", "xlsx", "parquet", "feather"]
+)
 def test_a_truncated_container_is_refused(kind, way):
     content = WAYS[way](kind)
     for cut in (len(content) // 2, len(content) - 3):
@@ -199,7 +201,7 @@ def mutate(content, chance):
 @pytest.mark.parametrize("kind", READERS)
 def test_seeded_fuzzing_ends_in_clean_errors_only(kind):
     chance = random.Random(kind)
-    seeds = [way(kind) for way in WAYS.values()]
+    seeds = [way(kind) for name, way in WAYS.items() if name != "xls"]  # each xls starts a process
     seeds = [seed.encode() if isinstance(seed, str) else seed for seed in seeds]
     book, sheet = WAYS["xlsx"](kind), "xl/worksheets/sheet2.xml"
     xml = zipfile.ZipFile(io.BytesIO(book)).read(sheet)

@@ -16,6 +16,7 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+import xlwt
 
 from tests.ingest.reading import measures, read_daily, read_ticks, simulated_csv
 
@@ -83,6 +84,26 @@ def parquet(kind):
     return table.tz_localize("America/New_York").assign(tags=[[1]] * len(rows)).to_parquet()
 
 
+def old_workbook(kind):
+    book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm:ss")
+    sheet = book.add_sheet("Data")
+    header, rows = table_of(kind)
+    for line, row in enumerate([header, *rows]):
+        for column, cell in enumerate(row):
+            if isinstance(cell, datetime):
+                sheet.write(line, column, (cell - datetime(1899, 12, 30)).total_seconds() / 86_400, dated)
+            else:
+                sheet.write(line, column, cell)
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def feather(kind):
+    header, rows = table_of(kind)
+    pd.DataFrame(rows, columns=header).to_feather(out := io.BytesIO())
+    return out.getvalue()
+
+
 def json_lines(kind):
     header, rows = table_of(kind)
     return "".join(json.dumps(dict(zip(header, row, strict=True)), default=str) + "\n" for row in rows)
@@ -145,7 +166,11 @@ WAYS = {
     "xlsx": workbook,
     "xlsx in a zip": lambda k: zipped({"book.xlsx": workbook(k)}),
     "parquet": parquet,
+    "feather": feather,
+    "xls": old_workbook,
     "json lines": json_lines,
+    "json objects": lambda k: json.dumps(list(map(json.loads, json_lines(k).splitlines())), indent=1),
+    "json arrays": lambda k: json.dumps([table_of(k)[0], *table_of(k)[1]], default=str),
 }
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from app.errors import InputError, TooLargeError
 from app.ingest.daily.dates import read_dates
 from app.ingest.daily.prices import source_of_returns
+from app.ingest.formats.columnar import TypedColumns
 from app.ingest.options import DailyOptions, DateOrder, ReadLimits
 from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles
 from app.ingest.sniff.instruments import symbol_needed
@@ -77,26 +78,57 @@ class DailyRows:
             )
         self._tables.append((len(self), table))
         self.files += [table.name] if table.name else []
-        percent = 1.0 if self._options.units == "percent" or self._options.changes == "difference" else 0.01
         first, used = len(self), _used_roles(roles)
-        for line, cells in self._rows(table, roles):
-            for role in used:
-                text = cells[roles.columns[role]]
-                if (value := read_number(text, roles.decimal)) is None:
-                    code, problem = bad_number(text, table.label(roles.columns[role]))
-                    raise InputError(code, f"{table.place(line)} {problem}")
-                self.values[role].append(
-                    value * percent if "%" in text and role.startswith("return") else value
-                )
-            self._lines.append(line)
-            if dated_by:
-                self._date_cells.append(cells[roles.columns[dated_by]])
+        if table.typed:
+            self._add_batches(table, table.typed, roles)
+        else:
+            for line, cells in self._rows(table, roles):
+                for role in used:
+                    self.values[role].append(
+                        self._number(cells[roles.columns[role]], role, line, table, roles)
+                    )
+                self._lines.append(line)
+                if dated_by:
+                    self._date_cells.append(cells[roles.columns[dated_by]])
         if len(self) > self._limits.max_series_rows:
             raise self._too_long()
         for role in used:
             values = np.array(self.values[role][first:])
             self._read_marks(values, role, table.label(roles.columns[role]), first)
             self.values[role][first:] = array("d", values.tobytes())
+
+    def _number(self, text: str, role: str, line: int, table: Table, roles: ColumnRoles) -> float:
+        if (value := read_number(text, roles.decimal)) is None:
+            code, problem = bad_number(text, table.label(roles.columns[role]))
+            raise InputError(code, f"{table.place(line)} {problem}")
+        is_percent = "%" in text and role.startswith("return") and self._options.changes == "log"
+        return value * 0.01 if is_percent and self._options.units != "percent" else value
+
+    def _add_batches(self, table: Table, typed: TypedColumns, roles: ColumnRoles) -> None:
+        """Numbers are taken as they are stored. A 32-bit float goes by its digits, so that 1.1 stays 1.1."""
+        used, dated_by = _used_roles(roles), date_role(roles)
+        wanted = [role for role in (*used, dated_by, "symbol") if role and role in roles.columns]
+        line = table.first_line
+        for batch in typed.batches([roles.columns[role] for role in wanted]):
+            self._count_lines(len(batch))
+            columns = dict(zip(wanted, batch.columns, strict=True))
+            kept = np.any([column.is_valid() for column in batch.columns], axis=0)
+            self.dropped["empty"] += int((~kept).sum())
+            if "symbol" in columns:
+                symbols = typed.texts(columns["symbol"].filter(kept))
+                kept[kept] = [self._is_of_symbol(symbol.strip(), table, roles) for symbol in symbols]
+            lines = (line + np.flatnonzero(kept)).tolist()
+            for role in used:
+                column = columns[role].filter(kept)
+                if typed.is_exact_number[roles.columns[role]]:
+                    self.values[role].frombytes(np.asarray(column, dtype=float).tobytes())
+                    continue
+                for number, text in zip(lines, typed.texts(column), strict=True):
+                    self.values[role].append(self._number(text.strip(), role, number, table, roles))
+            self._lines.extend(lines)
+            if dated_by:
+                self._date_cells += map(str.strip, typed.texts(columns[dated_by].filter(kept)))
+            line += len(batch)
 
     def _read_marks(self, values: Floats, role: str, label: str, first: int) -> None:
         """Blanks the numbers that stand for no value, and takes off the signs that are only flags."""
@@ -175,7 +207,9 @@ class DailyRows:
                 for number, row in (*footers, (line, cells)):
                     if not table.fits(row):
                         raise InputError("invalid_row", f"{table.place(number)} {table.misfit(row)}")
-                    if self._is_of_symbol(row, table, roles):
+                    if "symbol" not in roles.columns or self._is_of_symbol(
+                        row[roles.columns["symbol"]], table, roles
+                    ):
                         yield number, row
                 footers, gap = [], []
                 continue
@@ -185,15 +219,16 @@ class DailyRows:
     def _lines_of(self, table: Table) -> Iterator[tuple[int, list[str]]]:
         line = table.first_line
         for block in table.blocks:
-            self._lines_seen += block.count(b"\n")
-            if (
-                self._lines_seen > LINES_PER_ROW * self._limits.max_series_rows
-                or len(self) > self._limits.max_series_rows
-            ):
-                raise self._too_long()
+            self._count_lines(block.count(b"\n"))
             for text in block.decode(errors="replace").split("\n")[:-1]:
                 yield line, split_line(text, table.delimiter)
                 line += 1
+
+    def _count_lines(self, lines: int) -> None:
+        self._lines_seen += lines
+        most = self._limits.max_series_rows
+        if self._lines_seen > LINES_PER_ROW * most or len(self) > most:
+            raise self._too_long()
 
     def _too_long(self) -> TooLargeError:
         return TooLargeError(
@@ -202,10 +237,7 @@ class DailyRows:
             "(VOLDESK_MAX_SERIES_ROWS). Send fewer.",
         )
 
-    def _is_of_symbol(self, cells: list[str], table: Table, roles: ColumnRoles) -> bool:
-        if "symbol" not in roles.columns:
-            return True
-        symbol = cells[roles.columns["symbol"]]
+    def _is_of_symbol(self, symbol: str, table: Table, roles: ColumnRoles) -> bool:
         self.symbol = self.symbol or symbol or None
         if not (symbol or self._options.symbol) or canonical_code(symbol) == canonical_code(str(self.symbol)):
             return True

@@ -1,4 +1,4 @@
-"""An upload is unwrapped into tables, each a stream of delimited text. Content decides, not names."""
+"""An upload is unwrapped into tables, of text or of typed columns. Content decides, not names."""
 
 import bz2
 import io
@@ -14,22 +14,30 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from app.errors import InputError, TooLargeError
-from app.ingest.formats.conversions import parquet_as_csv
+from app.ingest.formats.columnar import TypedColumns
+from app.ingest.formats.old_workbooks import old_workbook_as_csv
 from app.ingest.formats.workbooks import workbook_as_csv
 from app.ingest.options import FileOptions, ReadLimits
 
 CHUNK_BYTES = 2 * 2**20
 DEEPEST_NESTING = 3
+SEND_A_TABLE = "Send CSV (plain, gzip, zstd or zip), xlsx, xls, Parquet, Feather or JSON."
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ\x00": "xz"}
+_SEEKABLE = {
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"\xd0\xcf\x11\xe0": "xls",
+}
 _BZIP2 = re.compile(rb"BZh\d1AY&SY")
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"7z\xbc\xaf": "a 7z archive",
     b"Rar!": "a RAR archive",
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
     b"\x89HDF": "an HDF5 file",
-    b"ARROW1": "an Arrow file",
+    b"FEA1": "in the first version of Feather",
 }
 _NOT_DATA = re.compile(
     r"(^|/)(__MACOSX/|\.|readme|licen[cs]e|thumbs\.db)|_orderbook_|\.(checksum|md5|sha\d*|md|pdf|html?)$",
@@ -45,6 +53,7 @@ class Member:
     name: str | None
     containers: tuple[str, ...]  # outermost first
     chunks: Iterator[bytes]
+    typed: TypedColumns | None = None  # in place of `chunks`
 
 
 class Unpacker:
@@ -76,26 +85,34 @@ class Unpacker:
         chunks = chain([head], chunks)
         _refuse_unsupported(head)
         compression = _compression(head)
-        is_zip, is_parquet = head.startswith((b"PK\x03\x04", b"PK\x05\x06")), head.startswith(b"PAR1")
-        if not (compression or is_zip or is_parquet):
+        kind = next((name for magic, name in _SEEKABLE.items() if head.startswith(magic)), None)
+        if not (compression or kind):
             yield Member(name, outer, chunks)
         elif not outer:
-            yield from self._open(stream, compression, is_zip, name, outer)
+            yield from self._open(stream, compression, kind, name, outer)
         else:
             with tempfile.TemporaryFile() as copy:
                 copy.writelines(chunks)
-                yield from self._open(copy, compression, is_zip, name, outer)
+                yield from self._open(copy, compression, kind, name, outer)
 
     def _open(
-        self, file: IO[bytes], compression: str | None, is_zip: bool, name: str | None, outer: tuple[str, ...]
+        self,
+        file: IO[bytes],
+        compression: str | None,
+        kind: str | None,
+        name: str | None,
+        outer: tuple[str, ...],
     ) -> Iterator[Member]:
         file.seek(0)
         if compression:
             yield from self._unwrap(_decompressed(file, compression), name, (*outer, compression))
-        elif is_zip:
+        elif kind == "zip":
             yield from self._archive(file, name, outer)
-        else:
-            yield Member(name, (*outer, "parquet"), map(self._count, parquet_as_csv(file, self._limits)))
+        elif kind == "xls":
+            text = old_workbook_as_csv(file, self._sheet, self._limits)
+            yield Member(name, (*outer, kind), map(self._count, text))
+        elif kind:
+            yield Member(name, (*outer, kind), iter(()), TypedColumns(file, kind, self._limits, self._expand))
 
     def _archive(self, file: IO[bytes], name: str | None, outer: tuple[str, ...]) -> Iterator[Member]:
         archive = _guarded(lambda: zipfile.ZipFile(file), "zip")
@@ -108,7 +125,7 @@ class Unpacker:
             )
         self._check_size(self._expanded + sum(entry.file_size for entry in entries))
         if any(entry.filename == "xl/workbook.xml" for entry in entries):
-            text = _guarded(lambda: workbook_as_csv(file, archive, self._sheet, self._limits), "xlsx")
+            text = _guarded(lambda: workbook_as_csv(archive, self._sheet, self._limits), "xlsx")
             yield Member(name, (*outer, "xlsx"), map(self._count, text))
             return
         tables = _tables_among(entries)
@@ -131,9 +148,12 @@ class Unpacker:
             yield self._count(chunk)
 
     def _count(self, chunk: bytes) -> bytes:
-        self._expanded += len(chunk)
-        self._check_size(self._expanded)
+        self._expand(len(chunk))
         return chunk
+
+    def _expand(self, size: int) -> None:
+        self._expanded += size
+        self._check_size(self._expanded)
 
     def _check_size(self, size: int) -> None:
         if size > self._limits.max_decompressed_bytes:
@@ -201,7 +221,7 @@ def _refuse_unsupported(head: bytes) -> None:
     if kinds:
         raise InputError(
             "unsupported_file",
-            f"The file is {kinds[0]}. Send CSV (plain, gzip, zstd or zip), xlsx, Parquet or JSON Lines.",
+            f"The file is {kinds[0]}. {SEND_A_TABLE}",
         )
 
 

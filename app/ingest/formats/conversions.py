@@ -1,59 +1,20 @@
-"""Parquet and JSON Lines are rewritten as CSV, so that one reader serves every container."""
+"""Rows of JSON are rewritten as CSV, since their cells are text too."""
 
+import codecs
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import IO, Any
+from typing import Any
 
 from app.errors import InputError, TooLargeError
 from app.ingest.options import ReadLimits
 from app.messages import quoted
 
-_PARQUET_BATCH_ROWS = 32_768
-_PARQUET_BATCH_BYTES = 64 * 2**20
 _ROWS_PER_CHUNK = 20_000
-
-
-def parquet_as_csv(file: IO[bytes], limits: ReadLimits) -> Iterator[bytes]:
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-    from pyarrow import parquet
-
-    try:
-        schema = parquet.ParquetFile(file).schema_arrow
-        names = [field.name for field in schema if not pa.types.is_nested(field.type)]
-        # Text stays in dictionaries until its size is known: a tiny file can repeat a huge value.
-        source = parquet.ParquetFile(file, read_dictionary=names, buffer_size=2**20, pre_buffer=False)
-        yield from rows_as_csv([names])
-        for batch in source.iter_batches(_PARQUET_BATCH_ROWS, columns=names, use_threads=False):
-            step = max(1, _PARQUET_BATCH_BYTES // _widest_row(batch, limits))
-            for start in range(0, len(batch), step):
-                text = io.BytesIO()
-                arrow_csv.write_csv(
-                    batch[start : start + step], text, arrow_csv.WriteOptions(include_header=False)
-                )
-                yield text.getvalue()
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(
-            "damaged_file",
-            f"The Parquet file is truncated, damaged or of an unusual type ({str(error)[:200]}). "
-            "Export it again, or as CSV.",
-        ) from error
-
-
-def _widest_row(batch: Any, limits: ReadLimits) -> int:
-    import pyarrow as pa
-    from pyarrow import compute
-
-    width = 32 * batch.num_columns + 1
-    for column in batch.columns:
-        if pa.types.is_dictionary(column.type):
-            width += compute.max(compute.binary_length(column.dictionary)).as_py() or 0
-    if width > limits.max_line_bytes:
-        raise line_too_long(limits)
-    return int(width)
+_BETWEEN_ROWS = re.compile(r"\s*,?\s*")
 
 
 def line_too_long(limits: ReadLimits) -> TooLargeError:
@@ -65,13 +26,55 @@ def line_too_long(limits: ReadLimits) -> TooLargeError:
 
 
 def json_lines_as_csv(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The columns are the keys of the first thousand objects."""
     lines = (line for block in blocks for line in block.split(b"\n")[:-1])
-    records = (_json_record(line, number) for number, line in enumerate(lines, start=1))
+    return _records_as_csv(_json_record(line, number) for number, line in enumerate(lines, start=1))
+
+
+def json_array_as_csv(chunks: Iterator[bytes], limits: ReadLimits) -> Iterator[bytes]:
+    """Of one array whose rows are all objects or all arrays."""
+    rows = _array_rows(chunks, limits)
+    first: Any = next(rows, {})
+    if isinstance(first, dict):
+        return _records_as_csv(chain([first], rows))
+    return rows_as_csv(list(map(_json_text, row)) for row in chain([first], rows))
+
+
+def _records_as_csv(records: Iterator[dict[str, Any]]) -> Iterator[bytes]:
+    """The columns are the keys of the first thousand objects."""
     first = list(islice(records, 1000))
-    names = list({name: None for record in first for name in record})[:1000]
+    names = list({name: None for record in first for name in record})[:2001]
     rows = ([_json_text(record.get(name)) for name in names] for record in chain(first, records))
     return rows_as_csv(chain([names], rows))
+
+
+def _array_rows(chunks: Iterator[bytes], limits: ReadLimits) -> Iterator[Any]:
+    """Row by row, since the array may be larger than memory."""
+    pieces = codecs.iterdecode(chunks, "utf-8", "replace")
+    text, at, count, kind = next(pieces).lstrip(), 1, 0, None
+    while True:
+        at = _BETWEEN_ROWS.match(text, at).end()  # type: ignore[union-attr]
+        if text.startswith("]", at) and not any(map(str.strip, chain([text[at + 1 :]], pieces))):
+            return
+        try:
+            row, end = _JSON.raw_decode(text, at)
+        except (ValueError, RecursionError):
+            if (
+                len(text) - at <= limits.max_line_bytes
+                and text[at : at + 1] != "]"
+                and (more := next(pieces, ""))
+            ):
+                text, at = text[at:] + more, 0
+                continue
+            row = None
+        count, kind = count + 1, kind or type(row)
+        if not isinstance(row, dict | list) or type(row) is not kind:
+            raise InputError(
+                "invalid_json_line",
+                f"Row {count:,} of the JSON array is cut off or is no row: {quoted(text[at : at + 100])}. "
+                "Send one whole array, of objects only or of arrays only.",
+            )
+        yield row
+        at = end
 
 
 # Numbers stay as they were written: an epoch in nanoseconds does not survive a float.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import chain
 
 from app.errors import InputError
-from app.ingest.formats.containers import Member
-from app.ingest.formats.conversions import json_lines_as_csv, line_too_long
+from app.ingest.formats.containers import SEND_A_TABLE, Member
+from app.ingest.formats.conversions import json_array_as_csv, json_lines_as_csv, line_too_long
 from app.ingest.options import ReadLimits
 
 _BYTE_ORDER_MARKS = {
@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "gb18030", "shift_jis")
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+_JSON_ARRAY = re.compile(rb"\s*\[\s*[]{[]")
 _SMALLEST_BLOCK = 2**20
 
 
@@ -35,9 +36,15 @@ def open_text(member: Member, encoding: str | None, limits: ReadLimits, score: C
     head = b""
     while len(head) < 4096 and (chunk := next(member.chunks, None)) is not None:
         head += chunk
-    converted = member.containers[-1:] in (("xlsx",), ("parquet",))
+    converted = member.containers[-1:] in (("xlsx",), ("xls",))
     encoding = "utf-8" if converted else _choose_encoding(head, encoding, score)
-    blocks = _whole_lines(_as_utf8(chain([head], member.chunks), encoding), limits)
+    chunks = _as_utf8(chain([head], member.chunks), encoding)
+    head = next(chunks)
+    chunks = chain([head], chunks)
+    if not converted and _JSON_ARRAY.match(head):
+        blocks = _whole_lines(json_array_as_csv(chunks, limits), limits)
+        return Text(encoding, (*member.containers, "json"), blocks)
+    blocks = _whole_lines(chunks, limits)
     first = next(blocks, b"")
     start = first[:4096].lstrip()
     if not start and not first.strip():
@@ -47,7 +54,7 @@ def open_text(member: Member, encoding: str | None, limits: ReadLimits, score: C
     if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) // 20:
         raise InputError(
             "unsupported_file",
-            "The file is not text. Send CSV (plain, gzip, zstd or zip), xlsx, Parquet or JSON Lines.",
+            f"The file is not text. {SEND_A_TABLE}",
         )
     if start[:14].lower().startswith((b"<!doctype", b"<html", b"<?xml")):
         raise InputError("unsupported_file", "The file is a web page or XML, not a table. Export it as CSV.")
@@ -56,7 +63,7 @@ def open_text(member: Member, encoding: str | None, limits: ReadLimits, score: C
             "unsupported_file", "The file is a Git LFS pointer. Run `git lfs pull` for the data."
         )
     blocks = chain([first], blocks)
-    if start.startswith((b"{", b"[{", b"[[", b"[\n", b"[\r")):
+    if start.startswith(b"{"):
         return Text(encoding, (*member.containers, "jsonl"), _whole_lines(json_lines_as_csv(blocks), limits))
     return Text(encoding, member.containers, blocks)
 

@@ -1,6 +1,8 @@
-"""An xlsx worksheet is rewritten as CSV."""
+"""A worksheet is rewritten as CSV."""
 
 import re
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from datetime import date
@@ -13,18 +15,32 @@ from app.ingest.options import ReadLimits
 from app.messages import listed
 
 _BYTES_PER_CELL = 50
+# No cell's value is in these, though the list of formulas looks like one endless row.
+_UNREAD_PART = re.compile(
+    r"calcChain|(^|/)(media|charts|drawings|embeddings|externalLinks|pivotCache)/", re.I
+)
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _ROW, _CELL, _TEXT = (re.compile(rb"<(?:\w+:)?%b[\s>/]" % tag) for tag in (b"row", b"c", b"si"))
 _TEXT_CELL = re.compile(rb"""\st\s*=\s*["']s["']""")
 
 
-def workbook_as_csv(
-    file: IO[bytes], archive: zipfile.ZipFile, sheet: str | None, limits: ReadLimits
-) -> Iterator[bytes]:
+def workbook_as_csv(archive: zipfile.ZipFile, sheet: str | None, limits: ReadLimits) -> list[bytes]:
+    """The parts are packed again, because the reader is stricter about zip headers than Excel is."""
+    parts = [entry for entry in archive.infolist() if not _UNREAD_PART.search(entry.filename)]
+    _check_size(archive, parts, limits)
+    with tempfile.TemporaryFile() as file:
+        with zipfile.ZipFile(file, "w") as copy:
+            for name, entry in {entry.filename: entry for entry in parts}.items():
+                with archive.open(entry) as source, copy.open(name, "w") as target:
+                    shutil.copyfileobj(source, target)
+        file.seek(0)
+        return sheet_as_csv(file, sheet)
+
+
+def sheet_as_csv(file: IO[bytes], sheet: str | None) -> list[bytes]:
+    """The named sheet, else the only one that holds a table."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    _check_size(archive, limits)
-    file.seek(0)
     try:
         workbook = CalamineWorkbook.from_filelike(file)
         names = workbook.sheet_names
@@ -45,7 +61,7 @@ def workbook_as_csv(
         raise InputError(
             "sheet_needed", f"Name the worksheet to read with `sheet`: {listed(names, most=20)}."
         )
-    return iter(chunks)
+    return chunks
 
 
 def _rows_of(sheet: Any) -> Iterator[list[Any]]:
@@ -63,21 +79,25 @@ def _cell_text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, date) else " ".join(str(cell).splitlines())
 
 
-def _check_size(archive: zipfile.ZipFile, limits: ReadLimits) -> None:
-    """The reader fills a dense grid out to the farthest cell, and copies a shared text for each use.
-
-    A tiny file can ask for more memory than there is that way, so its XML is sized up first.
-    """
-    too_large = TooLargeError(
+def workbook_too_large(limits: ReadLimits) -> TooLargeError:
+    return TooLargeError(
         "workbook_too_large",
         f"The workbook takes more room than the limit of {limits.max_workbook_cells:,} cells "
         "(VOLDESK_MAX_WORKBOOK_CELLS). Save the sheet as CSV.",
     )
+
+
+def _check_size(archive: zipfile.ZipFile, parts: list[zipfile.ZipInfo], limits: ReadLimits) -> None:
+    """The reader fills a dense grid out to the farthest cell, and copies a shared text for each use.
+
+    A tiny file can ask for more memory than there is that way, so its XML is sized up first.
+    """
+    too_large = workbook_too_large(limits)
     most_bytes = _BYTES_PER_CELL * limits.max_workbook_cells
-    if sum(entry.file_size for entry in archive.infolist()) > most_bytes:
+    if sum(entry.file_size for entry in parts) > most_bytes:
         raise too_large
     longest_text = text_cells = 0
-    for entry in archive.infolist():
+    for entry in parts:
         if entry.flag_bits & 1:
             raise ValueError("it is encrypted")
         rows = last_row = last_column = cells_in_row = text_length = 0

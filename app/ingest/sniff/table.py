@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from app.errors import InputError
+from app.ingest.formats.columnar import TypedColumns
 from app.ingest.formats.containers import Member
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
@@ -33,6 +34,7 @@ _SUMMARY_ROW = re.compile(
 _FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parquet|jsonl)\s*", re.I)
 _LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data-binary @FILE."
 _WORDS = re.compile(r"[^\W\d]{3,} [^\W\d]{3,}")
+_RECORDS = (("parquet",), ("feather",), ("jsonl",), ("json",))
 _SPACES = re.compile(rb"[ \t]+")
 CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
@@ -49,6 +51,7 @@ class Table:
     first_line: int  # the number in the file of the first line of `blocks`
     sample: list[list[str]]  # the leading rows, then rows spread over the first block
     blocks: Iterator[bytes]
+    typed: TypedColumns | None = None  # the same rows as `blocks`, where the file has typed columns
 
     def label(self, column: int) -> str:
         return self.header[column] if self.header and self.header[column] else str(column + 1)
@@ -63,8 +66,8 @@ class Table:
 
     def place(self, line: int) -> str:
         """A line as an error message names it."""
-        converted = self.containers[-1:] in (("parquet",), ("jsonl",))
-        place = f"Row {line - 1:,}" if converted else f"Line {line:,}"
+        has_records = self.containers[-1:] in _RECORDS
+        place = f"Row {line - (self.header is not None):,}" if has_records else f"Line {line:,}"
         return f"{place} of {quoted(self.name)}" if self.name and "zip" in self.containers else place
 
     def fits(self, cells: list[str]) -> bool:
@@ -139,10 +142,36 @@ def is_stamp(text: str) -> bool:
 
 
 def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
+    table = _typed_table(member, member.typed) if member.typed else _text_table(member, options, limits)
+    parts = _date_parts(table)
+    if parts is None:
+        return table
+    joined = (_with_dates_joined(block, table.delimiter, parts) for block in table.blocks)
+    return replace(table, sample=list(map(parts.joined, table.sample)), blocks=joined, typed=None)
+
+
+def _typed_table(member: Member, typed: TypedColumns) -> Table:
+    """The file states its names and rows, so only the sample is made text."""
+    width = len(typed.names)
+    if width > _MOST_COLUMNS:
+        raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. Send fewer.")
+    first = typed.first_rows()
+    lines = _head_lines(first)
+    lines = lines[:LEADING_ROWS] + (list(_spread_lines(first)) if len(lines) > LEADING_ROWS else [])
+    sample = [row for line in lines if len(row := split_line(line, ",")) == width and any(row)]
+    if not sample:
+        raise InputError("no_rows", "The file has no row of dates or numbers. Export it again with its rows.")
+    header = [name.strip(CELL_PADDING) for name in typed.names]
+    return Table(
+        member.name, member.containers, "utf-8", "comma", ",", header, width, 2, sample, typed.lines(), typed
+    )
+
+
+def _text_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
     text = open_text(member, options.encoding, limits, count_known_names)
     blocks = text.blocks
     first, skipped = _from_line(blocks, (options.header_row or 0) - _LINES_ABOVE_HEADER)
-    converted = text.containers[-1:] in (("xlsx",), ("parquet",), ("jsonl",))
+    converted = text.containers[-1:] in (("xlsx",), ("xls",), *_RECORDS)
     delimiter_name = "comma" if converted else options.delimiter or _find_delimiter(_head_lines(first))
     delimiter = DELIMITERS[delimiter_name]
     if delimiter == " ":
@@ -182,11 +211,7 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
     if not any(map(table.fits, leading)):
         line = skipped + rows.index(leading[0]) + 1
         raise InputError("invalid_row", f"{table.place(line)} {table.misfit(leading[0])}")
-    parts = _date_parts(table)
-    if parts is None:
-        return table
-    joined = (_with_dates_joined(block, delimiter, parts) for block in table.blocks)
-    return replace(table, sample=list(map(parts.joined, sample)), blocks=joined)
+    return table
 
 
 def _from_line(blocks: Iterator[bytes], lines: int) -> tuple[bytes, int]:
@@ -266,8 +291,8 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _remedy(content: bytes, text: Text) -> str:
     """For a file without rows, which is often not the file that its sender meant to send."""
-    if text.containers[-1:] == ("jsonl",):
-        return "JSON Lines has one object for each row; a data object goes to PUT /v1/series/{name}."
+    if text.containers[-1:] in _RECORDS:
+        return "A JSON file has one object for each row; a data object goes to PUT /v1/series/{name}."
     if _FILE_NAME.fullmatch(content):
         return "The body is only a file's name. Send its content, as with curl --data-binary @FILE."
     return "If it has, give its `delimiter` and `header_row`."
