@@ -96,7 +96,8 @@ def check_shape(columns: Mapping[str, Floats], units: Units, partial: bool) -> l
         return []
     finding = (
         f"The returns look like prices: all {len(returns)} are positive, from {returns.min():g} to "
-        f"{returns.max():g}. Send prices as `prices`; from gross returns, subtract 1."
+        f"{returns.max():g}. Send prices as `prices`, or give a file's `price_column`; from gross returns, "
+        "subtract 1."
     )
     if len(returns) <= LONGEST_RALLY and returns.max() < WIDEST_LIMIT * units_factor(units):
         return [finding]

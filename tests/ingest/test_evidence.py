@@ -167,6 +167,7 @@ def test_a_ticker_that_starts_late_is_named():
     file = read_daily(table.to_csv())
     assert_closes(file, table.AAA)
     assert re.search("'BBB'.*/v1/imports", file.warnings[0])
+    assert_closes(read_daily(table.to_csv(), symbol="BBB"), table.BBB.dropna())
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import is_number
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
-from app.quant.columns import MEASURE_SPELLINGS, plain_name
+from app.quant.columns import BAR, MEASURE_SPELLINGS, plain_name
 
 TIME_ROLES = ("date", "time")
 PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
@@ -40,7 +40,8 @@ CODE_ROLES = ("symbol", "symbol_suffix", "exchange", "condition", "correction", 
 _UNNAMED_RANK = 3
 # A column with less than this share of another's values is sparse beside it.
 _SPARSE = 0.8
-_CODE = re.compile(r"\d+|.*[^\d\s.,%+$eE-].*")
+# The option that chooses among columns in a role that has none of its own.
+_OPTIONS = {"adjusted_close": "price_column"} | dict.fromkeys(DAILY_ROLES[:3], "return_column")
 
 
 @dataclass(frozen=True)
@@ -84,46 +85,32 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     chosen_columns = [*_values(given), *by_symbol, *(at for role, at in given.items() if role == dated_by)]
     if chosen_columns and blocks:
         free = [at for at in free if at in blocks[_block_of(chosen_columns[0], blocks)]]
-    wanted = (*PRICE_ROLES, *CODE_ROLES) if intraday else (*PRICE_ROLES, "symbol", *DAILY_ROLES)
-    for role in wanted:
-        # Codes are often blank for many rows on end; a blank column of values is of no use.
-        usable = [
-            at for at in free if at not in columns.values() and (role in CODE_ROLES or types[at] != "empty")
-        ]
-        if role not in settled and (column := _named(role, names, usable, table, intraday)) is not None:
-            columns[role] = column
-    if table.header is None and "symbol" not in settled and not vendor.columns:
-        ticker = find_ticker_column(table, types)
-        columns |= {} if ticker is None or ticker in columns.values() else {"symbol": ticker}
-
-    unknown = [
-        at
-        for at in free
-        if at not in columns.values() and not roles_of(names[at]) and not _is_row_number(table, at)
-    ]
-    if dated_by and "symbol" not in {*settled, *columns}:
-        codes = [
-            at for at in free if at not in columns.values() and all(map(_CODE.fullmatch, table.cells(at)))
-        ]
-        ticker = find_symbol_column(table, codes, columns[dated_by], options.symbol)
-        columns |= {} if ticker is None else {"symbol": ticker}
+    notes = _add_named(columns, table, names, types, free, settled, intraday)
+    free = [at for at in free if at not in columns.values()]
+    if "symbol" not in {*settled, *columns} and not vendor.columns:
+        ticker = find_ticker_column(table, types) if table.header is None else None
+        if ticker is None and dated_by:
+            ticker = find_symbol_column(table, free, columns[dated_by], options.symbol)
+        columns |= {"symbol": ticker} if ticker is not None and ticker in free else {}
 
     numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in columns.values()]
     decimal = options.decimal or decimal_mark(table, _values(columns) or numeric, columns.values())
-    history = History(table, columns, decimal, options.date_order)
-    candidates, notes = [at for at in unknown if at in numeric], []
+    nameless = [at for at in free if not roles_of(names[at]) and not _is_row_number(table, at)]
+    blank = [at for at in nameless if types[at] == "empty"]
+    unknown = [at for at in nameless if at in numeric]
     if not _values(columns):
-        asked = [at for at in candidates if at in by_symbol]
-        guess = _guess(table, history, asked or candidates, options, intraday)
+        asked = [at for at in by_symbol if at in unknown + blank]
+        history = History(table, columns, decimal, options.date_order, having=asked)
+        guess = _guess(table, history, asked or unknown, options, intraday)
         columns |= {role: at for role, at in guess.columns.items() if role not in overrides}
-        others = [at for at in unknown if at in numeric or types[at] == "empty"]
-        notes = guess_notes(table, history, guess, [] if asked else others, intraday)
+        notes += guess_notes(table, history, guess, [] if asked else unknown + blank, intraday)
         symbol = options.symbol if asked else symbol
     elif not intraday:
         for role in _sparse_sources(table, columns) if given.keys().isdisjoint(SOURCE_ROLES) else []:
             label = table.label(columns.pop(role))
             notes.append(f"Column {quoted(label)} lacks many values, so a fuller one gave the returns.")
-        columns = rest_of_bar(table, history, candidates, columns) | columns
+        history = History(table, columns, decimal, options.date_order)
+        columns = rest_of_bar(table, history, unknown, columns) | columns
         notes += swap_notes(table, history, columns) if "open" not in given else []
     if dated_by and dated_by not in given and blocks and _values(columns):
         columns[dated_by] = _block_of(_values(columns)[0], blocks)
@@ -225,24 +212,51 @@ def _names_of_one_symbol(
     return kept, chosen[0]
 
 
-def _named(role: str, names: list[str], free: list[int], table: Table, intraday: bool) -> int | None:
+def _add_named(
+    columns: dict[str, int],
+    table: Table,
+    names: list[str],
+    types: list[ColumnType],
+    free: list[int],
+    settled: set[str],
+    intraday: bool,
+) -> list[str]:
+    """Gives out the roles that names show. Once the caller has chosen, doubt about the rest is a warning."""
+    daily = dict.fromkeys((*SOURCE_ROLES, *PRICE_ROLES, "symbol", *DAILY_ROLES))
+    has_chosen = not intraday and not columns.keys().isdisjoint(SOURCE_ROLES)
+    notes = []
+    for role in (*PRICE_ROLES, *CODE_ROLES) if intraday else daily:
+        # Codes are often blank for many rows on end; a blank column of values is of no use.
+        usable = [
+            at for at in free if at not in columns.values() and (role in CODE_ROLES or types[at] != "empty")
+        ]
+        if role in settled or not (best := _best_named(role, names, usable, table, intraday)):
+            continue
+        if role in CODE_ROLES or all(table.cells(at) == table.cells(best[0]) for at in best):
+            columns[role] = best[0]
+            continue
+        option = "measure_columns" if role in MEASURE_SPELLINGS else _OPTIONS.get(role, f"{role}_column")
+        doubt = (
+            f"Columns {listed(f'{at + 1} ({names[at]})' for at in best)} could each be the "
+            f"{role.replace('_', ' ')}. Choose one with `{option}`."
+        )
+        if intraday or not (has_chosen or role in ("bid", "ask")):
+            several = "" if intraday else f" They may be several instruments. {TO_IMPORTS}"
+            raise InputError("ambiguous_columns", doubt + several)
+        if role in (*BAR[:3], *MEASURE_SPELLINGS):
+            notes.append(f"{doubt} None of them was read.")
+    return notes
+
+
+def _best_named(role: str, names: list[str], free: list[int], table: Table, intraday: bool) -> list[int]:
     ranks = {column: roles_of(names[column])[role] for column in free if role in roles_of(names[column])}
-    if role not in CODE_ROLES and not intraday:
+    if len(ranks) > 1 and role not in CODE_ROLES and not intraday:
         # Columns of one name are instruments side by side, however late each begins.
         filled = Counter[int]()
         for column, rank in ranks.items():
             filled[rank] = max(filled[rank], _count_values(table, column, role))
         ranks = {at: rank for at, rank in ranks.items() if filled[rank] >= _SPARSE * max(filled.values())}
-    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-    if role not in CODE_ROLES and any(table.cells(column) != table.cells(best[0]) for column in best):
-        option = "measure_columns" if role in MEASURE_SPELLINGS else f"{role.split('_')[-1]}_column"
-        several = "" if intraday else f" They may be several instruments. {TO_IMPORTS}"
-        raise InputError(
-            "ambiguous_columns",
-            f"Columns {listed(f'{column + 1} ({names[column]})' for column in best)} could each be the "
-            f"{role.replace('_', ' ')}. Choose one with `{option}`.{several}",
-        )
-    return best[0] if best else None
+    return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def _time_columns(

@@ -1,13 +1,13 @@
 """A table's leading rows are a short history, against which a reading of its columns can be held."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from app.ingest.options import DateOrder, DecimalMark
 from app.ingest.sniff.table import LEADING_ROWS, Table
-from app.ingest.values.numbers import read_number
+from app.ingest.values.numbers import is_missing, read_number
 from app.ingest.values.timestamps import possible_orders, read_date, split_stamp
 from app.markets.clock import DAY
 from app.quant.daily import Floats
@@ -22,9 +22,15 @@ class History(dict[int, Floats]):
     """The numbers in each column, of one instrument and oldest first. They are read when first asked for."""
 
     def __init__(
-        self, table: Table, columns: Mapping[str, int], decimal: DecimalMark, order: DateOrder | None = None
+        self,
+        table: Table,
+        columns: Mapping[str, int],
+        decimal: DecimalMark,
+        order: DateOrder | None = None,
+        having: Collection[int] = (),
     ) -> None:
-        rows = table.sample[:LEADING_ROWS]
+        """Only rows that have a value in the columns of `having` count, however late those begin."""
+        rows = [row for row in table.sample if not any(is_missing(row[at]) for at in having)][:LEADING_ROWS]
         if "symbol" in columns:
             rows = [row for row in rows if row[columns["symbol"]] == rows[0][columns["symbol"]]]
         times = [
@@ -32,7 +38,7 @@ class History(dict[int, Floats]):
             for role in ("time", "date")
             if role in columns
         ]
-        self.is_dated = bool(times) and bool(np.isfinite(times).mean() > 0.5)
+        self.is_dated = bool(times and rows) and bool(np.isfinite(times).mean() > 0.5)
         self._rows = [rows[at] for at in np.lexsort(times)] if self.is_dated else rows
         self.decimal = decimal
 

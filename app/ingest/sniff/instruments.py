@@ -24,6 +24,8 @@ from app.quant.columns import MEASURE_SPELLINGS
 from app.quant.daily import Floats
 
 TO_IMPORTS = "To store a series for each, send the file to POST /v1/imports."
+# A whole number, or anything that is no number.
+_CODE = re.compile(r"\d+|.*[^\d\s.,%+$eE-].*")
 _LARGEST_CALM_VARIANCE = 5.0  # in squared percent
 
 
@@ -103,10 +105,10 @@ def find_symbol_column(
     """A column under each of whose values the dates run one way, over days that another value has too."""
     rows = list(dict.fromkeys(map(tuple, table.sample)))
     days = moments([row[date_column] for row in rows])
-    if not candidates or _runs_one_way(days[np.isfinite(days)]):
+    if _runs_one_way(days[np.isfinite(days)]):
         return None
     found = []
-    for column in candidates:
+    for column in (at for at in candidates if all(map(_CODE.fullmatch, table.cells(at)))):
         groups = defaultdict(list)
         for row, day in zip(rows, days, strict=True):
             if np.isfinite(day):
