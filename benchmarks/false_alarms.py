@@ -4,19 +4,19 @@ import argparse
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import get_args
 
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
-from scipy.stats import norm
 
 from app.quant.daily import Floats
 from app.quant.evaluation.comparison import compare_losses
 from app.quant.evaluation.mincer_zarnowitz import mincer_zarnowitz, textbook_mincer_zarnowitz
 from app.quant.evaluation.options import ComparisonOptions, Inference, Statistic
 from app.quant.evaluation.risk import backtest_risk
+from app.quant.forecasting.forecaster import tail_risk
 
 DAYS, DRAWS, MODELS = 1000, 300, 5
 PERSISTENCE, SHOCK = 0.97, 0.14  # of each of two factors of ln variance
@@ -28,6 +28,7 @@ CASES = [(kind, k) for kind in ("independent", "overlapping", "persistent") for 
 CASES.remove(("overlapping", 1))
 SIZED_TESTS = ("Diebold-Mariano", "confidence set", "SPA", "Mincer-Zarnowitz", "weighted")  # held to 3% to 8%
 RISK_TESTS = ("kupiec", "independence", "conditional_coverage", "dynamic_quantile", "mcneil_frey")
+RISK_CASES = [(horizon, level) for horizon in (1, 10, 22) for level in (0.05, 0.01)]
 
 PValues = dict[str, float]
 
@@ -100,12 +101,32 @@ def comparison_p_values(
     }
 
 
-def risk_p_values(level: float, seed: int) -> PValues:
+def standardised_totals(random: Generator, days: int, horizon: int) -> Floats:
+    """Overlapping totals of GJR-t returns, over the first day's volatility.
+
+    The variance is integrated and has no intercept, so that these totals have one law at every origin.
+    """
+    z = random.standard_t(6, days + horizon) / math.sqrt(1.5)
+    growth = 0.9 + (0.03 + 0.14 * (z < 0)) * z**2
+    total, variance = np.zeros(days), np.ones(days)
+    for step in range(horizon):
+        total += np.sqrt(variance) * z[step : step + days]
+        variance *= growth[step : step + days]
+    return total
+
+
+@cache
+def true_risk(horizon: int, level: float) -> tuple[Floats, Floats]:
+    return tail_risk(standardised_totals(np.random.default_rng(2**32), 1_000_000, horizon), np.array([level]))
+
+
+def risk_p_values(horizon: int, level: float, share: float, seed: int) -> PValues:
+    """The VaR and ES that are tested are this share of the true ones."""
     random = np.random.default_rng(seed)
     sigma = np.exp(lfilter([0.1], [1, -0.95], random.normal(size=DAYS)))
-    quantile, returns = -norm.ppf(level), sigma * random.normal(size=DAYS)
-    shortfall = sigma * norm.pdf(quantile) / level
-    found = backtest_risk(returns, sigma * quantile, level, shortfall, sigma, DRAWS, seed)
+    var, es = share * sigma * np.array(true_risk(horizon, level))
+    returns = sigma * standardised_totals(random, DAYS, horizon)
+    found = backtest_risk(returns, var, level, es, sigma, DRAWS, seed, horizon)
     return {f"`{test}`": getattr(found, f"{test}_p_value") for test in RISK_TESTS}
 
 
@@ -134,6 +155,17 @@ def _print_table(corner: str, rows: dict[str, dict[str, str]]) -> None:
     print(*(f"| {' | '.join(line)} |" for line in lines), sep="\n", end="\n\n")
 
 
+def print_risk_table(trials: int) -> None:
+    rows = {}
+    for horizon, level in RISK_CASES:
+        sizes = rejected(partial(risk_p_values, horizon, level, 1.0), trials)
+        powers = rejected(partial(risk_p_values, horizon, level, 1 / BIAS), trials // 5)
+        row = {test: f"{size:.1%}" for test, size in sizes.items()}
+        row["`kupiec`"] += f" ({powers['`kupiec`']:.0%})"
+        rows[f"{horizon}, {level:.0%}"] = row
+    _print_table("horizon, level", rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=1200, help="under the null; the power takes a fifth")
@@ -150,10 +182,7 @@ def main() -> None:
         rows[case] = {test: f"{size:.1%} ({powers[test]:.0%})" for test, size in sizes.items()}
         missed += [f"{test} ({case})" for test in SIZED_TESTS if not 0.03 <= sizes[test] <= 0.08]
     _print_table("errors, horizon", rows)
-    risk = {f"{level:.0%}": rejected(partial(risk_p_values, level), asked.trials) for level in (0.05, 0.01)}
-    _print_table(
-        "level", {name: {test: f"{size:.1%}" for test, size in row.items()} for name, row in risk.items()}
-    )
+    print_risk_table(asked.trials)
     if missed:
         raise SystemExit(f"False alarms outside 3% to 8%: {'; '.join(missed)}.")
 

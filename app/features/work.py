@@ -3,6 +3,8 @@
 The estimates choose a queue, cut a backtest into parts, and refuse what is past a limit.
 """
 
+from collections.abc import Sequence
+
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
@@ -37,6 +39,17 @@ def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, h
     weight = _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost
     per_step = 1e-3 if model.forecast_method is ForecastMethod.RESAMPLED else 2e-6
     return weight * refits * per_refit + origins * (2e-6 + (horizon - 1) * per_step)
+
+
+def summed_seconds(
+    spec: Spec, refits: int, origins: int, horizon: int, risk_horizons: Sequence[int]
+) -> float:
+    """Totals add a forecast of every step at each refit, and paths for each horizon's VaR at each origin."""
+    has_regressions = (
+        model_of(spec).forecast_method is ForecastMethod.DIRECT or not model_of(spec).has_likelihood
+    )
+    steps = refits * (horizon - 1) * (1e-4 if has_regressions else 1e-5)
+    return steps + origins * sum(2e-4 + 3e-5 * days for days in risk_horizons if days > 1)
 
 
 def scoring_seconds(rows: int, draws: int, models: int, matrices: int, days: int, levels: int) -> float:

@@ -64,6 +64,10 @@ def backtest(
     horizons: Annotated[
         list[int] | None, typer.Option("--horizon", help="Days ahead. May be repeated.")
     ] = None,
+    horizon_kind: Annotated[
+        str | None,
+        typer.Option(help="day scores each horizon's last day; sum scores its total, and its VaR."),
+    ] = None,
     losses: Annotated[
         list[str] | None, typer.Option("--loss", help="May be repeated; the first ranks.")
     ] = None,
@@ -87,6 +91,7 @@ def backtest(
             "model_set": model_set,
             "window": with_fields({"size": window, "refit_every": refit_every}),
             "horizons": horizons,
+            "horizon_kind": horizon_kind,
             "losses": losses,
             "var_levels": var_levels,
         }

@@ -74,7 +74,7 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
     origins = range(size - 1, len(series) - 1)
     path_rows = count_refits(window, origins) * sum(len(parameters_of(spec)) for spec in specs)
     check_limits(workspace.settings, scored_values=path_rows)
-    seconds += sum(estimated_seconds(spec, window, origins, max(request.horizons)) for spec in specs)
+    seconds += sum(estimated_seconds(spec, resolved, origins) for spec in specs)
     return NewJob(resolved, source, seconds, queue="long")
 
 

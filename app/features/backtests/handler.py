@@ -44,14 +44,13 @@ def _window(request: BacktestRequest) -> Window:
 
 
 def _horizons(request: BacktestRequest) -> list[int]:
-    """VaR is tested one day ahead, whichever horizons are scored."""
+    """The next day is forecast whichever horizons are scored, for its density and its VaR."""
     return sorted({1, *request.horizons})
 
 
 def split(context: JobContext, request: BacktestRequest) -> list[dict[str, Any]]:
     origins = range(_window(request).size - 1, len(pinned_source(context, request).series) - 1)
-    specs = [model.to_spec() for model in request.models]
-    return [{"stretches": part} for part in plan_parts(specs, request.window, origins, max(request.horizons))]
+    return [{"stretches": part} for part in plan_parts(request, origins)]
 
 
 def run_part(context: JobContext, request: BacktestRequest, part: dict[str, Any]) -> dict[str, pa.Table]:
@@ -73,6 +72,7 @@ def run_part(context: JobContext, request: BacktestRequest, part: dict[str, Any]
             request.var_levels,
             request.seed,
             report,
+            summed=request.horizon_kind == "sum",
         )
         rows.append(_pack(found))
         parameters.add(
@@ -100,9 +100,9 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
     horizons, origins = _horizons(request), len(series) - size
     packed = np.concatenate([float_values(output["packed"]["value"]) for output in outputs])
     columns = np.ascontiguousarray(packed.reshape(len(request.models), origins, -1).transpose(2, 0, 1))
-    first, variances, var, es = np.split(
-        columns, np.cumsum([len(_SINGLES), len(horizons), len(request.var_levels)])
-    )
+    first, variances, tails = np.split(columns, np.cumsum([len(_SINGLES), len(horizons)]))
+    risk_horizons = horizons if request.horizon_kind == "sum" else [1]
+    var, es = tails.reshape(2, len(risk_horizons), len(request.var_levels), len(request.models), origins)
     singles = dict(zip(_SINGLES, first, strict=True))
     models = _describe_models(request, singles)
 
@@ -110,17 +110,22 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
     measurements = {model.label: model.measurement for model in models}
     by_horizon = {
         horizon: backtest_panel(
-            series, proxy.values, measurements, horizon, variance[:, : origins + 1 - horizon]
+            series,
+            proxy.values,
+            measurements,
+            horizon,
+            request.horizon_kind,
+            variance[:, : origins + 1 - horizon],
         )
         for horizon, variance in zip(horizons, variances, strict=True)
     }
+    for horizon, losses, shortfalls in zip(risk_horizons, var, es, strict=True):
+        scored = np.s_[..., : origins + 1 - horizon]
+        by_horizon[horizon] = replace(
+            by_horizon[horizon], levels=request.var_levels, var=losses[scored], es=shortfalls[scored]
+        )
     one_day = by_horizon[1] = replace(
-        by_horizon[1],
-        log_score=singles["log_score"],
-        joint_log_score=singles["joint_log_score"],
-        levels=request.var_levels,
-        var=var,
-        es=es,
+        by_horizon[1], log_score=singles["log_score"], joint_log_score=singles["joint_log_score"]
     )
     panels = [by_horizon[horizon] for horizon in request.horizons]
     options = request.comparison_options()
@@ -128,7 +133,7 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         panels, one_day, request.losses or (), request.benchmark, options, context.checkpoint
     )
 
-    ranking, ranked_by = rank_models(scores, one_day.labels, request.mcs.confidence, series.dates)
+    ranking, ranked_by = rank_models(scores, one_day.labels, request, series.dates)
     result = BacktestResult(
         ranking=ranking,
         ranked_by=ranked_by,
@@ -151,14 +156,16 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
         )
     specs = [model.to_spec() for model in request.models]
     warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
-    warnings += _implausible_origins(request, series, variances, var, es)
+    warnings += _implausible_origins(request, series, variances, var[0], es[0])
     return Outcome(result, tables, warnings + scores.warnings)
 
 
 def _implausible_origins(
     request: BacktestRequest, series: DailySeries, variances: Floats, var: Floats, es: Floats
 ) -> Iterator[str]:
-    """The figures are by horizon or level, model and origin."""
+    """The variances are by horizon, and the one-day losses by level; then both by model and origin."""
+    if request.horizon_kind == "sum":
+        variances = variances / np.reshape(_horizons(request), (-1, 1, 1))
     allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
     excluded = np.logical_or.reduce(allowed.excludes(origins, np.moveaxis(variances, 0, -1)), axis=-1)
     if series.returns is not None:

@@ -6,12 +6,11 @@ group stretches into work for one worker, and have no bearing on the numbers.
 """
 
 import math
-from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from app.features import work
-from app.features.backtests.schemas import EstimationWindow
+from app.features.backtests.schemas import BacktestRequest, EstimationWindow
 from app.quant.models.spec import Spec
 
 REFITS_PER_STRETCH = 250
@@ -30,21 +29,25 @@ def count_refits(window: EstimationWindow, origins: range) -> int:
     return 1 if window.kind == "fixed" else math.ceil(len(origins) / window.refit_every)
 
 
-def estimated_seconds(spec: Spec, window: EstimationWindow, origins: range, horizon: int) -> float:
+def estimated_seconds(spec: Spec, request: BacktestRequest, origins: range) -> float:
+    window, horizon = request.window, max(request.horizons)
     days = (
         (origins.start + origins.stop) / 2 if window.kind == "expanding" else (window.size or origins.start)
     )
-    return work.rolling_seconds(spec, days, count_refits(window, origins), len(origins), horizon)
+    refits = count_refits(window, origins)
+    seconds = work.rolling_seconds(spec, days, refits, len(origins), horizon)
+    if request.horizon_kind == "sum":
+        seconds += work.summed_seconds(spec, refits, len(origins), horizon, request.risk_horizons())
+    return seconds
 
 
-def plan_parts(
-    specs: Sequence[Spec], window: EstimationWindow, origins: range, horizon: int
-) -> list[list[Stretch]]:
+def plan_parts(request: BacktestRequest, origins: range) -> list[list[Stretch]]:
     """Stretches in order of model and origin, in runs of about equal work."""
+    specs, window = [model.to_spec() for model in request.models], request.window
     length = len(origins) if window.kind == "fixed" else REFITS_PER_STRETCH * window.refit_every
     runs = [origins[first : first + length] for first in range(0, len(origins), length)]
     stretches = [Stretch(model, run.start, run.stop) for model in range(len(specs)) for run in runs]
-    costs = [estimated_seconds(spec, window, run, horizon) for spec in specs for run in runs]
+    costs = [estimated_seconds(spec, request, run) for spec in specs for run in runs]
     total = sum(costs)
     wanted = max(min(total / _USUAL_PART, _ENOUGH_PARTS), total / _LONGEST_PART)
     count = 1 if total < 2 * _SHORTEST_PART else 2 * math.ceil(wanted / 2)

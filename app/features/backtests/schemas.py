@@ -66,7 +66,7 @@ class BacktestRequest(ScoringOptions, SeriesRequest):
     models: list[BacktestModel] = Field(default=[], fail_fast=True)
     model_set: SetName | None = Field(default=None, description="A known study, run beside any `models`.")
     window: EstimationWindow = EstimationWindow()
-    horizons: Horizons = Field(default=[1], description="Days ahead; each forecasts that one day's variance.")
+    horizons: Horizons = Field(default=[1], description="Days ahead; see `horizon_kind`.")
     proxy: ProxyName | None = Field(
         default=None, description="A measure, or `squared-return`. Default: `rv` if the series has it."
     )
@@ -77,6 +77,12 @@ class BacktestRequest(ScoringOptions, SeriesRequest):
         "`mse`.",
     )
     var_levels: Levels = Field(default=[0.01, 0.05])
+
+    def risk_horizons(self) -> list[int]:
+        """The horizons at which VaR and ES are tested."""
+        if not self.var_levels:
+            return []
+        return self.horizons if self.horizon_kind == "sum" else [1]
 
     @model_validator(mode="after")
     def _has_models(self) -> Self:

@@ -34,6 +34,7 @@ _CARRIED_OVER = (
     "proxy_scale",
     "losses",
     "horizons",
+    "horizon_kind",
 )
 
 

@@ -29,7 +29,7 @@ def run(context: JobContext, request: ComparisonRequest) -> Outcome:
     else:
         scores, tables = score_losses([inputs.losses], request.benchmark, options, context.checkpoint), {}
     tables |= score_tables(scores, request.mcs.confidence, inputs.dates)
-    ranking, ranked_by = rank_models(scores, inputs.labels, request.mcs.confidence, inputs.dates)
+    ranking, ranked_by = rank_models(scores, inputs.labels, request, inputs.dates)
     result = ComparisonResult(
         ranking=ranking, ranked_by=ranked_by, units=inputs.units, changes=inputs.changes, proxy=inputs.proxy
     )

@@ -99,6 +99,12 @@ def backtest_inputs(workspace: Workspace, request: ComparisonRequest, backtest: 
             f"The backtest has the horizons {asked.horizons}, not {unknown[0]}. Another needs a new "
             "backtest.",
         )
+    if request.horizon_kind != asked.horizon_kind:
+        raise InputError(
+            "unknown_horizon",
+            f"The backtest's `horizon_kind` is {asked.horizon_kind}. Leave it out here, or run a new "
+            f"backtest with {request.horizon_kind}.",
+        )
     labels, own = [model.label for model in backtest.result.models], list(request.forecasts or ())
     kept = [check_label(label, labels, "models") for label in dict.fromkeys(request.models or labels)]
     if taken := [label for label in own if label in kept]:
@@ -148,16 +154,18 @@ def _stored_panels(workspace: Workspace, backtest: FinishedBacktest, proxy: np.n
         )
     panels = {
         horizon: replace(
-            backtest_panel(series, proxy, measurements, horizon, variance),
+            backtest_panel(series, proxy, measurements, horizon, asked.horizon_kind, variance),
             log_score=score,
             joint_log_score=joint,
         )
         for horizon, (variance, score, joint) in read_variances(forecasts, *shape, asked.horizons).items()
     }
-    if asked.var_levels:
-        variance, var, es = read_risk(risk, *shape)
-        one_day = panels.get(1) or backtest_panel(series, proxy, measurements, 1, variance[0])
-        panels[1] = replace(one_day, levels=asked.var_levels, var=var, es=es)
+    if levels := asked.var_levels:
+        for horizon, (variance, var, es) in read_risk(
+            risk, len(levels), *shape, asked.risk_horizons()
+        ).items():
+            panel = panels.get(horizon) or backtest_panel(series, proxy, measurements, 1, "day", variance[0])
+            panels[horizon] = replace(panel, levels=levels, var=var, es=es)
     return panels
 
 

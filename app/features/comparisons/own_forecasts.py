@@ -90,9 +90,13 @@ def own_panel(request: ComparisonRequest, horizon: int) -> Panel:
     variance, log_score = np.empty((2, len(forecasts), days))
     var, es = np.full((2, len(levels), len(forecasts), days), np.nan)
     for model, (label, forecast) in enumerate(forecasts.items()):
-        if horizon != 1 and (forecast.risk or forecast.log_score):
+        if horizon != 1 and forecast.log_score:
+            raise InputError("one_day_only", f"{label} has `log_score`, which is scored at horizon 1 only.")
+        if horizon != 1 and forecast.risk and request.horizon_kind == "day":
             raise InputError(
-                "one_day_only", f"{label} has `risk` or `log_score`, which are scored at horizon 1 only."
+                "one_day_only",
+                f"{label} has `risk` at horizon {horizon}. To test the VaR of that many days together, set "
+                '`horizon_kind` to "sum".',
             )
         variance[model], log_score[model] = (
             _floats(forecast.variance, days),
@@ -177,9 +181,9 @@ def scale_warnings(panel: Panel, labels: list[str]) -> Iterator[str]:
             ratio := variance[both].sum() / total
         ) < _ODD_SCALE:
             yield (
-                f"{label} averages {ratio:.3g} times the proxy. Forecasts must be one day's variance in the "
-                "proxy's units: not a volatility, not annualised, and percent squared is 10,000 times "
-                "decimal."
+                f"{label} averages {ratio:.3g} times the proxy. Forecasts must be variances over the proxy's "
+                "days and in its units: not volatilities, not annualised, and percent squared is 10,000 "
+                "times decimal."
             )
         for level, var in zip(panel.levels, panel.var[:, panel.labels.index(label)], strict=True):
             known = np.isfinite(var) & np.isfinite(panel.returns)
@@ -189,5 +193,5 @@ def scale_warnings(panel: Panel, labels: list[str]) -> Iterator[str]:
                     yield (
                         f"The VaR of {label} at {level:g} averages {ratio:.3g} times the deviation "
                         "of the returns. "
-                        "It must be one day's loss in their units: percent is 100 times decimal."
+                        "It must be a loss over their days, in their units: percent is 100 times decimal."
                     )

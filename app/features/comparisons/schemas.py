@@ -38,12 +38,15 @@ def _by_json_type(shapes: str) -> Discriminator:
 
 class OwnRisk(Request):
     level: VarLevel
-    var: Column = Field(description="One-day value at risk, as positive losses.")
+    var: Column = Field(description="Value at risk, as positive losses.")
     es: Column | None = Field(default=None, description="Expected shortfall, as positive losses.")
 
 
 class OwnForecast(Request):
-    """Each list has an entry for each target day: the forecast *of* that day, made `horizon` days before."""
+    """Each list has an entry for each target day: the forecast *of* that day, made `horizon` days before.
+
+    With `horizon_kind: sum`, it is of the total of the horizon that ends on that day.
+    """
 
     variance: Column | None = None
     risk: list[OwnRisk] = Field(default=[], max_length=20)

@@ -18,7 +18,7 @@ from app.features.forecasts.schemas import Forecast
 from app.features.live.checks import check_days, window_size
 from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
 from app.features.live.stand_in import sound_forecast
-from app.features.live.summary import Summary
+from app.features.live.summary import Summary, Totals
 from app.features.models.schemas import ModelSpec
 from app.features.scoring.ranking import day_of
 from app.features.series.updates import RefreshRequest
@@ -137,8 +137,8 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         voldesk_version=__version__,
     )
     summary = Summary(
-        variance=forecast.steps[0].variance,
-        var={risk.level: risk.var for risk in forecast.risk if risk.horizon == 1},
+        **dict(Totals.of(forecast, 1)),
+        horizon=Totals.of(forecast, len(forecast.steps)),
         units=series.units,
         changes=series.changes,
         returns=request.returns,

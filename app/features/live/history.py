@@ -5,42 +5,52 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.features.live.schemas import (
     DayOutcome,
     HistoryEntry,
+    HorizonOutcome,
     Publication,
     RunningScore,
+    Score,
     VarCount,
     VarOutcome,
 )
-from app.features.live.summary import Summary
+from app.features.live.summary import Summary, Totals
+from app.features.scoring.ranking import day_of
 from app.jobs.runtime import Workspace
 from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.proxy import local_proxy, make_proxy
+from app.quant.halts import is_halted
 from app.series.data import ReturnKind
 from app.store import forecasts as store
 from app.store.database import as_datetime
 from app.store.forecasts import ForecastRow
 from app.store.series import find_series
 
-Days = tuple[DailySeries, Floats]
+
+class Days(NamedTuple):
+    series: DailySeries
+    proxy: Floats
+    halted: NDArray[np.bool_]
 
 
 @dataclass
 class _Tally:
-    revision: int = 0
     days: int = 0
     qlike: float = 0.0
     tested: Counter[float] = field(default_factory=Counter)
     hits: Counter[float] = field(default_factory=Counter)
 
-    def add(self, outcome: DayOutcome) -> None:
+    def add(self, outcome: DayOutcome | None) -> None:
+        if outcome is None:
+            return
         if outcome.qlike is not None:
             self.days += 1
             self.qlike += outcome.qlike
@@ -48,9 +58,13 @@ class _Tally:
             self.tested[risk.level] += 1
             self.hits[risk.level] += risk.hit
 
-    def score(self) -> RunningScore:
+    def score(self) -> Score:
         risk = [VarCount(level=level, n=n, hits=self.hits[level]) for level, n in self.tested.items()]
-        return RunningScore(n=self.days, qlike=self.qlike / self.days if self.days else None, risk=risk)
+        return Score(n=self.days, qlike=self.qlike / self.days if self.days else None, risk=risk)
+
+
+def _running(daily: _Tally, whole: _Tally) -> RunningScore:
+    return RunningScore(**dict(daily.score()), horizon=whole.score())
 
 
 def describe_history(
@@ -61,18 +75,19 @@ def describe_history(
         results = store.history_results(connection, workspace.name, [row.id for row in shown])
     days_of = day_reader(workspace)
     last_from = {(row.revision, _origin(row)): row.id for row in rows}
-    tally, entries = _Tally(), {}
+    revision, daily, whole, entries = 0, _Tally(), _Tally(), {}
     for row in rows:
         summary = Summary.model_validate_json(row.summary)
         days = days_of(
             row.series, summary.units, summary.changes, summary.returns, summary.proxy, summary.is_scale_local
         )
-        outcome = None if days is None else _outcome(row, summary, *days)
+        outcome, horizon_outcome = _outcomes(row, summary, days)
         superseded = last_from[row.revision, _origin(row)] != row.id
-        if row.revision != tally.revision:
-            tally = _Tally(row.revision)
-        if outcome is not None and not superseded:
-            tally.add(outcome)
+        if row.revision != revision:
+            revision, daily, whole = row.revision, _Tally(), _Tally()
+        if not superseded:
+            daily.add(outcome)
+            whole.add(horizon_outcome)
         if row.id in results:
             published = Publication.model_validate_json(results[row.id])
             assert published.forecast is not None and published.model is not None
@@ -88,9 +103,10 @@ def describe_history(
                 model=published.model,
                 forecast=published.forecast,
                 outcome=outcome,
-                running=tally.score(),
+                horizon_outcome=horizon_outcome,
+                running=_running(daily, whole),
             )
-    return [entries[row.id] for row in shown if row.id in entries], tally.score()
+    return [entries[row.id] for row in shown if row.id in entries], _running(daily, whole)
 
 
 def _origin(row: ForecastRow) -> Any:
@@ -110,40 +126,52 @@ def day_reader(workspace: Workspace) -> Callable[[str, Units, Changes, ReturnKin
             return None
         try:
             series = stored.data.in_units(units).daily(returns)
-            return series, (
-                local_proxy(series, proxy) if is_local else make_proxy(series, proxy, None)
-            ).values
+            found = local_proxy(series, proxy) if is_local else make_proxy(series, proxy, None)
+            return Days(series, found.values, is_halted(series))
         except InputError:
             return None
 
     return read
 
 
-def _target_row(row: ForecastRow, series: DailySeries) -> int | None:
+def _origin_row(row: ForecastRow, series: DailySeries) -> int | None:
     if (row.origin_date is None) != (series.dates is None):
         return None
-    origin = row.origin_row
-    if series.dates is not None:
-        day = np.datetime64(row.origin_date)
-        origin = int(series.dates.searchsorted(day))
-        if origin == len(series) or series.dates[origin] != day:
-            return None
-    return origin + 1 if origin + 1 < len(series) else None
+    if series.dates is None:
+        return int(row.origin_row)
+    day = np.datetime64(row.origin_date)
+    origin = int(series.dates.searchsorted(day))
+    return origin if origin < len(series) and series.dates[origin] == day else None
 
 
-def _outcome(row: ForecastRow, summary: Summary, series: DailySeries, proxies: Floats) -> DayOutcome | None:
-    if (target := _target_row(row, series)) is None:
+def _outcome(origin: int, forecast: Totals, days: Days, proxy_scale: float) -> DayOutcome | None:
+    series, target = days.series, origin + forecast.days
+    if target >= len(series):
         return None
-    proxy = proxies[target] * summary.proxy_scale
-    change = math.nan if series.returns is None else float(series.returns[target])
+    held = slice(origin + 1, target + 1)
+    change = math.nan if series.returns is None else float(series.returns[held].sum())
+    # A halted day has no outcome, and would reward the lowest forecast.
+    is_scored = not days.halted[held].any()
+    proxy = days.proxy[held].sum() * proxy_scale if is_scored else math.nan
     return DayOutcome(
-        target=target + 1 if series.dates is None else series.dates[target].item(),
+        target=day_of(target, series.dates),
         return_=change,
         proxy=proxy,
-        qlike=float(VARIANCE_LOSSES["qlike"](proxy, np.asarray(summary.variance))) if proxy > 0 else None,
+        qlike=float(VARIANCE_LOSSES["qlike"](*np.array([proxy, forecast.variance]))) if proxy > 0 else None,
         risk=[
             VarOutcome(level=level, var=var, hit=change < -var)
-            for level, var in summary.var.items()
-            if not math.isnan(change)
+            for level, var in forecast.var.items()
+            if is_scored and not math.isnan(change)
         ],
     )
+
+
+def _outcomes(
+    row: ForecastRow, summary: Summary, days: Days | None
+) -> tuple[DayOutcome | None, HorizonOutcome | None]:
+    if days is None or (origin := _origin_row(row, days.series)) is None:
+        return None, None
+    next_day = _outcome(origin, summary, days, summary.proxy_scale)
+    if summary.horizon and (whole := _outcome(origin, summary.horizon, days, summary.proxy_scale)):
+        return next_day, HorizonOutcome(**dict(whole), days=summary.horizon.days)
+    return next_day, None

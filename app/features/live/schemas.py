@@ -103,8 +103,14 @@ class DayOutcome(Reply):
     target: Day
     return_: float | None = Field(serialization_alias="return")
     proxy: float | None
-    qlike: float | None = Field(description="Null if the proxy is missing or zero.")
+    qlike: float | None = Field(description="Null if the proxy is missing or zero, as in a halt.")
     risk: list[VarOutcome]
+
+
+class HorizonOutcome(DayOutcome):
+    """The totals of the forecast's whole horizon, whose last day is `target`."""
+
+    days: int
 
 
 class VarCount(Reply):
@@ -113,12 +119,16 @@ class VarCount(Reply):
     hits: int
 
 
-class RunningScore(Reply):
-    """Over the outcomes of one `revision`, each origin counted once."""
-
-    n: int = Field(description="The days in `qlike`.")
+class Score(Reply):
+    n: int = Field(description="The forecasts in `qlike`.")
     qlike: float | None = Field(description="The mean.")
     risk: list[VarCount]
+
+
+class RunningScore(Score):
+    """Over the next-day outcomes of one `revision`, each origin counted once."""
+
+    horizon: Score = Field(description="The same over whole horizons. These overlap, so hits come in runs.")
 
 
 class HistoryEntry(Reply):
@@ -133,6 +143,7 @@ class HistoryEntry(Reply):
     model: ModelSpec
     forecast: Forecast
     outcome: DayOutcome | None = Field(description="Null until the series has the next day.")
+    horizon_outcome: HorizonOutcome | None = Field(description="Null until it has the horizon's last day.")
     running: RunningScore = Field(description="Up to and including this entry.")
 
 

@@ -2,15 +2,28 @@
 
 from pydantic import BaseModel
 
+from app.features.forecasts.schemas import Forecast
 from app.quant.daily import Changes, Units
 from app.series.data import ReturnKind
 
 
-class Summary(BaseModel):
-    """Of the next day."""
+class Totals(BaseModel):
+    """What was forecast of the next `days` together."""
 
+    days: int = 1
     variance: float
     var: dict[float, float]  # by level
+
+    @classmethod
+    def of(cls, forecast: Forecast, days: int) -> "Totals":
+        var = {risk.level: risk.var for risk in forecast.risk if risk.horizon == days}
+        return cls(days=days, variance=forecast.steps[days - 1].cumulative_variance, var=var)
+
+
+class Summary(Totals):
+    """Its own totals are of the next day. Release 0.1.0 kept none of the whole `horizon`."""
+
+    horizon: Totals | None = None
     units: Units
     changes: Changes = "log"
     returns: ReturnKind

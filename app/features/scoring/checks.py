@@ -61,8 +61,9 @@ def check_scoring_size(
 ) -> float:
     """Refuse tables and draws past the limits. Gives a rough estimate of the seconds that scoring takes."""
     draws = options.bootstrap.draws
-    matrices = sum(levels if name in RISK_LOSSES else len(horizons) for name in losses)
-    rows = models * (days * (len(horizons) + levels) + matrices * models // 2)
+    risks = levels * (len(horizons) if options.horizon_kind == "sum" else 1)
+    matrices = sum(risks if name in RISK_LOSSES else len(horizons) for name in losses)
+    rows = models * (days * (len(horizons) + risks) + matrices * models // 2)
     check_limits(settings, models=models, horizon=max(horizons), draws=draws)
     check_limits(settings, scored_values=max(rows, draws * models))
-    return work.scoring_seconds(rows, draws, models, matrices, days, levels)
+    return work.scoring_seconds(rows, draws, models, matrices, days, risks)

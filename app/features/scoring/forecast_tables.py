@@ -1,5 +1,6 @@
 """The `forecasts` and `risk` tables: written from panels, and read back to score a backtest again."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,7 +8,9 @@ import pyarrow as pa
 
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.quant.daily import DailySeries, Floats
-from app.quant.evaluation.panel import Panel
+from app.quant.evaluation.options import HorizonKind
+from app.quant.evaluation.panel import Panel, risk_panels
+from app.quant.evaluation.proxy import totals
 from app.quant.halts import is_halted
 from app.series.data import Dates, float_values
 
@@ -29,6 +32,7 @@ _RISK: dict[str, ColumnType] = {
     "es": "float",
     "return": "float",
     "hit": "bool",
+    "horizon": "int",
 }
 
 
@@ -38,7 +42,7 @@ def forecast_tables(
     dates: Dates | None,
     flags: Mapping[str, np.ndarray] | None = None,
 ) -> dict[str, pa.Table]:
-    """Rows run by horizon or level, then model, then day. `flags` are (models, origins) from the first on."""
+    """Rows run by horizon, level, model and day. `flags` are (models, origins) from the first on."""
     flags = flags or {}
     forecasts, risk = (
         TableBuilder(_FORECASTS | dict.fromkeys(flags, "bool"), dates),
@@ -48,16 +52,15 @@ def forecast_tables(
         forecasts.add(
             panel.variance.shape,
             **_days(panel),
-            horizon=panel.horizon,
             proxy=panel.proxy,
             log_score=panel.log_score,
             joint_log_score=panel.joint_log_score,
             **{name: flag[:, : len(panel.targets)] for name, flag in flags.items()},
         )
-    if one_day is not None:
-        level = np.reshape(one_day.levels, (-1, 1, 1))
-        hit = np.where(np.isnan(one_day.returns + one_day.var), -1, one_day.returns < -one_day.var)
-        risk.add(one_day.var.shape, **_days(one_day), level=level, var=one_day.var, es=one_day.es, hit=hit)
+    for panel in risk_panels(panels, one_day):
+        level = np.reshape(panel.levels, (-1, 1, 1))
+        hit = np.where(np.isnan(panel.returns + panel.var), -1, panel.returns < -panel.var)
+        risk.add(panel.var.shape, **_days(panel), level=level, var=panel.var, es=panel.es, hit=hit)
     return {"forecasts": forecasts.build(), "risk": risk.build()}
 
 
@@ -66,6 +69,7 @@ def _days(panel: Panel) -> dict[str, object]:
         "model": Words(panel.labels, np.arange(len(panel.labels))[:, None]),
         "origin": panel.targets - panel.horizon,
         "target": panel.targets,
+        "horizon": panel.horizon,
         "variance": panel.variance,
         "return": panel.returns,
     }
@@ -76,22 +80,26 @@ def backtest_panel(
     proxy: Floats,
     measurements: Mapping[str, str | None],
     horizon: int,
+    kind: HorizonKind,
     variance: Floats,
 ) -> Panel:
     """A panel of variances alone, whose targets are the series' last days. `measurements` is by label."""
     targets = np.arange(len(series) - variance.shape[1], len(series))
-    returns = np.full(len(targets), np.nan) if series.returns is None else series.returns[targets]
     # A halted day has no outcome, and would reward the lowest forecast. Without other days it must do.
-    halted = is_halted(series)[targets]
-    unscored = halted & ~halted.all()
+    halted = is_halted(series)
+    unscored = halted & ~halted[targets].all()
+    proxy, returns = (
+        totals(np.where(unscored, np.nan, daily), horizon if kind == "sum" else 1)[targets]
+        for daily in (proxy, np.nan if series.returns is None else series.returns)
+    )
     unknown, no_levels = np.full(variance.shape, np.nan), np.empty((0, *variance.shape))
     labels, kinds = list(measurements), list(measurements.values())
     return Panel(
         labels,
         horizon,
         targets,
-        np.where(unscored, np.nan, proxy[targets]),
-        np.where(unscored, np.nan, returns),
+        proxy,
+        returns,
         variance,
         unknown,
         unknown,
@@ -106,16 +114,20 @@ def read_variances(
     forecasts: pa.Table, models: int, origins: int, horizons: Sequence[int]
 ) -> dict[int, Floats]:
     """By horizon, the variance, the log score and the joint log score, as (3, models, days)."""
-    columns = np.array(
-        [float_values(forecasts[name]) for name in ("variance", "log_score", "joint_log_score")]
-    )
-    ends = np.cumsum([models * (origins + 1 - horizon) for horizon in horizons])
-    blocks = np.split(columns, ends[:-1], axis=1)
-    return {horizon: block.reshape(3, models, -1) for horizon, block in zip(horizons, blocks, strict=True)}
+    return _by_horizon(forecasts, ("variance", "log_score", "joint_log_score"), (models,), origins, horizons)
 
 
-def read_risk(risk: pa.Table, models: int, origins: int) -> Floats:
-    """The one-day variance, the VaR and the ES, as (3, levels, models, days)."""
-    return np.array([float_values(risk[name]) for name in ("variance", "var", "es")]).reshape(
-        3, -1, models, origins
-    )
+def read_risk(
+    risk: pa.Table, levels: int, models: int, origins: int, horizons: Sequence[int]
+) -> dict[int, Floats]:
+    """By horizon, the variance, the VaR and the ES, as (3, levels, models, days)."""
+    return _by_horizon(risk, ("variance", "var", "es"), (levels, models), origins, horizons)
+
+
+def _by_horizon(
+    table: pa.Table, names: Sequence[str], shape: tuple[int, ...], origins: int, horizons: Sequence[int]
+) -> dict[int, Floats]:
+    columns = np.array([float_values(table[name]) for name in names])
+    ends = math.prod(shape) * np.cumsum([origins + 1 - horizon for horizon in horizons])
+    blocks = zip(horizons, np.split(columns, ends[:-1], axis=1), strict=True)
+    return {horizon: block.reshape(len(names), *shape, -1) for horizon, block in blocks}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from app.features.scoring.schemas import Day, RankedBy, RankedModel
+from app.features.scoring.schemas import Day, RankedBy, RankedModel, ScoringOptions
 from app.features.scoring.score_tables import is_included
 from app.quant.evaluation.scores import Scores
 from app.series.data import Dates
@@ -13,12 +13,14 @@ def day_of(row: int, dates: Dates | None) -> Day:
 
 
 def rank_models(
-    scores: Scores, labels: Sequence[str], confidence: float, dates: Dates | None
+    scores: Scores, labels: Sequence[str], options: ScoringOptions, dates: Dates | None
 ) -> tuple[list[RankedModel], RankedBy]:
     """By the first loss. Models that lack it come last, with their VaR verdicts."""
     losses, tests = scores.losses[0].losses, scores.losses[0].tests
-    var_level = scores.risk[0][1].level if scores.risk else None
-    risks = {label: backtest for label, backtest in scores.risk if backtest.level == var_level}
+    var_level, var_horizon = next(((risk.level, risk.horizon) for _, risk in scores.risk), (None, 1))
+    risks = {
+        label: risk for label, risk in scores.risk if (risk.level, risk.horizon) == (var_level, var_horizon)
+    }
     values = dict(zip(losses.labels, losses.means().tolist(), strict=True))
     ranks = dict(zip(losses.labels, losses.ranks().tolist(), strict=True))
     p_values = dict(zip(losses.labels, tests.confidence_set.p_value.tolist(), strict=True)) if tests else {}
@@ -29,7 +31,7 @@ def rank_models(
             rank=ranks.get(label),
             model=label,
             loss=values.get(label),
-            in_mcs=None if p_value is None else is_included(p_value, confidence),
+            in_mcs=None if p_value is None else is_included(p_value, options.mcs.confidence),
             mcs_p_value=p_value,
             var_verdict=risk.verdict if risk else None,
             var_hits=risk.hits if risk else None,
@@ -39,9 +41,11 @@ def rank_models(
     ranked_by = RankedBy(
         loss=losses.name,
         horizon=losses.horizon,
+        horizon_kind=options.horizon_kind,
         level=losses.level,
         measurement=losses.measurement,
         var_level=var_level,
+        var_horizon=var_horizon,
         n=len(losses.targets),
         first_target=day_of(losses.targets[0], dates),
         last_target=day_of(losses.targets[-1], dates),

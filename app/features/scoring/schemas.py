@@ -8,7 +8,14 @@ from pydantic import AfterValidator, Field, StringConstraints
 from app.features.fits.schemas import Seed, VarLevel
 from app.quant.daily import Changes, Units
 from app.quant.evaluation.losses import LossName
-from app.quant.evaluation.options import BootstrapKind, ComparisonOptions, Inference, Statistic, Verdict
+from app.quant.evaluation.options import (
+    BootstrapKind,
+    ComparisonOptions,
+    HorizonKind,
+    Inference,
+    Statistic,
+    Verdict,
+)
 from app.schemas import Added, Reply, Request
 
 Item = TypeVar("Item")
@@ -62,6 +69,11 @@ class BootstrapOptions(Request):
 
 
 class ScoringOptions(Request):
+    horizon_kind: HorizonKind = Field(
+        default="day",
+        description="With `day`, a horizon forecasts that one day, and VaR is tested one day ahead. With "
+        "`sum`, variances, proxies and returns are totals over it, and VaR and ES are tested at each.",
+    )
     benchmark: Label | None = Field(
         default=None, description="The label that SPA and the Reality Check test. Default: the first model."
     )
@@ -107,9 +119,13 @@ class RankedBy(Reply):
 
     loss: str
     horizon: int
+    horizon_kind: Added[HorizonKind] = "day"
     level: float | None = Field(description="Of a `quantile` or `fz0` loss.")
     measurement: str | None = Field(description="Of a `joint-log-score`.")
     var_level: float | None
+    var_horizon: Added[int] = Field(
+        default=1, description="The days whose total loss the VaR verdicts are about."
+    )
     n: int = Field(description="The days scored.")
     first_target: Day
     last_target: Day

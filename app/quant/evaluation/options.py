@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 BootstrapKind = Literal["stationary", "circular"]
+HorizonKind = Literal["day", "sum"]
 Inference = Literal["robust", "textbook"]
 Statistic = Literal["range", "max", "semi-quadratic"]
 Verdict = Literal["pass", "too-many-hits", "too-few-hits", "clustered-hits", "too-few-days"]

@@ -22,7 +22,10 @@ LARGEST_LOSS = 1e100
 
 @dataclass(frozen=True)
 class Panel:
-    """Forecasts at one horizon, lined up with their target days. NaN marks what is not there."""
+    """Forecasts at one horizon, lined up with their target days. NaN marks what is not there.
+
+    Forecasts and outcomes are either of the target day alone, or totals of the horizon that ends on it.
+    """
 
     labels: Sequence[str]
     horizon: int
@@ -97,13 +100,20 @@ class DailyLosses:
         return 1 + np.searchsorted(np.sort(means), means)
 
 
+def risk_panels(panels: Sequence[Panel], one_day: Panel | None) -> list[Panel]:
+    """VaR is tested at each horizon that has it, or else one day ahead."""
+    return [panel for panel in panels if panel.levels] or ([one_day] if one_day else [])
+
+
 def gather_losses(
     panels: Sequence[Panel], one_day: Panel | None, names: Sequence[str], warnings: list[str]
 ) -> list[DailyLosses]:
-    """Variances are scored in `panels`; densities, VaR and ES in `one_day`, which may be one of them."""
+    """Variances are scored in `panels`; and densities in `one_day`, which may be one of them."""
     gathered = []
     for name in names:
         sources = panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
+        if name in RISK_LOSSES:
+            sources = risk_panels(panels, one_day)
         found = [losses for panel in sources for losses in daily_losses(panel, name, warnings)]
         if not found:
             warnings.append(f"No model has the forecasts that {name} scores.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from app.errors import InputError
 from app.quant.columns import RANKED_MEASURES, column_of, spellings_among
@@ -82,6 +83,11 @@ def local_proxy(series: DailySeries, name: str, first_target: int = 0) -> Proxy:
     scales[~((days >= _FEWEST_LOCAL_DAYS) & (scales > 0) & np.isfinite(scales))] = overall
     mean_scale = float(scales[min(first_target, len(scales) - 1) :].mean())
     return Proxy(name, mean_scale, scales * measure, is_local=True)
+
+
+def totals(daily: Floats, days: int) -> Floats:
+    """For each row, the sum of the `days` that end on it; NaN where one is missing."""
+    return sliding_window_view(np.append(np.full(days - 1, np.nan), daily), days).sum(axis=1)
 
 
 def _scale(returns: Floats, measure: Floats, name: str, stretch: str) -> float:

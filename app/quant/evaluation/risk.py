@@ -1,12 +1,17 @@
-"""Backtests of one-day value at risk and expected shortfall, both given as positive losses."""
+"""Backtests of value at risk and expected shortfall, both given as positive losses.
+
+Over a horizon of several days, consecutive returns overlap and one bad day makes a run of hits. Every test
+allows for that, and at one day is the published one.
+"""
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtr, chdtrc
+from scipy.special import betainc, chdtrc, ndtri, owens_t
 
 from app.quant.daily import Floats
 from app.quant.evaluation.bootstrap import share_of_larger_t
@@ -43,6 +48,8 @@ class RiskBacktest:
     mcneil_frey: float
     mcneil_frey_p_value: float
     verdict: Verdict
+    horizon: int
+    effective_n: float  # the independent days that would say as much about the rate of hits
 
 
 @np.errstate(all="ignore")
@@ -54,18 +61,30 @@ def backtest_risk(
     volatility: Floats | None = None,
     draws: int = 5000,
     seed: int = 0,
+    horizon: int = 1,
 ) -> RiskBacktest:
-    """A hit is a loss beyond the VaR. Shortfalls are standardised by `volatility`, else by `es`."""
+    """A hit is a loss beyond the VaR. Shortfalls are standardised by `volatility`, else by `es`.
+
+    The returns are those of consecutive days, each summed over the `horizon` days that end on it.
+    """
     hit = returns < -var
     days, hits = len(hit), int(np.count_nonzero(hit))
-    coverage, independence = kupiec(hits, days, level), christoffersen_independence(hit)
+    # Each likelihood ratio is divided by the factor by which overlap widens the variance of what it counts
+    # (Rao and Scott, 1981): hits for coverage, and pairs of hits for independence.
+    correlations = _overlap_correlations(hit, level, horizon)
+    inflation, of_pairs = float(1 + 2 * correlations.sum()), float(1 + 2 * correlations @ correlations)
+    coverage = kupiec(hits, days, level) / inflation
+    independence = christoffersen_independence(hit, horizon) / of_pairs
+    # Days a whole horizon apart do not overlap. Each such set of days is tested, and the median one counts.
+    apart = [slice(first, None, horizon) for first in range(min(horizon, days))]
+    by_p_value = sorted((dynamic_quantile(hit[some], var[some], level) for some in apart), key=itemgetter(1))
     coverage_p, independence_p = float(chdtrc(1, coverage)), float(chdtrc(1, independence))
     recent = hit[-BASEL_DAYS:]
     recent_hits = int(np.count_nonzero(recent))
     shortfall = (math.nan, math.nan)
     if es is not None:
         scale = es if volatility is None else volatility
-        shortfall = mcneil_frey((-returns[hit] - es[hit]) / scale[hit], draws, seed)
+        shortfall = mcneil_frey(_by_episode((-returns - es) / scale, hit, horizon), draws, seed)
     return RiskBacktest(
         level,
         days,
@@ -78,13 +97,34 @@ def backtest_risk(
         independence_p,
         coverage + independence,
         float(chdtrc(2, coverage + independence)),
-        *dynamic_quantile(hit, var, level),
-        traffic_light(hits, days, level),
+        *by_p_value[len(apart) // 2],
+        traffic_light(hits / inflation, days / inflation, level),
         recent_hits,
-        traffic_light(recent_hits, len(recent), level),
+        traffic_light(recent_hits / inflation, len(recent) / inflation, level),
         *shortfall,
-        _verdict(hits, days * level, coverage_p, independence_p),
+        _verdict(hits / inflation, days * level / inflation, coverage_p, independence_p),
+        horizon,
+        days / inflation,
     )
+
+
+def _overlap_correlations(hit: NDArray[np.bool_], level: float, horizon: int) -> Floats:
+    """The correlation of hits at each lag within the horizon.
+
+    It is that of sums of normal days, or what the hits show if that is more, as it is under fat tails.
+    """
+    lags = np.arange(1, min(horizon, len(hit)))
+    # Owen's T gives the chance that two normal sums with the correlation 1 − lag/horizon both are hits.
+    both = level - 2 * owens_t(ndtri(level), np.sqrt(lags / (2 * horizon - lags)))
+    normal, centred = (both - level**2) / (level * (1 - level)), hit - hit.mean()
+    shown = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred or 1.0)
+    return shown if shown.sum() > normal.sum() else normal
+
+
+def _by_episode(values: Floats, hit: NDArray[np.bool_], horizon: int) -> Floats:
+    """The sum of the values on each run of hits whose returns overlap."""
+    days = np.flatnonzero(hit)
+    return np.add.reduceat(values[days], np.flatnonzero(np.diff(days, prepend=-horizon) >= horizon))
 
 
 def kupiec(hits: int, days: int, level: float) -> float:
@@ -93,11 +133,11 @@ def kupiec(hits: int, days: int, level: float) -> float:
     return max(2 * (_best_loglik(hits, days) - at_level), 0.0)
 
 
-def christoffersen_independence(hit: NDArray[np.bool_]) -> float:
-    """Christoffersen (1998) tests whether the hit rate depends on yesterday's having been a hit."""
-    yesterday, today = hit[:-1], hit[1:]
+def christoffersen_independence(hit: NDArray[np.bool_], lag: int = 1) -> float:
+    """Christoffersen (1998) tests whether the hit rate depends on a hit `lag` days before."""
+    earlier, today = hit[:-lag], hit[lag:]
     days, hits = len(today), int(np.count_nonzero(today))
-    after_hit, repeats = int(np.count_nonzero(yesterday)), int(np.count_nonzero(yesterday & today))
+    after_hit, repeats = int(np.count_nonzero(earlier)), int(np.count_nonzero(earlier & today))
     markov = _best_loglik(repeats, after_hit) + _best_loglik(hits - repeats, days - after_hit)
     return max(2 * (markov - _best_loglik(hits, days)), 0.0)
 
@@ -122,9 +162,9 @@ def dynamic_quantile(hit: NDArray[np.bool_], var: Floats, level: float) -> tuple
     return statistic, float(chdtrc(len(explained), statistic))
 
 
-def traffic_light(hits: int, days: int, level: float) -> Zone:
+def traffic_light(hits: float, days: float, level: float) -> Zone:
     """The Basel Committee's (1996) zones fit any period: at 1% over 250 days, 5 hits are yellow, 10 red."""
-    at_most = bdtr(hits, days, level)
+    at_most = betainc(days - hits, hits + 1, 1 - level) if hits < days else 1.0  # the binomial law
     if hits == 0 or at_most < 0.95:
         return "green"
     return "yellow" if at_most < 0.9999 else "red"
@@ -142,7 +182,7 @@ def _best_loglik(hits: int, days: int) -> float:
     return sum(count * math.log(count / days) for count in (hits, days - hits) if count)
 
 
-def _verdict(hits: int, expected: float, coverage_p: float, independence_p: float) -> Verdict:
+def _verdict(hits: float, expected: float, coverage_p: float, independence_p: float) -> Verdict:
     if coverage_p < VERDICT_SIZE:
         return "too-many-hits" if hits > expected else "too-few-hits"
     if independence_p < VERDICT_SIZE:

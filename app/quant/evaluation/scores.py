@@ -9,7 +9,7 @@ from app.quant.daily import Checkpoint, no_checkpoint
 from app.quant.evaluation.comparison import LossTests, compare_losses, days_needed
 from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz, textbook_mincer_zarnowitz
 from app.quant.evaluation.options import ComparisonOptions
-from app.quant.evaluation.panel import DailyLosses, Panel, gather_losses
+from app.quant.evaluation.panel import DailyLosses, Panel, gather_losses, risk_panels
 from app.quant.evaluation.risk import RiskBacktest, backtest_risk
 
 _MIN_REGRESSION_DAYS = 20
@@ -49,7 +49,11 @@ def score_panels(
     warnings: list[str] = []
     matrices = gather_losses(panels, one_day, loss_names, warnings)
     scored = score_losses(matrices, benchmark, options, checkpoint)
-    risk = _backtest_risks(one_day, options, checkpoint, warnings) if one_day else []
+    risk = [
+        row
+        for panel in risk_panels(panels, one_day)
+        for row in _backtest_risks(panel, options, checkpoint, warnings)
+    ]
     return Scores(
         scored.losses,
         risk,
@@ -92,8 +96,8 @@ def _backtest_risks(
         days = np.isfinite(var[models]).all(axis=0) & np.isfinite(panel.returns)
         if models.any() and (dropped := np.count_nonzero(~days)):
             warnings.append(
-                f"{dropped} of {days.size} days are left out of the VaR tests at level {level:g} for every "
-                "model: the return or some model's VaR is missing."
+                f"{dropped} of {days.size} days are left out of the VaR tests at level {level:g} and horizon "
+                f"{panel.horizon} for every model: the return or some model's VaR is missing."
             )
         for model in np.flatnonzero(models).tolist() if days.any() else ():
             checkpoint(1.0)
@@ -106,6 +110,7 @@ def _backtest_risks(
                 volatility if np.isfinite(volatility).all() else None,
                 options.draws,
                 options.seed,
+                panel.horizon,
             )
             rows.append((panel.labels[model], result))
     return rows

@@ -20,11 +20,13 @@ from app.quant.models.spec import Spec
 
 def tail_risk(outcomes: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """The empirical VaR and expected shortfall, as positive losses."""
-    ordered = np.sort(outcomes)
-    count = len(ordered)
+    count = len(outcomes)
+    # Only the worst outcomes are read, and a backtest does this at every origin.
+    kept = min(int(levels.max(initial=0.05) * (count + 1)) + 3, count)
+    ordered = np.sort(np.partition(outcomes, kept - 1)[:kept])
     # The k-th smallest of n is exceeded downwards with probability k/(n + 1).
-    var = -np.interp(levels * (count + 1), np.arange(1, count + 1), ordered)
-    es = -np.interp(levels * count, np.arange(count + 1), np.append(0.0, np.cumsum(ordered))) / (
+    var = -np.interp(levels * (count + 1), np.arange(1, kept + 1), ordered)
+    es = -np.interp(levels * count, np.arange(kept + 1), np.append(0.0, np.cumsum(ordered))) / (
         levels * count
     )
     if (beyond := levels * (count + 1) < 1).any():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.quant.compiler.expression import Node, column, lift
+from app.quant.compiler.expression import Node, column
 from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
@@ -51,7 +51,7 @@ class ExpectedRecursion:
             bindings |= {column(name): values[:, None] for name, values in filtered.shocks.items()}
         else:
             trace = program.fitting
-            step = [*map(lift, program.model.expected_step(program.symbols, trace.states))]
+            step = program.expected_step
         formulas = [*step, trace.day.reported["variance"]]
         slopes, levels = _affine(formulas, trace.states, bindings, filtered["variance"][0])
         self._transition, self._reading = slopes[:-1], slopes[-1]

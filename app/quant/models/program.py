@@ -167,6 +167,11 @@ class Program:
         return compile_scan(stateless, [substitute(output, as_columns) for output in outputs])
 
     @cached_property
+    def expected_step(self) -> list[Node]:
+        """The expectation of the next states, for a model that has an exact one."""
+        return [*map(lift, self.model.expected_step(self.symbols, self.fitting.states))]
+
+    @cached_property
     def drawing(self) -> Trace:
         return Trace(self.model, self.symbols, Mode.DRAW)
 

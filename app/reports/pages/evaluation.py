@@ -34,7 +34,7 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
         Section("Differences between models", differences),
         Section("Value at risk", [*plots.breaches(result, tables), _risk_tests(tables, labels)]),
         Section(
-            "Other losses and horizons", [*_all_losses(tables, labels), _regressions(tables, labels, by)]
+            "Other losses and horizons", [*_all_losses(tables, labels, by), _regressions(tables, labels, by)]
         ),
         Section("Parameter paths", *plots.parameter_paths(result, tables)),
     ]
@@ -102,12 +102,17 @@ def _superior_ability(rows: list[Json]) -> Table:
 
 
 def _risk_tests(tables: JobTables, labels: list[str]) -> Table:
-    rows = sorted(_in_order(tables.rows("var"), labels), key=lambda row: row["level"])
+    # A table of release 0.1.0 has no horizon.
+    rows = [{"horizon": 1} | row for row in _in_order(tables.rows("var"), labels)]
+    rows.sort(key=lambda row: (row["horizon"], row["level"]))
     note = "p-values; marked where rejected at 5%. The ES test is McNeil and Frey's."
+    if any(row["horizon"] > 1 for row in rows):
+        note += " Over several days the returns overlap and breaches come in runs, which the tests allow for."
     return Table.of(
-        "Tests of one-day VaR and expected shortfall",
+        "Tests of VaR and expected shortfall",
         rows[:_MOST_ROWS],
         {
+            "Days": lambda row: count(row["horizon"]),
             "Level": lambda row: formats.confidence(row["level"]),
             "Model": lambda row: row["model"],
             "Breaches": lambda row: count(row["hits"]),
@@ -125,13 +130,13 @@ def _risk_tests(tables: JobTables, labels: list[str]) -> Table:
     )
 
 
-def _all_losses(tables: JobTables, labels: list[str]) -> list[Table]:
+def _all_losses(tables: JobTables, labels: list[str], by: Json) -> list[Table]:
     included = {(row["model"], _key(row)) for row in tables.rows("mcs") if row["included"]}
     columns: dict[str, dict[str, Cell]] = defaultdict(dict)
     for row in tables.rows("losses"):
         tone: Tone | None = "good" if (row["model"], _key(row)) in included else None
-        columns[f"{rankings.loss_name(row)}, horizon {row['horizon']}"][row["model"]] = Cell(
-            number(row["value"]), tone
+        columns[f"{rankings.loss_name(row)}, {rankings.horizon_name(row['horizon'], by)}"][row["model"]] = (
+            Cell(number(row["value"]), tone)
         )
     note = "Green: in the model confidence set."
     if len(columns) > _MOST_LOSSES:
@@ -143,7 +148,7 @@ def _all_losses(tables: JobTables, labels: list[str]) -> list[Table]:
 def _regressions(tables: JobTables, labels: list[str], by: Json) -> Table:
     rows = [row for row in tables.rows("mincer_zarnowitz") if row["horizon"] == by["horizon"]]
     return Table.of(
-        f"Mincer-Zarnowitz regressions, horizon {by['horizon']}",
+        f"Mincer-Zarnowitz regressions, {rankings.horizon_name(by['horizon'], by)}",
         _in_order(rows, labels),
         {
             "Model": lambda row: row["model"],

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic_core import from_json
 
 from app.features.live.history import day_reader, describe_history
-from app.features.live.schemas import HistoryEntry, RunningScore
+from app.features.live.schemas import HistoryEntry, RunningScore, Score
 from app.features.live.summary import Summary
 from app.jobs.runtime import Workspace
 from app.quant.evaluation.proxy import SQUARED_RETURN
@@ -45,19 +45,25 @@ def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Rep
     ):
         blocks.insert(0, picture)
     blocks += [forecasts.members_table(forecast, units), forecasts.risk_table(forecast, units)]
-    facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score)]
+    facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score, forecast)]
     if change := live["change"]:
         before = f"from {percent(change['previous_annualized_volatility'], units)}"
         facts.insert(1, Fact("Change", formats.points(change["annualized_volatility"], units), before))
     return Report(title, facts, [Section("", blocks, " ".join(forecasts.forecast_cautions(forecast)))])
 
 
-def _score_facts(score: RunningScore) -> Iterator[Fact]:
-    for risk in score.risk[:1]:
-        expected = f"{risk.level * risk.n:,.1f} expected"
-        yield Fact(f"{confidence(risk.level)} VaR breaches", f"{risk.hits:,} in {risk.n:,}", expected)
-    if score.qlike is not None:
-        yield Fact("Running QLIKE", formats.number(score.qlike, 3), f"over {score.n:,} forecasts")
+def _score_facts(running: RunningScore, forecast: Json) -> Iterator[Fact]:
+    scores: dict[str, Score] = {f"one {forecasts.period(forecast)}": running}
+    if len(forecast["steps"]) > 1:
+        scores["whole horizon"] = running.horizon
+    for span, score in scores.items():
+        for risk in score.risk[:1]:
+            title, expected = f"{confidence(risk.level)} VaR breaches, {span}", risk.level * risk.n
+            yield Fact(title, f"{risk.hits:,} in {risk.n:,}", f"{expected:,.1f} expected")
+        if score.qlike is not None:
+            yield Fact(
+                f"Running QLIKE, {span}", formats.number(score.qlike, 3), f"over {score.n:,} forecasts"
+            )
 
 
 def _recent_days(
@@ -69,7 +75,7 @@ def _recent_days(
     )
     if found is None:
         return None
-    (series, proxy), units = found, shown_units(live)
+    (series, proxy, _), units = found, shown_units(live)
     days = np.arange(1.0, len(series) + 1) if series.dates is None else series.dates.astype(float)
     days, proxy = days[-_RECENT_DAYS:], summary.proxy_scale * proxy[-_RECENT_DAYS:]
     realized = formats.to_percent(units) * np.sqrt(series.periods_per_year * np.maximum(proxy, 0))
@@ -121,7 +127,7 @@ def _history_row(entry: HistoryEntry) -> Record:
     }
     if outcome.risk:
         breached = [risk.level for risk in outcome.risk if risk.hit]
-        row["VaR"] = Cell(f"{confidence(min(breached))} breached", "bad") if breached else "held"
+        row["Next VaR"] = Cell(f"{confidence(min(breached))} breached", "bad") if breached else "held"
     return row
 
 
@@ -129,6 +135,6 @@ def _history_table(entries: list[HistoryEntry]) -> Table:
     return Table.of_records(
         "Latest forecasts, and what followed",
         [_history_row(entry) for entry in entries[: -_ROWS - 1 : -1]],
-        ["Made on", "Forecast", "Realized", "Return", "QLIKE", "VaR"],
+        ["Made on", "Forecast", "Realized", "Return", "QLIKE", "Next VaR"],
         width="half",
     )

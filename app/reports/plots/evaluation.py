@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.reports.blocks import Picture
-from app.reports.formats import Json, confidence, shown_units, to_percent
+from app.reports.formats import Json, shown_units, to_percent
 from app.reports.job_tables import ANY, Columns, JobTables
 from app.reports.plots.charts import (
     BLUE,
@@ -21,7 +21,7 @@ from app.reports.plots.charts import (
     in_units,
     plot,
 )
-from app.reports.tables.rankings import loss_name
+from app.reports.tables.rankings import loss_name, var_name
 
 _MOST_BREACH_PLOTS, _MOST_PARAMETER_PLOTS, _MOST_MODELS_WITH_PATHS = 4, 15, 3
 
@@ -61,20 +61,20 @@ def cumulative_differences(result: Json, tables: JobTables, benchmark: str) -> I
 
 
 def breaches(result: Json, tables: JobTables) -> Iterator[Picture]:
-    level, units = result["ranked_by"]["var_level"], result["units"] and shown_units(result)
+    by, units = result["ranked_by"], result["units"] and shown_units(result)
     rows = {row["model"]: row for row in result["ranking"] if row["var_verdict"]}
     best = list(rows)[:_MOST_BREACH_PLOTS]
     # A caller's own returns come without units.
     factor, axis = (to_percent(units), in_units(PERCENT, units)) if units else (1.0, PLAIN)
-    risks = tables.grouped("risk", "target", "level", "var", "return", "hit", model=best)
+    risks = tables.grouped("risk", "target", "level", "horizon", "var", "return", "hit", model=best)
     for label in best:
         risk = risks[label,]
-        at_level = risk["level"] == level
-        days, hit = risk["target"][at_level], risk["hit"][at_level] == 1
-        returns = factor * risk["return"][at_level]
+        ranked = (risk["level"] == by["var_level"]) & (risk.get("horizon", 1) == by.get("var_horizon", 1))
+        days, hit = risk["target"][ranked], risk["hit"][ranked] == 1
+        returns = factor * risk["return"][ranked]
         marks = [
             Mark("spikes", days, returns, GREY, "return"),
-            Mark("thin", days, -factor * risk["var"][at_level], BLUE, f"{confidence(level)} VaR"),
+            Mark("thin", days, -factor * risk["var"][ranked], BLUE, var_name(by)),
             Mark("dots", days[hit], returns[hit], RED, "breach"),
         ]
         note = f"{rows[label]['var_hits']:,} breaches, {rows[label]['var_expected_hits']:,.1f} expected."

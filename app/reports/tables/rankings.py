@@ -14,6 +14,16 @@ def loss_name(about: Json) -> str:
     return str(name + (f" ({about['measurement']})" if about["measurement"] else ""))
 
 
+def horizon_name(horizon: int, by: Json) -> str:
+    """`by` is `ranked_by`, which in a result of release 0.1.0 has no kind of horizon."""
+    return f"{horizon}-day total" if by.get("horizon_kind") == "sum" and horizon > 1 else f"horizon {horizon}"
+
+
+def var_name(by: Json) -> str:
+    """The VaR that the ranking's verdicts are about."""
+    return f"{by.get('var_horizon', 1)}-day {confidence(by['var_level'] or 0)} VaR"
+
+
 def verdict(code: str | None) -> Cell | None:
     return (
         None
@@ -28,7 +38,7 @@ def ranking_facts(result: Json, mcs_confidence: float) -> list[Fact]:
         Fact(
             "Lowest loss",
             ranking[0]["model"],
-            f"{loss_name(by)} {number(ranking[0]['loss'])}, horizon {by['horizon']}",
+            f"{loss_name(by)} {number(ranking[0]['loss'])}, {horizon_name(by['horizon'], by)}",
         )
     ]
     if included := [row["in_mcs"] for row in ranking if row["in_mcs"] is not None]:
@@ -36,7 +46,7 @@ def ranking_facts(result: Json, mcs_confidence: float) -> list[Fact]:
         facts.append(Fact("In the confidence set", f"{sum(included)} of {len(included)}", note))
     if verdicts := [row["var_verdict"] for row in ranking if row["var_verdict"]]:
         passed = f"{verdicts.count('pass')} of {len(verdicts)}"
-        facts.append(Fact(f"{confidence(by['var_level'])} VaR passes", passed, "Kupiec and Christoffersen"))
+        facts.append(Fact(f"{var_name(by)} passes", passed, "Kupiec and Christoffersen"))
     return [*facts, Fact("Days scored", count(by["n"]), f"{by['first_target']} to {by['last_target']}")]
 
 
@@ -66,7 +76,7 @@ def ranking_table(result: Json) -> Table:
             "MCS": _membership,
             "Breaches": lambda row: count(row["var_hits"]),
             "Expected": lambda row: fixed(row["var_expected_hits"], 1),
-            f"{confidence(by['var_level'] or 0)} VaR": lambda row: verdict(row["var_verdict"]),
+            var_name(by): lambda row: verdict(row["var_verdict"]),
         },
         note,
     )

@@ -4,8 +4,7 @@ from contextlib import closing
 import pytest
 
 from app.features.backtests.parts import plan_parts
-from app.features.backtests.schemas import EstimationWindow
-from app.quant.models.spec import Spec
+from app.features.backtests.schemas import BacktestRequest
 from tests.support.data import simulated_data
 from tests.support.processes import wait_until
 from tests.support.service import embedded_service, problem, wait_for_api
@@ -21,10 +20,11 @@ REQUEST = {
 
 @pytest.mark.parametrize("window", [{}, {"refit_every": 3}, {"kind": "expanding"}, {"kind": "fixed"}])
 def test_parts_cover_each_origin_once_in_order_and_start_on_refits(window):
-    window, origins = EstimationWindow(size=1000, **window), range(999, 4093)
-    stretches = [
-        found for part in plan_parts([Spec("garch"), Spec("auto")], window, origins, 1) for found in part
-    ]
+    request = BacktestRequest(
+        series="a", models=[{"name": "garch"}, {"name": "auto"}], window={"size": 1000, **window}
+    )
+    window, origins = request.window, range(999, 4093)
+    stretches = [found for part in plan_parts(request, origins) for found in part]
 
     covered = [(model, origin) for model, start, stop in stretches for origin in range(start, stop)]
     assert covered == [(model, origin) for model in (0, 1) for origin in origins]
@@ -33,11 +33,14 @@ def test_parts_cover_each_origin_once_in_order_and_start_on_refits(window):
 
 
 def test_one_model_is_shared_between_two_workers_unless_it_is_too_quick():
-    def parts(**window):
-        return plan_parts([Spec("gjr", "t")], EstimationWindow(size=3000, **window), range(2999, 3999), 1)
+    def parts(horizon=1, **window):
+        asked = {"models": [{"name": "gjr", "distribution": "t"}], "window": {"size": 3000, **window}}
+        request = BacktestRequest(series="a", horizons=[horizon], horizon_kind="sum", **asked)
+        return plan_parts(request, range(2999, 3999))
 
     assert len(parts()) == 2
     assert len(parts(refit_every=20)) == 1
+    assert len(parts(10)) > 2
 
 
 def finished_parts(service):

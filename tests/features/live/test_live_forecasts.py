@@ -90,6 +90,32 @@ def test_the_history_equals_a_backtest_with_the_same_settings(service, name, mod
     assert latest["running"]["risk"] == counts
     assert counts[1]["hits"] > 0
 
+    summed = {"series": name, "models": [model], "horizons": [3], "horizon_kind": "sum"}
+    job = service.succeed("/v1/backtests", json=summed | settings)
+    whole, rows = [entry["horizon_outcome"] for entry in scored], rows_of(service, job, "forecasts")
+    assert whole[6:] == [None, None]
+    for outcome, row in zip(whole[:6], rows, strict=True):
+        assert (outcome["days"], outcome["target"]) == (3, str(row["target"]))
+        assert (outcome["proxy"], outcome["return"]) == pytest.approx((row["proxy"], row["return"]))
+    running = latest["running"]["horizon"]
+    assert running["qlike"] == pytest.approx(job["result"]["ranking"][0]["loss"], rel=1e-2)
+    assert running["risk"] == [{key: row[key] for key in counts[0]} for row in rows_of(service, job, "var")]
+
+
+def test_the_history_scores_no_day_or_horizon_that_touches_a_halt(embedded, name):
+    embedded.put_series(name, days(0, 300))
+    register(embedded, name, horizon=2)
+    for rows in days(300, 301), days(301, 302), days(302, 307) | {"returns": [0.0] * 5}:
+        add_rows(embedded, name, rows)
+        poll(embedded, name)
+
+    first, second, third, latest = history(embedded, name)
+
+    assert first["horizon_outcome"]["risk"] and second["outcome"]["risk"]
+    for outcome in second["horizon_outcome"], third["outcome"]:
+        assert (outcome["qlike"], outcome["risk"]) == (None, [])
+    assert (latest["running"]["n"], latest["running"]["horizon"]["n"]) == (2, 1)
+
 
 def test_a_burst_of_days_ends_at_the_newest_and_never_goes_back(service, name):
     service.put_series(name, days(0, 300))

@@ -81,3 +81,40 @@ def test_a_hit_every_day_has_an_answer():
 
 def test_traffic_light_has_basels_zones():
     assert [traffic_light(hits, 250, 0.01) for hits in (4, 5, 9, 10)] == ["green", "yellow", "yellow", "red"]
+
+
+def overlapping_forecasts(days, level, seed):
+    """Ten-day totals of normal days, with their true VaR and ES."""
+    totals = np.convolve(np.random.default_rng(seed + 10_000).normal(size=days + 9), np.ones(10), "valid")
+    return normal_forecasts(days, level, seed, totals / math.sqrt(10))
+
+
+def test_the_tests_hold_their_size_on_overlapping_returns():
+    samples = [overlapping_forecasts(2000, 0.05, seed) for seed in range(300)]
+    results = [backtest_risk(*sample, draws=200, horizon=10) for sample in samples]
+
+    for test in ("kupiec", "independence", "conditional_coverage", "dynamic_quantile", "mcneil_frey"):
+        assert 0 < np.mean([getattr(result, f"{test}_p_value") < 0.05 for result in results]) < 0.085, test
+    assert np.mean([result.traffic_light != "green" for result in results]) < 0.1
+    # The number of hits varies as much as that of `effective_n` independent days.
+    rates = [result.hits / result.n for result in results]
+    assert np.mean([result.effective_n for result in results]) == pytest.approx(
+        0.05 * 0.95 / np.var(rates), rel=0.2
+    )
+
+
+def test_faults_of_a_ten_day_var_are_still_found():
+    returns, var, level, es, volatility = overlapping_forecasts(5000, 0.05, 0)
+    stormy = np.where(np.arange(5000) % 500 < 100, 2.5, 0.3)
+
+    assert backtest_risk(returns, 0.7 * var, level, horizon=10).verdict == "too-many-hits"
+    assert backtest_risk(returns * stormy, var, level, horizon=10).verdict == "clustered-hits"
+    assert backtest_risk(returns, var, level, 0.85 * es, volatility, horizon=10).mcneil_frey_p_value < 0.01
+
+
+@pytest.mark.parametrize("days", [1, 9, 30])
+def test_a_few_overlapping_days_give_no_verdict(days):
+    assert (
+        backtest_risk(np.zeros(days), np.ones(days), 0.05, np.ones(days), horizon=10).verdict
+        == "too-few-days"
+    )
