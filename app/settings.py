@@ -50,6 +50,9 @@ class Settings(BaseSettings):
     max_workbook_cells: PositiveInt = 10_000_000
     max_file_symbols: PositiveInt = 1_000
     max_day_rows: PositiveInt = 30_000_000
+    max_import_bytes: PositiveInt = 512 * MEBIBYTE
+    max_import_cells: PositiveInt = 50_000_000
+    max_import_series: PositiveInt = 10_000
     max_json_bytes: PositiveInt = 64 * MEBIBYTE
     max_json_depth: PositiveInt = 32
     max_series_rows: PositiveInt = 2_000_000

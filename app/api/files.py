@@ -12,13 +12,17 @@ from app.api.submitting import Submit, job_route
 from app.api.uploads import FILE_BODY, receive_file
 from app.features import work
 from app.features.imports.daily_file import save_daily_file
-from app.features.imports.schemas import DailyFileRequest, SeriesFromFile
+from app.features.imports.schemas import DailyFileRequest, ImportRequest, SeriesFromFile
 from app.features.ticks.schemas import TicksRequest
 from app.ingest.option_checks import check_file_options, check_tick_options
 from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob
 
 router = make_router("files")
+
+
+class ImportQuery(ImportRequest):
+    wait: Wait = 0
 
 
 class TicksQuery(TicksRequest):
@@ -43,6 +47,21 @@ async def put_series_file(
             return SeriesFromFile(**series, dry_run=options.dry_run, reading=read.reading, splits=read.splits)
 
         return await run_in_threadpool(save)
+
+
+@router.post("/v1/imports", **job_route("import"), openapi_extra=FILE_BODY)
+async def import_file(
+    query: Annotated[ImportQuery, Query()], request: Request, workspace: CurrentWorkspace, submit: Submit
+) -> Response:
+    """Merge a daily file of many instruments into a series for each: all of them, or none."""
+    options = ImportRequest(**query.model_dump(exclude={"wait"}))
+    await run_in_threadpool(check_file_options, options)
+    async with receive_file(request, workspace, "max_import_bytes") as file:
+
+        def prepare(_: Workspace, options: ImportRequest) -> NewJob:
+            return NewJob(options, seconds=work.import_seconds(file.size))
+
+        return await submit("import", options, prepare, query.wait, upload=file)
 
 
 @router.post("/v1/ticks", **job_route("ticks"), openapi_extra=FILE_BODY)

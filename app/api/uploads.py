@@ -76,8 +76,8 @@ class _Form:
             self.name = _file_name(header[len(field) :])
 
 
-async def _pump(request: Request, limit: int, write: Callable[[bytes], object]) -> None:
-    too_large = check_declared_size(request, limit, "VOLDESK_MAX_UPLOAD_BYTES")
+async def _pump(request: Request, limit: int, setting: str, write: Callable[[bytes], object]) -> None:
+    too_large = check_declared_size(request, limit, f"VOLDESK_{setting.upper()}")
     pending: list[bytes] = []
     received = written = 0
 
@@ -102,17 +102,17 @@ async def _pump(request: Request, limit: int, write: Callable[[bytes], object]) 
     await run_in_threadpool(write_all, pending)
 
 
-async def _receive(request: Request, limit: int, write: Callable[[Any], object]) -> str | None:
+async def _receive(request: Request, limit: int, setting: str, write: Callable[[Any], object]) -> str | None:
     """Gives the file's name, if the client sent one."""
     content_type, options = parse_options_header(request.headers.get("content-type"))
     if content_type != b"multipart/form-data":
-        await _pump(request, limit, write)
+        await _pump(request, limit, setting, write)
         return _file_name(request.headers.get("content-disposition", ""))
     try:
         if not options.get(b"boundary"):
             raise FormParserError("Content-Type names no boundary")
         form = _Form(options[b"boundary"], write)
-        await _pump(request, limit, form.parser.write)
+        await _pump(request, limit, setting, form.parser.write)
         if not form.is_complete:
             raise FormParserError("it ends before its last boundary")
     except FormParserError as error:
@@ -123,14 +123,22 @@ async def _receive(request: Request, limit: int, write: Callable[[Any], object])
 
 
 @asynccontextmanager
-async def receive_file(request: Request, workspace: Workspace) -> AsyncIterator[UploadedFile]:
-    """The request's file on disk. It is deleted when the block ends, unless a job has taken it."""
+async def receive_file(
+    request: Request, workspace: Workspace, *more_limits: str
+) -> AsyncIterator[UploadedFile]:
+    """The request's file on disk. It is deleted when the block ends, unless a job has taken it.
+
+    `more_limits` name settings that limit its size too.
+    """
+    limit, setting = min(
+        (getattr(workspace.settings, name), name) for name in ("max_upload_bytes", *more_limits)
+    )
     path = None
     try:
         try:
             path = workspace.runtime.uploads.spool_path()
             with path.open("wb") as file:
-                name = await _receive(request, workspace.settings.max_upload_bytes, file.write)
+                name = await _receive(request, limit, setting, file.write)
                 size = file.tell()
         except OSError as error:
             raise store_unavailable(error) from error

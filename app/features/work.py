@@ -71,3 +71,8 @@ def simulated_ticks_seconds(ticks: int, days: int) -> float:
 
 def tick_file_seconds(size: int) -> float:
     return size / _BYTES_A_SECOND
+
+
+def import_seconds(size: int) -> float:
+    """Compressed text holds a value in every few bytes, and each is checked."""
+    return size / 2**20

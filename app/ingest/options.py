@@ -14,6 +14,7 @@ from app.quant.ticks.rules import OutlierRule, Rule
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+ImportValues = Literal["prices", "returns", "implied", "events"]
 TimeFormat = Literal[
     "text",
     "epoch",
@@ -51,7 +52,11 @@ def _split_on_commas(value: Any) -> Any:
     """A list in a query may be repeated (`a=1&a=2`) or joined (`a=1,2`)."""
     if not isinstance(value, list):
         return value
-    return [part.strip().lower() for item in value for part in str(item).split(",") if part.strip()]
+    return [part.strip() for item in value for part in str(item).split(",") if part.strip()]
+
+
+def _split_in_lower_case(value: Any) -> Any:
+    return [part.lower() for part in _split_on_commas(value)] if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,9 @@ class ReadLimits:
     max_workbook_cells: int
     max_file_symbols: int
     max_day_rows: int
+    max_import_bytes: int
+    max_import_cells: int
+    max_import_series: int
 
     @classmethod
     def of(cls, settings: object) -> "ReadLimits":
@@ -159,6 +167,22 @@ class DailyOptions(FileOptions):
         return super().columns() | measures
 
 
+Symbols = Annotated[list[str] | None, BeforeValidator(_split_on_commas)]
+
+
+class ImportOptions(DailyOptions):
+    values: ImportValues | None = Field(
+        None, description="What the file holds. By default its names or its values decide, where they can."
+    )
+    symbols: Symbols = Field(None, description="The instruments to take, as `AAPL,MSFT`. By default, all.")
+    exclude: Symbols = Field(None, description="The instruments to leave out.")
+    event: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z][A-Za-z0-9_.]{0,63}$",
+        description="The name of a file's events. By default its `event` column has them, else `earnings`.",
+    )
+
+
 class TickOptions(FileOptions):
     units: Units | None = Field(None, description="Of the returns and measures made. `decimal` by default.")
     exchange: str | None = Field(
@@ -176,7 +200,7 @@ class TickOptions(FileOptions):
     outlier_tolerance: float | None = Field(
         None, ge=0, description="A distance in price that is never an outlier. Two price ticks by default."
     )
-    skip_rules: Annotated[list[Rule] | None, BeforeValidator(_split_on_commas)] = Field(
+    skip_rules: Annotated[list[Rule] | None, BeforeValidator(_split_in_lower_case)] = Field(
         None, max_length=20, description="Cleaning rules to switch off."
     )
     conditions: str | None = Field(

@@ -22,13 +22,19 @@ from app.series.spellings import destinations
 
 
 def merge_rows(
-    stored: SeriesData, given: SeriesData, *, from_prices: bool = False, trusted: bool = False
+    stored: SeriesData,
+    given: SeriesData,
+    *,
+    from_prices: bool = False,
+    trusted: bool = False,
+    fixed_returns: Floats | None = None,
 ) -> CheckedSeries:
     """Lay the float columns of `given` over `stored` by date, in the stored units.
 
     A value that is missing from `given` leaves the stored one as it is. Without dates on either side,
     the rows go at the end. With `from_prices`, the returns on and after the given days are taken anew
-    from the closes. With `trusted`, values that only look wrong draw a warning.
+    from the closes, except where `fixed_returns`, a value for each merged row, has one. With `trusted`,
+    values that only look wrong draw a warning.
     """
     given = given.in_units(stored.units)
     if given.float_columns == [IMPLIED]:
@@ -46,6 +52,8 @@ def merge_rows(
             warnings.append(f"The values of {name} went into the series' column {written[0]}.")
     if from_prices:
         warnings += _link_returns(columns, new_rows, stored, dates, trusted)
+    if fixed_returns is not None:
+        columns[RETURN] = np.where(np.isnan(fixed_returns), columns[RETURN], fixed_returns)
     # What the series holds already is not judged again.
     changed = {name: np.where(values == old.get(name), np.nan, values) for name, values in columns.items()}
     if dates is not None:

@@ -61,7 +61,14 @@ def test_the_result_is_typed_by_kind(document):
     job = document["paths"]["/v1/jobs/{id}"]["get"]["responses"]["200"]["content"]["application/json"][
         "schema"
     ]
-    assert set(job["discriminator"]["mapping"]) == {"ticks", "fit", "backtest", "comparison", "simulation"}
+    assert set(job["discriminator"]["mapping"]) == {
+        "ticks",
+        "import",
+        "fit",
+        "backtest",
+        "comparison",
+        "simulation",
+    }
 
 
 def changed(document, path, value):

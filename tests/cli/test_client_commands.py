@@ -19,6 +19,7 @@ from tests.support.data import PROJECT_ROOT, simulated_data
 from tests.support.examples import simulated_ticks
 from tests.support.processes import free_port
 from tests.support.service import VOLDESK
+from tests.support.universe import closes
 
 DAILY = b"date,return\n2020-01-02,0.01\n2020-01-03,-0.02\n2020-01-06,0.005\n"
 SLOW = ["-m", "gjr", "-o", "method=bayes", "-o", "bayes.chains=1", "-o", "bayes.draws=990000"]
@@ -75,6 +76,17 @@ def test_upload_finds_the_route_for_a_file(
         "10min",
         ["tradés.csv"],
     )
+
+
+def test_upload_imports_columns_that_are_tickers_and_no_others(voldesk, embedded, name, tmp_path):
+    table, file = closes([f"{name.upper()}-A", f"{name.upper()}-B"]), tmp_path / "desk.csv"
+    for rows in (table[:-1], table[-1:]):
+        rows.to_csv(file)
+        assert "Import of prices" in voldesk("upload", file).stdout
+    assert embedded.rows(table.columns[0])["close"].to_pylist() == table.iloc[:, 0].tolist()
+    closes(["erster Wert", "zweiter Wert"]).dropna().to_csv(file)
+    assert "/v1/imports" in voldesk("upload", file, exits=3).stderr
+    assert "zweiter Wert" in voldesk("upload", file, "--kind", "import", "--dry-run").stdout
 
 
 def test_a_spread_is_uploaded_and_printed_in_its_own_units(voldesk, name, tmp_path):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from tests.support.data import simulated_data
 from tests.support.examples import simulated_ticks
 from tests.support.service import embedded_service, problem
+from tests.support.universe import closes
 
 DATA = simulated_data(300)
 MARKUP = "<script>alert(1)<img src=x onerror=alert(1)> #?&%41"
@@ -65,6 +66,15 @@ def test_a_newcomer_drops_ticks_and_sees_their_forecast(desk, page):
     assert "SIM" in page.inner_text("#series")
     page.click("#jobs tbody a >> nth=0")
     expect(page.locator("h1")).to_contain_text("Upload of trades")
+
+
+def test_a_dropped_file_of_many_instruments_becomes_a_series_for_each(desk, page):
+    page.goto(desk.url)
+    table = closes([f"S{number}" for number in range(11)])
+    assert "Read prices for 11 series" in drop(page, "desk.csv", table.to_csv().encode())
+    assert desk.rows("S10")["close"].to_pylist() == table.S10.tolist()
+    page.click("#jobs tbody a >> nth=0")
+    expect(page.locator("h1")).to_contain_text("Import of prices")
 
 
 def test_decimal_and_percent_files_give_the_same_forecast(desk, page):

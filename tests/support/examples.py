@@ -39,6 +39,11 @@ def example_requests(document, job):
                 request["json"] = document["components"]["schemas"][schema]["examples"][0]
             elif path == "/v1/ticks":
                 request |= {"content": simulated_ticks(), "params": {"series": f"{NAME}-ticks"}}
+            elif path == "/v1/imports":
+                request |= {
+                    "content": b"date,A,B\n2020-01-02,10,20\n2020-01-03,10.1,19.9\n",
+                    "params": {"prefix": NAME},
+                }
             elif content:
                 request["content"] = b"date,return\n2020-01-02,0.01\n2020-01-03,-0.02\n2020-01-06,0.005\n"
     return requests

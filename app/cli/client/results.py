@@ -39,6 +39,9 @@ def _print_result(job: Json) -> None:
         )
         print_tables(files.reading_table(result["reading"]), files.cleaning_table(result["series"]))
         print_tables(files.measured_series_table(result["series"]))
+    elif kind == "import":
+        print_heading(files.import_title(result), files.import_facts(result))
+        print_tables(files.reading_table(result["reading"]), files.imported_series_table(result["series"]))
     elif kind == "simulation":
         facts = [
             Fact(name.title(), count(result[name])) for name in ("days", "paths", "ticks") if result[name]

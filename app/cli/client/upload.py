@@ -29,12 +29,24 @@ cli = typer.Typer()
 
 # A file this large is tried as ticks first, so that it is seldom sent twice.
 LIKELY_TICKS_BYTES = 32 * 2**20
+IMPORT_OPTIONS = frozenset({"values", "symbols", "exclude", "prefix", "event"})
+# A file of several instruments meets one of these refusals when it is sent as one series.
+MAY_BE_MANY = (
+    "symbol_needed",
+    "columns_needed",
+    "ambiguous_columns",
+    "duplicate_date",
+    "too_little_data",
+    "invalid_row",
+    "mixed_files",
+)
 
 
 class Kind(StrEnum):
     AUTO = "auto"
     TICKS = "ticks"
     DAILY = "daily"
+    IMPORT = "import"
 
 
 @cli.command(rich_help_panel=PANEL)
@@ -43,10 +55,10 @@ def upload(
         Path, typer.Argument(allow_dash=True, help="Ticks, bars or daily data; - reads standard input.")
     ],
     series: Annotated[
-        str | None, typer.Option(help="Default: each symbol of a tick file, or a daily file's name.")
+        str | None, typer.Option(help="Default: each symbol of the file, or else the file's name.")
     ] = None,
     kind: Annotated[
-        Kind, typer.Option(help="What the file holds; ticks include quotes and bars.")
+        Kind, typer.Option(help="Ticks include quotes and bars; import merges daily data by symbol.")
     ] = Kind.AUTO,
     units: Annotated[str | None, typer.Option(help="decimal or percent.")] = None,
     changes: Annotated[
@@ -69,15 +81,19 @@ def upload(
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Send a file. Ticks are measured and merged into a series; a daily file becomes one."""
+    """Send a file of ticks or daily data. It becomes a series, or one for each of its symbols."""
     with connected(url, as_json) as client, _opened(file) as content:
         options: dict[str, Any] = {"units": units, "calendar": calendar, "dry_run": dry_run or None}
         options |= {"changes": changes} | dict(map(split_pair, pairs or ()))
         sender = _Sender(client, content, file.name, series, options, replace)
-        if kind is Kind.AUTO and options["changes"] is None:
+        if kind is Kind.IMPORT or (kind is Kind.AUTO and IMPORT_OPTIONS & options.keys()):
+            answer = sender.many()
+        elif kind is not Kind.AUTO:
+            answer = sender.ticks() if kind is Kind.TICKS else sender.daily()
+        elif options["changes"] is None:
             answer = sender.whichever_fits(wait=not no_wait)
         else:
-            answer = sender.ticks() if kind is Kind.TICKS else sender.daily()
+            answer = sender.daily_or_many()
         if "status" in answer:
             show_accepted(client, answer, no_wait, as_json)
         else:
@@ -135,6 +151,32 @@ class _Sender:
             raise Failure("series_exists", detail, Exit.REFUSED)
         return send()
 
+    def many(self, **more: bool) -> Json:
+        if self.series:
+            detail = "An import names each series by its symbol. Leave --series out, or give -o prefix=TEXT."
+            raise Failure("options_conflict", detail, Exit.USAGE)
+        return self.client.send_file("POST", "/v1/imports", self.options | more, self.file, self.file_name)
+
+    def daily_or_many(self) -> Json:
+        try:
+            return self.daily()
+        except Failure as failure:
+            if self.series or failure.code not in MAY_BE_MANY:
+                raise
+            if failure.code != "symbol_needed" and not self._holds_tickers(failure):
+                raise
+        return self.many()
+
+    def _holds_tickers(self, refusal: Failure) -> bool:
+        """Columns of unknown names count as instruments only if they are written as tickers are."""
+        job = self.client.wait(self.many(dry_run=True))
+        if job["error"] and "/v1/imports" in refusal.detail:
+            refusal.detail += f" There it is refused too: {job['error']['detail']}"
+        symbols = [one["symbol"].split()[0] for one in job["result"]["series"]] if job["result"] else []
+        return len(symbols) > 1 and (
+            job["result"]["reading"]["layout"] != "wide" or all(s == s.upper() for s in symbols)
+        )
+
     def whichever_fits(self, wait: bool) -> Json:
         """Each route says when a file belongs to the other. An option that only one knows decides too."""
         # Only a job that has ended can say so, so without waiting the daily route goes first.
@@ -146,9 +188,9 @@ class _Sender:
             except Failure as failure:
                 if failure.code != "unknown_parameter":
                     raise
-            return self.daily()
+            return self.daily_or_many()
         try:
-            return self.daily()
+            return self.daily_or_many()
         except Failure as failure:
             if failure.code not in ("intraday_file", "unknown_parameter"):
                 raise

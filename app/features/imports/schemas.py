@@ -1,11 +1,17 @@
 """A client posts a daily file with these options, and gets this reply."""
 
+from datetime import date
+
 from pydantic import Field
 
 from app.features.series.schemas import DRY_RUN, SavedSeries
-from app.ingest.options import DailyOptions
+from app.ingest.options import DailyOptions, ImportOptions
 from app.ingest.sniff.reading import DailyReading
 from app.ingest.split_adjustment import Split
+from app.ingest.universe.reading import ImportReading
+from app.jobs.schemas import JobResult
+from app.quant.daily import Units
+from app.schemas import Reply
 
 
 class DailyFileRequest(DailyOptions):
@@ -18,3 +24,36 @@ class SeriesFromFile(SavedSeries):
     dry_run: bool
     reading: DailyReading
     splits: list[Split]
+
+
+class ImportRequest(ImportOptions):
+    prefix: str = Field(
+        "",
+        max_length=64,
+        pattern=r"^[^\x00-\x1f\x7f/]*$",
+        description="Goes before each symbol in a series' name.",
+    )
+    dry_run: bool = Field(False, description=DRY_RUN)
+
+
+class ImportedSeries(Reply):
+    """After a dry run, the series as it would be."""
+
+    name: str
+    symbol: str = Field(description="As the file has it.")
+    version: int | None = Field(description="Null after a dry run.")
+    created: bool
+    changed: bool
+    rows: int = Field(description="Of the whole series.")
+    first_date: date | None
+    last_date: date | None
+    units: Units
+    days_added: int
+    days_changed: int = Field(description="Stored days that got another value, or one more.")
+    events_added: int
+
+
+class ImportResult(JobResult):
+    dry_run: bool
+    reading: ImportReading
+    series: list[ImportedSeries]

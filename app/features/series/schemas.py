@@ -1,5 +1,6 @@
 """Clients send and receive series in these forms."""
 
+import re
 from datetime import date, datetime
 from typing import Annotated, Any, Self
 
@@ -14,6 +15,12 @@ from app.series.statistics import ColumnStatistics
 
 DRY_RUN = "Say how the file would be read and what would change, but store nothing."
 NAME_PATTERN = r"^[^\x00-\x1f\x7f/]+$"
+
+
+def name_for_symbol(symbol: str) -> str | None:
+    """A symbol names its series, less what cannot stand in a URL's path: EUR/USD becomes EUR-USD."""
+    name = re.sub(r"[\x00-\x1f\x7f/]", "-", symbol)[:128].strip()
+    return name if name.strip(".") else None
 
 
 def _usable_in_a_url(name: str) -> str:

@@ -1,10 +1,10 @@
 """The ticks job measures a file's days and merges them into series."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import IO
 
 from app.errors import InputError
+from app.features.series.schemas import name_for_symbol
 from app.features.series.updates import update_series
 from app.features.ticks.results import Stored, tick_outcome, too_little_data
 from app.features.ticks.schemas import TicksRequest
@@ -131,11 +131,7 @@ def _find(workspace: Workspace, name: str | None) -> SeriesData | None:
 
 
 def _series_name(request: TicksRequest, symbol: str | None) -> str | None:
-    """A symbol names its series, less what cannot stand in a URL's path: EUR/USD becomes EUR-USD."""
-    if request.series:
-        return request.series
-    name = re.sub(r"[\x00-\x1f\x7f/]", "-", request.symbol or symbol or "")[:128].strip()
-    return name if name.strip(".") else None
+    return request.series or name_for_symbol(request.symbol or symbol or "")
 
 
 def _completed_options(

@@ -4,10 +4,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from app.errors import InputError
+from app.ingest.daily.columns import DailyColumns
 from app.ingest.daily.prices import (
     check_positive,
     price_columns,
@@ -46,6 +48,12 @@ class DailyFile:
     warnings: list[str]
 
 
+class DailySeriesRead(NamedTuple):
+    data: SeriesData
+    splits: list[Split]
+    warnings: list[str]
+
+
 def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     largest = min(source.limits.max_decompressed_bytes, BYTES_PER_ROW * source.limits.max_series_rows + 2**20)
     source.limits = replace(source.limits, max_decompressed_bytes=largest)
@@ -59,18 +67,14 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     rows.check_has_rows()
     dates_in_file, date_order = rows.dates()
 
+    if dates_in_file is not None and rows.has_utc_times and not options.timezone:
+        check_utc_dates(dates_in_file)
     origin = source_of_returns(roles)
-    values, dates, name_row = _oldest_first(rows, dates_in_file, origin)
-    if dates is not None:
-        _check_dates(dates, name_row, roles)
-        if rows.has_utc_times and not options.timezone:
-            check_utc_dates(dates)
-    if origin in PRICE_ROLES and options.changes == "log":
-        labels = {role: table.label(column)[:200] for role, column in roles.columns.items()}
-        check_positive(values, origin, labels, name_row)
-    calendar = canonical_name(options.calendar) if options.calendar else likely_calendar(dates)
-    resolved = options.model_copy(update={"units": units, "calendar": calendar})
-    data, splits, warnings = _series(values, origin, dates, resolved, name_row)
+    labels = {role: table.label(column)[:200] for role, column in roles.columns.items()}
+    values = {role: np.array(column) for role, column in rows.values.items()}
+    columns = DailyColumns(values, dates_in_file, origin, labels, rows.place, "symbol" in roles.columns)
+    data, splits, warnings = daily_series(columns, options.model_copy(update={"units": units}))
+    rows.dropped["missing_price" if origin in PRICE_ROLES else "missing_return"] = len(rows) - len(data)
 
     roles_read = [date_role(roles) or "", "symbol", *value_roles(roles)]
     reading = DailyReading(
@@ -78,21 +82,40 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
         kind="measures" if origin is None else "prices" if origin in PRICE_ROLES else "returns",
         date_order=date_order,
         timezone=options.timezone,
-        calendar=calendar,
+        calendar=data.calendar,
         units=data.units,
         rows=len(data),
         symbol=rows.symbol,
         periods_per_year=data.periods_per_year,
         row_order=row_order(dates_in_file),
     )
-    if dates is None and reading.ignored_columns:
+    if data.dates is None and reading.ignored_columns:
         warnings.append(
             "No dates were found, so the rows count as oldest first. If there are, give `date_column`."
         )
-    if blanks := rows.dropped["missing_return"]:
+    warnings += rows.notes + rows.loss_notes(dates_in_file, data.dates)
+    return DailyFile(data, reading, splits, roles.notes + warnings)
+
+
+def daily_series(columns: DailyColumns, options: DailyOptions, partial: bool = False) -> DailySeriesRead:
+    """`partial` marks days that will be merged into a series, which may be few or scattered."""
+    origin, (values, dates, name_row) = columns.origin, columns.oldest_first()
+    if origin in PRICE_ROLES and len(values[origin]) < 2 and not partial:
+        raise InputError(
+            "too_little_data", "The file has fewer than two prices, and so no return. Send more."
+        )
+    if dates is not None:
+        _check_dates(dates, name_row, columns.is_of_one_symbol)
+    if origin in PRICE_ROLES and options.changes == "log":
+        check_positive(values, origin, columns.labels, name_row)
+    calendar = (
+        canonical_name(options.calendar) if options.calendar else None if partial else likely_calendar(dates)
+    )
+    resolved = options.model_copy(update={"calendar": calendar})
+    data, splits, warnings = _series(values, origin, dates, resolved, name_row, partial)
+    if origin not in (None, *PRICE_ROLES) and (blanks := len(columns) - len(data)):
         warnings.append(f"The file has no return on {counted(blanks, 'day')}, which the series leaves out.")
-    warnings += rows.notes + rows.loss_notes(dates_in_file, dates)
-    return DailyFile(data, reading, splits, roles.notes + warnings + gap_notes(dates, calendar))
+    return DailySeriesRead(data, splits, warnings + ([] if partial else gap_notes(dates, calendar)))
 
 
 def _check_is_daily(table: Table, roles: ColumnRoles) -> None:
@@ -110,11 +133,11 @@ def _check_is_daily(table: Table, roles: ColumnRoles) -> None:
         raise columns_needed(table, "a price, a return or a realized measure", options, several)
 
 
-def _check_dates(dates: Days, name_row: RowNamer, roles: ColumnRoles) -> None:
+def _check_dates(dates: Days, name_row: RowNamer, is_of_one_symbol: bool) -> None:
     try:
         check_dates(dates, name_row)
     except InputError as error:
-        if error.code != "duplicate_date" or "symbol" in roles.columns:
+        if error.code != "duplicate_date" or is_of_one_symbol:
             raise
         several = f"If the file holds several instruments, give `symbol_column` and `symbol`. {TO_IMPORTS}"
         raise InputError(error.code, f"{error.detail} {several}") from None
@@ -125,42 +148,13 @@ def _units_by_name(table: Table, roles: ColumnRoles) -> Units:
     return "percent" if re.search("%|pct|percent", name, re.I) else "decimal"
 
 
-def _oldest_first(
-    rows: DailyRows, dates: Days | None, origin: str | None
-) -> tuple[dict[str, Floats], Days | None, RowNamer]:
-    """Without the days that lack a price or a return, which is how vendors mark a holiday."""
-    values = {role: np.array(column) for role, column in rows.values.items()}
-    kept = np.arange(len(rows)) if dates is None else np.argsort(dates, kind="stable")
-    if origin in PRICE_ROLES:
-        kept = kept[~np.isnan(values[origin][kept])]
-        rows.dropped["missing_price"] = len(rows) - len(kept)
-    elif origin is not None and (present := ~np.isnan(values[origin][kept])).any():
-        # Returns that were made from prices begin on the second day, and the first keeps its other values.
-        present[0] |= present[:2].any()
-        kept = kept[present]
-        rows.dropped["missing_return"] = len(rows) - len(kept)
-    if len(kept) < 2 and origin in PRICE_ROLES:
-        raise InputError(
-            "too_little_data", "The file has fewer than two prices, and so no return. Send more."
-        )
-
-    def name_row(row: int) -> str:
-        place = rows.place(int(kept[row]))
-        return place[0].lower() + place[1:] + ("" if dates is None else f" ({dates[kept[row]]})")
-
-    return (
-        {role: column[kept] for role, column in values.items()},
-        None if dates is None else dates[kept],
-        name_row,
-    )
-
-
 def _series(
     values: Mapping[str, Floats],
     origin: str | None,
     dates: Days | None,
     options: DailyOptions,
     name_row: RowNamer,
+    partial: bool,
 ) -> tuple[SeriesData, list[Split], list[str]]:
     units = options.units or "decimal"
     columns = {role: column for role, column in values.items() if role not in (RETURN, *PRICE_ROLES)}
@@ -191,6 +185,7 @@ def _series(
         calendar=options.calendar,
         periods_per_year=options.periods_per_year,
         name_row=name_row,
+        partial=partial,
         trusted=bool(options.trust_values),
     )
     data, range_notes = with_ranges(data, sound, name_row)

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,38 @@ def _used_roles(roles: ColumnRoles) -> list[str]:
     """A series keeps no quotes, and the file's returns only if it does not take them from prices."""
     unused = {"bid", "ask"} | ({RETURN} if source_of_returns(roles) in PRICE_ROLES else set())
     return [role for role in value_roles(roles) if role not in unused]
+
+
+def read_marks(
+    values: Floats,
+    role: str,
+    label: str,
+    origin: str | None,
+    options: DailyOptions,
+    place: Callable[[int], str],
+) -> list[str]:
+    """Blanks the numbers that stand for no value, and takes off the signs that are only flags."""
+    is_price = role in PRICE_ROLES and options.changes == "log"
+    notes: list[str] = []
+
+    def note(marked: NDArray[np.bool_], holds: str, outcome: str) -> None:
+        first = place(int(marked.argmax()))
+        rows = f"{counted(int(marked.sum()), 'row')}, first in {first[0].lower()}{first[1:]}"
+        notes.append(f"Column {quoted(label)} has {holds} in {rows}. {outcome}")
+
+    if not options.trust_values and (codes := is_no_value_code(values, is_price)).any():
+        spellings = listed(f"{code:.10g}" for code in np.unique(values[codes]))
+        note(codes, spellings, "That was read as a mark for no value; `trust_values=true` keeps it.")
+        values[codes] = np.nan
+    if not is_price:
+        return notes
+    if (values < 0).any() and (plain_name(label) in _SIGNED_PRICE_NAMES or signs_are_flags(values)):
+        note(values < 0, "a minus sign", "The sign was dropped, as a flag for a day without trades.")
+        np.abs(values, out=values)
+    if role == origin and (values == 0).any() and (values > 0).any() and not (values < 0).any():
+        note(values == 0, "0", "That was read as no price. If it is a value, give `changes=difference`.")
+        values[values == 0] = np.nan
+    return notes
 
 
 class DailyRows:
@@ -94,7 +126,10 @@ class DailyRows:
             raise self._too_long()
         for role in used:
             values = np.array(self.values[role][first:])
-            self._read_marks(values, role, table.label(roles.columns[role]), first)
+            label, origin = table.label(roles.columns[role]), source_of_returns(roles)
+            self.notes += read_marks(
+                values, role, label, origin, self._options, lambda row: self.place(first + row)
+            )
             self.values[role][first:] = array("d", values.tobytes())
 
     def _number(self, text: str, role: str, line: int, table: Table, roles: ColumnRoles) -> float:
@@ -129,29 +164,6 @@ class DailyRows:
             if dated_by:
                 self._date_cells += map(str.strip, typed.texts(columns[dated_by].filter(kept)))
             line += len(batch)
-
-    def _read_marks(self, values: Floats, role: str, label: str, first: int) -> None:
-        """Blanks the numbers that stand for no value, and takes off the signs that are only flags."""
-        is_price = role in PRICE_ROLES and self._options.changes == "log"
-        gives_returns = role == source_of_returns(self._first[1])
-
-        def note(marked: NDArray[np.bool_], holds: str, outcome: str) -> None:
-            place = self.place(first + int(marked.argmax()))
-            rows = f"{counted(int(marked.sum()), 'row')}, first in {place[0].lower()}{place[1:]}"
-            self.notes.append(f"Column {quoted(label)} has {holds} in {rows}. {outcome}")
-
-        if not self._options.trust_values and (codes := is_no_value_code(values, is_price)).any():
-            spellings = listed(f"{code:.10g}" for code in np.unique(values[codes]))
-            note(codes, spellings, "That was read as a mark for no value; `trust_values=true` keeps it.")
-            values[codes] = np.nan
-        if not is_price:
-            return
-        if (values < 0).any() and (plain_name(label) in _SIGNED_PRICE_NAMES or signs_are_flags(values)):
-            note(values < 0, "a minus sign", "The sign was dropped, as a flag for a day without trades.")
-            np.abs(values, out=values)
-        if gives_returns and (values == 0).any() and (values > 0).any() and not (values < 0).any():
-            note(values == 0, "0", "That was read as no price. If it is a value, give `changes=difference`.")
-            values[values == 0] = np.nan
 
     def loss_notes(self, dates: Days | None, kept: Days | None) -> list[str]:
         """Of the file's `dates`, only those `kept` have a value. Blank weekends are no loss."""

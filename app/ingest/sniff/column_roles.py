@@ -72,7 +72,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     if not intraday:
         tickers = ticker_columns(names, types, History(table, {}, _likely_mark(table, types, options)))
         names = ["" if column in tickers else name for column, name in enumerate(names)]
-    overrides = {role: _column_number(table, role, text) for role, text in options.columns().items()}
+    overrides = {role: column_number(table, role, text) for role, text in options.columns().items()}
     given = {role: column for role, column in overrides.items() if column is not None}
     columns = {role: at for role, at in vendor.columns.items() if at not in given.values()} | given
     settled = columns.keys() | overrides.keys()
@@ -171,7 +171,7 @@ def columns_needed(table: Table, what: str, options: str, more: str = "") -> Inp
     )
 
 
-def _column_number(table: Table, role: str, text: str) -> int | None:
+def column_number(table: Table, role: str, text: str) -> int | None:
     names = table.header or []
     for same in (str, str.casefold, plain_name):
         matches = [column for column, name in enumerate(names) if same(name) and same(name) == same(text)]

@@ -141,8 +141,14 @@ def is_stamp(text: str) -> bool:
     return is_date(stamp.date_text) or (stamp.clock is not None and not stamp.date_text)
 
 
-def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
-    table = _typed_table(member, member.typed) if member.typed else _text_table(member, options, limits)
+def open_table(
+    member: Member, options: FileOptions, limits: ReadLimits, most_columns: int = _MOST_COLUMNS
+) -> Table:
+    table = (
+        _typed_table(member, member.typed, most_columns)
+        if member.typed
+        else _text_table(member, options, limits, most_columns)
+    )
     parts = _date_parts(table)
     if parts is None:
         return table
@@ -150,11 +156,11 @@ def open_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tabl
     return replace(table, sample=list(map(parts.joined, table.sample)), blocks=joined, typed=None)
 
 
-def _typed_table(member: Member, typed: TypedColumns) -> Table:
+def _typed_table(member: Member, typed: TypedColumns, most_columns: int) -> Table:
     """The file states its names and rows, so only the sample is made text."""
     width = len(typed.names)
-    if width > _MOST_COLUMNS:
-        raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. Send fewer.")
+    if width > most_columns:
+        raise InputError("too_many_columns", f"The table has over {most_columns:,} columns. Send fewer.")
     first = typed.first_rows()
     lines = _head_lines(first)
     lines = lines[:LEADING_ROWS] + (list(_spread_lines(first)) if len(lines) > LEADING_ROWS else [])
@@ -167,7 +173,7 @@ def _typed_table(member: Member, typed: TypedColumns) -> Table:
     )
 
 
-def _text_table(member: Member, options: FileOptions, limits: ReadLimits) -> Table:
+def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_columns: int) -> Table:
     text = open_text(member, options.encoding, limits, count_known_names)
     blocks = text.blocks
     first, skipped = _from_line(blocks, (options.header_row or 0) - _LINES_ABOVE_HEADER)
@@ -178,9 +184,9 @@ def _text_table(member: Member, options: FileOptions, limits: ReadLimits) -> Tab
         first, blocks, delimiter = _spaces_as_tabs(first), map(_spaces_as_tabs, blocks), "\t"
 
     rows = [split_line(line, delimiter) for line in _head_lines(first)]
-    if max(map(len, rows)) > _MOST_COLUMNS:
+    if max(map(len, rows)) > most_columns:
         remedy = _LOST_LINE_ENDS if first.count(b"\n") == 1 else "Send fewer."
-        raise InputError("too_many_columns", f"The table has over {_MOST_COLUMNS:,} columns. {remedy}")
+        raise InputError("too_many_columns", f"The table has over {most_columns:,} columns. {remedy}")
     if options.header_row and options.header_row - skipped > len(rows):
         raise InputError("no_rows", f"The file has fewer lines than `header_row={options.header_row}`.")
     header, start = _find_header(rows, options.header_row and options.header_row - skipped)

@@ -9,6 +9,7 @@ from app.reports.formats import Json
 from app.reports.job_tables import JobTables
 from app.reports.pages.evaluation import evaluation_report
 from app.reports.pages.fit import fit_report
+from app.reports.pages.imports import import_report
 from app.reports.pages.rendering import render
 from app.reports.pages.simulation import simulation_report
 from app.reports.pages.ticks import ticks_report
@@ -16,6 +17,7 @@ from app.reports.tables.jobs import job_status
 
 REPORTS: dict[str, Callable[[Json, JobTables], Report]] = {
     "ticks": ticks_report,
+    "import": import_report,
     "fit": fit_report,
     "backtest": evaluation_report,
     "comparison": evaluation_report,

@@ -1,7 +1,7 @@
 """How a file was read, and what became of its rows."""
 
 from app.reports import formats
-from app.reports.blocks import Table
+from app.reports.blocks import Fact, Table
 from app.reports.formats import Json, count, percent
 
 RULES = {
@@ -74,6 +74,39 @@ def measured_series_table(series: list[Json]) -> Table:
             "Days": lambda one: ", ".join(f"{n:,} {name}" for name in outcomes if (n := one[f"days_{name}"])),
             "Flags": lambda one: ", ".join(
                 f"{n:,} {formats.words(flag)}" for flag, n in one["flags"].items()
+            ),
+        },
+    )
+
+
+def import_title(result: Json) -> str:
+    return f"Import of {result['reading']['kind']}" + " (dry run: nothing stored)" * result["dry_run"]
+
+
+def import_facts(result: Json) -> list[Fact]:
+    series = result["series"]
+    totals = {"New": "created", "Days added": "days_added", "Days changed": "days_changed"}
+    if result["reading"]["kind"] == "events":
+        totals = {"Events added": "events_added"}
+    facts = [Fact(label, count(sum(one[field] for one in series))) for label, field in totals.items()]
+    return [Fact("Series", count(len(series))), *facts]
+
+
+def imported_series_table(series: list[Json]) -> Table:
+    outcomes = ("days_added", "days_changed", "events_added")
+    return Table.of(
+        "Changes by series",
+        series,
+        {
+            "Series": lambda one: one["name"],
+            "Version": lambda one: count(one["version"]),
+            "Rows": lambda one: count(one["rows"]),
+            "From": lambda one: one["first_date"],
+            "To": lambda one: one["last_date"],
+            "Units": lambda one: one["units"],
+            "Change": lambda one: (
+                ", ".join(f"{formats.words(name).lower()}: {one[name]:,}" for name in outcomes if one[name])
+                or "none"
             ),
         },
     )

@@ -5,6 +5,13 @@ const REFRESH_MS = 5000;
 // A file this large is tried as ticks first, so that it is seldom sent twice.
 const LIKELY_TICKS_BYTES = 32 * 2 ** 20;
 const HORIZON = 22;
+const IMPORT_OPTIONS = ["values", "symbols", "exclude", "prefix", "event"];
+// A file of several instruments meets one of these refusals when it is sent as one series.
+const MAY_BE_MANY = [
+  "symbol_needed", "columns_needed", "ambiguous_columns", "duplicate_date", "too_little_data", "invalid_row", "mixed_files",
+];
+// An import of more series registers no forecasts: a desk chooses those.
+const MOST_FORECASTS = 10;
 // Annualised. Above it, returns that were read as decimals may well be in percent.
 const DOUBTFUL_VOLATILITY = 1.5;
 
@@ -147,13 +154,40 @@ async function sendDaily(file, name, options) {
   return { names: saved.dry_run ? [] : [name], text, notes: saved.warnings };
 }
 
-async function sendTicks(file, name, options) {
-  let job = await call("POST", `/v1/ticks?${options}${name ? `&series=${encode(name)}` : ""}`, file);
+async function runJob(path, file, doing) {
+  let job = await call("POST", path, file);
   while (job.status === "queued" || job.status === "running") {
-    say(job.status === "queued" ? "Waiting for a worker" : `Measuring ${file.name}`, { done: job.progress || undefined });
+    say(job.status === "queued" ? "Waiting for a worker" : `${doing} ${file.name}`, { done: job.progress || undefined });
     job = await call("GET", `/v1/jobs/${job.id}?wait=1`);
   }
   if (job.status !== "succeeded") throw new Refusal(job.error ?? { detail: "The job was cancelled." });
+  return job;
+}
+
+async function sendMany(file, options) {
+  const { result, warnings } = await runJob(`/v1/imports?${options}`, file, "Importing");
+  const names = result.series.map((one) => one.name);
+  const days = result.series.reduce((sum, one) => sum + one.days_added, 0).toLocaleString("en");
+  const text = `Read ${result.reading.kind} for ${names.length} series, with ${days} new days in all.`;
+  const isMany = names.length > MOST_FORECASTS;
+  const more = isMany && !result.dry_run ? " Live forecasts that are registered on them follow." : "";
+  return { names: result.dry_run ? [] : names, text: text + more, notes: warnings, isMany };
+}
+
+// Columns of unknown names count as instruments only if they are written as tickers are.
+async function sendIfMany(file, options, refusal) {
+  if (refusal.code === "symbol_needed") return sendMany(file, options);
+  const { result } = await runJob(`/v1/imports?${options}&dry_run=true`, file, "Reading").catch((error) => {
+    if (refusal.message.includes("/v1/imports")) refusal.message += ` There it is refused too: ${error.message}`;
+    throw refusal;
+  });
+  const areTickers = result.series.every((one) => !/^\S*\p{Ll}/u.test(one.symbol));
+  if (result.series.length < 2 || (result.reading.layout === "wide" && !areTickers)) throw refusal;
+  return sendMany(file, options);
+}
+
+async function sendTicks(file, name, options) {
+  const job = await runJob(`/v1/ticks?${options}${name ? `&series=${encode(name)}` : ""}`, file, "Measuring");
   const { reading, series, dry_run } = job.result;
   const measured = series.filter((one) => one.days);
   const days = measured.map((one) => `${one.days} day${one.days === 1 ? "" : "s"} of ${one.name}`);
@@ -163,7 +197,9 @@ async function sendTicks(file, name, options) {
 
 function store(file) {
   const [name, options] = [byId("series-name").value.trim(), chosenOptions()];
-  const daily = () => sendDaily(file, name || stemOf(file), options);
+  if (IMPORT_OPTIONS.some((option) => options.has(option))) return sendMany(file, options);
+  const one = () => sendDaily(file, name || stemOf(file), options);
+  const daily = () => (name ? one() : unless(MAY_BE_MANY, one, (refusal) => sendIfMany(file, options, refusal)));
   const ticks = () =>
     unless(["series_needed"], () => sendTicks(file, name, options), () => sendTicks(file, stemOf(file), options));
   // An option that one route does not know may belong to the other.
@@ -191,13 +227,13 @@ async function forecastOf(series) {
 
 async function forecastFrom(file) {
   say(`Sending ${file.name}`);
-  const { names, text, notes } = await store(file);
+  const { names, text, notes, isMany } = await store(file);
   if (!names.length) return say(`${text} Nothing was stored.`, { tone: "warn", notes });
   // This file's name and units must not carry over to the next.
   byId("upload").reset();
   say(`${text} Forecasting; the first forecast after a start can take half a minute.`);
   const [made, reasons] = [[], []];
-  for (const name of names) {
+  for (const name of isMany ? [] : names) {
     try {
       made.push((await forecastOf(name)).name);
     } catch (error) {

@@ -1,0 +1,1 @@
+"""These modules turn a daily file of many instruments into the columns of each."""
