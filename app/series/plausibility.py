@@ -11,7 +11,7 @@ from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import FAR
 from app.series.checks import RowNamer, first_row
 from app.series.data import Dates, SeriesData
-from app.series.scale import BLOCK_DAYS
+from app.series.scale import BLOCK_DAYS, LARGEST_DECIMAL_MOVE
 
 RECENT_DAYS = 250
 # As log returns. Lehman Brothers' shares fell 17-fold on the day of its bankruptcy.
@@ -81,7 +81,10 @@ def extreme_day_notes(
     for name, values in columns.items():
         if name == RETURN and (typical := _typical(values[:-1])):
             sizes = np.abs(values)
-            is_news = (sizes > FAR * units_factor(units)) | (np.arange(len(values)) == len(values) - 1)
+            is_news = np.arange(len(values)) == len(values) - 1
+            # Where every day is that large, the warning about the units says it better.
+            if np.nanmedian(sizes) <= LARGEST_DECIMAL_MOVE * units_factor(units):
+                is_news |= sizes > FAR * units_factor(units)
             notes += _move_notes(
                 values, among & is_news & _is_large(sizes, typical, units), typical, units, name_row
             )

@@ -20,6 +20,8 @@ PLAUSIBLE_RATIO = 20.0
 PLAUSIBLE_RATIO_OF_FEW_DAYS = 1000.0
 # A typical day's move, in percent, below which the values are more likely decimals.
 SMALLEST_PERCENT_MOVE = 0.025
+# The same, as a decimal, above which they are more likely in percent.
+LARGEST_DECIMAL_MOVE = 0.15
 # The daily change in its logarithm has a deviation of 0.37 to 0.76 on 21 indices; a volatility's has half.
 SMOOTHEST_VARIANCE = 0.3
 # Factors by which a measure is commonly too large, and what each one means.
@@ -198,7 +200,7 @@ def _check_typical_move(size: float, units: Units, evidence: str) -> list[str]:
             f"In percent, the {evidence} mean a move of only {size:.2g}% on a typical day. If they are "
             "decimals, set units to decimal."
         ]
-    if units == "percent" or size <= 0.15:
+    if units == "percent" or size <= LARGEST_DECIMAL_MOVE:
         return []
     return [
         f"As decimals, the {evidence} mean a move of {size:.0%} on a typical day. If they are in percent, "

@@ -47,7 +47,7 @@ def test_every_route_has_an_example_that_works(embedded, document):
     def turn(name):
         """Examples that replace or delete what the others read go last."""
         replaces = name in ("put_series", "put_series_file", "add_series_rows")
-        return name != "cancel_job", name.startswith("delete_"), replaces
+        return name != "cancel_job", name.startswith("delete_"), name == "delete_series", replaces
 
     for name in sorted(requests, key=turn):
         reply = embedded.client.request(**requests[name])

@@ -37,6 +37,8 @@ def example_requests(document, job):
             if "application/json" in content:
                 schema = content["application/json"]["schema"]["$ref"].rpartition("/")[2]
                 request["json"] = document["components"]["schemas"][schema]["examples"][0]
+            elif operation["operationId"] == "delete_series_rows":
+                request["params"] = {"start": "2020-01-06"}
             elif path == "/v1/ticks":
                 request |= {"content": simulated_ticks(), "params": {"series": f"{NAME}-ticks"}}
             elif path == "/v1/imports":
