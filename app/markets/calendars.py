@@ -104,6 +104,11 @@ def is_trading_day(calendar: str | None, days: Days) -> NDArray[np.bool_]:
     )
 
 
+def is_among(days: Days, others: Days) -> NDArray[np.bool_]:
+    """`np.isin` looks integers up in a table, but sorts dates."""
+    return np.isin(days.astype(np.int64), others.astype(np.int64))
+
+
 def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
     """For each of the ascending `days`, the trading days skipped since the one before it."""
     missing = np.zeros(len(days), dtype=np.int64)
@@ -113,7 +118,7 @@ def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
         missing[1:] = np.rint(np.diff(days).astype(float) * SPACINGS[calendar] / 365.25) - 1
         return np.maximum(missing, 0)
     span = np.arange(days[0], days[-1] + 1)
-    skipped = np.cumsum(is_trading_day(calendar, span) & ~np.isin(span, days))
+    skipped = np.cumsum(is_trading_day(calendar, span) & ~is_among(span, days))
     missing[1:] = np.diff(skipped[(days - days[0]).astype(np.int64)])
     return missing
 

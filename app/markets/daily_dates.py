@@ -60,11 +60,15 @@ def likely_calendar(dates: Days | None) -> str | None:
         return ALWAYS_OPEN
     span = np.arange(dates[0], dates[-1] + 1)
     weekdays = span[np.is_busday(span)]
-    lacking = np.count_nonzero(~np.isin(weekdays, dates))
+    lacking = np.count_nonzero(~calendars.is_among(weekdays, dates))
     if lacking == 0:
         return None
     holidays = weekdays[~calendars.is_trading_day(NEW_YORK, weekdays)]
-    return NEW_YORK if 2 * len(holidays) >= lacking and np.isin(holidays, dates).mean() < 0.05 else None
+    return (
+        NEW_YORK
+        if 2 * len(holidays) >= lacking and calendars.is_among(holidays, dates).mean() < 0.05
+        else None
+    )
 
 
 def keeps_new_york_holidays(dates: Days) -> bool:

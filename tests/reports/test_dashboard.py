@@ -71,6 +71,7 @@ def test_a_newcomer_drops_ticks_and_sees_their_forecast(desk, page):
 def test_a_dropped_file_of_many_instruments_becomes_a_series_for_each(desk, page):
     page.goto(desk.url)
     table = closes([f"S{number}" for number in range(11)])
+    assert "in percent?" in drop(page, "desk.csv", (100 * table.pct_change()).to_csv().encode())
     assert "Read prices for 11 series" in drop(page, "desk.csv", table.to_csv().encode())
     assert desk.rows("S10")["close"].to_pylist() == table.S10.tolist()
     page.click("#jobs tbody a >> nth=0")

@@ -35,6 +35,7 @@ _FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parque
 _LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data-binary @FILE."
 _WORDS = re.compile(r"[^\W\d]{3,} [^\W\d]{3,}")
 _RECORDS = (("parquet",), ("feather",), ("jsonl",), ("json",))
+_SHORT_NUMBER = re.compile(r"-?\d{1,5}(\.\d*)?")
 _SPACES = re.compile(rb"[ \t]+")
 CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
@@ -135,7 +136,7 @@ def canonical_code(text: str) -> str:
 
 
 def is_stamp(text: str) -> bool:
-    stamp = split_stamp(text)
+    stamp = None if _SHORT_NUMBER.fullmatch(text) else split_stamp(text)
     if stamp is None:
         return False
     return is_date(stamp.date_text) or (stamp.clock is not None and not stamp.date_text)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import IO
 
 import numpy as np
@@ -167,8 +168,8 @@ class _Reader:
         units: Units | None = None
         for role, place in contents.places.items():
             label = labels[role] = names[place] or region.symbol
-            has_signs = role in (RETURN, IMPLIED) and any(
-                "%" in cell for cell in grid.table.cells(columns[place])
+            has_signs = role in (RETURN, IMPLIED) and "%" in "".join(
+                map(itemgetter(columns[place]), grid.table.sample)
             )
             if has_signs or (role == RETURN and re.search("%|pct|percent", names[place], re.I)):
                 units = "percent"

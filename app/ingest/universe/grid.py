@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, repeat
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,15 @@ from app.errors import InputError
 from app.ingest.options import DecimalMark
 from app.ingest.sniff.column_names import roles_of
 from app.ingest.sniff.column_types import ColumnType, column_type
-from app.ingest.sniff.table import LEADING_ROWS, SPREAD_ROWS, Table, is_stamp, is_value, split_line
+from app.ingest.sniff.table import (
+    CELL_PADDING,
+    LEADING_ROWS,
+    SPREAD_ROWS,
+    Table,
+    is_stamp,
+    is_value,
+    split_line,
+)
 from app.ingest.values.cell_errors import bad_number
 from app.ingest.values.numbers import is_missing, read_number
 from app.quant.daily import Floats
@@ -25,6 +33,7 @@ from app.quant.daily import Floats
 Rows = NDArray[np.int64]
 
 _HEAD_LINES = 150
+_ROWS_FOR_TYPES = 10
 # Parameters above a header may hold dates, so rows begin where no header follows within this many lines.
 _LINES_TO_A_HEADER = 8
 _PLAIN_NUMBER = {"point": r"^-?\d{1,18}(\.\d+)?([eE]-\d\d?)?$", "comma": r"^-?\d{1,18}(,\d+)?$"}
@@ -87,7 +96,7 @@ def read_grid(
     """`whole` is the table as read without a header. `count_cells` is told of each block's cells."""
     first = next(whole.blocks)
     *head_lines, rest = first.split(b"\n", _HEAD_LINES)
-    head = [split_line(line.decode(errors="replace"), whole.delimiter) for line in head_lines]
+    head = list(_split_block(first[: len(first) - len(rest)], whole.delimiter))
     if whole.header is not None:
         # A file of typed columns states its names apart from its rows.
         head_lines, head, header_row = [b"", *head_lines], [whole.header, *head], 1
@@ -118,7 +127,8 @@ def read_grid(
     spread = np.linspace(0, len(lines) - 1, SPREAD_ROWS).astype(int)
     sampled = np.union1d(np.arange(min(LEADING_ROWS, len(lines))), spread)
     table = replace(table, sample=[all_cells[row * width : (row + 1) * width].to_pylist() for row in sampled])
-    types = [column_type(table.cells(column)) for column in range(width)]
+    few = replace(table, sample=table.sample[:: max(1, len(table.sample) // _ROWS_FOR_TYPES)])
+    types = [column_type(few.cells(column) or table.cells(column)) for column in range(width)]
     return Grid(table, headers, types, date_columns, np.array(lines), all_cells)
 
 
@@ -193,8 +203,8 @@ def _blocks_of_rows(
     footers: list[tuple[int, list[str]]] = []
     for block in blocks:
         numbers, cells = list[int](), list[str]()
-        for text in block.decode(errors="replace").split("\n")[:-1]:
-            line, row = line + 1, split_line(text, table.delimiter)
+        for row in _split_block(block, table.delimiter):
+            line += 1
             is_whole = len(row) == width and _is_value(row[dated_by[0]]) and not footers
             if is_whole and not row[0].startswith("#"):
                 numbers.append(line)
@@ -215,6 +225,13 @@ def _blocks_of_rows(
                 footers = []
         yield numbers, cells
     dropped["not_a_row"] += len(footers)
+
+
+def _split_block(block: bytes, delimiter: str) -> Iterator[list[str]]:
+    """Most files have no quotes or padding, and trimming each cell would take longer than all the rest."""
+    text = block.decode(errors="replace").replace("\r\n", "\n")
+    is_padded = any(mark in text for mark in CELL_PADDING if mark != delimiter)
+    return map(split_line if is_padded else str.split, text.split("\n")[:-1], repeat(delimiter))
 
 
 def _is_footer(table: Table, row: list[str], dated_by: list[int]) -> bool:

@@ -18,6 +18,8 @@ _FAR_ABOVE = 5  # times the largest other value
 
 def is_no_value_code(values: Floats, is_positive: bool = False) -> NDArray[np.bool_]:
     """Which values are codes like -99.99: those of a usual spelling that lie far from all the others."""
+    if not (np.abs(values) >= -_LOW_CODES.max()).any():
+        return np.zeros(len(values), bool)
     is_limit = (np.abs(values) >= _BEYOND_ANY_VALUE) | (np.abs(np.abs(values) - _SCALED_LARGEST) < 1)
     is_low, is_high = np.isin(values, _LOW_CODES), np.isin(values, _HIGH_CODES)
     if not (is_low | is_high).any():

@@ -164,7 +164,22 @@ async function runJob(path, file, doing) {
   return job;
 }
 
-async function sendMany(file, options) {
+// `refusal` is that of the file as one series. Columns of unknown names count as instruments only if they are
+// written as tickers are.
+async function sendMany(file, options, refusal) {
+  const isDoubtful = refusal && refusal.code !== "symbol_needed";
+  const preview = await runJob(`/v1/imports?${options}&dry_run=true`, file, "Reading").catch((error) => {
+    if (!isDoubtful) throw error;
+    if (refusal.message.includes("/v1/imports")) refusal.message += ` There it is refused too: ${error.message}`;
+    throw refusal;
+  });
+  const { series, reading } = preview.result;
+  const areNamed = reading.layout !== "wide" || series.every((one) => !/^\S*\p{Ll}/u.test(one.symbol));
+  if (isDoubtful && !(series.length > 1 && areNamed)) throw refusal;
+  if (!options.has("units") && preview.warnings.some((warning) => warning.includes("set units to percent"))) {
+    byId("units").focus();
+    throw new Error("Is the file in percent? Choose under “Returns in the file”, and send again.");
+  }
   const { result, warnings } = await runJob(`/v1/imports?${options}`, file, "Importing");
   const names = result.series.map((one) => one.name);
   const days = result.series.reduce((sum, one) => sum + one.days_added, 0).toLocaleString("en");
@@ -172,18 +187,6 @@ async function sendMany(file, options) {
   const isMany = names.length > MOST_FORECASTS;
   const more = isMany && !result.dry_run ? " Live forecasts that are registered on them follow." : "";
   return { names: result.dry_run ? [] : names, text: text + more, notes: warnings, isMany };
-}
-
-// Columns of unknown names count as instruments only if they are written as tickers are.
-async function sendIfMany(file, options, refusal) {
-  if (refusal.code === "symbol_needed") return sendMany(file, options);
-  const { result } = await runJob(`/v1/imports?${options}&dry_run=true`, file, "Reading").catch((error) => {
-    if (refusal.message.includes("/v1/imports")) refusal.message += ` There it is refused too: ${error.message}`;
-    throw refusal;
-  });
-  const areTickers = result.series.every((one) => !/^\S*\p{Ll}/u.test(one.symbol));
-  if (result.series.length < 2 || (result.reading.layout === "wide" && !areTickers)) throw refusal;
-  return sendMany(file, options);
 }
 
 async function sendTicks(file, name, options) {
@@ -199,7 +202,7 @@ function store(file) {
   const [name, options] = [byId("series-name").value.trim(), chosenOptions()];
   if (IMPORT_OPTIONS.some((option) => options.has(option))) return sendMany(file, options);
   const one = () => sendDaily(file, name || stemOf(file), options);
-  const daily = () => (name ? one() : unless(MAY_BE_MANY, one, (refusal) => sendIfMany(file, options, refusal)));
+  const daily = () => (name ? one() : unless(MAY_BE_MANY, one, (refusal) => sendMany(file, options, refusal)));
   const ticks = () =>
     unless(["series_needed"], () => sendTicks(file, name, options), () => sendTicks(file, stemOf(file), options));
   // An option that one route does not know may belong to the other.
