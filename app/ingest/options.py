@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from app.errors import InputError
-from app.quant.columns import column_of
+from app.quant.columns import IMPLIED, column_of
 from app.quant.daily import Changes, Units
 from app.quant.ticks.rules import OutlierRule, Rule
 
@@ -158,7 +158,8 @@ class DailyOptions(FileOptions):
         measures = {}
         for entry in self.measure_columns.split(",") if self.measure_columns else ():
             name, _, column = (part.strip() for part in entry.partition(":"))
-            if not _MEASURE_NAME.fullmatch(name) or not column_of(name).is_measure or name in _RESERVED_NAMES:
+            is_allowed = column_of(name).is_measure or name == IMPLIED
+            if not _MEASURE_NAME.fullmatch(name) or not is_allowed or name in _RESERVED_NAMES:
                 raise InputError(
                     "invalid_measure_columns",
                     f"{name[:80]!r} cannot name a measure. Write `measure_columns` like rv:my_rv,rk:7.",

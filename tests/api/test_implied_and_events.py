@@ -96,3 +96,35 @@ def test_the_vix_goes_onto_the_index_with_every_crisis(embedded, name, shared_da
     assert f"no close on {np.sum(~vix.date.isin(index.date))} days" in warning
     expected = vix.set_index("date").close.reindex(index.date) / 100
     np.testing.assert_allclose(np.array(implied_of(embedded, name), float), expected)
+
+
+def put_file(service, name, columns, form="csv", **options):
+    table = pd.DataFrame({"date": [*DATES, COMING], "close": [*np.exp(np.cumsum(RETURNS) / 100), None]})
+    table = table.assign(**columns)[::-1]
+    content = table.to_csv(index=False) if form == "csv" else table.to_parquet(index=False)
+    return service.client.put(f"/v1/series/{name}/file", params=options, content=content)
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+@pytest.mark.parametrize(
+    "events",
+    [{"Event": ["Earnings", *[None] * 299, "earnings"]}, {"earnings": [1, *[0] * 299, 1]}],
+    ids=["names", "flags"],
+)
+def test_a_daily_file_gives_both(embedded, name, events, form):
+    reply = put_file(embedded, name, {"Implied Vol": [None, *IMPLIED[1:], None], **events}, form).json()
+    assert (reply["rows"], reply["events"]) == (300, {"earnings": [DATES[0], COMING]})
+    assert "as percent" in reply["warnings"][0]
+    assert implied_of(embedded, name) == pytest.approx([None, *np.divide(IMPLIED[1:], 100)])
+
+
+def test_an_unusable_column_is_left_out_unless_an_option_names_it(embedded, name):
+    columns = {"implied_volatility": 0.2, "earnings": 3.41}
+    reply = put_file(embedded, name, columns, units="percent").json()
+    assert (reply["columns"], reply["events"]) == (["date", "return", "close"], {})
+    assert sum("was left out" in warning for warning in reply["warnings"]) == 2
+    for option, code in (
+        ({"implied_volatility_column": 3}, "implied_volatility_scale"),
+        ({"event_column": "earnings"}, "invalid_event"),
+    ):
+        assert problem(put_file(embedded, name, columns, units="percent", **option), 422)["code"] == code

@@ -20,8 +20,9 @@ from app.ingest.daily.prices import (
     with_ranges,
 )
 from app.ingest.daily.rows import DailyRows, value_roles
+from app.ingest.daily.side_columns import with_side_columns
 from app.ingest.options import DailyOptions
-from app.ingest.sniff.column_roles import PRICE_ROLES, ColumnRoles, columns_needed
+from app.ingest.sniff.column_roles import PRICE_ROLES, SIDE_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.instruments import TO_IMPORTS
 from app.ingest.sniff.reading import DailyReading, describe_table
 from app.ingest.sniff.sources import Source, date_role, sampled_dates, times_per_date
@@ -75,8 +76,10 @@ def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:
     columns = DailyColumns(values, dates_in_file, origin, labels, rows.place, "symbol" in roles.columns)
     data, splits, warnings = daily_series(columns, options.model_copy(update={"units": units}))
     rows.dropped["missing_price" if origin in PRICE_ROLES else "missing_return"] = len(rows) - len(data)
+    data, notes = with_side_columns(data, rows, dates_in_file, table, roles, options)
+    warnings += notes
 
-    roles_read = [date_role(roles) or "", "symbol", *value_roles(roles)]
+    roles_read = [date_role(roles) or "", "symbol", *value_roles(roles), *SIDE_ROLES]
     reading = DailyReading(
         **describe_table(table, roles, roles_read, rows.files, source.unpacker.skipped, rows.dropped),
         kind="measures" if origin is None else "prices" if origin in PRICE_ROLES else "returns",

@@ -12,7 +12,7 @@ from app.ingest.daily.dates import read_dates
 from app.ingest.daily.prices import source_of_returns
 from app.ingest.formats.columnar import TypedColumns
 from app.ingest.options import DailyOptions, DateOrder, ReadLimits
-from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, ColumnRoles
+from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, SIDE_ROLES, ColumnRoles
 from app.ingest.sniff.instruments import symbol_needed
 from app.ingest.sniff.sources import date_role
 from app.ingest.sniff.table import Table, canonical_code, is_value, next_heading, split_line
@@ -78,6 +78,7 @@ class DailyRows:
 
     def __init__(self, table: Table, roles: ColumnRoles, options: DailyOptions, limits: ReadLimits) -> None:
         self.values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+        self.side_cells: defaultdict[str, list[str]] = defaultdict(list)
         self.dropped: Counter[str] = Counter()
         self.files: list[str] = []
         self.symbol = roles.symbol or options.symbol
@@ -119,6 +120,8 @@ class DailyRows:
                     self.values[role].append(
                         self._number(cells[roles.columns[role]], role, line, table, roles)
                     )
+                for role in SIDE_ROLES.keys() & roles.columns:
+                    self.side_cells[role].append(cells[roles.columns[role]])
                 self._lines.append(line)
                 if dated_by:
                     self._date_cells.append(cells[roles.columns[dated_by]])
@@ -142,7 +145,7 @@ class DailyRows:
     def _add_batches(self, table: Table, typed: TypedColumns, roles: ColumnRoles) -> None:
         """Numbers are taken as they are stored. A 32-bit float goes by its digits, so that 1.1 stays 1.1."""
         used, dated_by = _used_roles(roles), date_role(roles)
-        wanted = [role for role in (*used, dated_by, "symbol") if role and role in roles.columns]
+        wanted = [role for role in (*used, dated_by, "symbol", *SIDE_ROLES) if role and role in roles.columns]
         line = table.first_line
         for batch in typed.batches([roles.columns[role] for role in wanted]):
             self._count_lines(len(batch))
@@ -160,6 +163,8 @@ class DailyRows:
                     continue
                 for number, text in zip(lines, typed.texts(column), strict=True):
                     self.values[role].append(self._number(text.strip(), role, number, table, roles))
+            for role in SIDE_ROLES.keys() & columns:
+                self.side_cells[role] += map(str.strip, typed.texts(columns[role].filter(kept)))
             self._lines.extend(lines)
             if dated_by:
                 self._date_cells += map(str.strip, typed.texts(columns[dated_by].filter(kept)))

@@ -31,12 +31,17 @@ from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import is_number
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
-from app.quant.columns import BAR, MEASURE_SPELLINGS, plain_name
+from app.quant.columns import BAR, IMPLIED, MEASURE_SPELLINGS, plain_name
 
 TIME_ROLES = ("date", "time")
 PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
 DAILY_ROLES = ("return", "return_open_close", "return_overnight", *MEASURE_SPELLINGS)
 CODE_ROLES = ("symbol", "symbol_suffix", "exchange", "condition", "correction", "event")
+# These describe a daily series but cannot make one, so their names count only beside a column that can.
+SIDE_ROLES = {
+    IMPLIED: re.compile(r"(atm)?(implied(vol(atility)?)?|impvol|ivol)(\d+[dm]?)?"),
+    "event": re.compile("events?|(is)?earnings(day|flag)?"),
+}
 _UNNAMED_RANK = 3
 # A column with less than this share of another's values is sparse beside it.
 _SPARSE = 0.8
@@ -61,7 +66,7 @@ class ColumnRoles:
         return [
             role
             for role in self.columns
-            if role not in (*TIME_ROLES, *PRICE_ROLES, *DAILY_ROLES, *CODE_ROLES)
+            if role not in (*TIME_ROLES, *PRICE_ROLES, *DAILY_ROLES, *CODE_ROLES, *SIDE_ROLES)
         ]
 
 
@@ -86,6 +91,9 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     if chosen_columns and blocks:
         free = [at for at in free if at in blocks[_block_of(chosen_columns[0], blocks)]]
     notes = _add_named(columns, table, names, types, free, settled, intraday)
+    for role, pattern in SIDE_ROLES.items() if _values(columns) and not intraday else ():
+        named = [at for at in free if at not in columns.values() and pattern.fullmatch(plain_name(names[at]))]
+        columns |= {role: named[0]} if named and role not in settled else {}
     free = [at for at in free if at not in columns.values()]
     if "symbol" not in {*settled, *columns} and not vendor.columns:
         ticker = find_ticker_column(table, types) if table.header is None else None
@@ -133,7 +141,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
 def _values(columns: Mapping[str, int]) -> list[int]:
     """The columns of prices, returns and measures; first those that returns can come from."""
     roles = sorted(columns, key=lambda role: role not in SOURCE_ROLES)
-    return [columns[role] for role in roles if role not in (*TIME_ROLES, *CODE_ROLES)]
+    return [columns[role] for role in roles if role not in (*TIME_ROLES, *CODE_ROLES, *SIDE_ROLES)]
 
 
 def _count_values(table: Table, column: int, role: str) -> int:
