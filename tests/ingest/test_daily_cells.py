@@ -123,6 +123,12 @@ def test_dates_that_look_like_numbers(header, spelling):
     assert_series(read_daily(table(header, DAYS.strftime(spelling), CLOSES)))
 
 
+def test_a_price_beside_two_small_counts_is_no_date():
+    prices, counts = (CLOSES + 1900).round().astype(int), np.random.default_rng(0).integers(1, 13, (2, 40))
+    file = read_daily(table("", prices, *counts), price_column="1")
+    assert (file.data.dates, file.data.floats("close").tolist()) == (None, prices.tolist())
+
+
 @pytest.mark.parametrize(
     ("header", "spelling"), [(",close", "%Y%m"), ("date,close", "%Y.%m"), ("year,month,close", "%Y,%m")]
 )

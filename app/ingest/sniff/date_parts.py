@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from app.ingest.sniff.column_names import roles_of
-from app.ingest.values.timestamps import is_date
+from app.ingest.values.timestamps import is_date, read_date
 from app.quant.columns import plain_name
 
 _PART_NAMES = (
@@ -59,9 +59,20 @@ def find_date_parts(header: list[str] | None, rows: Sequence[list[str]]) -> Date
             candidates.append(DateParts((at,), _short_date))
     for parts in candidates:
         dates = [parts.spell([row[at] for at in parts.columns]) or "" for row in rows]
-        if sum(map(is_date, dates)) >= _MOST * len(rows) and (header or len(set(dates)) > 2):
+        is_named = set(parts.columns) <= set(named) or len(parts.columns) == 1
+        if sum(map(is_date, dates)) >= _MOST * len(rows) and (is_named or _run_one_way(dates)):
             return parts
     return None
+
+
+def _run_one_way(dates: list[str]) -> bool:
+    """A price of 1950 beside two small counts spells dates too, but in no order."""
+    for order in ("dmy", "mdy"):
+        days = [day for date in dates if (day := read_date(date, order)) is not None]
+        rises = [later > earlier for earlier, later in pairwise(days) if later != earlier]
+        if len(rises) > 1 and max(rises.count(True), rises.count(False)) >= _MOST * len(rises):
+            return True
+    return False
 
 
 def _wholes(cells: list[str]) -> list[int]:
