@@ -117,10 +117,27 @@ def test_losing_many_rows_is_a_warning_but_blank_weekends_are_not():
         ("", "%Y,%m,%d"),
         ("", "%m,%d,%Y"),
         ("<DATE>,<CLOSE>", "%y%m%d"),
+        ("date,close", "%d%m%Y"),
     ],
 )
 def test_dates_that_look_like_numbers(header, spelling):
     assert_series(read_daily(table(header, DAYS.strftime(spelling), CLOSES)))
+
+
+@pytest.mark.parametrize("column", ["year", "Day", "2"])
+def test_an_option_may_name_any_part_of_the_date(column):
+    content = table("year,month,day,close", DAYS.strftime("%Y,%m,%d"), CLOSES)
+    assert_series(read_daily(content, date_column=column))
+
+
+def test_months_under_prose_and_a_header_without_their_name():
+    months = pd.date_range("1926-07", periods=40, freq="MS")
+    rows = table("  Food Beer", months.strftime("%Y%m"), CLOSES * 2, CLOSES, delimiter="  ")
+    content = (
+        "This file was made from the 202401 database.\nIt has 49 portfolios.\n\nValue Weighted Returns -- Monthly\n"
+        + rows
+    )
+    assert_series(read_daily(content, price_column="Beer"), months)
 
 
 def test_a_price_beside_two_small_counts_is_no_date():

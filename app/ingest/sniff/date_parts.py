@@ -5,11 +5,12 @@ A cell alone cannot show that, so the column is recognised here and then written
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from app.ingest.sniff.column_names import roles_of
-from app.ingest.values.timestamps import is_date, read_date
+from app.ingest.values.numeric_times import looks_like_epoch
+from app.ingest.values.timestamps import is_date, read_date, split_stamp
 from app.quant.columns import plain_name
 
 _PART_NAMES = (
@@ -20,7 +21,7 @@ _PART_NAMES = (
 _WHOLE = re.compile(r"\d{1,4}(\.0+)?", re.A)
 # In 1871.1, October has lost its zero.
 _MONTH = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2]|\.0[1-9]|\.1[0-2]?)", re.A)
-_SIX_DIGITS = re.compile(r"(\d\d)(\d\d)(\d\d)", re.A)
+_PACKED = re.compile(r"(\d\d)(\d\d)(\d\d)|(\d\d?)(\d\d)((?:19|20)\d\d)", re.A)
 _MOST = 0.9
 
 
@@ -28,19 +29,26 @@ _MOST = 0.9
 class DateParts:
     columns: tuple[int, ...]
     spell: Callable[[list[str]], str | None]
+    home: int = 0  # which of the columns gets the date
 
     def joined(self, row: list[str]) -> list[str]:
-        """The date is put in the first of its columns and the others are emptied, so none changes place."""
+        """The date is put in one of its columns and the others are emptied, so none changes place."""
         if len(row) <= max(self.columns) or not (date := self.spell([row[at] for at in self.columns])):
             return row
         return [
-            date if at == self.columns[0] else "" if at in self.columns else cell
+            date if at == self.columns[self.home] else "" if at in self.columns else cell
             for at, cell in enumerate(row)
         ]
 
 
-def find_date_parts(header: list[str] | None, rows: Sequence[list[str]]) -> DateParts | None:
-    """For a table in which no cell is a date as it stands."""
+def find_date_parts(
+    header: list[str] | None, rows: Sequence[list[str]], asked: str | None
+) -> DateParts | None:
+    """Of a table in which no cell is a date as it stands. `asked` may name any of the date's columns."""
+    for cell in rows[len(rows) // 2]:
+        stamp = split_stamp(cell)
+        if (stamp and is_date(stamp.date_text)) or (len(cell) > 9 and looks_like_epoch([cell])):
+            return None
     names = header or [""] * len(rows[0])
     named = [
         next((at for at, name in enumerate(names) if pattern.fullmatch(plain_name(name))), -1)
@@ -53,15 +61,17 @@ def find_date_parts(header: list[str] | None, rows: Sequence[list[str]]) -> Date
         roles = roles_of(name).keys()
         if not roles and at + 3 <= len(names):
             candidates += [DateParts((at, at + 1, at + 2), spell) for spell in (_year_first, _year_last)]
-        if (not roles or roles & {"date", "time"}) and _steps_by_months([row[at] for row in rows]):
+        if (not roles or roles & {"date", "time"}) and steps_by_months([row[at] for row in rows]):
             candidates.append(DateParts((at,), _year_and_month))
         if roles_of(name).get("date") == 0:
-            candidates.append(DateParts((at,), _short_date))
+            candidates.append(DateParts((at,), _packed_date))
     for parts in candidates:
         dates = [parts.spell([row[at] for at in parts.columns]) or "" for row in rows]
         is_named = set(parts.columns) <= set(named) or len(parts.columns) == 1
         if sum(map(is_date, dates)) >= _MOST * len(rows) and (is_named or _run_one_way(dates)):
-            return parts
+            spellings = [(names[at].casefold(), str(at + 1)) for at in parts.columns]
+            homes = (home for home, both in enumerate(spellings) if asked and asked.casefold() in both)
+            return replace(parts, home=next(homes, 0))
     return None
 
 
@@ -94,12 +104,12 @@ def _year_and_month(cells: list[str]) -> str | None:
     return found and f"{found[1]}-{found[2].lstrip('.'):0<2}"
 
 
-def _short_date(cells: list[str]) -> str | None:
-    found = _SIX_DIGITS.fullmatch(cells[0])
-    return found and "-".join(found.groups())
+def _packed_date(cells: list[str]) -> str | None:
+    found = _PACKED.fullmatch(cells[0])
+    return found and "-".join(filter(None, found.groups()))
 
 
-def _steps_by_months(cells: list[str]) -> bool:
+def steps_by_months(cells: list[str]) -> bool:
     """Mostly by one month or one quarter, always the same way, as no price or code does."""
     months = [int(text[:4]) * 12 + int(text[5:]) for cell in cells if (text := _year_and_month([cell]))]
     steps = [later - earlier for earlier, later in pairwise(months) if later != earlier]

@@ -12,19 +12,17 @@ from itertools import chain, islice
 from app.errors import InputError
 from app.ingest.formats.columnar import TypedColumns
 from app.ingest.formats.containers import Member
+from app.ingest.formats.lines import from_line, head_lines, spaces_as_tabs, spread_lines
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
 from app.ingest.sniff.column_names import count_known_names, roles_of
-from app.ingest.sniff.date_parts import DateParts, find_date_parts
+from app.ingest.sniff.date_parts import DateParts, find_date_parts, steps_by_months
 from app.ingest.values.numbers import is_missing, is_number
-from app.ingest.values.numeric_times import looks_like_epoch
 from app.ingest.values.timestamps import is_date, split_stamp
 from app.messages import quoted
 from app.quant.columns import plain_name
 
 LEADING_ROWS = 120
-SPREAD_ROWS = 80
-_HEAD_LINES = 300
 _LINES_ABOVE_HEADER = 2
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(
@@ -36,7 +34,6 @@ _LOST_LINE_ENDS = "It is all one line: `curl -d` strips line ends, so use --data
 _WORDS = re.compile(r"[^\W\d]{3,} [^\W\d]{3,}")
 _RECORDS = (("parquet",), ("feather",), ("jsonl",), ("json",))
 _SHORT_NUMBER = re.compile(r"-?\d{1,5}(\.\d*)?")
-_SPACES = re.compile(rb"[ \t]+")
 CELL_PADDING = ' \t\r\0"\ufeff\xa0\u200b'
 
 
@@ -150,7 +147,7 @@ def open_table(
         if member.typed
         else _text_table(member, options, limits, most_columns)
     )
-    parts = _date_parts(table)
+    parts = find_date_parts(table.header, table.sample[:LEADING_ROWS], options.date_column)
     if parts is None:
         return table
     joined = (_with_dates_joined(block, table.delimiter, parts) for block in table.blocks)
@@ -163,8 +160,8 @@ def _typed_table(member: Member, typed: TypedColumns, most_columns: int) -> Tabl
     if width > most_columns:
         raise InputError("too_many_columns", f"The table has over {most_columns:,} columns. Send fewer.")
     first = typed.first_rows()
-    lines = _head_lines(first)
-    lines = lines[:LEADING_ROWS] + (list(_spread_lines(first)) if len(lines) > LEADING_ROWS else [])
+    lines = head_lines(first)
+    lines = lines[:LEADING_ROWS] + (list(spread_lines(first)) if len(lines) > LEADING_ROWS else [])
     sample = [row for line in lines if len(row := split_line(line, ",")) == width and any(row)]
     if not sample:
         raise InputError("no_rows", "The file has no row of dates or numbers. Export it again with its rows.")
@@ -177,14 +174,14 @@ def _typed_table(member: Member, typed: TypedColumns, most_columns: int) -> Tabl
 def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_columns: int) -> Table:
     text = open_text(member, options.encoding, limits, count_known_names)
     blocks = text.blocks
-    first, skipped = _from_line(blocks, (options.header_row or 0) - _LINES_ABOVE_HEADER)
+    first, skipped = from_line(blocks, (options.header_row or 0) - _LINES_ABOVE_HEADER)
     converted = text.containers[-1:] in (("xlsx",), ("xls",), *_RECORDS)
-    delimiter_name = "comma" if converted else options.delimiter or _find_delimiter(_head_lines(first))
+    delimiter_name = "comma" if converted else options.delimiter or _find_delimiter(head_lines(first))
     delimiter = DELIMITERS[delimiter_name]
     if delimiter == " ":
-        first, blocks, delimiter = _spaces_as_tabs(first), map(_spaces_as_tabs, blocks), "\t"
+        first, blocks, delimiter = spaces_as_tabs(first), map(spaces_as_tabs, blocks), "\t"
 
-    rows = [split_line(line, delimiter) for line in _head_lines(first)]
+    rows = [split_line(line, delimiter) for line in head_lines(first)]
     if max(map(len, rows)) > most_columns:
         remedy = _LOST_LINE_ENDS if first.count(b"\n") == 1 else "Send fewer."
         raise InputError("too_many_columns", f"The table has over {most_columns:,} columns. {remedy}")
@@ -200,8 +197,8 @@ def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_c
     for _ in range(start):
         offset = first.index(b"\n", offset) + 1
     body = first[offset:]
-    has_more = len(rows) > LEADING_ROWS and len(rows) == len(_head_lines(first))
-    spread = [split_line(line, delimiter) for line in _spread_lines(body)] if has_more else []
+    has_more = len(rows) > LEADING_ROWS and len(rows) == len(head_lines(first))
+    spread = [split_line(line, delimiter) for line in spread_lines(body)] if has_more else []
     sample = [row[:width] for row in leading + spread if len(row) >= width and any(row)]
     table = Table(
         member.name,
@@ -221,16 +218,6 @@ def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_c
     return table
 
 
-def _from_line(blocks: Iterator[bytes], lines: int) -> tuple[bytes, int]:
-    """The first block that is left after skipping up to so many lines, and how many were skipped."""
-    block, skipped = next(blocks), 0
-    while lines > 0 and block.count(b"\n") < lines - skipped + _HEAD_LINES and (more := next(blocks, None)):
-        *passed, rest = block.split(b"\n", lines - skipped)
-        block, skipped = rest + more, skipped + len(passed)
-    *passed, rest = block.split(b"\n", max(lines - skipped, 0))
-    return rest, skipped + len(passed)
-
-
 def _end_of_table(rows: list[list[str]], start: int, header: list[str] | None) -> int:
     gap_start = None
     for index in range(start, len(rows)):
@@ -241,35 +228,12 @@ def _end_of_table(rows: list[list[str]], start: int, header: list[str] | None) -
     return len(rows)
 
 
-def _date_parts(table: Table) -> DateParts | None:
-    rows = table.sample[:LEADING_ROWS]
-    for cell in rows[len(rows) // 2]:
-        stamp = split_stamp(cell)
-        if (stamp and is_date(stamp.date_text)) or (len(cell) > 9 and looks_like_epoch([cell])):
-            return None
-    return find_date_parts(table.header, rows)
-
-
 def _with_dates_joined(block: bytes, delimiter: str, parts: DateParts) -> bytes:
     text = io.StringIO()
     lines = block.decode(errors="replace").split("\n")[:-1]
     rows = (parts.joined(split_line(line, delimiter)) for line in lines)
     csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
-
-
-def _head_lines(block: bytes) -> list[str]:
-    return [line.decode(errors="replace") for line in block[: 2**18].split(b"\n", _HEAD_LINES)[:-1]] or [""]
-
-
-def _spread_lines(block: bytes) -> Iterator[str]:
-    for step in range(1, SPREAD_ROWS + 1):
-        end = block.find(b"\n", (len(block) - 1) * step // SPREAD_ROWS)
-        yield block[block.rfind(b"\n", 0, end) + 1 : end].decode(errors="replace")
-
-
-def _spaces_as_tabs(block: bytes) -> bytes:
-    return _SPACES.sub(b"\t", block).replace(b"\n\t", b"\n").lstrip(b"\t")
 
 
 def is_value(cell: str) -> bool:
@@ -328,7 +292,7 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
         # pandas numbers the columns that have no name.
         is_numbering = index == 0 and len(row) > 1 and filled == list(map(str, range(len(filled))))
         values = not is_numbering and any(map(is_value, filled))
-        if values and run == 0 and _is_setting(row, dated):
+        if values and run == 0 and (_is_setting(row, dated) or _is_prose(row, late)):
             best_score = (0, 0)
         elif values and _is_row_like(row, usual):
             first_row = index if run == 0 else first_row
@@ -337,7 +301,8 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
                 break
         elif filled and not values:
             known = sum(bool(roles_of(cell)) for cell in filled if len(cell) < 60)
-            score = (known, len(filled))
+            is_title = len(filled) > max(map(len, late), default=0) and not known
+            score = (known, 0 if is_title else len(filled))
             is_wide = 2 * len(filled) >= usual and (known or is_numbering or len(filled) >= min(usual, 2))
             # Titles may hold dates and numbers, but text after the first rows is a header only by its names.
             if is_wide and score >= best_score and (run == 0 or known > best_score[0] + (usual > 1)):
@@ -351,6 +316,12 @@ def _is_setting(row: list[str], dated: int | None) -> bool:
     """Like `Start Date,2024-04-01`, which has words where rows have their date. The header comes after it."""
     label = row[dated] if dated is not None and dated < len(row) else ""
     return not is_missing(label) and not any(map(str.isdigit, label))
+
+
+def _is_prose(row: list[str], late: list[list[str]]) -> bool:
+    """A sentence with a number in it, split at its spaces or commas, above rows that have no words."""
+    words = sum(cell[:2].isalpha() and not is_missing(cell) for cell in row)
+    return 2 * words > len(row) > 2 and not any(cell[:1].isalpha() for cells in late for cell in cells)
 
 
 def _is_row_like(row: list[str], usual: int) -> bool:
@@ -395,7 +366,8 @@ def _fit_header(header: list[str] | None, rows: list[list[str]]) -> tuple[list[s
     if header is None:
         return None, usual
     names_time = any(roles_of(name).keys() & {"date", "time"} for name in header)
-    if usual == len(header) + 1 and not names_time and is_stamp(rows[0][0]) and rows[0][-1]:
+    is_dated = is_stamp(rows[0][0]) or steps_by_months([row[0] for row in rows])
+    if usual == len(header) + 1 and not names_time and is_dated and rows[0][-1]:
         return ["", *header], usual  # R leaves out the name of the row names
     if (clock := _unnamed_clock(header, rows)) is not None:
         header = [*header[:clock], "", *header[clock:]]

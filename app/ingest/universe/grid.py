@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from app.errors import InputError
+from app.ingest.formats.lines import SPREAD_ROWS
 from app.ingest.options import DecimalMark
 from app.ingest.sniff.column_names import roles_of
 from app.ingest.sniff.column_types import ColumnType, column_type
 from app.ingest.sniff.table import (
     CELL_PADDING,
     LEADING_ROWS,
-    SPREAD_ROWS,
     Table,
     is_stamp,
     is_value,
