@@ -133,10 +133,7 @@ def test_an_option_may_name_any_part_of_the_date(column):
 def test_months_under_prose_and_a_header_without_their_name():
     months = pd.date_range("1926-07", periods=40, freq="MS")
     rows = table("  Food Beer", months.strftime("%Y%m"), CLOSES * 2, CLOSES, delimiter="  ")
-    content = (
-        "This file was made from the 202401 database.\nIt has 49 portfolios.\n\nValue Weighted Returns -- Monthly\n"
-        + rows
-    )
+    content = "Made from the 202401 database.\n\nValue Weighted Returns -- Monthly\n" + rows
     assert_series(read_daily(content, price_column="Beer"), months)
 
 

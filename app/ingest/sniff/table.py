@@ -301,8 +301,8 @@ def _find_header(rows: list[list[str]], header_row: int | None) -> tuple[list[st
                 break
         elif filled and not values:
             known = sum(bool(roles_of(cell)) for cell in filled if len(cell) < 60)
-            is_title = len(filled) > max(map(len, late), default=0) and not known
-            score = (known, 0 if is_title else len(filled))
+            is_title = len(filled) > max(map(len, late), default=0) and 2 * known < len(filled)
+            score = (0, 0) if is_title else (known, len(filled))
             is_wide = 2 * len(filled) >= usual and (known or is_numbering or len(filled) >= min(usual, 2))
             # Titles may hold dates and numbers, but text after the first rows is a header only by its names.
             if is_wide and score >= best_score and (run == 0 or known > best_score[0] + (usual > 1)):
