@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from app.errors import InputError
-from app.ingest.options import NO_COLUMN, DailyOptions, DecimalMark, FileOptions, TimeFormat
+from app.ingest.options import NO_COLUMN, DailyOptions, DecimalMark, FileOptions, TickOptions, TimeFormat
 from app.ingest.sniff.column_names import SOURCE_ROLES, roles_of, split_symbols
 from app.ingest.sniff.column_types import ColumnType, column_type, decimal_mark, find_ticker_column
 from app.ingest.sniff.history import History
@@ -45,8 +45,6 @@ SIDE_ROLES = {
 _UNNAMED_RANK = 3
 # A column with less than this share of another's values is sparse beside it.
 _SPARSE = 0.8
-# The option that chooses among columns in a role that has none of its own.
-_OPTIONS = {"adjusted_close": "price_column"} | dict.fromkeys(DAILY_ROLES[:3], "return_column")
 
 
 @dataclass(frozen=True)
@@ -167,7 +165,9 @@ def _guess(
 ) -> Guess:
     if isinstance(options, DailyOptions) and options.changes == "difference" and len(candidates) == 1:
         return Guess({level_or_change(table, history, candidates[0]): candidates[0]})
-    return guess_values(table, history, candidates, intraday)
+    guess = guess_values(table, history, candidates, intraday)
+    is_asked_for = [table.label(at).lower() for at in candidates] == [(options.symbol or "").lower()]
+    return replace(guess, is_sure=True) if is_asked_for else guess
 
 
 def columns_needed(table: Table, what: str, options: str, more: str = "") -> InputError:
@@ -177,6 +177,13 @@ def columns_needed(table: Table, what: str, options: str, more: str = "") -> Inp
         "columns_needed",
         f"No column of the file is plainly {what}. {seen}. Give {options}, by name or number.{more}",
     )
+
+
+def _option_for(role: str) -> str:
+    option = {"adjusted_close": "price_column"}.get(role, f"{role}_column")
+    if option in DailyOptions.model_fields or option in TickOptions.model_fields:
+        return option
+    return "return_column" if role.startswith("return_") else "measure_columns"
 
 
 def column_number(table: Table, role: str, text: str) -> int | None:
@@ -193,7 +200,7 @@ def column_number(table: Table, role: str, text: str) -> int | None:
     raise InputError(
         "unknown_column",
         f"The {role} column {quoted(text)} is not one column of the file. "
-        f"Give {choices}a number from 1 to {table.width}.",
+        f"Give {choices}a number from 1 to {table.width} as `{_option_for(role)}`.",
     )
 
 
@@ -243,10 +250,9 @@ def _add_named(
         if role in CODE_ROLES or all(table.cells(at) == table.cells(best[0]) for at in best):
             columns[role] = best[0]
             continue
-        option = "measure_columns" if role in MEASURE_SPELLINGS else _OPTIONS.get(role, f"{role}_column")
         doubt = (
             f"Columns {listed(f'{at + 1} ({names[at]})' for at in best)} could each be the "
-            f"{role.replace('_', ' ')}. Choose one with `{option}`."
+            f"{role.replace('_', ' ')}. Choose one with `{_option_for(role)}`."
         )
         if intraday or not (has_chosen or role in ("bid", "ask")):
             several = "" if intraday else f" They may be several instruments. {TO_IMPORTS}"

@@ -45,7 +45,8 @@ def sampled_dates(table: Table, roles: ColumnRoles) -> list[str]:
         return []
     cells = [row[roles.columns[role]] for row in table.sample]
     if roles.formats[role] != "text":
-        return [str(day) for day in (read_dated_numbers(cells, roles.formats[role])[0] // DAY).tolist()]
+        times, valid = read_dated_numbers(cells, roles.formats[role])
+        return [str(time // DAY) if is_valid else "" for time, is_valid in zip(times, valid, strict=True)]
     return [
         stamp.date_text if (stamp := split_stamp(cell)) and is_date(stamp.date_text) else "" for cell in cells
     ]

@@ -6,7 +6,7 @@ from app.ingest.options import DateOrder
 from app.ingest.values.timestamps import is_date, read_date, split_stamp
 from app.messages import quoted
 
-_ROUNDED = re.compile(r"\d[.,]\d+e\+\d\d|\d\d:\d\d[.,]\d", re.I)
+_ROUNDED = re.compile(r"\d[.,]\d+e\+\d\d|(?<!:)\d\d:\d\d[.,]\d", re.I)
 
 
 def bad_time(text: str, order: DateOrder | None) -> tuple[str, str]:
