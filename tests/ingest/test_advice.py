@@ -217,7 +217,12 @@ def test_advice_on_measures_alone():
 
 
 TICK_ADVICE = [
-    (tick_lines("time,sym,price", "{t},AbC,{p}"), {"symbol": "ABC"}, "case of a letter", {"symbol": "AbC"}),
+    (
+        tick_lines("time,sym,price", "{t},BCpC,{p}"),
+        {"symbol": "BCPC"},
+        "case of a letter",
+        {"symbol": "BCpC"},
+    ),
     (
         tick_lines("time,type,price,bid,ask", "{t},QUOTE,{noise},{bid},{ask}"),
         {},

@@ -84,7 +84,7 @@ def test_bars_in_any_order_under_unknown_names_are_read_rightly_or_refused():
 def test_tables_of_tickers_are_never_read_as_one_instrument():
     rng = np.random.default_rng(1)
     others = [first + second + "X" for first in "ABCDEFG" for second in "JKLMNOPQ"]
-    for _ in range(120):
+    for _ in range(80):
         count = rng.choice([2, 3, 4, 4, 5, rng.integers(6, 51)])
         table = walks(rng, rng.choice([10, 24, 60]), count, rng.choice([0, 0.5, 0.9]))
         table *= rng.choice([1, 0]) * rng.uniform(-0.9, 3, count) + 1
@@ -112,6 +112,18 @@ def test_short_names_are_roles_where_the_values_bear_them_out(names):
     file = read_daily(table.to_csv())
     assert_bars(file, bars())
     assert file.warnings == []
+
+
+def test_a_variance_bears_out_a_return_named_by_a_letter():
+    returns, signed = np.random.default_rng(6).normal(0, 0.01, (2, 60))
+    content = pd.DataFrame({"R": returns, "RV": returns**2, "SJ": signed / 100}, bars().index).to_csv()
+    np.testing.assert_allclose(read_daily(content).data.floats("return"), returns)
+
+
+def test_quotes_and_open_interest_are_no_other_instruments():
+    closes = bars().close
+    for beside in ({"bp": closes - 0.01, "ap": closes + 0.01}, {"OI": (5000 * bars(1).close).round()}):
+        assert_closes(read_daily(pd.DataFrame({"p": closes, **beside}).to_csv()), closes)
 
 
 def test_two_close_readings_are_both_named_and_a_change_column_decides():

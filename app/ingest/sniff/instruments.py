@@ -26,6 +26,7 @@ from app.quant.daily import Floats
 TO_IMPORTS = "To store a series for each, send the file to POST /v1/imports."
 # A whole number, or anything that is no number.
 _CODE = re.compile(r"\d+|.*[^\d\s.,%+$eE-].*")
+_DEAREST_SHARE = 10_000  # larger whole numbers are volumes
 _LARGEST_CALM_VARIANCE = 5.0  # in squared percent
 
 
@@ -47,7 +48,7 @@ def ticker_columns(names: list[str], types: list[ColumnType], history: History) 
     """The columns of a daily table whose names, such as `C`, `T` and `LOW`, are tickers and not roles."""
     roles = [roles_of(name).keys() for name in names]
     numeric = [at for at, kind in enumerate(types) if kind in ("number", "empty")]
-    doubtful = {at for at in numeric if roles[at] and is_ticker(names[at].upper())}
+    doubtful = {at for at in numeric if roles[at] and (len(names[at]) <= 2 or is_ticker(names[at]))}
     if not doubtful or any("symbol" in roles[at] for at, kind in enumerate(types) if kind == "text"):
         return set()
     # A clock runs one way, and a code is a whole number.
@@ -66,6 +67,8 @@ def ticker_columns(names: list[str], types: list[ColumnType], history: History) 
     # Papers write `r` for a return beside the market's.
     if len(returns) == 2 and any(names[at] == "r" for at in returns):
         returns = set()
+    if not any(is_ticker(names[at]) for at in prices) and _move_as_one([history[at] for at in prices]):
+        prices = set()
     for alike in (prices, returns):
         if alike and len(alike | late) > 1:
             tickers |= doubtful & (alike | late)
@@ -74,11 +77,27 @@ def ticker_columns(names: list[str], types: list[ColumnType], history: History) 
 
 def _could_be_quoted(name: str, values: Floats) -> bool:
     roles = roles_of(name).keys()
-    if is_whole(values) and roles <= {"other"} and (roles or not is_ticker(name)):
+    if is_whole(values) and roles <= {"other"} and (not is_ticker(name) or (values > _DEAREST_SHARE).any()):
         return False
     if roles & MEASURE_SPELLINGS.keys():
-        return moves_like_a_price(values) and bool(np.nanmin(values) > _LARGEST_CALM_VARIANCE)
+        return _is_share_price(values)
     return moves_like_a_price(values) or (is_ticker(name) and not roles and bool((values > 0).all()))
+
+
+def _move_as_one(prices: list[Floats]) -> bool:
+    """Whether they stay within about a day's move of each other, as a close, its quotes and its average do."""
+    if len(prices) < 2:
+        return False
+    is_near = np.ptp(prices, axis=0)[1:] < np.abs(np.diff(prices[0])) * 2
+    return bool(is_near.mean() > 0.5)
+
+
+def _is_variance(values: Floats) -> bool:
+    return bool((values > 0).any() and not (values < 0).any()) and not _is_share_price(values)
+
+
+def _is_share_price(values: Floats) -> bool:
+    return moves_like_a_price(values) and bool(np.nanmin(values) > _LARGEST_CALM_VARIANCE)
 
 
 def _turns(values: Floats) -> bool:
@@ -87,12 +106,15 @@ def _turns(values: Floats) -> bool:
 
 
 def _names_hold(history: History, named: dict[str, int], numeric: list[int]) -> bool:
-    """Whether the column named as the close is borne out by the open, the range or a change column."""
-    if (close := named.get("close", named.get("price"))) is None or (history[close] < 0).any():
+    """Whether the names are borne out by a variance, a range, an open or a change column."""
+    variances = (history[at] for role, at in named.items() if role in MEASURE_SPELLINGS)
+    if any(_is_variance(values) for values in variances):
+        return True
+    close = named.get("close", named.get("price"))
+    if {"high", "low"} <= named.keys() and (inner := named.get("open", close)) is not None:
+        return encloses(history[named["high"]], history[named["low"]], history[inner])
+    if close is None or ((closes := history[close]) < 0).any():
         return False
-    closes = history[close]
-    if "high" in named and "low" in named:
-        return encloses(history[named["high"]], history[named["low"]], closes)
     if "open" in named:
         opens = history[named["open"]]
         return opens_near_last_close(opens, closes) or opens_near_last_close(closes, opens)
