@@ -85,10 +85,10 @@ def _could_be_quoted(name: str, values: Floats) -> bool:
 
 
 def _move_as_one(prices: list[Floats]) -> bool:
-    """Whether they stay within about a day's move of each other, as a close, its quotes and its average do."""
+    """Whether they are mostly within the day's move of each other, as a close and its quotes are."""
     if len(prices) < 2:
         return False
-    is_near = np.ptp(prices, axis=0)[1:] < np.abs(np.diff(prices[0])) * 2
+    is_near = np.ptp(prices, axis=0)[1:] < np.abs(np.diff(prices[0]))
     return bool(is_near.mean() > 0.5)
 
 
