@@ -99,14 +99,14 @@ def is_trading_day(calendar: str | None, days: Days) -> NDArray[np.bool_]:
     covered = (days >= known.first) & (days <= known.last)
     return np.where(
         covered,
-        known.days.take(np.searchsorted(known.days, days), mode="clip") == days,
+        is_among(days, known.days),
         np.is_busday(days, weekmask=str(known.weekmask)),
     )
 
 
 def is_among(days: Days, others: Days) -> NDArray[np.bool_]:
-    """`np.isin` looks integers up in a table, but sorts dates."""
-    return np.isin(days.astype(np.int64), others.astype(np.int64))
+    """`others` ascend, and are not empty. `np.isin` would sort them all again."""
+    return others.take(np.searchsorted(others, days), mode="clip") == days
 
 
 def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:

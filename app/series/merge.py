@@ -41,6 +41,7 @@ def merge_rows(
         return _merge_implied(stored, given, trusted)
     dates, old_rows, new_rows = _align(stored, given)
     length = int(max(old_rows.max(), new_rows.max())) + 1
+    added_rows = np.setdiff1d(new_rows, old_rows, assume_unique=True)
     old, new = stored.spread(old_rows, length), given.spread(new_rows, length)
     columns, warnings = dict(old), []
     for name, values in new.items():
@@ -58,7 +59,7 @@ def merge_rows(
     changed = {name: np.where(values == old.get(name), np.nan, values) for name, values in columns.items()}
     if dates is not None:
         with overridable(trusted, warnings):
-            warnings += check_future(dates, np.setdiff1d(new_rows, old_rows), row_namer(dates))
+            warnings += check_future(dates, added_rows, row_namer(dates))
     if stored.changes == "log":
         with overridable(trusted, warnings):
             warnings += check_new_returns(
@@ -92,7 +93,7 @@ def merge_rows(
             f"Some of these days have no {names_lacking}. Models that read those refuse such days."
         )
     if dates is not None:
-        warnings += _calendar_notes(dates, np.setdiff1d(new_rows, old_rows), stored.calendar)
+        warnings += _calendar_notes(dates, added_rows, stored.calendar)
     return CheckedSeries(merged, warnings)
 
 

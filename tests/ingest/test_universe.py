@@ -145,6 +145,17 @@ def test_tickers_may_be_numbers():
     assert_closes(imported(long), numbered)
 
 
+def test_numbers_and_tickers_that_look_like_dates_are_none():
+    table = closes(["AAA", "DAY", "TS"]) / 7
+    assert_closes(imported(table.to_csv()), table)
+    assert_closes(imported(table.to_csv(index_label=False)), table)
+    today = table[30:31].assign(AAA=20150312)
+    assert_closes(imported(today.to_csv()), today)
+    by_ticker = bars(table)[30:31].swaplevel(axis=1).sort_index(axis=1)
+    by_ticker["AAA", "Volume"] = 20150312
+    assert_closes(imported(by_ticker.to_csv()), table[30:31].round(2))
+
+
 def test_returns_and_measures_are_stored_as_they_are():
     returns = 100 * np.log(CLOSES).diff()
     for symbol, data in imported(returns.to_csv(), units="percent").items():

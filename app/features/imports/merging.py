@@ -37,8 +37,10 @@ def merge_instrument(
     )
     if stored is None:
         # A new listing comes with one close, and gets its first return with the next.
-        read = daily_series(columns, options, partial=len(instrument.dates) < 2)
-        return CheckedSeries(read.data, instrument.notes + read.warnings)
+        is_one_day = len(instrument.dates) < 2
+        read = daily_series(columns, options, partial=is_one_day)
+        notes = ["The series is new, and has one day. If its symbol is mistyped, delete it."] * is_one_day
+        return CheckedSeries(read.data, instrument.notes + read.warnings + notes)
     if stored.dates is None:
         raise InputError(
             "series_has_no_dates", "The series has no dates to merge by. Delete it, or give a `prefix`."

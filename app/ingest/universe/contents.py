@@ -19,7 +19,7 @@ from app.messages import listed, quoted
 from app.quant.columns import IMPLIED, RETURN
 
 _ROLE_OF: dict[ImportValues, str] = {"prices": "price", "returns": RETURN, "implied": IMPLIED}
-_SAMPLED_SYMBOLS = 40
+_SAMPLED_SYMBOLS = 20
 # Medians of the size of a day's log change. An exchange rate near 1 moves by less than the first.
 _IMPLIED_MOVE, _LARGEST_PRICE_MOVE = 0.01, 0.2
 _LARGEST_IMPLIED = 1.5

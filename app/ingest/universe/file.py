@@ -116,6 +116,8 @@ class _Reader:
             raise _too_large("series", self._limits.max_import_series, "Choose some with `symbols`.")
         if not regions:
             return
+        if layout == "wide" and (texts := _text_columns(grid)):
+            self._warnings.append(f"{listed(texts, most=20)}: The column holds text, so it was left out.")
         days, order = self._days(grid, regions)
         decimal = self._options.decimal or _decimal_mark(grid, regions)
         finder = ContentFinder(grid, regions, self._options, decimal)
@@ -246,6 +248,10 @@ def _decimal_mark(grid: Grid, regions: list[Region]) -> DecimalMark:
     return find_decimal_mark(used, [], grid.table.delimiter)
 
 
+def _text_columns(grid: Grid) -> list[str]:
+    return [grid.table.label(column) for column, kind in enumerate(grid.types) if kind == "text"]
+
+
 def _within_span(dates: Days, is_filled: np.ndarray) -> Rows:
     filled = dates[is_filled]
     return np.flatnonzero((dates >= filled.min()) & (dates <= filled.max()) if len(filled) else is_filled)
@@ -296,9 +302,7 @@ def _describe(
 ) -> ImportReading:
     table = grid.table
     unused = [name for name in regions[0].fields.values() if name and name not in first.labels.values()]
-    if layout in ("wide", "blocks"):
-        texts = (column for column, kind in enumerate(grid.types) if kind == "text")
-        unused += map(table.label, texts)
+    unused += _text_columns(grid) if layout == "wide" else []
     return ImportReading(
         layout=layout,
         kind=first.kind,

@@ -27,16 +27,17 @@ from app.ingest.sniff.table import (
     split_line,
 )
 from app.ingest.values.cell_errors import bad_number
-from app.ingest.values.numbers import is_missing, read_number
+from app.ingest.values.numbers import is_missing, is_number, read_number
 from app.quant.daily import Floats
 
 Rows = NDArray[np.int64]
 
 _HEAD_LINES = 150
-_ROWS_FOR_TYPES = 10
+_ROWS_FOR_TYPES, _COLUMNS_TO_A_DATE = 10, 20
 # Parameters above a header may hold dates, so rows begin where no header follows within this many lines.
 _LINES_TO_A_HEADER = 8
 _PLAIN_NUMBER = {"point": r"^-?\d{1,18}(\.\d+)?([eE]-\d\d?)?$", "comma": r"^-?\d{1,18}(,\d+)?$"}
+_LONG_NUMBER = re.compile(r"\d{5}")
 _is_value = lru_cache(maxsize=2**15)(is_value)
 
 
@@ -129,6 +130,9 @@ def read_grid(
     table = replace(table, sample=[all_cells[row * width : (row + 1) * width].to_pylist() for row in sampled])
     few = replace(table, sample=table.sample[:: max(1, len(table.sample) // _ROWS_FOR_TYPES)])
     types = [column_type(few.cells(column) or table.cells(column)) for column in range(width)]
+    for column in set(range(width)) - set(date_columns):
+        if types[column] in ("date", "epoch") and is_number(table.cells(column)[0]):
+            types[column] = "number"
     return Grid(table, headers, types, date_columns, np.array(lines), all_cells)
 
 
@@ -143,14 +147,17 @@ def _is_content(row: list[str], width: int) -> bool:
 
 def _aligned(header: list[str], width: int) -> list[str]:
     """R leaves out the name of the row names."""
-    lacks_first = len(header) == width - 1 > 1 and header[0] and not any(map(names_dates, header))
+    lacks_first = len(header) == width - 1 > 1 and header[0] and not names_dates(header[0])
     return ["", *header] if lacks_first else header
 
 
 def _first_row(head: list[list[str]], header_row: int | None) -> int:
     """Tickers can be numbers, so it is a date beside another cell that tells a row from a header."""
     is_filled = [sum(map(bool, row)) > 1 and not row[0].startswith("#") for row in head]
-    is_dated = [filled and any(map(_is_day, row[:50])) for filled, row in zip(is_filled, head, strict=True)]
+    is_dated = [
+        filled and any(map(_is_day, row[:_COLUMNS_TO_A_DATE]))
+        for filled, row in zip(is_filled, head, strict=True)
+    ]
     dated = [line for line in range(header_row or 0, len(head)) if is_dated[line]]
     if header_row is not None or not dated:
         named = [line + 1 for line, row in enumerate(head) if is_filled[line] and any(map(names_dates, row))]
@@ -171,16 +178,20 @@ def _is_day(cell: str) -> bool:
 
 
 def _date_columns(table: Table, headers: list[list[str]]) -> list[int]:
-    """Numbers count as dates only under a name for dates, since a volume can pass for an epoch."""
-    found = []
+    """A volume can pass for an epoch or for 20150312, so numbers need more to count as dates than text."""
+    found: list[int] = []
     for column in range(table.width):
         cells = table.cells(column)
-        if any(names_dates(row[column]) for row in headers[-2:]) and re.search(r"\d{5}", "".join(cells[:1])):
-            is_dates = column_type(cells) != "clock"
+        if not cells or not (_LONG_NUMBER.match(cells[0]) or any(map(_is_day, cells[:3]))):
+            continue
+        kind, is_named = column_type(cells), any(names_dates(row[column]) for row in headers[-2:])
+        if not is_number(cells[0]):
+            is_dates = kind in ("date", "stamp")
+        elif kind == "date":
+            is_dates = is_named or not found or len(set(cells)) >= _ROWS_FOR_TYPES
         else:
-            is_dates = any(map(_is_day, cells[:3])) and column_type(cells) in ("date", "stamp")
-        if is_dates or (column == 0 and column_type(cells) == "epoch"):
-            found.append(column)
+            is_dates = is_named or (kind == "epoch" and column == 0)
+        found += [column] * is_dates
     if not found:
         raise InputError(
             "dates_required",

@@ -148,13 +148,13 @@ def _holds_values(grid: Grid, column: int) -> bool:
         return False
     if kind == "text" and column + 1 not in grid.date_columns:
         return any(re.match(r"[-+]?\d", cell) for cell in grid.table.cells(column))
-    return kind in ("number", "epoch") or (kind == "empty" and any(names))
+    return kind == "number" or (kind == "empty" and any(names))
 
 
 def is_field(label: str) -> bool:
-    """Whether a label names what a column holds. Single letters are tickers."""
+    """Whether a label names what a column holds. Single letters are tickers, and so are `DAY` and `TS`."""
     is_known = roles_of(label) or _VALUE_NAME.fullmatch(plain_name(label)) or IMPLIED_NAME.search(label)
-    return len(label) > 1 and bool(is_known)
+    return len(label) > (3 if names_dates(label) else 1) and bool(is_known)
 
 
 def _share_of_fields(labels: list[str]) -> float:

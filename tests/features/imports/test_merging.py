@@ -40,7 +40,9 @@ def test_days_are_linked_to_the_closes_on_both_sides(table, sent):
 
 
 def test_a_new_listing_starts_with_one_close():
-    data = merged(merged(None, PRICES[:1]).data, PRICES[1:2]).data
+    listed = merged(None, PRICES[:1])
+    assert "is new" in listed.warnings[0]
+    data = merged(listed.data, PRICES[1:2]).data
     assert data.floats("return")[1:] == pytest.approx(RETURNS[:1])
 
 
