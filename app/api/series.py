@@ -30,7 +30,7 @@ from app.markets.daily_dates import gap_notes
 from app.quant.columns import column_of
 from app.series.build import CheckedSeries
 from app.series.data import SeriesData
-from app.series.events import add_events
+from app.series.events import add_events, replacement_notes
 from app.series.removal import remove_rows
 from app.series.statistics import describe
 from app.store import series as store
@@ -112,8 +112,13 @@ def put_series(
     """Create or replace a series. The same values again make no new version."""
     data, warnings = read_data_object(workspace.settings, body)
     warnings += gap_notes(data.dates, data.calendar)
+
+    def supplant(stored: SeriesData | None) -> SeriesData:
+        warnings.extend(replacement_notes(stored, data))
+        return data
+
     with workspace.runtime.transaction() as transaction:
-        update = changes.update_series(transaction, workspace, name, lambda _: data)
+        update = changes.update_series(transaction, workspace, name, supplant)
     return SavedSeries(**describe_update(update, warnings, response))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.messages import listed, quoted
+from app.quant.columns import IMPLIED
 from app.series.build import CheckedSeries
 from app.series.data import SeriesData, events_from
 
@@ -41,6 +42,20 @@ def add_events(data: SeriesData, dates_by_name: Mapping[str, Any]) -> CheckedSer
                 f"Every date of {quoted(name)} lies before the series' first day, {data.first_date}."
             )
     return CheckedSeries(replace(data, events=events), warnings)
+
+
+def replacement_notes(old: SeriesData | None, new: SeriesData) -> list[str]:
+    """What was sent apart from the prices is easily lost when those are sent anew."""
+    if old is None:
+        return []
+    lost = ["events"] * bool(old.events and not new.events)
+    lost += ["implied volatility"] * (IMPLIED in old.float_columns and IMPLIED not in new.float_columns)
+    if not lost:
+        return []
+    return [
+        f"Replacing the series drops its {' and '.join(lost)}. Send them again, or add days with "
+        "POST /v1/series/{name}/rows or POST /v1/imports, which keep them."
+    ]
 
 
 def _near_notes(name: str, days: np.ndarray, added: np.ndarray) -> list[str]:

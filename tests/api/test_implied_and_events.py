@@ -128,3 +128,10 @@ def test_an_unusable_column_is_left_out_unless_an_option_names_it(embedded, name
         ({"event_column": "earnings"}, "invalid_event"),
     ):
         assert problem(put_file(embedded, name, columns, units="percent", **option), 422)["code"] == code
+
+
+def test_a_replacement_says_what_it_drops(embedded, name):
+    embedded.put_series(name, DAYS | {"implied_volatility": IMPLIED, "events": {"e": [COMING]}})
+    replies = put_file(embedded, name, {}, dry_run=True), embedded.client.put(f"/v1/series/{name}", json=DAYS)
+    for reply in replies:
+        assert "drops its events and implied volatility" in reply.json()["warnings"][-1]

@@ -8,6 +8,7 @@ from app.ingest.daily.file import DailyFile, read_daily_file
 from app.ingest.options import ReadLimits
 from app.ingest.sniff.sources import Source
 from app.jobs.runtime import Workspace
+from app.series.events import replacement_notes
 from app.store.series import StoredSeries, find_series
 from app.store.uploads import UploadedFile
 
@@ -17,11 +18,12 @@ def save_daily_file(
 ) -> tuple[SeriesUpdate, DailyFile]:
     with upload.path.open("rb") as file:
         read = read_daily_file(Source(file, upload.name, ReadLimits.of(workspace.settings)), request)
+    with workspace.connect() as connection:
+        current = find_series(connection, workspace.name, name)
+    read.warnings.extend(replacement_notes(current.data if current else None, read.data))
     if not request.dry_run:
         with workspace.runtime.transaction() as transaction:
             return update_series(transaction, workspace, name, lambda _: read.data), read
-    with workspace.connect() as connection:
-        current = find_series(connection, workspace.name, name)
     unsaved = StoredSeries(name, current.version if current else 0, "", time.time(), read.data)
     changed = not (current and current.data.has_same_values(read.data))
     return SeriesUpdate(unsaved, created=False, changed=changed), read

@@ -92,3 +92,9 @@ def test_nothing_after_an_origin_changes_its_forecast(summed):
     for name in ("variance", "var", "es"):
         np.testing.assert_allclose(getattr(after, name)[:4], getattr(before, name)[:4], rtol=1e-10)
         assert (getattr(after, name)[4:] != getattr(before, name)[4:]).all()
+
+
+def test_a_series_of_measures_alone_has_events_too():
+    rv = np.where(np.isin(np.arange(DAYS), ROWS), 9.0, 1.0) * np.random.default_rng(3).gamma(20, 0.05, DAYS)
+    made, _ = forecast(replace(stock(), returns=None, measures={"rv": rv}))
+    assert [step.variance for step in made.steps[3:7]] == pytest.approx([1, 9, 1, 1], rel=0.2)
