@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.ingest.reading import as_csv, minutes, random_walk, simulated_csv
+from tests.ingest.reading import as_csv, minutes, random_walk, simulated_csv, zipped
 from tests.support.markets import five_minute_bars
 
 
@@ -233,3 +233,16 @@ def test_rows_on_a_holiday_are_dropped_aloud(embedded, name):
 def test_a_wrong_option_is_refused_at_once(embedded, option, value):
     reply = embedded.client.post("/v1/ticks", params={option: value}, content=b"x")
     assert reply.status_code == 422, reply.text
+
+
+def test_saved_options_hold_for_a_small_zip_and_another_layout_is_a_warning(embedded, name):
+    def day(number, **more):
+        prices = day_prices(number)
+        table = pd.DataFrame({"price": 2 * prices, "mine": prices, "symbol": name.upper(), **more})
+        return zipped(table.rename_axis("time").to_csv())
+
+    upload(embedded, day(4), price_column="mine", calendar="XNYS")
+    assert upload(embedded, day(5))["warnings"] == []
+    assert rows(embedded, name.upper()).close.tolist() == [day_prices(number).iloc[-1] for number in (4, 5)]
+    warning = upload(embedded, day(6, size=100), series=name.upper(), dry_run=True)["warnings"][0]
+    assert "without `price_column=mine`" in warning

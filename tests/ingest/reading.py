@@ -1,6 +1,7 @@
 """Reading files in the test's own process, and a plain realized variance to hold the results against."""
 
 import io
+import zipfile
 from datetime import date
 
 import numpy as np
@@ -73,6 +74,13 @@ def minutes(first, last, zone=None, every="1min"):
 
 def as_csv(prices, header=("timestamp", "price")):
     return prices.rename_axis(header[0]).rename(header[1]).to_csv()
+
+
+def zipped(content, name="day.csv"):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, content)
+    return file.getvalue()
 
 
 def simulated_csv(days=2, start=date(2024, 3, 14), symbol="SIM", **process):

@@ -3,6 +3,8 @@
 import csv
 import math
 import random
+import subprocess
+import sys
 from datetime import date
 
 import numpy as np
@@ -155,3 +157,10 @@ def test_cells_are_cut_as_the_csv_module_cuts_them():
     for column in range(3):
         coded = cells.coded(*cells.bounds(column))
         assert [coded.texts[code] for code in coded.codes] == [row[column].strip() for row in rows]
+
+
+def test_the_scanner_agrees_with_csv_and_float_under_bounds_checks():
+    command = [sys.executable, "-m", "tests.ingest.scanner_agreement", "0", "0"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr
+    assert "300 files" in run.stdout

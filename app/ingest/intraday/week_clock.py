@@ -1,7 +1,7 @@
 """A clock that is New York's in winter may change to summer time on other dates, or never.
 
 Each week's open shows whether it did: currencies open on Sunday at 17:00 in New York, metals and indices
-at 18:00, and all close on Friday by 17:00.
+at 18:00, as they do after each day's hour of rest, and all close on Friday by 17:00.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class LateWeeks:
         reason = (
             "this vendor's clock changes to summer time on Europe's dates"
             if self.assumed
-            else "the week's open shows"
+            else "the hours of trading show"
         )
         return [
             f"In {counted(len(self.weeks), 'week')} (from {sundays}) the times were read as an hour behind "
@@ -67,14 +67,14 @@ def find_late_weeks(minutes: Integers) -> LateWeeks:
 
 
 def _is_late(times: Integers) -> bool | None:
-    """None where the file holds neither end of the week."""
+    """None where nothing in the week shows it."""
     opens, closes = times[0] - _SUNDAY, times[-1] - _FRIDAY
-    if 15.5 * HOUR <= opens < 16.5 * HOUR:
+    of_day = (times + _FIRST_SATURDAY) % DAY
+    hours = set((of_day[of_day % HOUR >= 5 * MINUTE] // HOUR).tolist())
+    if 15.5 * HOUR <= opens < 16.5 * HOUR or hours & {15, 16, 17} == {15, 17}:
         return True
-    if 16 * HOUR + 5 * MINUTE <= closes <= 17 * HOUR:
+    if 16 * HOUR + 5 * MINUTE <= closes <= 17 * HOUR or 16.5 * HOUR <= opens < 18.5 * HOUR:
         return False
-    if 16.5 * HOUR <= opens < 18.5 * HOUR:
-        return bool(opens < 17.5 * HOUR and 15 * HOUR <= closes <= 16 * HOUR)
     return None
 
 

@@ -1,6 +1,7 @@
 """Reading text 8 or 64 bytes at a time in a @kernel, for which numba has no syntax.
 
-Nothing is checked: the text must be followed by `PADDING` more bytes. Byte order is little-endian.
+The text must be followed by `PADDING` more bytes, which only NUMBA_BOUNDSCHECK checks. Byte order is
+little-endian.
 (Naming the decorator above also puts this file into the key of the kernels' cache.)
 """
 
@@ -8,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 PADDING = 64
@@ -17,8 +19,11 @@ _BYTES = ir.VectorType(_BYTE, PADDING)
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer()), align=1)
+    text, first = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+    if context.enable_boundscheck:
+        for position in (first, builder.add(first, _WORD(context.get_abi_sizeof(kind) - 1))):
+            cgutils.do_boundscheck(context, builder, position, text.nitems)
+    return builder.load(builder.bitcast(builder.gep(text.data, [first]), kind.as_pointer()), align=1)
 
 
 @intrinsic
