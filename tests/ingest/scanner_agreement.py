@@ -1,12 +1,12 @@
 """The compiled scanner against Python's `csv` and `float`, on generated files, with bounds checks on.
 
-Run `python -m tests.ingest.scanner_agreement SEED CPU_SECONDS` for longer than the tests do.
+It takes a seed and CPU seconds. It needs NUMBA_BOUNDSCHECK=1 and a VOLDESK_CACHE_DIR of its own, because
+numba's cache does not tell checked code from unchecked.
 """
 
 import csv
 import io
 import math
-import os
 import random
 import re
 import sys
@@ -14,12 +14,6 @@ import time
 from collections import Counter
 
 import numpy as np
-
-from app.quant.cache import cache_root
-
-# numba reads this as it is imported, and its cache does not tell checked code from unchecked.
-os.environ |= {"NUMBA_BOUNDSCHECK": "1", "VOLDESK_CACHE_DIR": str(cache_root() / "bounds-checked")}
-cache_root.cache_clear()
 
 from app.ingest.intraday.scanner import scanning
 from app.ingest.intraday.scanner.cells import Cells

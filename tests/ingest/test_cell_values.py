@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 import random
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from app.ingest.values.numbers import read_number
 from app.ingest.values.numeric_times import split_numbers
 from app.ingest.values.timestamps import read_date, read_ending, split_stamp
 from app.markets.clock import HOUR, SECOND
+from app.quant.cache import cache_root
 
 
 @pytest.mark.parametrize(
@@ -161,6 +163,7 @@ def test_cells_are_cut_as_the_csv_module_cuts_them():
 
 def test_the_scanner_agrees_with_csv_and_float_under_bounds_checks():
     command = [sys.executable, "-m", "tests.ingest.scanner_agreement", "0", "0"]
-    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    checked = {"NUMBA_BOUNDSCHECK": "1", "VOLDESK_CACHE_DIR": str(cache_root() / "bounds-checked")}
+    run = subprocess.run(command, env=os.environ | checked, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr
     assert "300 files" in run.stdout

@@ -53,6 +53,7 @@ def assert_measures(file, prices=PRICES, symbol=0):
         (None, "{t:%F,%H,%M,%S},{p}"),
         ("timestamp,hour,minute,price", "{t},3,4,{p}"),
         ("Date,Price,Volume", "{t:%F,%T},{p},100"),
+        ("Date,Price,Size,Remark", "{t:%F,%T},{p},100,"),
         ("Symbol,DateTime,Price,", "XYZ,{t:%F,%T},{p},"),
     ],
 )
@@ -101,7 +102,9 @@ def test_the_hour_that_a_named_zone_repeats_is_dropped():
 @pytest.mark.parametrize(("length", "header"), [("1min", True), ("5min", False), ("30min", True)])
 def test_volume_shows_which_end_of_a_bar_is_stamped(stamp, length, header):
     closes = random_walk(minutes("2024-07-02 08:00", "2024-07-02 17:00", every=length))
-    bars = pd.DataFrame({"open": closes.shift(fill_value=100), "high": closes + 1, "low": closes - 1})
+    opens = closes.shift(fill_value=100)
+    highs, lows = np.maximum(opens, closes) + 0.01, np.minimum(opens, closes) - 0.01
+    bars = pd.DataFrame({"open": opens, "high": highs, "low": lows}).round(4)
     in_session = (closes.index >= OPEN) & (closes.index < CLOSE)
     # The closing auction falls in the bar after the close.
     volumes = np.where(in_session | (closes.index == CLOSE), 90_000, 700)
@@ -240,7 +243,7 @@ def test_a_trailer_does_not_hide_the_format_of_the_times(trailer, rows):
 )
 def test_the_weeks_open_shows_histdatas_clock(first, last, zone, hours_ahead, opens):
     times = minutes(first, last, NEW_YORK, "15min")
-    day, hour = times.dayofweek, times.hour
+    day, hour = times.day_of_week, times.hour
     is_closed = (
         (day == 5) | (day == 4) & (hour >= 17) | (day == 6) & (hour < 17) | (hour >= 17) & (hour < opens)
     )

@@ -350,14 +350,15 @@ def _with_lower_rows(rows: list[list[str]], index: int) -> tuple[list[str], int]
 
 def _unnamed_clock(header: list[str], rows: list[list[str]]) -> int | None:
     """The column of the time, where one name stands for it and the date, so that rows have a cell more."""
-    named, *filled = (max((at for at, cell in enumerate(row) if cell), default=0) for row in (header, *rows))
-    if 2 * filled.count(named + 1) <= len(rows):
-        return None
-    row = rows[filled.index(named + 1)]
-    for at in range(1, named + 1):
+    named = max((at for at, name in enumerate(header) if name), default=0) + 1
+    row = rows[len(rows) // 2]
+    for at in range(1, named if len(row) > named else 0):
         stamp = split_stamp(row[at])
         if stamp and stamp.clock is not None and not stamp.date_text and is_date(row[at - 1]):
-            return None if roles_of(header[at]).keys() & {"date", "time"} else at
+            roles = roles_of(header[at]).keys()
+            # The cell more may be blank, and then only the name shows that it belongs to the next column.
+            is_shifted = roles or any(row[named:])
+            return at if is_shifted and not roles & {"date", "time"} else None
     return None
 
 
