@@ -90,7 +90,7 @@ def tick_kind(table: Table, roles: ColumnRoles) -> tuple[TickKind, tuple[str, ..
     chosen = [kind for kind in possible if roles.given & set(kinds[kind])]
     chosen += ["quotes"] if roles.vendor.samples_quotes and "quotes" in possible else []
     # A feed without trades may still have their column, full of zeros.
-    chosen += [kind for kind in possible if _has_prices(table, roles, kinds[kind][0])]
+    chosen += [kind for kind in possible if len(possible) > 1 and _has_prices(table, roles, kinds[kind][0])]
     kind = (chosen or possible)[0]
     if kind == "bars" and "open" in columns:
         return kind, tuple(role if role in columns else "close" for role in ("open", "high", "low", "close"))
