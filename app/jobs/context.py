@@ -13,7 +13,7 @@ from app.jobs.runtime import Transaction, Workspace
 from app.jobs.schemas import JobResult
 from app.settings import Settings
 from app.store.leases import Claim
-from app.store.series import StoredSeries, load_version
+from app.store.series import StoredSeries, load_version, load_versions, pinned_versions
 from app.store.uploads import UploadedFile
 
 
@@ -70,6 +70,15 @@ class JobContext:
             return None
         with self.workspace.connect() as connection:
             return load_version(connection, self.claim.series_version_id)
+
+    def pinned_series(self) -> Iterator[StoredSeries]:
+        """The versions that a job on many series has pinned, in order of name."""
+        with self.workspace.connect() as connection:
+            pins = pinned_versions(connection, self.claim.parent_id or self.claim.id)
+            # Only a job that was deleted meanwhile has lost its pins.
+            if not pins:
+                raise LeaseLost
+            yield from load_versions(connection, [version.id for version in pins])
 
     @contextmanager
     def upload(self) -> Iterator[UploadedFile]:

@@ -46,7 +46,8 @@ class NewJob:
 
     The worker gets `request` back from its full JSON dump, so that dump must validate.
     `seconds` is a rough estimate of the work on one core. It is held against the limit, and
-    chooses the queue unless `queue` does.
+    chooses the queue unless `queue` does. A job on many series has no `source`, and gives the ids
+    of their versions as `pins`.
     """
 
     request: BaseModel
@@ -54,6 +55,7 @@ class NewJob:
     seconds: float = 0.0
     queue: Queue | None = None
     warnings: Sequence[str] = ()
+    pins: Sequence[str] = ()
 
 
 class Idempotency(NamedTuple):
@@ -93,8 +95,10 @@ def submit_job(
     if upload:
         values |= _keep_upload(workspace, upload)
     try:
-        with workspace.connect() as connection:
+        # A lone statement commits by itself, which saves two round trips.
+        with workspace.runtime.database.transaction() if job.pins else workspace.connect() as connection:
             store.insert_jobs(connection, [values])
+            store.pin_versions(connection, job_id, job.pins)
     except IntegrityError:
         if upload:
             workspace.runtime.uploads.delete(values["upload_key"])

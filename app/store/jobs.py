@@ -1,6 +1,6 @@
 """Adding, reading and deleting jobs. Their changes of state are in `leases`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, insert, select
@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, ins
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
 from app.store.queues import INTERNAL_QUEUE, JobMessage, Queue
-from app.store.tables import jobs
+from app.store.tables import job_pins, jobs
 
 ACTIVE = ("queued", "running")
 
@@ -46,6 +46,11 @@ def job_not_found(job_id: str) -> NotFoundError:
 
 def insert_jobs(connection: Connection, values: list[dict[str, Any]]) -> None:
     connection.execute(_INSERT, values)
+
+
+def pin_versions(connection: Connection, job_id: str, version_ids: Sequence[str]) -> None:
+    if version_ids:
+        connection.execute(insert(job_pins), [{"job_id": job_id, "version_id": id_} for id_ in version_ids])
 
 
 def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> JobMessage | None:

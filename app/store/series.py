@@ -1,7 +1,7 @@
 """Queries on series and their versions."""
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Any
@@ -12,9 +12,10 @@ from app.errors import NotFoundError
 from app.series.data import SeriesData, events_from
 from app.store import arrow
 from app.store.database import NOW, new_id, upsert
-from app.store.tables import jobs, series, series_versions
+from app.store.tables import job_pins, jobs, series, series_versions
 
 CACHE_BYTES = 32 * 2**20
+VERSIONS_PER_QUERY = 50
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class _VersionCache:
 
 
 _cache = _VersionCache()
+_DESCRIPTIONS = select(*(column for column in series_versions.c if column.name not in ("data", "events")))
 _CURRENT = select(series.c.version_id, series.c.options).where(
     series.c.workspace == bindparam("workspace"), series.c.name == bindparam("name")
 )
@@ -62,9 +64,10 @@ def _is_named(workspace: str, *names: str) -> ColumnElement[bool]:
     return (series.c.workspace == workspace) & series.c.name.in_(names)
 
 
-def series_not_found(name: str) -> NotFoundError:
+def series_not_found(*names: str) -> NotFoundError:
+    called = " or ".join(map(repr, names[:10])) + (f" or {len(names) - 10:,} more" if names[10:] else "")
     return NotFoundError(
-        "series_not_found", f"There is no series called {name!r}. GET /v1/series lists those that exist."
+        "series_not_found", f"There is no series called {called}. GET /v1/series lists those that exist."
     )
 
 
@@ -75,6 +78,15 @@ def load_version(connection: Connection, version_id: str) -> StoredSeries:
     row = connection.execute(select(series_versions).where(series_versions.c.id == version_id)).one()
     _cache.add(stored := _decoded(row))
     return stored
+
+
+def load_versions(connection: Connection, version_ids: Sequence[str]) -> Iterator[StoredSeries]:
+    """In the order given. They are read a few at a time and kept out of the cache, to bound the memory."""
+    for start in range(0, len(version_ids), VERSIONS_PER_QUERY):
+        batch = version_ids[start : start + VERSIONS_PER_QUERY]
+        rows = connection.execute(select(series_versions).where(series_versions.c.id.in_(batch)))
+        by_id = {row.id: row for row in rows}
+        yield from (_decoded(by_id[version_id]) for version_id in batch)
 
 
 def _decoded(row: Row[Any]) -> StoredSeries:
@@ -124,13 +136,27 @@ def get_series(connection: Connection, workspace: str, name: str, version: int |
 def list_series(connection: Connection, workspace: str, after: str | None, limit: int) -> list[Row[Any]]:
     """The current version of each series, without its data, in order of name."""
     query = (
-        select(*(column for column in series_versions.c if column.name not in ("data", "events")))
-        .join_from(series, series_versions)
+        _DESCRIPTIONS.join_from(series, series_versions)
         .where(series.c.workspace == workspace)
         .order_by(series.c.name)
         .limit(limit)
     )
     return list(connection.execute(query if after is None else query.where(series.c.name > after)))
+
+
+def current_versions(connection: Connection, workspace: str, names: Sequence[str]) -> list[Row[Any]]:
+    """The current version of each of these series, without its data, in order of name. All must exist."""
+    query = _DESCRIPTIONS.join_from(series, series_versions).where(_is_named(workspace, *names))
+    found = {row.name: row for row in connection.execute(query)}
+    if missing := sorted(set(names) - set(found)):
+        raise series_not_found(*missing)
+    return [found[name] for name in sorted(found)]
+
+
+def pinned_versions(connection: Connection, job_id: str) -> list[Row[Any]]:
+    """The versions that a job on many series has pinned, without their data, in order of name."""
+    query = _DESCRIPTIONS.join_from(job_pins, series_versions).where(job_pins.c.job_id == job_id)
+    return sorted(connection.execute(query), key=lambda row: row.name)
 
 
 def lock_series(connection: Connection, workspace: str, *names: str) -> dict[str, int]:
@@ -208,5 +234,6 @@ def remove_series(connection: Connection, workspace: str, name: str) -> None:
 def prune_versions(connection: Connection, grace_seconds: float) -> int:
     """Delete superseded versions that no job pins. The grace lets a job that is being posted pin one."""
     pinned = exists().where(jobs.c.series_version_id == series_versions.c.id)
+    among_many = exists().where(job_pins.c.version_id == series_versions.c.id)
     old = series_versions.c.superseded_at < NOW - grace_seconds
-    return connection.execute(delete(series_versions).where(old, ~pinned)).rowcount
+    return connection.execute(delete(series_versions).where(old, ~pinned, ~among_many)).rowcount

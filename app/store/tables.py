@@ -117,6 +117,15 @@ jobs = Table(
     Index(None, "coalesce_key", unique=True),
 )
 
+# The versions that a job on many series reads. Its parts share them.
+job_pins = Table(
+    "job_pins",
+    metadata,
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("version_id", Text, ForeignKey("series_versions.id"), primary_key=True),
+    Index(None, "version_id"),
+)
+
 # Result tables as Arrow streams, in chunks, so that a page never loads a whole table.
 job_tables = Table(
     "job_tables",
@@ -159,6 +168,46 @@ forecast_history = Table(
     Column("series", Text, nullable=False),
     Column("series_version", Integer, nullable=False),
     Column("origin_row", Integer, nullable=False),
+    Column("origin_date", Date),
+    Column("result", Text, nullable=False),
+    Column("summary", Text, nullable=False),
+    Column("published_at", Double, nullable=False),
+    Index(None, "workspace", "name", "id"),
+)
+
+portfolios = Table(
+    "portfolios",
+    metadata,
+    Column("workspace", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("request", Text, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("result", Text),
+    Column("result_revision", Integer),
+    # The sum of the versions that `result` was made from. It rises whenever any of the series changes.
+    Column("series_version", BigInteger),
+    Column("error", Text),
+    Column("created_at", Double, nullable=False),
+    Column("updated_at", Double, nullable=False),
+)
+
+portfolio_series = Table(
+    "portfolio_series",
+    metadata,
+    Column("workspace", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Index(None, "workspace", "series"),
+)
+
+# Rows are only ever added.
+portfolio_history = Table(
+    "portfolio_history",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("workspace", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("revision", Integer, nullable=False),
     Column("origin_date", Date),
     Column("result", Text, nullable=False),
     Column("summary", Text, nullable=False),

@@ -12,12 +12,14 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.features.series.sources import read_data_object, resolve_source
 from app.features.series.updates import update_series
 from app.jobs import lifecycle, sweeper
+from app.jobs.context import JobContext
 from app.jobs.runtime import Runtime, Workspace
 from app.jobs.submit import NewJob, flush_upload, submit_job
 from app.store import leases
 from app.store.database import new_id
 from app.store.jobs import get_job
 from app.store.schema import migrate
+from app.store.series import current_versions, prune_versions
 from app.store.tables import jobs, live_forecasts, series_versions
 from app.store.uploads import UploadedFile
 from tests.support.data import simulated_data
@@ -50,10 +52,10 @@ def submit(workspace, series=None, upload=None):
     return submit_job(workspace, new_id(), "fit", lambda: NewJob(request, source), upload)
 
 
-def put_series(workspace, seed):
+def put_series(workspace, seed, name="spx"):
     data = read_data_object(workspace.settings, DataObject(**simulated_data(30, seed))).data
     with workspace.runtime.transaction() as transaction:
-        update_series(transaction, workspace, "spx", lambda _: data)
+        update_series(transaction, workspace, name, lambda _: data)
 
 
 def test_of_many_claims_at_once_exactly_one_wins(workspace):
@@ -142,6 +144,21 @@ def test_old_jobs_go_and_then_the_versions_that_only_they_pinned(workspace):
     workspace.settings.job_retention_days = 1
     assert tidy_later() == [2, 4]
     assert execute(workspace, select(func.count()).select_from(jobs)) == [1]
+
+
+def test_a_job_on_many_series_reads_and_keeps_every_version_that_it_pinned(workspace):
+    names = ["b", "a"]
+    for name in names:
+        put_series(workspace, 0, name)
+    pins = [version.id for version in query(workspace, current_versions, "desk", names)]
+    job_id = submit_job(workspace, new_id(), "fit", lambda: NewJob(SeriesRequest(series="a"), pins=pins))
+    for name in names:
+        put_series(workspace, 1, name)
+    assert query(workspace, prune_versions, -1) == 0
+    context = JobContext(workspace, query(workspace, leases.claim, job_id, "worker", 30))
+    assert [(stored.name, stored.version) for stored in context.pinned_series()] == [("a", 1), ("b", 1)]
+    lifecycle.delete_job(workspace, job_id)
+    assert query(workspace, prune_versions, -1) == 2
 
 
 def test_only_abandoned_files_are_deleted(workspace):
