@@ -51,6 +51,7 @@ class ModelSpec(Request):
     decay: Annotated[float, Field(ge=0.01, le=1)] | Literal["estimated"] | None = Field(
         None, description="0.94 by default."
     )
+    weekdays: bool | None = Field(None, description="False switches off the weekday factors of `auto`.")
     parameters: dict[str, float] | None = Field(None, description="Parameters to hold at these values.")
 
     def to_spec(self) -> Spec:

@@ -30,7 +30,7 @@ def _patched(values: Floats, window: int, may_be_zero: bool) -> Floats | None:
     )
 
 
-def usable_columns(series: DailySeries, window: int) -> tuple[DailySeries, list[str]]:
+def usable_columns(series: DailySeries, window: int, user: str = "auto") -> tuple[DailySeries, list[str]]:
     """The series with only the measures that members can read, and notes on what was patched or left out."""
     measures: dict[str, Floats] = {}
     notes = []
@@ -40,11 +40,11 @@ def usable_columns(series: DailySeries, window: int) -> tuple[DailySeries, list[
             continue
         values = _patched(series.measures[name], window, column_of(name).kind == "semivariance")
         if values is None:
-            notes.append(f"auto left out {name}: it is constant, or missing or zero on too many days.")
+            notes.append(f"{user} left out {name}: it is constant, or missing or zero on too many days.")
             continue
         if patched := int(np.sum(values != series.measures[name])):
             notes.append(
-                f"{name} is missing or zero on {patched} days; auto used the day before's value there."
+                f"{name} is missing or zero on {patched} days; {user} used the day before's value there."
             )
         measures[name] = values
     return replace(series, measures=measures), notes

@@ -1,36 +1,76 @@
-"""How much more or less variance each day of the week has than the models expect."""
+"""How much more or less variance each day of the week has than the days around it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
+from app.quant.columns import column_of
 from app.quant.daily import DailySeries, Floats, Indices
 
 _FEWEST_DAYS = 15
 # Calendar days that outlast the longest closure of any exchange.
 _LONGEST_CLOSURE = 60
+# Five weeks hold each weekday equally often, whether five or seven days trade.
+_AROUND = 35
+# The largest days are news, such as earnings, which favour one weekday without being its habit.
+_NEWS_SHARE = 0.04
+# A series without a weekly pattern gets factors in this share of windows.
+_FALSE_ALARMS = 0.01
+_ROUNDS = 3
+
+
+def _learned(weekdays: Indices, ratios: Floats, traded: np.ndarray) -> Floats:
+    """Factors for the traded weekdays, with a mean of 1. Only what chance cannot explain is believed."""
+    factors = np.ones(7)
+    for turn in range(_ROUNDS):
+        # Each round judges a day against its own weekday, so that a truly busy one is not cut short.
+        relative = ratios / factors[weekdays]
+        usual = relative <= np.quantile(relative, 1 - _NEWS_SHARE)
+        counts = np.maximum(np.bincount(weekdays[usual], minlength=7), 1)
+        means = np.bincount(weekdays[usual], relative[usual], 7) / counts / relative[usual].mean()
+        if turn == 0:
+            spread = (counts * (means - 1) ** 2)[traded].sum() * relative[usual].mean() ** 2
+            by_chance = chdtri(traded.sum() - 1, _FALSE_ALARMS) * relative[usual].var()
+            if not spread > by_chance:
+                return factors
+        factors[traded] *= np.maximum(means[traded], 0.01)
+    factors[traded] = 1 + (factors[traded] / factors[traded].mean() - 1) * (1 - (by_chance / spread) ** 2)
+    return factors
 
 
 class WeekdayEffect:
     """A step takes the factor of the day on which the origin expects it: the next that is no holiday."""
 
-    def __init__(self, series: DailySeries, rows: slice, ratios: Floats) -> None:
-        """`ratios` are outcome over forecast on `rows`."""
+    def __init__(self, series: DailySeries, rows: slice, evidence: Floats | None) -> None:
+        """The factors are learned from `evidence` of each day's variance on `rows`. Without it they are 1."""
         self._series = series
         self._factors = np.ones(7)
-        if series.dates is None or series.periods_per_year < 200:
+        if evidence is None or series.dates is None or series.periods_per_year < 200:
             return
         weekdays = series.dates[rows].astype(np.int64) % 7
-        counts = np.bincount(weekdays, minlength=7)
-        self._traded = traded = counts >= max(_FEWEST_DAYS, len(weekdays) / 20)
-        if traded.sum() < 3:
-            return
-        ratios = ratios / ratios.mean()
-        excess = np.bincount(weekdays, ratios, 7)[traded] / counts[traded] - 1
-        # Empirical Bayes: only the spread between weekdays that noise cannot explain is believed.
-        noise = ratios.var() / counts[traded]
-        signal = max(excess @ excess / (len(excess) - 1) - noise.mean(), 0.0)
-        self._factors[traded] += excess * signal / (signal + noise + 1e-12)
+        self._traded = traded = np.bincount(weekdays, minlength=7) >= max(_FEWEST_DAYS, len(weekdays) / 20)
+        if traded.sum() >= 3:
+            around = np.convolve(evidence[rows], np.ones(_AROUND), "same")
+            known = traded[weekdays] & (around > 0)
+            self._factors = _learned(weekdays[known], evidence[rows][known] / around[known], traded)
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((self._factors == 1).all())
+
+    def removed(self) -> DailySeries:
+        """The series as if all weekdays were alike."""
+        series = self._series
+        if series.dates is None or self.is_flat:
+            return series
+        scale = np.sqrt(self._factors)[series.dates.astype(np.int64) % 7]
+        return replace(
+            series,
+            returns=None if series.returns is None else series.returns / scale,
+            measures={name: x / scale ** column_of(name).power for name, x in series.measures.items()},
+        )
 
     def one_day(self) -> Floats:
         """There is a factor for each row, and for the day after the last."""
@@ -38,7 +78,7 @@ class WeekdayEffect:
 
     def ahead(self, origins: Indices, steps: Sequence[int]) -> Floats:
         dates, is_holiday = self._series.dates, self._series.is_holiday
-        if dates is None or (self._factors == 1).all():
+        if dates is None or self.is_flat:
             return np.ones((len(origins), len(steps)))
         known = dates[origins]
         days = np.arange(known.min(), known.max() + 3 * max(steps) + _LONGEST_CLOSURE)

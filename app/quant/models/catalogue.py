@@ -53,6 +53,7 @@ CATALOGUE: dict[str, type[Model]] = {
     "har-ols": baselines.HarLeastSquares,
     "log-har-ols": baselines.LogHarLeastSquares,
     "harq-ols": baselines.HarqLeastSquares,
+    "pooled": baselines.Pooled,
 }
 
 MIN_DAYS = 100

@@ -50,6 +50,8 @@ class Model:
     # A cold fit costs this many passes over the window, and a refit this many of GARCH's.
     fit_passes: ClassVar[int] = 60
     refit_cost: ClassVar[int] = 1
+    # The first and last year of the data behind coefficients that ship with the model.
+    pooled_years: ClassVar[tuple[int, int] | None] = None
     # The forecaster's class as "module:Class". Only workers import it, so the API loads no numba.
     forecaster: ClassVar[str]
     summary: str

@@ -23,6 +23,7 @@ class Options:
     news: Literal["indicator", "logistic", "threshold"] = "indicator"
     predictor: Literal["mean", "median"] = "mean"
     decay: float | Literal["estimated"] = 0.94
+    weekdays: bool = True
 
     def changed(self) -> dict[str, object]:
         values = {option.name: (getattr(self, option.name), option.default) for option in fields(self)}

@@ -68,6 +68,20 @@ class ExponentialNovas(Novas):
         return [Parameter("c", 0.005, 3)]
 
 
+class Pooled(Model):
+    """Markets share one set of coefficients, as in Bollerslev, Hood, Huss and Pedersen (2018)."""
+
+    forecaster = "app.quant.forecasting.pooled.forecaster:PooledForecaster"
+    family = "pooled"
+    summary = "Averages of the past, with coefficients estimated once over many markets"
+    formula = "ln h at step k = ln level + Σ bᵢ(k) featureᵢ"
+    means = ("constant",)
+    needs_returns = False
+    without_returns = Spec("har-ols")
+    forecast_method = ForecastMethod.DIRECT
+    pooled_years = (2000, 2026)
+
+
 class Auto(Model):
     """`auto` combines forecasts, as Bates and Granger (1969) do, with weights from each member's loss."""
 
@@ -80,4 +94,6 @@ class Auto(Model):
     needs_returns = False
     without_returns = Spec("har-ols")
     forecast_method = ForecastMethod.COMBINED
+    accepts = ("weekdays",)
+    pooled_years = Pooled.pooled_years
     fit_passes, refit_cost = 400, 25

@@ -1,0 +1,1 @@
+"""Forecasts whose coefficients were estimated once, over many markets."""

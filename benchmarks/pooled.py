@@ -1,0 +1,88 @@
+"""Estimates the coefficients that `pooled` and `auto` ship with: `python -m benchmarks.pooled`."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from app.quant.daily import DailySeries, Floats
+from app.quant.forecasting.auto_members import usable_columns
+from app.quant.forecasting.pooled.coefficients import FILE, fading
+from app.quant.forecasting.pooled.forecaster import table_and_features
+from app.quant.forecasting.pooled.implied import implied_features
+from app.quant.forecasting.weekdays import WeekdayEffect
+from benchmarks.skill import CHOSEN_ON, Market, market, markets
+
+STEPS = [1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 40, 60, 90, 150, 250]
+FIRST_ORIGIN = 100
+# Beyond this many times its forecast, a day has no further say.
+LARGEST_RATIO = 50
+# Pulls each coefficient towards zero, with the weight of this share of the days.
+PENALTY = 0.003
+
+# A market's features by origin, and its outcomes over what is forecast without them, by origin and step.
+Examples = tuple[Floats, Floats]
+
+
+def without_weekdays(source: Market) -> tuple[DailySeries, Floats]:
+    series, rows = source.series, slice(len(source.series))
+    effect = WeekdayEffect(series, rows, source.outcomes)
+    return effect.removed(), source.outcomes / effect.one_day()[:-1]
+
+
+def later(outcomes: Floats) -> Floats:
+    padded = np.append(outcomes, np.full(max(STEPS), np.nan))
+    return padded[np.arange(len(outcomes))[:, None] + STEPS]
+
+
+def examples(source: Market) -> Examples:
+    series, outcomes = without_weekdays(source)
+    _, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
+    return values.T, later(outcomes) / level[:, None]
+
+
+def implied_examples(source: Market, tables: dict[str, Floats]) -> Examples:
+    series, outcomes = without_weekdays(source.with_implied())
+    table, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
+    forecasts = level[:, None] * np.exp(values.T @ tables[table] @ fading(STEPS))
+    return implied_features(series.implied_volatility, forecasts[:, 0]).T, later(outcomes) / forecasts
+
+
+def least_qlike(pool: list[Examples]) -> Floats:
+    """A Gamma regression with a log link over all steps at once, by Fisher's scoring."""
+    features, outcomes = (np.concatenate([x[FIRST_ORIGIN:] for x in part]) for part in zip(*pool, strict=True))
+    parts, penalty = fading(STEPS), PENALTY * len(features)
+    information = np.kron(features.T @ features, parts @ parts.T)
+    inverse = np.linalg.inv(information + penalty * np.eye(len(information)))
+    table = np.zeros((features.shape[1], len(parts)))
+    for _ in range(40):
+        ratios = np.minimum(outcomes * np.exp(-features @ table @ parts), LARGEST_RATIO)
+        slope = features.T @ np.nan_to_num(ratios - 1) @ parts.T - penalty * table
+        table += 0.5 * (inverse @ slope.ravel()).reshape(table.shape)
+    return table
+
+
+def estimated_tables() -> dict[str, Floats]:
+    indices, bars, stocks = (markets(CHOSEN_ON, name) for name in ("indices", "bars", "stocks"))
+    pools = {
+        "realized": indices,
+        "range": bars,
+        "returns": [source.on_returns_alone() for source in indices + bars + stocks],
+        "measure": [
+            Market(source.symbol, replace(source.series, returns=None), source.series.measures["rv"])
+            for source in indices
+        ],
+    }
+    tables = {name: least_qlike([examples(source) for source in pool]) for name, pool in pools.items()}
+    quoted = [*stocks, market("indices", "DJI"), *(market("bars", symbol) for symbol in ("AAPL", "JNJ", "QQQ"))]
+    return tables | {"implied": least_qlike([implied_examples(source, tables) for source in quoted])}
+
+
+def as_json(tables: dict[str, Floats]) -> str:
+    """A line for each feature."""
+    rows = {name: ",\n    ".join(map(json.dumps, x.round(4).tolist())) for name, x in tables.items()}
+    return "{\n" + ",\n".join(f'  "{name}": [\n    {text}\n  ]' for name, text in rows.items()) + "\n}\n"
+
+
+if __name__ == "__main__":
+    FILE.write_text(as_json(estimated_tables()))
