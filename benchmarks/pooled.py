@@ -1,6 +1,7 @@
 """Estimates the coefficients that `pooled` and `auto` ship with: `python -m benchmarks.pooled`."""
 
 import json
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -35,10 +36,11 @@ def later(outcomes: Floats) -> Floats:
     return padded[np.arange(len(outcomes))[:, None] + STEPS]
 
 
-def examples(source: Market) -> Examples:
+def examples(source: Market) -> tuple[str, Examples]:
+    """With the name of the table that they are for."""
     series, outcomes = without_weekdays(source)
-    _, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
-    return values.T, later(outcomes) / level[:, None]
+    table, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
+    return table, (values.T, later(outcomes) / level[:, None])
 
 
 def implied_examples(source: Market, tables: dict[str, Floats]) -> Examples:
@@ -64,16 +66,12 @@ def least_qlike(pool: list[Examples]) -> Floats:
 
 def estimated_tables() -> dict[str, Floats]:
     indices, bars, stocks = (markets(CHOSEN_ON, name) for name in ("indices", "bars", "stocks"))
-    pools = {
-        "realized": indices,
-        "range": bars,
-        "returns": [source.on_returns_alone() for source in indices + bars + stocks],
-        "measure": [
-            Market(source.symbol, replace(source.series, returns=None), source.series.measures["rv"])
-            for source in indices
-        ],
-    }
-    tables = {name: least_qlike([examples(source) for source in pool]) for name, pool in pools.items()}
+    sources = [*indices, *bars, *(source.on_returns_alone() for source in indices + bars), *stocks]
+    sources += [Market(m.symbol, replace(m.series, returns=None), m.series.measures["rv"]) for m in indices]
+    pools = defaultdict(list)
+    for table, found in map(examples, sources):
+        pools[table].append(found)
+    tables = {name: least_qlike(pool) for name, pool in pools.items()}
     quoted = [*stocks, market("indices", "DJI"), *(market("bars", symbol) for symbol in ("AAPL", "JNJ", "QQQ"))]
     return tables | {"implied": least_qlike([implied_examples(source, tables) for source in quoted])}
 
