@@ -107,6 +107,10 @@ class Forecaster(ABC):
         """Which forecasts of `ahead` were out of range; one column stands for all steps where they agree."""
         return self.floored[origins[:, None] + 1]
 
+    def weekday_factors(self, horizon: int) -> Floats | None:
+        """What the weekday multiplies each step after the last row by, in a model that has such factors."""
+        return None
+
     def standardised(self) -> Floats:
         """z for each row; NaN for a series without returns."""
         if self.series.returns is None:
