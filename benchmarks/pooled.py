@@ -26,8 +26,8 @@ Examples = tuple[Floats, Floats]
 
 
 def without_weekdays(source: Market) -> tuple[DailySeries, Floats]:
-    series, rows = source.series, slice(len(source.series))
-    effect = WeekdayEffect(series, rows, source.outcomes)
+    days = len(source.series)
+    effect = WeekdayEffect(usable_columns(source.series, days)[0], slice(days), source.outcomes)
     return effect.removed(), source.outcomes / effect.one_day()[:-1]
 
 
@@ -39,13 +39,13 @@ def later(outcomes: Floats) -> Floats:
 def examples(source: Market) -> tuple[str, Examples]:
     """With the name of the table that they are for."""
     series, outcomes = without_weekdays(source)
-    table, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
+    table, (level, values) = table_and_features(series, len(series))
     return table, (values.T, later(outcomes) / level[:, None])
 
 
 def implied_examples(source: Market, tables: dict[str, Floats]) -> Examples:
     series, outcomes = without_weekdays(source.with_implied())
-    table, (level, values) = table_and_features(usable_columns(series, len(series))[0], len(series))
+    table, (level, values) = table_and_features(series, len(series))
     forecasts = level[:, None] * np.exp(values.T @ tables[table] @ fading(STEPS))
     return implied_features(series.implied_volatility, forecasts[:, 0]).T, later(outcomes) / forecasts
 

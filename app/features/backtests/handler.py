@@ -157,6 +157,7 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
     specs = [model.to_spec() for model in request.models]
     warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
     warnings += _implausible_origins(request, series, variances, var[0], es[0])
+    warnings += fit_warnings.of_pooled_years(one_day.labels, specs, series[_window(request).size :].dates)
     return Outcome(result, tables, warnings + scores.warnings)
 
 

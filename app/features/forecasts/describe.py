@@ -53,6 +53,7 @@ def _steps(
     a_year = forecaster.series.periods_per_year
     bounds = np.sqrt(a_year * variance_bands(forecaster, variances, probabilities))
     events, factors = forecaster.coming_events(len(variances))
+    weekdays = forecaster.weekday_factors(len(variances))
     columns = zip(dates, variances.tolist(), np.cumsum(variances).tolist(), bounds.tolist(), strict=True)
     return [
         ForecastStep(
@@ -63,6 +64,7 @@ def _steps(
             annualized_volatility=(variance * a_year) ** 0.5,
             cumulative_variance=cumulative,
             average_volatility=(cumulative / step * a_year) ** 0.5,
+            weekday_factor=None if weekdays is None else weekdays[step - 1],
             bands=[
                 Band(probability=probability, lower=lower, upper=upper)
                 for probability, (lower, upper) in zip(probabilities, ends, strict=True)

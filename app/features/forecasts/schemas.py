@@ -28,6 +28,9 @@ class ForecastStep(Reply):
     average_volatility: Added[float | None] = Field(
         default=None, description="Annualised, over steps 1 to this one. Release 0.1.0 stored none."
     )
+    weekday_factor: Added[float | None] = Field(
+        default=None, description="For `auto`: the weekday's factor, which `variance` includes."
+    )
     bands: Added[list[Band]] = Field(default=[], description="One for each probability asked for.")
     event: Added[str | None] = Field(
         default=None, description="For `auto`, the event of that day: `earnings`, or `day after earnings`."

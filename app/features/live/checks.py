@@ -22,7 +22,6 @@ from app.store.series import StoredSeries, get_series, lock_series
 @dataclass(frozen=True)
 class CheckedDays:
     series: DailySeries
-    window_size: int
     proxy: Proxy
 
 
@@ -44,7 +43,7 @@ def check_days(workspace: Workspace, request: LiveForecastRequest, stored: Store
             "leave it out.",
         )
     return CheckedDays(
-        series, size, scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
+        series, scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
     )
 
 

@@ -111,7 +111,10 @@ def _store_update(
 
 
 def _window(request: LiveForecastRequest, days: int) -> Window:
-    return Window(request.window.kind, window_size(request, days), request.window.refit_every)
+    """Unless a size is given, `auto` gets the whole history and decides how far back to look."""
+    is_whole = request.model.name == "auto" and request.window.size is None
+    kind = "expanding" if is_whole else request.window.kind
+    return Window(kind, window_size(request, days), request.window.refit_every)
 
 
 def _update(context: JobContext, seen: ForecastRow) -> Update:
@@ -131,7 +134,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         units=series.units,
         changes=series.changes,
         model=ModelSpec.resolved(spec),
-        window=request.window.model_copy(update={"size": days.window_size}),
+        window=request.window.model_copy(update={"kind": window.kind, "size": window.size}),
         series_version=stored.version,
         published_at=datetime.now(UTC),
         voldesk_version=__version__,

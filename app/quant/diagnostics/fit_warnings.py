@@ -191,6 +191,18 @@ def of_failed_windows(
         )
 
 
+def of_pooled_years(labels: Sequence[str], specs: Sequence[Spec], dates: NDArray | None) -> Iterator[str]:
+    """`dates` are those of a backtest's scored days."""
+    for label, spec in zip(labels, specs, strict=True):
+        if years := model_of(spec).pooled_years:
+            first, last = (np.datetime64(str(year)) for year in years)
+            if dates is None or (dates[0] < last + 1 and dates[-1] >= first):
+                yield (
+                    f"{label} uses coefficients that were estimated on other markets' days from {first} to "
+                    f"{last}. Its scores within those years are not wholly out of sample."
+                )
+
+
 def of_levels(
     labels: Sequence[str], specs: Sequence[Spec], returns: Floats, variance: Floats
 ) -> Iterator[str]:

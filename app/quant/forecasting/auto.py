@@ -13,7 +13,7 @@ from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import MONTH
 from app.quant.forecasting.plausibility import PlausibleRange
-from app.quant.forecasting.pooled.forecaster import PooledForecaster
+from app.quant.forecasting.pooled.forecaster import PooledForecaster, require_movement
 from app.quant.forecasting.pooled.implied import ImpliedEffect
 from app.quant.forecasting.resampling import bounded
 from app.quant.forecasting.weekdays import WeekdayEffect
@@ -26,6 +26,8 @@ _POOLED = Spec("pooled")
 _POOLED_ODDS = 1.5
 # A member whose QLIKE is this share above the best one's gets 1/e of its weight.
 _TOLERATED_LOSS = 0.08
+# A measure is the better evidence of a day's variance, but only the return sees the night.
+_MEASURE_SHARE = 0.75
 # What holds for the next day only fades by this factor with each further step.
 _FADE = 0.9
 # Far ahead, fitted members keep this share of their odds: their long-run level is the least certain.
@@ -52,9 +54,11 @@ class CombinedForecaster(Forecaster):
         super().__init__(spec, series, window)
         usable, notes = usable_columns(series, window)
         self.measure = main_measure(usable)
+        require_movement(usable, window)
         self._first = first = max(window - RECENT_DAYS, 0)
         judged = slice(first + self.burn_in, window)
-        self._weekdays = WeekdayEffect(usable, judged, _evidence(usable) if spec.options.weekdays else None)
+        evidence = _outcomes(usable, judged) if spec.options.weekdays else None
+        self._weekdays = WeekdayEffect(usable, judged, evidence)
         usable = self._weekdays.removed()
         self._pooled = PooledForecaster(_POOLED, usable, window)
         self.members = _fitted(usable[first:], window - first, previous.members if previous else {}, notes)
@@ -150,21 +154,15 @@ def _fitted(
     return members
 
 
-def _evidence(usable: DailySeries) -> Floats | None:
-    """The series' best evidence of each day's variance."""
-    if measure := main_measure(usable):
-        return usable.measures[measure]
-    return None if usable.returns is None else usable.returns**2
-
-
 def _outcomes(usable: DailySeries, rows: slice) -> Floats:
-    """That evidence on the scale of the returns, and above zero."""
-    measure = main_measure(usable)
+    """The best evidence of each day's variance, on the scale of the returns and above zero."""
+    measures = [usable.measures[name][rows] for name in [main_measure(usable)] if name]
     if usable.returns is None:
-        return usable.measures[measure or ""][rows]
+        return measures[0]
     squares = (usable.returns[rows] - usable.returns[rows].mean()) ** 2
-    evidence = squares if measure is None else usable.measures[measure][rows]
-    return np.maximum(evidence / evidence.mean(), 1e-4) * squares.mean()
+    scaled = [measure * squares.sum() / measure.sum() for measure in measures]
+    evidence = _MEASURE_SHARE * scaled[0] + (1 - _MEASURE_SHARE) * squares if scaled else squares
+    return np.maximum(evidence, 1e-4 * squares.mean())
 
 
 def _by_record(outcomes: Floats, variances: Floats) -> Floats:

@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from app.quant.columns import column_of
 from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.forecasting.pooled.features import fading_mean
 
 _FEWEST_DAYS = 15
 # Calendar days that outlast the longest closure of any exchange.
@@ -18,25 +19,31 @@ _AROUND = 35
 _NEWS_SHARE = 0.04
 # A series without a weekly pattern gets factors in this share of windows.
 _FALSE_ALARMS = 0.01
-_ROUNDS = 3
+_ROUNDS, _LEAST_FACTOR = 3, 0.01
+# A day with a smaller factor, such as a currency's Sunday, says too little to be scaled up to a whole day.
+_SHORT_DAY = 0.5
+
+
+def _usual_means(weekdays: Indices, ratios: Floats, factors: Floats) -> tuple[Floats, Floats]:
+    """Each weekday's mean without the news, and its standard error. A busy weekday is allowed its size."""
+    sizes = ratios / np.maximum(factors, 1)[weekdays]
+    usual = sizes <= np.quantile(sizes, 1 - _NEWS_SHARE)
+    counts = np.maximum(np.bincount(weekdays[usual], minlength=7), 1)
+    kept = ratios[usual] / ratios[usual].mean()
+    return np.bincount(weekdays[usual], kept, 7) / counts, kept.std() / np.sqrt(counts)
 
 
 def _learned(weekdays: Indices, ratios: Floats, traded: np.ndarray) -> Floats:
-    """Factors for the traded weekdays, with a mean of 1. Only what chance cannot explain is believed."""
+    """Factors with a mean of 1. Only what chance cannot explain is believed."""
     factors = np.ones(7)
-    for turn in range(_ROUNDS):
-        # Each round judges a day against its own weekday, so that a truly busy one is not cut short.
-        relative = ratios / factors[weekdays]
-        usual = relative <= np.quantile(relative, 1 - _NEWS_SHARE)
-        counts = np.maximum(np.bincount(weekdays[usual], minlength=7), 1)
-        means = np.bincount(weekdays[usual], relative[usual], 7) / counts / relative[usual].mean()
-        if turn == 0:
-            spread = (counts * (means - 1) ** 2)[traded].sum() * relative[usual].mean() ** 2
-            by_chance = chdtri(traded.sum() - 1, _FALSE_ALARMS) * relative[usual].var()
-            if not spread > by_chance:
-                return factors
-        factors[traded] *= np.maximum(means[traded], 0.01)
-    factors[traded] = 1 + (factors[traded] / factors[traded].mean() - 1) * (1 - (by_chance / spread) ** 2)
+    means, errors = _usual_means(weekdays, ratios, factors)
+    spread = np.sum(((means - 1) / (errors + 1e-12))[traded] ** 2)
+    by_chance = chdtri(traded.sum() - 1, _FALSE_ALARMS)
+    if spread > by_chance:
+        for _ in range(_ROUNDS):
+            means, _ = _usual_means(weekdays, ratios, means)
+        excess = np.maximum(means[traded] / means[traded].mean(), _LEAST_FACTOR) - 1
+        factors[traded] += excess * (1 - (by_chance / spread) ** 2)
     return factors
 
 
@@ -52,9 +59,9 @@ class WeekdayEffect:
         weekdays = series.dates[rows].astype(np.int64) % 7
         self._traded = traded = np.bincount(weekdays, minlength=7) >= max(_FEWEST_DAYS, len(weekdays) / 20)
         if traded.sum() >= 3:
-            around = np.convolve(evidence[rows], np.ones(_AROUND), "same")
+            around = np.convolve(evidence, np.ones(_AROUND), "same")
             known = traded[weekdays] & (around > 0)
-            self._factors = _learned(weekdays[known], evidence[rows][known] / around[known], traded)
+            self._factors = _learned(weekdays[known], evidence[known] / around[known], traded)
 
     @property
     def is_flat(self) -> bool:
@@ -65,11 +72,19 @@ class WeekdayEffect:
         series = self._series
         if series.dates is None or self.is_flat:
             return series
-        scale = np.sqrt(self._factors)[series.dates.astype(np.int64) % 7]
+        factors = self._factors[series.dates.astype(np.int64) % 7]
+        scale = np.maximum(factors, _SHORT_DAY)
+
+        def levelled(values: Floats, power: int = 2) -> Floats:
+            """The days before a short one fill in the rest of it."""
+            scaled = values / scale ** (power / 2)
+            return scaled + (1 - factors / scale) * fading_mean(scaled, 5.0)
+
+        returns = series.returns
         return replace(
             series,
-            returns=None if series.returns is None else series.returns / scale,
-            measures={name: x / scale ** column_of(name).power for name, x in series.measures.items()},
+            returns=None if returns is None else np.copysign(np.sqrt(levelled(returns**2)), returns),
+            measures={name: levelled(x, column_of(name).power) for name, x in series.measures.items()},
         )
 
     def one_day(self) -> Floats:

@@ -10,6 +10,8 @@ from app.quant.models.spec import Options, Spec
 
 SetName = Literal["garch-gas-realized", "garch-har-x", "real-time", "heteroskedastic", "all"]
 SET_NAMES: tuple[str, ...] = get_args(SetName)
+# A set never gains a model, so that clients with closed enums can read its results.
+_NOT_IN_ALL = ("pooled",)
 
 
 def _garch_gas_realized() -> list[Spec]:
@@ -47,7 +49,7 @@ def model_set(name: str, series: DailySeries) -> list[Spec]:
         "garch-har-x": [Spec(member) for member in har_x.MEMBERS],
         "real-time": _real_time(),
         "heteroskedastic": _heteroskedastic(series),
-        "all": [_for_returns(member) for member in usable_models(series)],
+        "all": [_for_returns(member) for member in usable_models(series) if member not in _NOT_IN_ALL],
     }
     if name not in sets:
         raise InputError(

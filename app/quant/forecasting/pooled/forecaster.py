@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.errors import InputError
-from app.quant.columns import column_of
 from app.quant.daily import DailySeries, Floats, Indices
-from app.quant.forecasting.auto_members import main_measure, usable_columns
+from app.quant.forecasting.auto_members import RECENT_DAYS, main_measure, usable_columns
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.least_squares import MONTH
 from app.quant.forecasting.pooled.coefficients import factors
@@ -17,17 +16,21 @@ from app.quant.models.spec import Spec
 _RANGES = ("parkinson", "garman_klass")
 
 
+def require_movement(usable: DailySeries, window: int) -> None:
+    if usable.returns is None and not usable.measures:
+        raise InputError("estimation_failed", "No measure is positive and moves on enough of these days.")
+    if usable.returns is not None and np.ptp(usable.returns[:window][-RECENT_DAYS:]) == 0:
+        raise InputError("constant_series", "The returns are constant: there is nothing to model.")
+
+
 def table_and_features(series: DailySeries, window: int) -> tuple[str, Features]:
     """Each kind of input has its table of coefficients. The series is one that `usable_columns` gave."""
+    require_movement(series, window)
     name = main_measure(series)
     measure = series.measures[name] if name else None
     if series.returns is None:
-        if measure is None:
-            raise InputError("estimation_failed", "No measure has a positive value on enough of these days.")
         return "measure", features_of(None, measure, window)
-    if np.ptp(series.returns[:window]) == 0:
-        raise InputError("constant_series", "The returns are constant: there is nothing to model.")
-    table = "returns" if name is None else "range" if column_of(name).name in _RANGES else "realized"
+    table = "returns" if name is None else "range" if name in _RANGES else "realized"
     return table, features_of(series.returns - series.returns[:window].mean(), measure, window)
 
 
