@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.auto_members import usable_columns
 from app.quant.forecasting.pooled.coefficients import FILE, fading
 from app.quant.forecasting.pooled.forecaster import table_and_features
-from app.quant.forecasting.pooled.implied import implied_features
+from app.quant.forecasting.pooled.implied import implied_features, implied_table
 from app.quant.forecasting.weekdays import WeekdayEffect
 from benchmarks.skill import CHOSEN_ON, Market, market, markets
 
@@ -43,16 +44,19 @@ def examples(source: Market) -> tuple[str, Examples]:
     return table, (values.T, later(outcomes) / level[:, None])
 
 
-def implied_examples(source: Market, tables: dict[str, Floats]) -> Examples:
+def implied_examples(source: Market, tables: dict[str, Floats]) -> tuple[str, Examples]:
     series, outcomes = without_weekdays(source.with_implied())
     table, (level, values) = table_and_features(series, len(series))
     forecasts = level[:, None] * np.exp(values.T @ tables[table] @ fading(STEPS))
-    return implied_features(series.implied_volatility, forecasts[:, 0]).T, later(outcomes) / forecasts
+    features = implied_features(series.implied_volatility, forecasts[:, 0])
+    return implied_table(series), (features.T, later(outcomes) / forecasts)
 
 
 def least_qlike(pool: list[Examples]) -> Floats:
     """A Gamma regression with a log link over all steps at once, by Fisher's scoring."""
-    features, outcomes = (np.concatenate([x[FIRST_ORIGIN:] for x in part]) for part in zip(*pool, strict=True))
+    features, outcomes = (
+        np.concatenate([x[FIRST_ORIGIN:] for x in part]) for part in zip(*pool, strict=True)
+    )
     parts, penalty = fading(STEPS), PENALTY * len(features)
     information = np.kron(features.T @ features, parts @ parts.T)
     inverse = np.linalg.inv(information + penalty * np.eye(len(information)))
@@ -64,16 +68,21 @@ def least_qlike(pool: list[Examples]) -> Floats:
     return table
 
 
+def pooled(named: Iterable[tuple[str, Examples]]) -> dict[str, Floats]:
+    pools = defaultdict(list)
+    for table, found in named:
+        pools[table].append(found)
+    return {table: least_qlike(pool) for table, pool in pools.items()}
+
+
 def estimated_tables() -> dict[str, Floats]:
     indices, bars, stocks = (markets(CHOSEN_ON, name) for name in ("indices", "bars", "stocks"))
     sources = [*indices, *bars, *(source.on_returns_alone() for source in indices + bars), *stocks]
     sources += [Market(m.symbol, replace(m.series, returns=None), m.series.measures["rv"]) for m in indices]
-    pools = defaultdict(list)
-    for table, found in map(examples, sources):
-        pools[table].append(found)
-    tables = {name: least_qlike(pool) for name, pool in pools.items()}
-    quoted = [*stocks, market("indices", "DJI"), *(market("bars", symbol) for symbol in ("AAPL", "JNJ", "QQQ"))]
-    return tables | {"implied": least_qlike([implied_examples(source, tables) for source in quoted])}
+    tables = pooled(map(examples, sources))
+    quoted = [market("indices", "DJI"), *(market("bars", symbol) for symbol in ("AAPL", "JNJ", "QQQ"))]
+    quoted += [*(source.on_returns_alone() for source in quoted), *stocks]
+    return tables | pooled(implied_examples(source, tables) for source in quoted)
 
 
 def as_json(tables: dict[str, Floats]) -> str:

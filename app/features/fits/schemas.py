@@ -159,7 +159,7 @@ class Covariance(Reply):
 class FitResult(JobResult):
     model: ModelSpec = Field(description="With its defaults written out.")
     label: str
-    method: Literal["mle", "bayes", "least-squares", "kurtosis-matching", "combination"]
+    method: Literal["mle", "bayes", "least-squares", "kurtosis-matching", "combination", "pooled"]
     converged: bool = Field(
         description="The first-order conditions hold; in a Bayesian fit, R-hat is below 1.05."
     )

@@ -24,8 +24,8 @@ from app.quant.models.spec import Spec
 _POOLED = Spec("pooled")
 # On equal records, the pooled model has this many times the weight of the fitted members together.
 _POOLED_ODDS = 1.5
-# A member whose QLIKE is this share above the best one's gets 1/e of its weight.
-_TOLERATED_LOSS = 0.08
+# A member whose QLIKE is this much above another's gets 1/e of that one's weight.
+_TOLERATED_LOSS = 0.03
 # A measure is the better evidence of a day's variance, but only the return sees the night.
 _MEASURE_SHARE = 0.75
 # What holds for the next day only fades by this factor with each further step.
@@ -77,7 +77,7 @@ class CombinedForecaster(Forecaster):
         self._plausible = ~PlausibleRange(usable).excludes(origins, variances[..., None])[..., 0]
         self._weights = _shared(weights, self._plausible, _in_line(variances))
 
-        self._implied = ImpliedEffect(series, self._pooled.variance)
+        self._implied = ImpliedEffect(usable, self._pooled.variance)
         combined = _weighted(self._weights, variances)
         expected = combined * self._implied.one_day()
         raised = self._raised_after_losses(expected, usable, judged)
@@ -166,9 +166,10 @@ def _outcomes(usable: DailySeries, rows: slice) -> Floats:
 
 
 def _by_record(outcomes: Floats, variances: Floats) -> Floats:
-    ratios = outcomes / variances
-    losses = np.nan_to_num((ratios - np.log(ratios) - 1).mean(axis=1), nan=np.inf)
-    weights = np.nan_to_num(np.exp((1 - losses / losses.min()) / _TOLERATED_LOSS)) + 1e-9
+    """A day that every member missed by far is luck, and says little about which is better."""
+    ratios = np.minimum(outcomes, _WILD**2 * variances[0]) / variances
+    losses = np.nan_to_num((ratios - np.log(ratios)).mean(axis=1), nan=np.inf)
+    weights = np.exp((losses.min() - losses) / _TOLERATED_LOSS) + 1e-9
     weights[0] *= _POOLED_ODDS * max(len(weights) - 1, 1)
     return weights / weights.sum()
 

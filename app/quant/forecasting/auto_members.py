@@ -45,7 +45,9 @@ def usable_columns(series: DailySeries, window: int, user: str = "auto") -> tupl
             notes.append(f"{user} left out {name}: it is constant, or missing or zero on too many days.")
             continue
         if patched := int(np.sum(values != series.measures[name])):
-            notes.append(f"{name} is missing or zero on {patched} days; {user} filled them from the days before.")
+            notes.append(
+                f"{name} is missing or zero on {patched} days; {user} filled them from the days before."
+            )
         measures[name] = values
     return replace(series, measures=measures), notes
 

@@ -127,6 +127,9 @@ class EventForecaster(Forecaster):
         names = {step: self._days.labels[kind] for step, kind in kinds.items()}
         return names, {step: self._factors[kind] for step, kind in kinds.items()}
 
+    def weekday_factors(self, horizon: int) -> Floats | None:
+        return self.ordinary.weekday_factors(horizon)
+
     def window_shocks(self) -> Floats:
         return self.ordinary.window_shocks()
 

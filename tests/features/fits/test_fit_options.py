@@ -23,6 +23,7 @@ CHOICES = {
     "news": ["indicator", "logistic", "threshold"],
     "predictor": ["mean", "median"],
     "decay": [0.97, "estimated"],
+    "weekdays": [True, False],
 }
 
 
@@ -39,7 +40,7 @@ def test_random_options_then_one_estimate_held(name):
     model = {"name": name} | {option: values[rng.integers(len(values))] for option, values in choices.items()}
     free = result_of(model)
     assert free.forecast.risk[0].var > 0
-    if name != "auto":
+    if name not in ("auto", "pooled"):
         held = str(rng.choice(list(free.parameters)))
         again = result_of(
             model

@@ -94,7 +94,7 @@ def test_auto_uses_what_the_columns_allow():
     assert "garch-sharq" in members()
     assert "measure=parkinson" in members(measures={"parkinson": gappy})
     assert "har" not in members(measures={"rv": np.where(np.arange(1500) < 900, np.nan, gappy)})
-    assert members(returns=None) == "har-ols log-har-ols"
+    assert members(returns=None) == "pooled har-ols log-har-ols"
 
 
 def test_auto_learns_a_quiet_weekday():

@@ -83,5 +83,7 @@ def test_auto_leaves_out_implausible_members_even_if_they_are_most(monkeypatch):
     members = [explosive, explosive.holding(mu=0.0), Spec("ewma")]
     monkeypatch.setattr(auto, "members_for", lambda _: members)
     series, last = DailySeries(ending_in_a_crash(), units="percent"), np.array([499])
-    combined, sound = (estimate(spec, series, 499) for spec in (Spec("auto"), Spec("ewma")))
-    assert combined.ahead(last, [1, 5], 0) == pytest.approx(sound.ahead(last, [1, 5], 0))
+    combined, *sound = (estimate(Spec(name), series, 499) for name in ("auto", "pooled", "ewma"))
+    assert [weight > 0 for _, weight, _ in combined.next_day_members] == [True, False, False, True]
+    low, high = np.sort([member.ahead(last, [1, 5], 0)[0] for member in sound], axis=0)
+    assert np.all((low < combined.ahead(last, [1, 5], 0)) & (combined.ahead(last, [1, 5], 0) < high))

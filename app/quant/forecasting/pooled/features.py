@@ -10,8 +10,8 @@ from app.quant.kernels import kernel
 # Spans are the mean age of an average's days.
 _MONTH, _YEAR, _WHOLE_HISTORY = 22, 250.0, 1e9
 _SPANS = (0.3, 2.0, 30.0, 125.0, 500.0)
-# A day counts for at most this many times the variance of the month before it.
-_LARGEST_DAY = 25.0
+# Beyond this many times the variance of the month before it, a day counts by its square root.
+_LARGE_DAY = 25.0
 # Keeps the logarithm of a day without a move in bounds.
 _QUIET = 0.05
 
@@ -38,20 +38,20 @@ def fading_mean(values: Floats, span: float) -> Floats:
 
 
 @kernel
-def _capped(variances: Floats, least: float) -> Floats:
+def _damped(variances: Floats, least: float) -> Floats:
     """One crash or bad price then cannot steer the slow averages for years."""
-    capped = np.maximum(variances, least)
-    level = capped[:_MONTH].mean()
-    for day in range(len(capped)):
-        capped[day] = min(capped[day], _LARGEST_DAY * level)
-        level += (capped[day] - level) / _MONTH
-    return capped
+    damped = np.maximum(variances, least)
+    level = damped[:_MONTH].mean()
+    for day in range(len(damped)):
+        damped[day] = min(damped[day], np.sqrt(damped[day] * _LARGE_DAY * level))
+        level += (damped[day] - level) / _MONTH
+    return damped
 
 
 def features_of(residuals: Floats | None, measure: Floats | None, window: int) -> Features:
     """The inputs are the returns less their mean, a realized measure, or both."""
     squares, *others = (
-        _capped(values, 1e-4 * np.median(values[:window][values[:window] > 0]))
+        _damped(values, 1e-4 * np.median(values[:window][values[:window] > 0]))
         for values in (None if residuals is None else residuals**2, measure)
         if values is not None
     )

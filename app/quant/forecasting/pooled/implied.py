@@ -12,6 +12,8 @@ from app.quant.forecasting.pooled.features import fading_mean
 _KEPT = 0.8
 # One wrong quote moves no feature further than this.
 _LARGEST_MOVE = 1.5
+# How far the log variance of a stock's three-month options is, on average, from that of the week before.
+_USUAL_MOVE = 0.07
 _YEAR = 250
 
 
@@ -31,9 +33,17 @@ def implied_features(implied: Floats, next_day: Floats) -> Floats:
     quoted = 2 * np.log(np.where(age == 0, implied, np.nan))
     premium = quoted - np.log(next_day)
     rows = [quoted - fading_mean(quoted, span) for span in (1.0, 5.0, 25.0, 250.0)]
+    # Short options swing more than long ones on the same news, so moves count against their usual size.
+    usual = np.maximum(fading_mean(np.abs(rows[1]), 500.0), _USUAL_MOVE)
+    rows = [row * _USUAL_MOVE / usual for row in rows]
     rows.append(premium - fading_mean(premium, 500.0))
     last_quote = np.maximum(np.arange(len(age)) - age, 0).astype(np.int64)
     return np.nan_to_num(np.clip(rows, -_LARGEST_MOVE, _LARGEST_MOVE))[:, last_quote] * _KEPT**age
+
+
+def implied_table(usable: DailySeries) -> str:
+    """Beside a realized measure, the options have less to add."""
+    return "implied with a measure" if usable.measures else "implied with returns"
 
 
 class ImpliedEffect:
@@ -51,7 +61,7 @@ class ImpliedEffect:
     def ahead(self, origins: Indices, steps: Sequence[int]) -> Floats:
         if self._features is None:
             return np.ones((len(origins), len(steps)))
-        return factors("implied", self._features[:, origins], steps)
+        return factors(implied_table(self._series), self._features[:, origins], steps)
 
     def notes(self) -> list[str]:
         """What the forecast from the last day lacks."""
