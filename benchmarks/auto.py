@@ -1,69 +1,104 @@
-"""`auto` out of sample on every real series, as a Markdown table: `python -m benchmarks.auto`."""
+"""`auto` on assets that had no part in shaping it, as Markdown tables: `python -m benchmarks.auto`."""
 
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from dataclasses import replace
-from multiprocessing import get_context
 
 import numpy as np
-from scipy import stats
+from numpy.lib.stride_tricks import sliding_window_view
 
-from app.quant.forecasting.rolling import Window, rolling_forecasts
-from app.quant.models.catalogue import model_of, usable_models
-from tests.support.models import REAL_UNITS, real_series, spec_of
+from app.quant.daily import Floats
+from app.quant.forecasting.forecaster import tail_risk
+from app.quant.forecasting.rolling import Window, refits
+from app.quant.models.spec import Spec
+from benchmarks.skill import CHOSEN_ON, HELD_OUT, Market, market, markets
 
-WINDOW = Window("rolling", 1000, 5)
+HORIZONS = np.array([1, 5, 22])
+STEPS = range(1, HORIZONS[-1] + 1)
+ROLLING, EXPANDING = Window("rolling", 1000, 126), Window("expanding", 1000, 126)
+# Every third origin is scored, which takes each weekday in turn. Ten-day VaR is tested without overlap.
+STRIDE, VAR_DAYS, LEVEL = 3, 10, np.array([0.01])
 
 
-def row(name: str) -> str:
-    series = real_series(name)
-    if "rv" not in series.measures and "rk" in series.measures:
-        series = replace(series, measures={"rv": series.measures["rk"]})
-    specs = {model: spec_of(model) for model in usable_models(series)}
-    specs |= {
-        f"{model} with intercept": spec_of(model, intercept=True)
-        for model, spec in specs.items()
-        if "intercept" in model_of(spec).accepts
-    }
-    origins = range(WINDOW.size - 1, len(series) - 1)
-    made = {
-        label: rolling_forecasts(spec, series, WINDOW, origins, [1], [0.01], 0)
-        for label, spec in specs.items()
-    }
-    variances = {label: forecasts.variance[:, 0] for label, forecasts in made.items()}
+def origins_of(source: Market) -> range:
+    return range(ROLLING.size - 1, len(source.series) - len(STEPS))
 
-    squares = (series.returns - series.returns[: WINDOW.size].mean()) ** 2
-    measure = series.measures.get("rv", squares)
-    proxy = measure[WINDOW.size :] * squares[: WINDOW.size].sum() / measure[: WINDOW.size].sum()
 
-    def qlike(variance: np.ndarray) -> float:
-        assert (variance > 0).all()
-        return float(np.mean(proxy / variance - np.log(proxy / variance) - 1))
-
-    ours = qlike(variances.pop("auto"))
-    best = min(variances, key=lambda label: qlike(variances[label]))
-    har = plain = "–"
-    if "rv" in series.measures:
-        richest = "garch-shar" if "rv_pos" in series.measures else "garch-har"
-        three = [
-            variances[label] for label in ("realized-egarch-hh", f"{richest} with intercept", "log-har-ols")
+def qlike(name: str, source: Market, window: Window) -> Floats:
+    """Of the total variance over each horizon."""
+    origins = origins_of(source)
+    forecasts = np.concatenate(
+        [
+            refit.forecaster.ahead(refit.rows(), STEPS, 0)
+            for refit in refits(Spec(name), source.series, window, origins)
         ]
-        har, plain = (f"{ours / qlike(peer):.3f}" for peer in (variances["har-ols"], np.mean(three, axis=0)))
-    hits, days = int(np.sum(series.returns[WINDOW.size :] < -made["auto"].var[:, 0])), len(proxy)
-    kupiec = 2 * (stats.binom.logpmf(hits, days, hits / days) - stats.binom.logpmf(hits, days, 0.01))
-    cells = [name, f"{days:,}", f"{ours / qlike(variances['garch']):.3f}", har, plain]
-    cells += [
-        f"{ours / qlike(variances[best]):.3f} ({best})",
-        f"{hits / days:.2%}",
-        f"{stats.chi2.sf(kupiec, 1):.2f}",
-    ]
-    return "| " + " | ".join(cells) + " |"
+    )
+    outcomes = sliding_window_view(source.outcomes[origins.start + 1 :], len(STEPS))
+    ratios = (outcomes.cumsum(axis=1) / forecasts.cumsum(axis=1))[::STRIDE, HORIZONS - 1]
+    ratios[ratios <= 0] = np.nan
+    return np.nanmean(ratios - np.log(ratios) - 1, axis=0)
+
+
+def var_hits(sources: list[Market]) -> str:
+    """The share of origins at which the 1% VaR was exceeded, over one day and over ten."""
+    one_day, ten_days = [], []
+    for source in sources:
+        returns = source.series.returns
+        for refit in refits(Spec("auto"), source.series, EXPANDING, origins_of(source)):
+            forecaster, rows, days = refit.forecaster, refit.rows(), np.array(refit.served)
+            one_day += list(returns[days + 1] < -forecaster.risk(rows, LEVEL)[0][:, 0])
+            rows, days = rows[days % VAR_DAYS == 0], days[days % VAR_DAYS == 0]
+            for row, day, variances in zip(rows, days, forecaster.ahead(rows, STEPS, 0), strict=True):
+                var, _ = tail_risk(forecaster.horizon_returns(row, variances[:VAR_DAYS], 0), LEVEL)
+                ten_days.append(returns[day + 1 : day + 1 + VAR_DAYS].sum() < -var[0])
+    return f"{np.mean(one_day):.2%}, {np.mean(ten_days):.2%}"
+
+
+def mean_of(ratios: list[Floats] | Floats) -> str:
+    return ", ".join(f"{value:.3f}" for value in np.mean(ratios, axis=0))
+
+
+def against_garch() -> Iterator[list[str]]:
+    yield ["input", "`auto`, whole history", "`auto`, rolling", "`pooled`, whole history", "1% VaR hits"]
+    bars = markets(HELD_OUT, "bars")
+    inputs = {
+        "returns and `rv`, 10 indices": markets(HELD_OUT, "indices"),
+        "daily bars, 10 assets": bars,
+        "their returns alone": [source.on_returns_alone() for source in bars],
+    }
+    for label, sources in inputs.items():
+        garch = np.array([qlike("garch", source, ROLLING) for source in sources])
+        cells = [
+            mean_of([qlike(name, source, window) for source in sources] / garch)
+            for name, window in (("auto", EXPANDING), ("auto", ROLLING), ("pooled", EXPANDING))
+        ]
+        yield [label, *cells, var_hits(sources)]
+
+
+def with_implied() -> Iterator[list[str]]:
+    yield ["input", "QLIKE with implied volatility over QLIKE without"]
+    index = market("indices", "SPX")
+    inputs = {
+        "S&P 500 and the VIX, returns and `rv`": [index],
+        "S&P 500 and the VIX, returns alone": [index.on_returns_alone()],
+        "10 held-out stocks, returns alone": markets(HELD_OUT, "stocks"),
+        "the 9 stocks behind the coefficients": markets(CHOSEN_ON, "stocks"),
+    }
+    for label, sources in inputs.items():
+        ratios = [
+            qlike("auto", quoted, EXPANDING)
+            / qlike(
+                "auto", replace(quoted, series=replace(quoted.series, implied_volatility=None)), EXPANDING
+            )
+            for quoted in map(Market.with_implied, sources)
+        ]
+        yield [label, mean_of(ratios)]
 
 
 if __name__ == "__main__":
-    print(
-        "| series | days | over garch | over har-ols | over a plain average | over the best in "
-        "hindsight | 1% VaR hits | Kupiec p |"
-    )
-    print("| --- " * 8 + "|")
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        print(*pool.map(row, REAL_UNITS), sep="\n")
+    for table in (with_implied(), against_garch()):
+        for number, cells in enumerate(table):
+            print(
+                "| " + " | ".join(cells) + " |" + ("\n" + "| --- " * len(cells) + "|") * (number == 0),
+                flush=True,
+            )
+        print()
