@@ -25,7 +25,7 @@ _POOLED = Spec("pooled")
 # On equal records, the pooled model has this many times the weight of the fitted members together.
 _POOLED_ODDS = 1.5
 # A member whose QLIKE is this much above another's gets 1/e of that one's weight.
-_TOLERATED_LOSS = 0.03
+_TOLERATED_LOSS = 0.02
 # A measure is the better evidence of a day's variance, but only the return sees the night.
 _MEASURE_SHARE = 0.75
 # What holds for the next day only fades by this factor with each further step.
@@ -49,6 +49,7 @@ class CombinedForecaster(Forecaster):
 
     estimation_method = "combination"
     burn_in = MONTH
+    members: dict[Spec, Forecaster]
 
     def __init__(self, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> None:
         super().__init__(spec, series, window)

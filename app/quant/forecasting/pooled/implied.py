@@ -19,7 +19,7 @@ _YEAR = 250
 
 def _age_of_quotes(implied: Floats) -> Floats:
     """Days since the last new quote, which are infinite before the first. A repeat is no news."""
-    days = np.arange(len(implied))
+    days = np.arange(len(implied), dtype=float)
     is_new = (implied > 0) & (np.diff(implied, prepend=np.nan) != 0)
     return days - np.maximum.accumulate(np.where(is_new, days, -np.inf))
 
