@@ -44,7 +44,7 @@ def example_requests(document, job):
             elif path == "/v1/imports":
                 request |= {
                     "content": b"date,A,B\n2020-01-02,10,20\n2020-01-03,10.1,19.9\n",
-                    "params": {"prefix": NAME},
+                    "params": {"prefix": "imported-"},
                 }
             elif content:
                 request["content"] = b"date,return\n2020-01-02,0.01\n2020-01-03,-0.02\n2020-01-06,0.005\n"
