@@ -1,0 +1,1 @@
+"""Many series together: their covariance, and the risk of a book of them."""

@@ -1,0 +1,153 @@
+"""Each name's own variance, from any model of the catalogue, laid on the panel's days."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.errors import InputError
+from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint, units_factor
+from app.quant.forecasting.estimate import estimate
+from app.quant.forecasting.events import EventForecaster
+from app.quant.forecasting.forecaster import Forecaster
+from app.quant.forecasting.plausibility import PlausibleRange
+from app.quant.halts import SHORTEST_HALT, is_halted
+from app.quant.models.catalogue import MIN_DAYS, check_series, model_of
+from app.quant.models.spec import Spec
+from app.quant.multivariate.panel import FEWEST_DAYS, Panel, named, returns_of
+from app.quant.multivariate.spec import RISKMETRICS
+
+_SHORT = f"have fewer than {MIN_DAYS} traded days"
+_FAILED = "could not be fitted by the model of the margins"
+_IMPLAUSIBLE = "got a forecast that their latest days do not bear out"
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Each array has a column for each name.
+
+    `variance` and `mean` are one-day forecasts for each row and for the day after the last, as in a
+    forecaster. On a day that a name did not trade they are those of its next day, and `z` is NaN.
+    """
+
+    variance: Floats
+    mean: Floats
+    z: Floats
+    # The variances by origin, step and name, for each origin from the window's last row on.
+    later: Floats
+    labels: tuple[str, ...]
+    parameters: tuple[dict[str, float], ...]
+    warnings: tuple[str, ...]
+
+    def ahead(self, origin: int) -> Floats:
+        """The variance of each step after `origin`, a row for each step."""
+        return self.later[origin - len(self.z)]
+
+
+class _Margin(NamedTuple):
+    forecaster: Forecaster
+    variance: Floats
+    mean: Floats
+    later: Floats
+    trouble: str | None
+
+
+def traded_rows(spec: Spec, series: DailySeries, window: int) -> Indices:
+    """The rows outside halts. After the window, a day is judged by what was known on it."""
+    skipped = is_halted(series[:window] if window < len(series) else series)
+    if window < len(series):
+        repeats = np.convolve(np.equal(returns_of(series), 0), np.ones(SHORTEST_HALT))[window : len(series)]
+        later = repeats == SHORTEST_HALT
+        for name in set(model_of(spec).columns().values()) & set(series.measures):
+            values = series.measures[name][window:]
+            later |= np.isnan(values) | (values == 0) & (repeats > 0)
+        skipped = np.append(skipped, later)
+    return np.flatnonzero(~skipped)
+
+
+def check_margin(spec: Spec, name: str, series: DailySeries, traded: int) -> None:
+    """`series` is the name's part of the window, which has `traded` days outside halts."""
+    if traded < FEWEST_DAYS:
+        raise InputError(
+            "series_too_short",
+            f"{name} has {traded} traded days in the window, and needs at least {FEWEST_DAYS}. Give more "
+            "days, or use a similar series in its place.",
+        )
+    if traded >= MIN_DAYS:
+        try:
+            check_series(spec, series)
+        except InputError as error:
+            raise InputError(error.code, f"{name}: {error.detail}") from error
+
+
+def _estimated(spec: Spec, series: DailySeries, window: int) -> tuple[Forecaster, str | None]:
+    if spec == RISKMETRICS or window < MIN_DAYS:
+        return estimate(RISKMETRICS, series, window), None if spec == RISKMETRICS else _SHORT
+    try:
+        forecaster = estimate(spec, series, window)
+        if forecaster.converged and (forecaster.variance[:window] > 0).all():
+            return forecaster, None
+    except InputError:
+        pass
+    return estimate(RISKMETRICS, series, window), _FAILED
+
+
+def _margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed: int) -> _Margin:
+    """RiskMetrics stands in on each day from which the model's forecast is implausible."""
+    forecaster, trouble = _estimated(spec, series, window)
+    origins, steps = np.arange(window - 1, len(series)), range(1, horizon + 1)
+    variance, mean, later = forecaster.variance, forecaster.mean, forecaster.ahead(origins, steps, seed)
+    if forecaster.spec != RISKMETRICS:
+        # Coming events raise a forecast rightly, so only the ordinary one is judged.
+        judged = later
+        if isinstance(forecaster, EventForecaster):
+            judged = forecaster.ordinary.ahead(origins, steps, seed)
+        broken = np.any(PlausibleRange(series).excludes(origins, judged), axis=1)
+        if broken.any():
+            later[broken] = estimate(RISKMETRICS, series, window).ahead(origins[broken], steps, seed)
+            variance = np.append(variance[:window], later[:, 0])
+            mean = np.append(mean[:window], np.where(broken, 0.0, mean[window:]))
+            trouble = _IMPLAUSIBLE if broken[-1] else None
+    return _Margin(forecaster, variance, mean, later, trouble)
+
+
+@np.errstate(all="ignore")
+def fit_margins(
+    spec: Spec,
+    panel: Panel,
+    window: int,
+    horizon: int = 1,
+    seed: int = 0,
+    checkpoint: Checkpoint = no_checkpoint,
+) -> Margins:
+    """Each name is estimated on its traded days in the panel's first `window` rows, and filtered over all."""
+    count, days = len(panel.names), len(panel)
+    variance, mean = np.empty((2, count, days + 1))
+    z, later = np.full((count, days), np.nan), np.empty((count, days - window + 1, horizon))
+    labels, parameters, troubles = [], [], defaultdict(list)
+    for i, (name, whole, places) in enumerate(zip(panel.names, panel.series, panel.rows, strict=True)):
+        known = int(places.searchsorted(window))
+        traded = traded_rows(spec, whole, known)
+        series, rows = (whole, places) if len(traded) == len(whole) else (whole[traded], places[traded])
+        own_window = int(rows.searchsorted(window))
+        check_margin(spec, name, whole[:known] if known < len(whole) else whole, own_window)
+        margin, scale = _margin(spec, series, own_window, horizon, seed), units_factor(series.units)
+
+        next_rows = np.arange(days + 1) if len(rows) == days else rows.searchsorted(np.arange(days + 1))
+        variance[i], mean[i] = margin.variance[next_rows] / scale**2, margin.mean[next_rows] / scale
+        variance[i, : rows[0]] = np.median(variance[i, rows[:own_window]]) if rows[0] else 0.0
+        z[i, rows] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
+        later[i] = margin.later[next_rows[window:] - own_window] / scale**2
+        labels.append((RISKMETRICS if margin.trouble else spec).default_label())
+        parameters.append({} if margin.trouble else margin.forecaster.parameters)
+        if margin.trouble:
+            troubles[margin.trouble].append(name)
+        checkpoint((i + 1) / count)
+    warnings = tuple(
+        f"These series {trouble}, so their volatility is an exponentially weighted average: {named(names)}."
+        for trouble, names in troubles.items()
+    )
+    return Margins(
+        variance.T, mean.T, z.T, later.transpose(1, 2, 0), tuple(labels), tuple(parameters), warnings
+    )
