@@ -94,7 +94,7 @@ def test_rows_that_do_not_fit_the_assumed_hours_are_refused(first, last, options
     assert all(f"`{option}" in detail for option in remedy)
     file = read_ticks(content, **options | remedy)
     assert measures(file).coverage.tolist() == [1]
-    assert any("fall outside" in note for note in file.notes) == (first == "04:00")
+    assert any("fall outside" in note for note in file.notes) == (first == "06:00")
 
 
 def test_a_market_round_the_clock_is_recognised_by_its_weekend():
