@@ -16,7 +16,7 @@ LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProp
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
 # Values added to a reply's enum that was released closed, by "Schema.field". One belongs here only if no
 # request that a released client can make leads to it. Say beside each which newer request does.
-ONLY_FOR_NEWER_REQUESTS = {}
+ONLY_FOR_NEWER_REQUESTS = {"FitResult.method": ["pooled"]}  # A fit of the model `pooled`.
 # Some committed documents require these reply fields, though answers that the release stored never had them.
 NEVER_GUARANTEED = {"changes", "replayed"}
 

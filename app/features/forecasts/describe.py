@@ -111,7 +111,7 @@ def forecast_of(
 def implausibility_of(series: DailySeries, forecast: Forecast) -> str | None:
     variances = np.array([step.variance for step in forecast.steps])
     tails = [Tail(risk.level, risk.horizon, risk.var, risk.es) for risk in forecast.risk]
-    factors = np.array([step.event_factor or 1.0 for step in forecast.steps])
+    factors = np.array([(step.event_factor or 1.0) * (step.weekday_factor or 1.0) for step in forecast.steps])
     return implausibility(series, variances, tails, forecast.mean or 0.0, factors)
 
 

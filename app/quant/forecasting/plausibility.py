@@ -90,11 +90,11 @@ def implausibility(
     variances: Floats,
     risks: Sequence[Tail] = (),
     mean: float = 0.0,
-    event_factors: Floats | float = 1.0,
+    calendar_factors: Floats | float = 1.0,
 ) -> str | None:
     """What is wrong with a forecast from the series' last day, if anything. `variances` has every step."""
     allowed, origin = PlausibleRange(series), np.array([len(series) - 1])
-    if (excluded := allowed.excludes(origin, (variances / event_factors)[None])[0]).any():
+    if (excluded := allowed.excludes(origin, (variances / calendar_factors)[None])[0]).any():
         ratios = np.sqrt(variances / allowed.usual[-1])
         step = 0 if excluded[0] else int(np.argmax(np.where(excluded, np.abs(np.log(ratios)), -1)))
         return (

@@ -39,6 +39,15 @@ def history(service, name, **params):
     return service.pages(f"/v1/forecasts/{name}/history", **params)
 
 
+def test_auto_gets_the_whole_history_as_in_a_fit(service, name):
+    service.put_series(name, days(0, 1300, simulated_data(1300, seed=5)))
+    auto = {"model": {"name": "auto"}, "horizon": 5}
+    live, fit = register(service, name, **auto), service.succeed("/v1/fits", json={"series": name, **auto})
+    assert live["window"]["kind"] == "expanding"
+    assert live["forecast"] == fit["result"]["forecast"]
+    assert register(service, name, **auto, window={"size": 1000})["window"]["kind"] == "rolling"
+
+
 def test_a_day_of_ticks_changes_the_polled_forecast(service, name):
     dates = np.busday_offset("2021-01-04", np.arange(121))
     sessions = [(day + np.timedelta64(570, "m"), 23_400) for day in dates]
