@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query
 from pydantic_core import from_json
 
-from app.store.forecasts import ForecastRow
+from app.store.kept import KeptRow
 
 Enums = Annotated[
     Literal["closed", "open"],
@@ -46,7 +46,7 @@ def _holds_newer_value(stored: str) -> bool:
     return _is_newer(from_json(stored), RELEASED_VALUES)
 
 
-def needs_open_enums(row: ForecastRow) -> bool:
+def needs_open_enums(row: KeptRow) -> bool:
     """A result repeats its request's values, so it is read only if an earlier request made it."""
     is_of_earlier_request = row.result is not None and row.result_revision != row.revision
     return _holds_newer_value(row.request) or (is_of_earlier_request and _holds_newer_value(row.result))

@@ -1,1 +1,1 @@
-"""Live forecasts. Only `refresh`, the handler, reaches compiled code."""
+"""Live forecasts. Only the handler reaches compiled code."""

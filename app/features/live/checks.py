@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from app.errors import InputError
 from app.features.backtests.schemas import DEFAULT_WINDOW
 from app.features.forecasts.dates import horizon_of
+from app.features.live.keeping import put_request
 from app.features.live.schemas import LiveForecastRequest
 from app.features.scoring.checks import scaled_proxy
 from app.features.series.schemas import SeriesRequest
 from app.features.series.sources import resolve_source
-from app.features.series.updates import request_refresh
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.quant.daily import DailySeries
 from app.quant.evaluation.proxy import Proxy
 from app.quant.models.catalogue import check_series
-from app.store import forecasts as store
+from app.store.forecasts import FORECASTS
 from app.store.series import StoredSeries, get_series, lock_series
 
 
@@ -52,27 +52,6 @@ def register(workspace: Workspace, name: str, request: LiveForecastRequest) -> b
     with workspace.connect() as connection:
         stored = get_series(connection, workspace.name, request.series)
     check_days(workspace, request, stored)
-    text = request.model_dump_json()
     with workspace.runtime.transaction() as transaction:
-        connection = transaction.connection
-        # A change of the series that commits meanwhile would not see this forecast, nor the update see it.
-        lock_series(connection, workspace.name, request.series)
-        created = store.add_forecast(connection, workspace.name, name, request.series, text)
-        row = store.lock_forecast(connection, workspace.name, name)
-        if row is None:
-            raise store.forecast_not_found(name)
-        values: dict[str, object] = {"error": None}
-        # An earlier release stored the same settings with fewer fields.
-        if LiveForecastRequest.model_validate_json(row.request) != request:
-            values |= {"request": text, "revision": row.revision + 1}
-        if row.series != request.series:
-            # Another series' forecast is no stand-in, however stale it is marked.
-            values |= {
-                "series": request.series,
-                "result": None,
-                "result_revision": None,
-                "series_version": None,
-            }
-        store.update_forecast(connection, workspace.name, name, **values)
-        request_refresh(transaction, workspace, name)
-    return created
+        lock_series(transaction.connection, workspace.name, request.series)
+        return put_request(transaction, workspace, FORECASTS, name, request, series=request.series)

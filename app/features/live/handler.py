@@ -4,18 +4,13 @@ It keeps no state between updates: each estimates the window of the latest sched
 a correction is always taken in, and the result is what a backtest gives at that origin.
 """
 
-import json
-import logging
 import math
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
-
-from sqlalchemy import Connection
+from datetime import UTC, datetime
 
 from app import __version__
-from app.errors import InputError
 from app.features.forecasts.schemas import Forecast
 from app.features.live.checks import check_days, window_size
+from app.features.live.keeping import Update, refresh
 from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
 from app.features.live.stand_in import sound_forecast
 from app.features.live.summary import Summary, Totals
@@ -23,91 +18,18 @@ from app.features.models.schemas import ModelSpec
 from app.features.scoring.ranking import day_of
 from app.features.series.updates import RefreshRequest
 from app.jobs.context import Finisher, JobContext, Outcome
-from app.jobs.counters import count
-from app.jobs.runtime import Transaction
 from app.quant.daily import DailySeries
 from app.quant.forecasting.events import uses_events
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
-from app.store import forecasts as store
-from app.store.forecasts import ForecastRow
+from app.store.forecasts import FORECASTS
+from app.store.kept import KeptRow
 from app.store.series import load_version
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Update:
-    publication: Publication
-    summary: Summary
-    origin_row: int
-    origin_date: date | None
 
 
 def run(context: JobContext, job: RefreshRequest) -> Outcome | Finisher:
-    workspace = context.workspace.name
-    with context.workspace.connect() as connection:
-        seen = store.find_forecast(connection, workspace, job.name)
-    if seen is None or seen.latest_version_id is None or store.is_current(seen):
-        return Outcome(None)
-    found: Update | InputError
-    try:
-        found = _update(context, seen)
-    except InputError as error:
-        log.warning("a live forecast cannot be updated", extra={"forecast": job.name, "code": error.code})
-        count("job_failures", kind=context.claim.kind, code=error.code)
-        found = error
-
-    def finish(transaction: Transaction) -> Outcome:
-        _store_update(transaction.connection, workspace, seen, found)
-        return Outcome(None)
-
-    return finish
-
-
-def _store_update(
-    connection: Connection, workspace: str, seen: ForecastRow, found: Update | InputError
-) -> None:
-    """Two updates of one forecast can overlap and end in either order. This one started from `seen`."""
-    now = store.lock_forecast(connection, workspace, seen.name)
-    if now is None or (now.revision, now.request) != (seen.revision, seen.request):
-        return
-    is_latest = now.latest_version_id == seen.latest_version_id
-    if not isinstance(found, Update):
-        if is_latest:
-            store.record_error(connection, workspace, seen.name, found, seen.latest_version)
-        return
-    if now.result_revision == seen.revision and now.series_version >= seen.latest_version:
-        return
-    result = found.publication.model_dump_json()
-    store.update_forecast(
-        connection,
-        workspace,
-        seen.name,
-        result=result,
-        result_revision=seen.revision,
-        series_version=seen.latest_version,
-        error=None if is_latest else now.error,
-    )
-    # A correction that leaves the forecast as it was adds nothing to the history.
-    if (
-        now.result_revision != seen.revision
-        or json.loads(now.result)["forecast"] != json.loads(result)["forecast"]
-    ):
-        store.add_to_history(
-            connection,
-            workspace=workspace,
-            name=seen.name,
-            revision=seen.revision,
-            series=seen.series,
-            series_version=seen.latest_version,
-            origin_row=found.origin_row,
-            origin_date=found.origin_date,
-            result=result,
-            summary=found.summary.model_dump_json(),
-            published_at=(found.publication.published_at or datetime.now(UTC)).timestamp(),
-        )
+    return refresh(context, FORECASTS, job.name, _update)
 
 
 def _window(request: LiveForecastRequest, days: int) -> Window:
@@ -117,7 +39,7 @@ def _window(request: LiveForecastRequest, days: int) -> Window:
     return Window(kind, window_size(request, days), request.window.refit_every)
 
 
-def _update(context: JobContext, seen: ForecastRow) -> Update:
+def _update(context: JobContext, seen: KeptRow) -> Update:
     with context.workspace.connect() as connection:
         stored = load_version(connection, seen.latest_version_id)
     request = LiveForecastRequest.model_validate_json(seen.request)
@@ -127,6 +49,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
     spec, forecast, warnings = sound_forecast(request, series, window, stored.data.calendar)
     context.checkpoint(0.5)
     previous = _published_the_day_before(context, seen, series) or _forecast_the_day_before(request, series)
+    now = datetime.now(UTC)
     publication = Publication(
         forecast=forecast,
         warnings=warnings,
@@ -136,7 +59,7 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         model=ModelSpec.resolved(spec),
         window=request.window.model_copy(update={"kind": window.kind, "size": window.size}),
         series_version=stored.version,
-        published_at=datetime.now(UTC),
+        published_at=now,
         voldesk_version=__version__,
     )
     summary = Summary(
@@ -149,15 +72,22 @@ def _update(context: JobContext, seen: ForecastRow) -> Update:
         proxy_scale=1.0 if days.proxy.is_local else days.proxy.scale,
         is_scale_local=days.proxy.is_local,
     )
-    return Update(publication, summary, len(series) - 1, forecast.origin)
+    entry = {
+        "series": seen.series,
+        "series_version": stored.version,
+        "origin_row": len(series) - 1,
+        "origin_date": forecast.origin,
+        "summary": summary.model_dump_json(),
+    }
+    return Update(publication, now, entry)
 
 
-def _published_the_day_before(context: JobContext, seen: ForecastRow, series: DailySeries) -> float | None:
+def _published_the_day_before(context: JobContext, seen: KeptRow, series: DailySeries) -> float | None:
     origin = (
         {"origin_row": len(series) - 2} if series.dates is None else {"origin_date": series.dates[-2].item()}
     )
     with context.workspace.connect() as connection:
-        text = store.latest_summary(
+        text = FORECASTS.latest_summary(
             connection, context.workspace.name, seen.name, revision=seen.revision, **origin
         )
     if text is None:

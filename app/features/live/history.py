@@ -29,9 +29,9 @@ from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.proxy import local_proxy, make_proxy
 from app.quant.halts import is_halted
 from app.series.data import ReturnKind
-from app.store import forecasts as store
 from app.store.database import as_datetime
-from app.store.forecasts import ForecastRow
+from app.store.forecasts import FORECASTS
+from app.store.kept import KeptRow
 from app.store.series import find_series
 
 
@@ -68,11 +68,11 @@ def _running(daily: _Tally, whole: _Tally) -> RunningScore:
 
 
 def describe_history(
-    workspace: Workspace, rows: Sequence[ForecastRow], shown: Sequence[ForecastRow]
+    workspace: Workspace, rows: Sequence[KeptRow], shown: Sequence[KeptRow]
 ) -> tuple[list[HistoryEntry], RunningScore]:
     """The entries for `shown`, which are some of a forecast's `history_summaries`, and the score of all."""
     with workspace.connect() as connection:
-        results = store.history_results(connection, workspace.name, [row.id for row in shown])
+        results = FORECASTS.history_results(connection, workspace.name, [row.id for row in shown])
     days_of = day_reader(workspace)
     last_from = {(row.revision, _origin(row)): row.id for row in rows}
     revision, daily, whole, entries = 0, _Tally(), _Tally(), {}
@@ -109,7 +109,7 @@ def describe_history(
     return [entries[row.id] for row in shown if row.id in entries], _running(daily, whole)
 
 
-def _origin(row: ForecastRow) -> Any:
+def _origin(row: KeptRow) -> Any:
     return row.origin_date or row.origin_row + 1
 
 
@@ -134,7 +134,7 @@ def day_reader(workspace: Workspace) -> Callable[[str, Units, Changes, ReturnKin
     return read
 
 
-def _origin_row(row: ForecastRow, series: DailySeries) -> int | None:
+def _origin_row(row: KeptRow, series: DailySeries) -> int | None:
     if (row.origin_date is None) != (series.dates is None):
         return None
     if series.dates is None:
@@ -167,7 +167,7 @@ def _outcome(origin: int, forecast: Totals, days: Days, proxy_scale: float) -> D
 
 
 def _outcomes(
-    row: ForecastRow, summary: Summary, days: Days | None
+    row: KeptRow, summary: Summary, days: Days | None
 ) -> tuple[DayOutcome | None, HorizonOutcome | None]:
     if days is None or (origin := _origin_row(row, days.series)) is None:
         return None, None

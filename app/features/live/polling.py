@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from app.features.forecasts.dates import calendar_of_rows
 from app.features.live.schemas import Publication
 from app.markets.closes import days_closed
-from app.store.forecasts import ForecastRow, is_current
+from app.store.kept import KeptRow, is_current
 from app.store.series import series_not_found
 
 UPDATING = {
@@ -21,11 +21,11 @@ _NOTHING_YET = Publication().model_dump_json()
 _FIRST_STEP = re.compile(r'"steps":\[\{"step":1,"date":"([-\d]+)"')
 
 
-def stale_reason(row: ForecastRow) -> dict[str, str] | None:
+def stale_reason(row: KeptRow) -> dict[str, str] | None:
     if is_current(row):
         return None
-    if row.latest_version_id is None:
-        gone = series_not_found(row.series)
+    if row.deleted_series is not None:
+        gone = series_not_found(row.deleted_series)
         return {"code": gone.code, "detail": gone.detail}
     if row.error is not None:
         error = json.loads(row.error)
@@ -35,7 +35,7 @@ def stale_reason(row: ForecastRow) -> dict[str, str] | None:
     return UPDATING
 
 
-def days_behind(row: ForecastRow) -> int | None:
+def days_behind(row: KeptRow) -> int | None:
     """It counts from the first step, which skips a holiday that only the series' own rows reveal."""
     if row.latest_version_id is None or not (first := _FIRST_STEP.search(row.result or "")):
         return None
@@ -43,16 +43,14 @@ def days_behind(row: ForecastRow) -> int | None:
     return days_closed(calendar, date.fromisoformat(first[1]), time.time())
 
 
-def forecast_json(row: ForecastRow) -> bytes:
-    """A `LiveForecast`."""
+def polled_json(row: KeptRow, nothing_yet: str, behind: int | None, **subject: str) -> bytes:
+    """`nothing_yet` stands for the result until there is one."""
     reason = stale_reason(row)
-    status = to_json(
-        {
-            "name": row.name,
-            "series": row.series,
-            "stale": reason is not None,
-            "stale_reason": reason,
-            "days_behind": days_behind(row),
-        }
-    )
-    return status[:-1] + f',{(row.result or _NOTHING_YET)[1:-1]},"request":{row.request}}}'.encode()
+    freshness = {"stale": reason is not None, "stale_reason": reason, "days_behind": behind}
+    status = to_json({"name": row.name, **subject, **freshness})
+    return status[:-1] + f',{(row.result or nothing_yet)[1:-1]},"request":{row.request}}}'.encode()
+
+
+def forecast_json(row: KeptRow) -> bytes:
+    """A `LiveForecast`."""
+    return polled_json(row, _NOTHING_YET, days_behind(row), series=row.series)

@@ -10,17 +10,18 @@ from app.jobs.runtime import Transaction, Workspace
 from app.schemas import Request
 from app.series.data import SeriesData
 from app.store import series as store
-from app.store.forecasts import names_on_series
+from app.store.forecasts import FORECASTS
 from app.store.jobs import insert_coalescing
+from app.store.kept import Kept
+from app.store.portfolios import PORTFOLIOS
 from app.store.series import StoredSeries
 
-REFRESH = "refresh"
 # This many series are locked, read and written with one statement each.
 BATCH = 200
 
 
 class RefreshRequest(Request):
-    """The internal job that brings one live forecast up to date."""
+    """The internal job that brings one live forecast or portfolio up to date."""
 
     name: str
 
@@ -72,7 +73,7 @@ def update_many_series(
             updates[name] = SeriesUpdate(replace(current, data=data), created=False, changed=False)
         for stored in store.add_versions(connection, workspace.name, versions) if versions else ():
             updates[stored.name] = SeriesUpdate(stored, created=stored.name not in found, changed=True)
-    _refresh_forecasts_of(transaction, workspace, [name for name in updates if updates[name].changed])
+    _refresh_readers_of(transaction, workspace, [name for name in updates if updates[name].changed])
     return updates
 
 
@@ -86,23 +87,25 @@ def delete_series(transaction: Transaction, workspace: Workspace, name: str) -> 
     if store.find_series(transaction.connection, workspace.name, name) is None:
         raise store.series_not_found(name)
     store.remove_series(transaction.connection, workspace.name, name)
-    _refresh_forecasts_of(transaction, workspace, [name])
+    _refresh_readers_of(transaction, workspace, [name])
 
 
-def request_refresh(transaction: Transaction, workspace: Workspace, forecast: str) -> None:
-    """Queue a refresh of a live forecast, unless one is waiting already."""
+def request_refresh(transaction: Transaction, workspace: Workspace, kept: Kept, name: str) -> None:
+    """Queue a refresh of a live forecast or a portfolio, unless one is waiting already."""
     values = {
         "workspace": workspace.name,
-        "kind": REFRESH,
+        "kind": kept.job_kind,
         "queue": "refresh",
-        "request": RefreshRequest(name=forecast).model_dump_json(),
+        "request": RefreshRequest(name=name).model_dump_json(),
         "request_id": logs.request_id.get(),
     }
-    if message := insert_coalescing(transaction.connection, json.dumps([workspace.name, forecast]), values):
+    key = json.dumps([workspace.name, name, kept.resource])
+    if message := insert_coalescing(transaction.connection, key, values):
         transaction.messages.append(message)
 
 
-def _refresh_forecasts_of(transaction: Transaction, workspace: Workspace, series: Sequence[str]) -> None:
+def _refresh_readers_of(transaction: Transaction, workspace: Workspace, series: Sequence[str]) -> None:
     """Whatever is kept current is queued here, once for all the series that a transaction changed."""
-    for name in names_on_series(transaction.connection, workspace.name, series):
-        request_refresh(transaction, workspace, name)
+    for kept in (FORECASTS, PORTFOLIOS):
+        for name in kept.names_on(transaction.connection, workspace.name, series):
+            request_refresh(transaction, workspace, kept, name)

@@ -13,8 +13,9 @@ from app.reports.pages.live import live_report
 from app.reports.pages.rendering import render
 from app.reports.tables.forecasts import behind, live_table
 from app.reports.tables.jobs import jobs_table
-from app.store import forecasts, series
+from app.store import series
 from app.store.database import as_datetime
+from app.store.forecasts import FORECASTS
 
 PAGE = 100
 
@@ -40,13 +41,9 @@ def _series_table(rows: list[Json]) -> Table:
 def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Json], caller: object) -> str:
     """`view` is the query: the `forecast` to show in detail, and where each list's page begins."""
     with workspace.connect() as connection:
-        live = forecasts.list_forecasts(connection, workspace.name, view.get("forecasts_after"), PAGE + 1)
+        live = FORECASTS.page(connection, workspace.name, view.get("forecasts_after"), PAGE + 1)
         stored = series.list_series(connection, workspace.name, view.get("series_after"), PAGE + 1)
-        chosen = (
-            forecasts.find_forecast(connection, workspace.name, view["forecast"])
-            if "forecast" in view
-            else None
-        )
+        chosen = FORECASTS.find(connection, workspace.name, view["forecast"]) if "forecast" in view else None
     missing = view.get("forecast") if chosen is None else None
     if chosen is None and missing is None and live:
         chosen = live[0]

@@ -18,7 +18,7 @@ from app.reports.formats import Json, confidence, percent, shown_units
 from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, day_axis, in_units, plot
 from app.reports.plots.forecast import term_structure
 from app.reports.tables import forecasts
-from app.store import forecasts as store
+from app.store.forecasts import FORECASTS
 
 _RECENT_DAYS, _ROWS = 90, 6
 
@@ -32,7 +32,7 @@ def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Rep
     if forecast is None:
         return Report(title)
     with workspace.connect() as connection:
-        rows = store.history_summaries(connection, workspace.name, live["name"])
+        rows = FORECASTS.history_summaries(connection, workspace.name, live["name"])
     recent = [row for row in rows if row.revision == rows[-1].revision][-_RECENT_DAYS:]
     entries, score = describe_history(workspace, rows, recent)
     entries = [entry for entry in entries if not entry.superseded]

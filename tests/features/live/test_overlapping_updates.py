@@ -15,7 +15,8 @@ from app.features.series.sources import read_data_object
 from app.features.series.updates import RefreshRequest, update_series
 from app.jobs.lifecycle import CRASHED, fail_job
 from app.jobs.runtime import Runtime, Workspace
-from app.store import forecasts, leases
+from app.store import leases
+from app.store.forecasts import FORECASTS
 from app.store.schema import migrate
 from tests.support.data import simulated_data
 
@@ -60,7 +61,7 @@ class Desk:
 
     def poll(self):
         with self.workspace.connect() as connection:
-            found = json.loads(forecast_json(forecasts.get_forecast(connection, "desk", "live")))
+            found = json.loads(forecast_json(FORECASTS.get(connection, "desk", "live")))
         return found["series_version"], found["stale_reason"] and found["stale_reason"]["code"]
 
 

@@ -1,0 +1,138 @@
+"""Queries on answers that are kept current, and on their history. Live forecasts and portfolios are such."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    Table,
+    bindparam,
+    delete,
+    insert,
+    select,
+    update,
+)
+
+from app.errors import NotFoundError, VoldeskError
+from app.store.database import NOW, upsert
+
+KeptRow = Row[*tuple[Any, ...]]
+
+
+def is_current(row: KeptRow) -> bool:
+    """Whether the result is that of the present request on the present series."""
+    made_from = (row.result_revision, row.series_version)
+    return row.deleted_series is None and made_from == (row.revision, row.latest_version)
+
+
+class Kept(ABC):
+    """`freshness` selects from `table` what its series are now.
+
+    Of that, `latest_version` rises with every change, and `deleted_series` names one that is gone.
+    """
+
+    def __init__(
+        self, resource: str, noun: str, job_kind: str, table: Table, history: Table, freshness: Select[Any]
+    ) -> None:
+        self.resource, self.noun, self.job_kind = resource, noun, job_kind
+        self._table, self._history = table, history
+        own = table.c["name", "request", "revision", "result", "result_revision", "series_version", "error"]
+        self._rows = freshness.add_columns(*own).where(table.c.workspace == bindparam("workspace"))
+        self._by_name = self._rows.where(table.c.name == bindparam("name"))
+
+    @abstractmethod
+    def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
+        """The condition that a row of the table reads any of these series."""
+
+    def names_on(self, connection: Connection, workspace: str, series_names: Sequence[str]) -> list[str]:
+        query = select(self._table.c.name).filter_by(workspace=workspace).order_by(self._table.c.name)
+        return list(connection.scalars(query.where(self.reads(workspace, series_names))))
+
+    def not_found(self, name: str) -> NotFoundError:
+        return NotFoundError(
+            f"{self.resource}_not_found",
+            f"There is no {self.noun} called {name!r}. GET /v1/{self.resource}s lists those that exist.",
+        )
+
+    def find(self, connection: Connection, workspace: str, name: str) -> KeptRow | None:
+        """`request`, `result` and `error` are JSON text."""
+        return connection.execute(self._by_name, {"workspace": workspace, "name": name}).first()
+
+    def get(self, connection: Connection, workspace: str, name: str) -> KeptRow:
+        if (row := self.find(connection, workspace, name)) is None:
+            raise self.not_found(name)
+        return row
+
+    def lock(self, connection: Connection, workspace: str, name: str) -> KeptRow | None:
+        """Hold off other writers until the transaction ends. It reads after locking, to see their writes."""
+        locking = select(self._table.c.name).with_for_update()
+        connection.execute(locking.filter_by(workspace=workspace, name=name))
+        return self.find(connection, workspace, name)
+
+    def page(
+        self,
+        connection: Connection,
+        workspace: str,
+        after: str | None,
+        limit: int,
+        names: Sequence[str] = (),
+        series_name: str | None = None,
+    ) -> list[KeptRow]:
+        """In order of name."""
+        query = self._rows.order_by(self._table.c.name).limit(limit)
+        if after is not None:
+            query = query.where(self._table.c.name > after)
+        if names:
+            query = query.where(self._table.c.name.in_(names))
+        if series_name is not None:
+            query = query.where(self.reads(workspace, [series_name]))
+        return list(connection.execute(query, {"workspace": workspace}))
+
+    def missing_names(self, connection: Connection, workspace: str, names: Sequence[str]) -> list[str]:
+        query = select(self._table.c.name).filter_by(workspace=workspace).where(self._table.c.name.in_(names))
+        present = set(connection.scalars(query))
+        return [name for name in dict.fromkeys(names) if name not in present]
+
+    def add(self, connection: Connection, workspace: str, name: str, **values: Any) -> bool:
+        """False if there is one of this name already."""
+        statement = upsert(connection, self._table).values(
+            workspace=workspace, name=name, revision=1, created_at=NOW, updated_at=NOW, **values
+        )
+        return connection.scalar(statement.on_conflict_do_nothing().returning(self._table.c.name)) is not None
+
+    def update(self, connection: Connection, workspace: str, name: str, **values: Any) -> None:
+        statement = update(self._table).filter_by(workspace=workspace, name=name)
+        connection.execute(statement.values(updated_at=NOW, **values))
+
+    def record_error(self, connection: Connection, workspace: str, row: KeptRow, error: VoldeskError) -> None:
+        """Polls report it for as long as the series stay as `row` saw them."""
+        problem = {"code": error.code, "detail": error.detail, "series_version": row.latest_version}
+        self.update(connection, workspace, row.name, error=json.dumps(problem))
+
+    def delete(self, connection: Connection, workspace: str, name: str) -> None:
+        if not connection.execute(delete(self._table).filter_by(workspace=workspace, name=name)).rowcount:
+            raise self.not_found(name)
+        connection.execute(delete(self._history).filter_by(workspace=workspace, name=name))
+
+    def add_to_history(self, connection: Connection, **values: Any) -> None:
+        connection.execute(insert(self._history), values)
+
+    def latest_summary(self, connection: Connection, workspace: str, name: str, **equal: Any) -> str | None:
+        """Of the last entry whose columns have these values."""
+        query = select(self._history.c.summary).filter_by(workspace=workspace, name=name, **equal)
+        return connection.scalar(query.order_by(self._history.c.id.desc()).limit(1))
+
+    def history_summaries(self, connection: Connection, workspace: str, name: str) -> list[KeptRow]:
+        """Every entry, oldest first, without its `result`."""
+        columns = (column for column in self._history.c if column.name != "result")
+        query = select(*columns).filter_by(workspace=workspace, name=name).order_by(self._history.c.id)
+        return list(connection.execute(query))
+
+    def history_results(self, connection: Connection, workspace: str, ids: Sequence[int]) -> dict[int, str]:
+        query = select(*self._history.c["id", "result"]).filter_by(workspace=workspace)
+        return {row.id: row.result for row in connection.execute(query.where(self._history.c.id.in_(ids)))}
