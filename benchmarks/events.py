@@ -14,21 +14,17 @@ from benchmarks.panels import panel
 from tests.support.data import SHARED_DATA
 
 WINDOW = Window("rolling", 1000, 250)
-STOCKS, FEWEST_DATES = 60, 30
+FEWEST_DATES = 30
 
 
-def stocks_with_earnings(held_out: bool = True) -> list[DailySeries]:
-    """Symbols from A to C chose the method, and the others are held out."""
+def stocks_with_earnings() -> list[DailySeries]:
+    """Symbols from A to C were used to check the priors, and are left out."""
     earnings = pd.read_csv(SHARED_DATA / "panels" / "earnings_dates.csv.gz").groupby("symbol")["date"]
     dates = {symbol: list(days) for symbol, days in earnings if len(days) >= FEWEST_DATES}
-    stocks = [
-        stock
-        for symbol, stock in panel("stocks").items()
-        if symbol in dates and len(stock) > 2 * WINDOW.size and (symbol >= "D") == held_out
-    ]
     return [
-        replace(stocks[i].series(), events=events_from({"earnings": dates[stocks[i].symbol]}))
-        for i in np.random.default_rng(0).permutation(len(stocks))[:STOCKS]
+        replace(stock.series(), events=events_from({"earnings": dates[symbol]}))
+        for symbol, stock in panel("stocks").items()
+        if symbol in dates and len(stock) > 2 * WINDOW.size and symbol >= "D"
     ]
 
 
@@ -53,7 +49,7 @@ def measure() -> list[Figure]:
     gains = unknown - known
     return [
         Figure("fall in mean qlike-raw, 1 day", gains[0].mean(), "", target=Target.at_least(0.08)),
-        Figure("stocks that gain, 1 day", 100 * np.mean(gains[0] > 0), "%"),
+        Figure(f"stocks that gain, of {gains.shape[1]}", 100 * np.mean(gains[0] > 0), "%"),
         Figure("1% VaR hits, all days", known[1].mean(), "%", target=Target(0.7, 1.5)),
         Figure("1% VaR hits, earnings days", known[2].mean(), "%", "without the dates", unknown[2].mean()),
     ]
