@@ -158,7 +158,7 @@ class DailyOptions(FileOptions):
         measures = {}
         for entry in self.measure_columns.split(",") if self.measure_columns else ():
             name, _, column = (part.strip() for part in entry.partition(":"))
-            is_allowed = column_of(name).is_measure or name == IMPLIED
+            is_allowed = column_of(name).power >= 2 or name == IMPLIED
             if not _MEASURE_NAME.fullmatch(name) or not is_allowed or name in _RESERVED_NAMES:
                 raise InputError(
                     "invalid_measure_columns",

@@ -12,13 +12,24 @@ IMPLIED = "implied_volatility"
 BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
+# The realized covariance with another series is the column of this prefix and that series' name.
+COVARIANCE_PREFIX = "rcov_"
 
 # Each kind of column has its power of the returns' units.
 Kind = Literal[
-    "price", "statistic", "return", "implied", "variance", "semivariance", "jump", "signed", "quarticity"
+    "price",
+    "covariance",
+    "statistic",
+    "return",
+    "implied",
+    "variance",
+    "semivariance",
+    "jump",
+    "signed",
+    "quarticity",
 ]
 _POWERS: dict[Kind, int] = {"price": 0, "statistic": 0, "return": 1, "implied": 1, "quarticity": 4}
-_POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2}
+_POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2, "covariance": 2}
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class Column:
 
     @property
     def is_measure(self) -> bool:
-        return self.power >= 2
+        return self.power >= 2 and self.kind != "covariance"
 
     @property
     def is_variance(self) -> bool:
@@ -96,6 +107,8 @@ def column_of(name: str) -> Column:
     """`RV` and `rv5` give the column `rv`; a name that the table lacks gives a column of its own."""
     if name in _BY_NAME:
         return _BY_NAME[name]
+    if name.startswith(COVARIANCE_PREFIX):
+        return Column(name, "covariance")
     plain = "" if name.startswith(HIDDEN_PREFIX) else plain_name(name)
     spelled = (c for c in _TABLE if any(re.fullmatch(pattern, plain) for pattern in c.spellings))
     kinds = (kind for kind, pattern in _KINDS_OF_OTHER_NAMES.items() if re.search(pattern, name))

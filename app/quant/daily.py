@@ -61,6 +61,8 @@ class DailySeries:
     implied_volatility: Floats | None = None
     # They belong to no row, so every slice of the series keeps them all.
     events: Events = field(default_factory=dict)
+    # Realized covariances in the square of `units`, by the name of the other series.
+    covariances: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -75,6 +77,7 @@ class DailySeries:
             self,
             returns=None if self.returns is None else self.returns[rows],
             measures={name: column[rows] for name, column in self.measures.items()},
+            covariances={name: column[rows] for name, column in self.covariances.items()},
             dates=None if self.dates is None else self.dates[rows],
             implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
         )

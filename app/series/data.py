@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.markets.daily_dates import is_holiday
-from app.quant.columns import DATE, HIDDEN_PREFIX, IMPLIED, OPEN_TO_CLOSE, RETURN, RISK_FREE, column_of
+from app.quant.columns import (
+    COVARIANCE_PREFIX,
+    DATE,
+    HIDDEN_PREFIX,
+    IMPLIED,
+    OPEN_TO_CLOSE,
+    RETURN,
+    RISK_FREE,
+    column_of,
+)
 from app.quant.daily import Changes, DailySeries, Events, Floats, Units, units_factor
 from app.series.spellings import joined
 
@@ -160,6 +169,9 @@ class SeriesData:
             daily = replace(
                 daily, is_holiday=partial(is_holiday, self.calendar, self.dates), events=self.events
             )
+        if paired := [column for column in self.float_columns if column_of(column).kind == "covariance"]:
+            covariances = {column.removeprefix(COVARIANCE_PREFIX): self.floats(column) for column in paired}
+            daily = replace(daily, covariances=covariances)
         if IMPLIED in self.float_columns:
             daily = replace(daily, implied_volatility=self.floats(IMPLIED))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily

@@ -101,6 +101,11 @@ class DataObject(Request):
         default={},
         description="Realized variances by name, such as `rv`; `rq` and `medrq` are quarticities.",
     )
+    covariances: dict[Name, Annotated[list[Number | None], Field(fail_fast=True)]] = Field(
+        default={},
+        description="Realized covariances by the other series' name, in the square of `units`, for "
+        "`realized-dcc`. Under the series' own name goes the variance that was measured with them.",
+    )
     risk_free: list[Number] | None = Field(
         default=None, fail_fast=True, description="Each day's risk-free return, in `units`, for `in-mean`."
     )
@@ -123,7 +128,7 @@ class DataObject(Request):
     @property
     def has_rows(self) -> bool:
         lists = (self.dates, self.returns, self.prices, self.risk_free, self.implied_volatility)
-        return any(lists) or bool(self.measures)
+        return any(lists) or bool(self.measures or self.covariances)
 
     @model_validator(mode="after")
     def _has_returns_or_prices(self) -> Self:

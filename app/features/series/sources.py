@@ -10,7 +10,7 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
-from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, RISK_FREE, column_of
+from app.quant.columns import CLOSE, COVARIANCE_PREFIX, DATE, IMPLIED, RETURN, RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
@@ -38,6 +38,7 @@ class Source:
 def read_data_object(settings: Settings, given: DataObject, *, partial: bool = False) -> CheckedSeries:
     lists = {RETURN: given.returns, CLOSE: given.prices, RISK_FREE: given.risk_free}
     lists[IMPLIED] = given.implied_volatility
+    lists |= {COVARIANCE_PREFIX + name: values for name, values in given.covariances.items()}
     columns: dict[str, Floats] = {name: np.array(v, np.float64) for name, v in lists.items() if v is not None}
     check_limits(settings, series_columns=len(columns) + len(given.measures))
     for name, values in given.measures.items():

@@ -11,6 +11,7 @@ from app.quant.multivariate.dcc import Estimates, estimate_dynamics
 from app.quant.multivariate.margins import Margins, fit_margins
 from app.quant.multivariate.moments import Mean, OuterProducts, shrinkage_of
 from app.quant.multivariate.panel import Panel, named
+from app.quant.multivariate.realized import realized_news
 from app.quant.multivariate.spec import HISTORICAL_DAYS, RISKMETRICS, CovarianceSpec
 from app.quant.multivariate.twins import Twins, twins_in
 
@@ -81,13 +82,21 @@ def fit_covariance(
     )
     z = backfilled(margins.z, window)
     twins = twins_in(z[:window])
+    target = Mean(OuterProducts(z), window, z.shape[1], 0.0 if spec.is_baseline else shrinkage_of(z[:window]))
+    means, notes = _news(spec, panel, z, target)
     if spec.name == "ewma":
         correlations, estimates = _riskmetrics(z * np.sqrt(margins.variance[:-1]), window), Estimates({})
     elif spec.name == "historical":
         (margins, z, correlations), estimates = _historical(margins, z, window), Estimates({})
+    elif spec.name == "ccc":
+        correlations, estimates = Correlations(target, len(z)), Estimates({})
     else:
-        correlations, estimates = _conditional(spec, margins, z, window, twins, checkpoint)
-    warnings = (*margins.warnings, *_warnings(panel, correlations.target, estimates, twins))
+        # A copy of another name says nothing new, and would make the likelihood unbounded.
+        scored = np.setdiff1d(np.arange(target.size), [pair.second for pair in twins if pair.are_copies])
+        estimates = estimate_dynamics(spec.likelihood, means, margins.z[:window], scored, checkpoint)
+        terms = tuple((estimates.parameters[name], mean) for name, mean in zip("ag", means, strict=False))
+        correlations = Correlations(target, len(z), terms, estimates.parameters["b"])
+    warnings = (*margins.warnings, *notes, *_warnings(panel, correlations.target, estimates, twins))
     return CovarianceForecaster(spec, panel, window, margins, z, correlations, estimates, warnings)
 
 
@@ -114,21 +123,14 @@ def _historical(margins: Margins, z: Floats, window: int) -> tuple[Margins, Floa
     return constant, z, Correlations(Mean(OuterProducts(shocks), days, size, shrinkage_of(shocks)), len(z))
 
 
-def _conditional(
-    spec: CovarianceSpec, margins: Margins, z: Floats, window: int, twins: list[Twins], checkpoint: Checkpoint
-) -> tuple[Correlations, Estimates]:
-    days, size = z.shape
-    target = Mean(OuterProducts(z), window, size, shrinkage_of(z[:window]))
-    if not spec.has_likelihood:
-        return Correlations(target, days), Estimates({})
-    means = [target]
+def _news(spec: CovarianceSpec, panel: Panel, z: Floats, target: Mean) -> tuple[list[Mean], list[str]]:
+    """What a and g multiply, each by its mean, with any warnings."""
     if spec.name == "adcc":
-        means.append(Mean(OuterProducts(np.minimum(z, 0)), window, size))
-    # A copy of another name says nothing new, and would make the likelihood unbounded.
-    scored = np.setdiff1d(np.arange(size), [pair.second for pair in twins if pair.are_copies])
-    estimates = estimate_dynamics(spec.likelihood, means, margins.z[:window], scored, checkpoint)
-    terms = tuple((estimates.parameters[name], mean) for name, mean in zip("ag", means, strict=False))
-    return Correlations(target, days, terms, estimates.parameters["b"]), estimates
+        return [target, Mean(OuterProducts(np.minimum(z, 0)), target.window, target.size)], []
+    if spec.name == "realized-dcc":
+        realized, warnings = realized_news(panel, target.window, target.matrix())
+        return [Mean(realized, target.window, target.size)], warnings
+    return [target], []
 
 
 def _warnings(panel: Panel, target: Mean, estimates: Estimates, twins: list[Twins]) -> list[str]:

@@ -31,9 +31,7 @@ class Estimates:
     converged: bool = True
 
 
-def _daily_loglik(
-    likelihood: Likelihood, target: Mean, means: Sequence[Mean], z: Floats, names: Indices
-) -> DailyLoglik:
+def _daily_loglik(likelihood: Likelihood, means: Sequence[Mean], z: Floats, names: Indices) -> DailyLoglik:
     if likelihood == "full":
         rows, columns = (names[side] for side in np.tril_indices(len(names)))
     else:
@@ -42,7 +40,7 @@ def _daily_loglik(
     # A pair has days enough, so only the full likelihood takes the shrunk target.
     levels = [entries.mean(axis=0) for entries in news]
     if likelihood == "full":
-        levels[0] = target.matrix()[rows, columns]
+        levels[0] = means[0].matrix()[rows, columns]
     for entries, level in zip(news, levels, strict=True):
         entries -= level
     own = z.take(names, axis=1)
@@ -75,11 +73,11 @@ def _standard_errors(loglik: DailyLoglik, abg: Floats, free: Indices) -> Floats:
 def estimate_dynamics(
     likelihood: Likelihood, means: Sequence[Mean], z: Floats, names: Indices, checkpoint: Checkpoint
 ) -> Estimates:
-    """`means` has the target and, in `adcc`, N̄. `z` is the window, of which only `names` are scored."""
+    """`means` has Q̄ and, in `adcc`, N̄. `z` is the window, of which only `names` are scored."""
     labels = "abg"[: 1 + len(means)]
     if len(names) < 2:
         return Estimates(dict.fromkeys(labels, 0.0))
-    loglik = _daily_loglik(likelihood, means[0], means, z, names)
+    loglik = _daily_loglik(likelihood, means, z, names)
     delta = _largest_ratio(means[1], means[0]) if len(means) > 1 else 1.0
     terms = len(z) * (len(names) - 1)
 

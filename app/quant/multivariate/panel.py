@@ -203,4 +203,7 @@ def _on_weekdays(series: DailySeries) -> DailySeries:
         return np.add.reduceat(values[: ends[-1] + 1], starts) if len(ends) else values[:0]
 
     measures = {name: summed(values) for name, values in series.measures.items()}
-    return replace(series[ends], returns=summed(returns_of(series)), measures=measures)
+    covariances = {name: summed(values) for name, values in series.covariances.items()}
+    return replace(
+        series[ends], returns=summed(returns_of(series)), measures=measures, covariances=covariances
+    )
