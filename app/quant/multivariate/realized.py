@@ -110,7 +110,7 @@ def realized_news(panel: Panel, window: int, target: Floats) -> tuple[Matrices, 
     correlations = _power(np.where(missing, np.nanmean(measured[:window], axis=0), measured), 1)
     rotation = _power(target, 0.5) @ _power(correlations[:window].mean(axis=0), -0.5)
     warnings = []
-    if gaps := _pairs(panel, missing.any(axis=0)):
+    if gaps := _pairs(panel, missing.sum(axis=0) > 0):
         last = panel.dates[missing.any(axis=(1, 2))]
         warnings.append(
             f"Realized covariances are missing on {counted(len(last), 'day')}, last on {last[-1]}, and their "
