@@ -13,7 +13,7 @@ from app.quant.forecasting.pooled.coefficients import FILE, fading
 from app.quant.forecasting.pooled.forecaster import table_and_features
 from app.quant.forecasting.pooled.implied import implied_features, implied_table
 from app.quant.forecasting.weekdays import WeekdayEffect
-from benchmarks.skill import CHOSEN_ON, Market, market, markets
+from benchmarks.skill import CHOSEN_ON, Market, markets
 
 STEPS = [1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 40, 60, 90, 150, 250]
 FIRST_ORIGIN = 100
@@ -49,7 +49,7 @@ def implied_examples(source: Market, tables: dict[str, Floats]) -> tuple[str, Ex
     table, (level, values) = table_and_features(series, len(series))
     forecasts = level[:, None] * np.exp(values.T @ tables[table] @ fading(STEPS))
     features = implied_features(series.implied_volatility, forecasts[:, 0])
-    return implied_table(series), (features.T, later(outcomes) / forecasts)
+    return implied_table(table), (features.T, later(outcomes) / forecasts)
 
 
 def least_qlike(pool: list[Examples]) -> Floats:
@@ -80,7 +80,7 @@ def estimated_tables() -> dict[str, Floats]:
     sources = [*indices, *bars, *(source.on_returns_alone() for source in indices + bars), *stocks]
     sources += [Market(m.symbol, replace(m.series, returns=None), m.series.measures["rv"]) for m in indices]
     tables = pooled(map(examples, sources))
-    quoted = [market("indices", "DJI"), *(market("bars", symbol) for symbol in ("AAPL", "JNJ", "QQQ"))]
+    quoted = [source for source in indices + bars if source.symbol in ("AAPL", "DJI", "GSPTSE", "JNJ", "QQQ")]
     quoted += [*(source.on_returns_alone() for source in quoted), *stocks]
     return tables | pooled(implied_examples(source, tables) for source in quoted)
 

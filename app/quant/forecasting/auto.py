@@ -78,7 +78,7 @@ class CombinedForecaster(Forecaster):
         self._plausible = ~PlausibleRange(usable).excludes(origins, variances[..., None])[..., 0]
         self._weights = _shared(weights, self._plausible, _in_line(variances))
 
-        self._implied = ImpliedEffect(usable, self._pooled.variance)
+        self._implied = ImpliedEffect(self._pooled)
         combined = _weighted(self._weights, variances)
         expected = combined * self._implied.one_day()
         raised = self._raised_after_losses(expected, usable, judged)

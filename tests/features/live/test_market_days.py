@@ -24,7 +24,7 @@ def test_auto_does_not_lower_its_forecast_after_a_second_smaller_crash():
     calm = made_up_series()[:600].returns
     series = DailySeries(np.append(calm, np.array([-30, -4.5]) * calm.std()), units="percent")
     *_, after_first, after_second = estimate(Spec("auto"), series, 600).variance
-    assert after_second == after_first > 10 * calm.var()
+    assert after_second >= after_first > 10 * calm.var()
 
 
 def test_auto_counts_a_short_sunday_once_when_it_forecasts_from_the_one_before():

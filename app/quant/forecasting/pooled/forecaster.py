@@ -42,18 +42,18 @@ class PooledForecaster(Forecaster):
         super().__init__(spec, series, window)
         usable, self.notes = usable_columns(series, window, spec.name)
         self.measure = main_measure(usable)
-        self._table, self._features = table_and_features(usable, window)
+        self.table, self._features = table_and_features(usable, window)
         self.parameters = {}
         self.mean = np.full(
             len(series) + 1, 0.0 if series.returns is None else series.returns[:window].mean()
         )
         level, values = self._features
-        self.variance = np.append(level[window - 1], level * factors(self._table, values, [1])[:, 0])
+        self.variance = np.append(level[window - 1], level * factors(self.table, values, [1])[:, 0])
         self.floored = np.zeros(len(series) + 1, bool)
 
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         level, values = self._features
-        return level[origins, None] * factors(self._table, values[:, origins], steps)
+        return level[origins, None] * factors(self.table, values[:, origins], steps)
 
     def long_run_variance(self) -> float:
         return float(self._features.level[self.window - 1])

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.daily import Floats, Indices
 from app.quant.forecasting.pooled.coefficients import factors
 from app.quant.forecasting.pooled.features import fading_mean
+from app.quant.forecasting.pooled.forecaster import PooledForecaster
 
 # Each day without a new quote keeps this share of the last one's effect.
 _KEPT = 0.8
@@ -14,7 +15,8 @@ _KEPT = 0.8
 _LARGEST_MOVE = 1.5
 # How far the log variance of a stock's three-month options is, on average, from that of the week before.
 _USUAL_MOVE = 0.07
-_YEAR = 250
+_SPANS = (1.0, 5.0, 25.0, 250.0)
+_YEAR, _TWO_YEARS = 250, 500.0
 
 
 def _age_of_quotes(implied: Floats) -> Floats:
@@ -30,29 +32,32 @@ def implied_features(implied: Floats, next_day: Floats) -> Floats:
     `next_day` is the variance that was forecast without the quotes, at each day's close.
     """
     age = _age_of_quotes(implied)
-    quoted = 2 * np.log(np.where(age == 0, implied, np.nan))
-    premium = quoted - np.log(next_day)
-    rows = [quoted - fading_mean(quoted, span) for span in (1.0, 5.0, 25.0, 250.0)]
+    quoted, own = np.log(np.where(age == 0, [implied**2, next_day], np.nan))
+    moves, own_moves = ([logs - fading_mean(logs, span) for span in _SPANS] for logs in (quoted, own))
     # Short options swing more than long ones on the same news, so moves count against their usual size.
-    usual = np.maximum(fading_mean(np.abs(rows[1]), 500.0), _USUAL_MOVE)
-    rows = [row * _USUAL_MOVE / usual for row in rows]
-    rows.append(premium - fading_mean(premium, 500.0))
+    usual = np.maximum(fading_mean(np.abs(moves[1]), _TWO_YEARS), _USUAL_MOVE)
+    premium = quoted - own
+    rows = [
+        *(np.array(moves) * (_USUAL_MOVE / usual)),
+        *own_moves,
+        premium - fading_mean(premium, _TWO_YEARS),
+    ]
     last_quote = np.maximum(np.arange(len(age)) - age, 0).astype(np.int64)
     return np.nan_to_num(np.clip(rows, -_LARGEST_MOVE, _LARGEST_MOVE))[:, last_quote] * _KEPT**age
 
 
-def implied_table(usable: DailySeries) -> str:
-    """Beside a realized measure, the options have less to add."""
-    return "implied with a measure" if usable.measures else "implied with returns"
+def implied_table(table: str) -> str:
+    """The better the series' own evidence, which `table` names, the less the options have to add."""
+    return f"implied with {'realized' if table == 'measure' else table}"
 
 
 class ImpliedEffect:
     """A factor on each forecast, which is 1 for a series without implied volatility."""
 
-    def __init__(self, series: DailySeries, variance: Floats) -> None:
-        self._series = series
-        implied = series.implied_volatility
-        self._features = None if implied is None else implied_features(implied, variance[1:])
+    def __init__(self, pooled: PooledForecaster) -> None:
+        self._series, self._table = pooled.series, implied_table(pooled.table)
+        implied = pooled.series.implied_volatility
+        self._features = None if implied is None else implied_features(implied, pooled.variance[1:])
 
     def one_day(self) -> Floats:
         """There is a factor for each row, and for the day after the last."""
@@ -61,7 +66,7 @@ class ImpliedEffect:
     def ahead(self, origins: Indices, steps: Sequence[int]) -> Floats:
         if self._features is None:
             return np.ones((len(origins), len(steps)))
-        return factors(implied_table(self._series), self._features[:, origins], steps)
+        return factors(self._table, self._features[:, origins], steps)
 
     def notes(self) -> list[str]:
         """What the forecast from the last day lacks."""
