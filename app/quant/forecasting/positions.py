@@ -22,6 +22,12 @@ class Position:
             return move
         return -self.sign * self.value * np.expm1(-self.sign * move / self.value)
 
+    def move(self, loss: Floats) -> Floats:
+        """The move that loses this much. No price falls below a millionth of itself."""
+        if self.value is None:
+            return loss
+        return -self.sign * self.value * np.log1p(np.maximum(-self.sign * loss / self.value, 1e-6 - 1))
+
     def tail_loss(self, move: Floats, limit: Floats) -> Floats:
         """The loss that an ES averages. A short position's follows its tangent past a rise of `limit`.
 

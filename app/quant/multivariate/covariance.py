@@ -28,6 +28,7 @@ class CovarianceForecaster:
     spec: CovarianceSpec
     panel: Panel
     window: int
+    seed: int
     margins: Margins
     # The margins' standardised residuals, with the days that a name did not trade inferred.
     z: Floats
@@ -97,7 +98,7 @@ def fit_covariance(
         terms = tuple((estimates.parameters[name], mean) for name, mean in zip("ag", means, strict=False))
         correlations = Correlations(target, len(z), terms, estimates.parameters["b"])
     warnings = (*margins.warnings, *notes, *_warnings(panel, correlations.target, estimates, twins))
-    return CovarianceForecaster(spec, panel, window, margins, z, correlations, estimates, warnings)
+    return CovarianceForecaster(spec, panel, window, seed, margins, z, correlations, estimates, warnings)
 
 
 def _riskmetrics(returns: Floats, window: int) -> Correlations:

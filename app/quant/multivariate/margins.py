@@ -45,7 +45,7 @@ class Margins:
         return self.later[origin - len(self.z)]
 
 
-class _Margin(NamedTuple):
+class Margin(NamedTuple):
     forecaster: Forecaster
     variance: Floats
     mean: Floats
@@ -93,7 +93,7 @@ def _estimated(spec: Spec, series: DailySeries, window: int) -> tuple[Forecaster
     return estimate(RISKMETRICS, series, window), _FAILED
 
 
-def _margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed: int) -> _Margin:
+def fit_margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed: int) -> Margin:
     """RiskMetrics stands in on each day from which the model's forecast is implausible."""
     forecaster, trouble = _estimated(spec, series, window)
     origins, steps = np.arange(window - 1, len(series)), range(1, horizon + 1)
@@ -109,7 +109,7 @@ def _margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed: in
             variance = np.append(variance[:window], later[:, 0])
             mean = np.append(mean[:window], np.where(broken, 0.0, mean[window:]))
             trouble = _IMPLAUSIBLE if broken[-1] else None
-    return _Margin(forecaster, variance, mean, later, trouble)
+    return Margin(forecaster, variance, mean, later, trouble)
 
 
 @np.errstate(all="ignore")
@@ -132,7 +132,7 @@ def fit_margins(
         series, rows = (whole, places) if len(traded) == len(whole) else (whole[traded], places[traded])
         own_window = int(rows.searchsorted(window))
         check_margin(spec, name, whole[:known] if known < len(whole) else whole, own_window)
-        margin, scale = _margin(spec, series, own_window, horizon, seed), units_factor(series.units)
+        margin, scale = fit_margin(spec, series, own_window, horizon, seed), units_factor(series.units)
 
         next_rows = np.arange(days + 1) if len(rows) == days else rows.searchsorted(np.arange(days + 1))
         variance[i], mean[i] = margin.variance[next_rows] / scale**2, margin.mean[next_rows] / scale
