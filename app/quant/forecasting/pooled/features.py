@@ -51,7 +51,7 @@ def _damped(variances: Floats, least: float) -> Floats:
 def features_of(residuals: Floats | None, measure: Floats | None, window: int) -> Features:
     """The inputs are the returns less their mean, a realized measure, or both."""
     squares, *others = (
-        _damped(values, 1e-4 * np.median(values[:window][values[:window] > 0]))
+        _damped(np.array(values), 1e-4 * np.median(values[:window][values[:window] > 0]))
         for values in (None if residuals is None else residuals**2, measure)
         if values is not None
     )

@@ -14,6 +14,7 @@ from app.quant.forecasting.pooled.features import Features, features_of
 from app.quant.models.spec import Spec
 
 _RANGES = ("parkinson", "garman_klass")
+_NOT_DAILY = "The coefficients of pooled are for daily rows, and these are further apart. Use auto or garch."
 
 
 def require_movement(usable: DailySeries, window: int) -> None:
@@ -40,7 +41,8 @@ class PooledForecaster(Forecaster):
 
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         super().__init__(spec, series, window)
-        usable, self.notes = usable_columns(series, window, spec.name)
+        usable, notes = usable_columns(series, window, spec.name)
+        self.notes = notes + [_NOT_DAILY] * (series.periods_per_year < 200)
         self.measure = main_measure(usable)
         self.table, self._features = table_and_features(usable, window)
         self.parameters = {}

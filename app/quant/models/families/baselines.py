@@ -80,6 +80,7 @@ class Pooled(Model):
     without_returns = Spec("har-ols")
     forecast_method = ForecastMethod.DIRECT
     pooled_years = (2000, 2026)
+    refit_cost = 8
 
 
 class Auto(Model):
