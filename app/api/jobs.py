@@ -18,7 +18,7 @@ from app.store import jobs as store
 router = make_router("jobs")
 
 JobId = Annotated[str, Path(max_length=128, pattern=NAME_PATTERN)]
-Kind = Literal["ticks", "import", "fit", "backtest", "comparison", "simulation"]
+Kind = Literal["ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance"]
 
 
 @router.get("/v1/jobs")

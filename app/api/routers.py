@@ -1,6 +1,7 @@
 """Every router, in the order in which /docs shows them."""
 
 from app.api import (
+    covariances,
     evaluation,
     files,
     fits,
@@ -20,6 +21,7 @@ ROUTERS = [
     fits.router,
     evaluation.router,
     forecasts.router,
+    covariances.router,
     simulations.router,
     jobs.router,
     pages.router,

@@ -4,6 +4,7 @@ from functools import partial
 
 from app.features.backtests.schemas import BacktestRequest, BacktestResult
 from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
+from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.imports.schemas import ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
@@ -23,6 +24,7 @@ _KINDS: list[JobKind] = [
     JobKind("fit", FitRequest, FitResult, "app.features.fits.handler"),
     JobKind("backtest", BacktestRequest, BacktestResult, "app.features.backtests.handler"),
     JobKind("comparison", ComparisonRequest, ComparisonResult, "app.features.comparisons.handler"),
+    JobKind("covariance", CovarianceRequest, CovarianceResult, "app.features.covariances.handler"),
     JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
     _refresh_of(FORECASTS, "app.features.live.handler"),
     JobKind("import", ImportRequest, ImportResult, "app.features.imports.handler"),

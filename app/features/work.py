@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
+from app.quant.multivariate.spec import CovarianceSpec
 
 # A posterior predictive forecast costs about this many plain ones.
 _PREDICTIVE_FORECASTS = 100
@@ -54,6 +55,18 @@ def summed_seconds(
 
 def scoring_seconds(rows: int, draws: int, models: int, matrices: int, days: int, levels: int) -> float:
     return 1e-6 * rows + 1e-9 * draws * models * (matrices * (days / 10 + models) + levels * days / 10)
+
+
+def covariance_seconds(spec: CovarianceSpec, names: int, days: int, horizon: int) -> float:
+    """The margins, then some fifty evaluations of the correlations' likelihood."""
+    margins = names * (1e-3 + _cold_fit_seconds(spec.margin_spec, days))
+    margins += names * rolling_seconds(spec.margin_spec, days, 0, 1, horizon)
+    by_day = 3e-7 * names + (5e-8 * names**2 + 3e-9 * names**3 if spec.holds_daily_matrices else 0)
+    return margins + days * by_day + (3e-10 * names**3 if spec.name == "adcc" else 0)
+
+
+def table_seconds(rows: int) -> float:
+    return rows * _SECONDS_A_ROW / 2
 
 
 def fit_comparison_seconds(fits: int) -> float:

@@ -86,7 +86,7 @@ def submit_job(
         "queue": queue,
         "request": job.request.model_dump_json(),
         "warnings": json.dumps([*(job.source.warnings if job.source else ()), *job.warnings]),
-        "series": getattr(job.request, "series", None),
+        "series": None if job.pins else getattr(job.request, "series", None),
         "series_version_id": stored.version_id if stored else None,
         "request_id": logs.request_id.get(),
     }

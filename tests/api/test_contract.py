@@ -68,6 +68,7 @@ def test_the_result_is_typed_by_kind(document):
         "backtest",
         "comparison",
         "simulation",
+        "covariance",
     }
 
 

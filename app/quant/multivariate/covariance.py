@@ -13,6 +13,7 @@ from app.quant.multivariate.moments import Mean, OuterProducts, shrinkage_of
 from app.quant.multivariate.panel import Panel, named
 from app.quant.multivariate.realized import realized_news
 from app.quant.multivariate.spec import HISTORICAL_DAYS, RISKMETRICS, CovarianceSpec
+from app.quant.multivariate.suitability import check_panel
 from app.quant.multivariate.twins import Twins, twins_in
 
 _MARGINS_SHARE_OF_WORK = 0.7
@@ -78,6 +79,7 @@ def fit_covariance(
 ) -> CovarianceForecaster:
     """Nothing after the first `window` rows is used to estimate. Forecasts reach `horizon` steps."""
     window = window or len(panel)
+    check_panel(spec, panel, window)
     margins = fit_margins(
         spec.margin_spec, panel, window, horizon, seed, lambda done: checkpoint(_MARGINS_SHARE_OF_WORK * done)
     )

@@ -13,9 +13,9 @@ from app.quant.forecasting.events import EventForecaster
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.plausibility import PlausibleRange
 from app.quant.halts import SHORTEST_HALT, is_halted
-from app.quant.models.catalogue import MIN_DAYS, check_series, model_of
+from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
-from app.quant.multivariate.panel import FEWEST_DAYS, Panel, named, returns_of
+from app.quant.multivariate.panel import Panel, named, returns_of
 from app.quant.multivariate.spec import RISKMETRICS
 
 _SHORT = f"have fewer than {MIN_DAYS} traded days"
@@ -64,21 +64,6 @@ def traded_rows(spec: Spec, series: DailySeries, window: int) -> Indices:
             later |= np.isnan(values) | (values == 0) & (repeats > 0)
         skipped = np.append(skipped, later)
     return np.flatnonzero(~skipped)
-
-
-def check_margin(spec: Spec, name: str, series: DailySeries, traded: int) -> None:
-    """`series` is the name's part of the window, which has `traded` days outside halts."""
-    if traded < FEWEST_DAYS:
-        raise InputError(
-            "series_too_short",
-            f"{name} has {traded} traded days in the window, and needs at least {FEWEST_DAYS}. Give more "
-            "days, or use a similar series in its place.",
-        )
-    if traded >= MIN_DAYS:
-        try:
-            check_series(spec, series)
-        except InputError as error:
-            raise InputError(error.code, f"{name}: {error.detail}") from error
 
 
 def _estimated(spec: Spec, series: DailySeries, window: int) -> tuple[Forecaster, str | None]:
@@ -131,7 +116,6 @@ def fit_margins(
         traded = traded_rows(spec, whole, known)
         series, rows = (whole, places) if len(traded) == len(whole) else (whole[traded], places[traded])
         own_window = int(rows.searchsorted(window))
-        check_margin(spec, name, whole[:known] if known < len(whole) else whole, own_window)
         margin, scale = fit_margin(spec, series, own_window, horizon, seed), units_factor(series.units)
 
         next_rows = np.arange(days + 1) if len(rows) == days else rows.searchsorted(np.arange(days + 1))

@@ -90,7 +90,6 @@ def realized_news(panel: Panel, window: int, target: Floats) -> tuple[Matrices, 
     They miss the night, and trades that are not simultaneous bias them towards zero. The rotation of
     Noureldin, Shephard and Sheppard (2012) removes that and keeps every matrix positive.
     """
-    check_realized(panel)
     measured = _measured(panel)
     missing = np.isnan(measured)
     counts = np.sum(~missing[:window], axis=0)

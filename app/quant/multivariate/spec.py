@@ -30,5 +30,9 @@ class CovarianceSpec:
         return not self.is_baseline and self.name != "ccc"
 
     @property
+    def holds_daily_matrices(self) -> bool:
+        return self.name == "realized-dcc" or (self.has_likelihood and self.likelihood == "full")
+
+    @property
     def margin_spec(self) -> Spec:
         return RISKMETRICS if self.is_baseline else self.margins

@@ -7,6 +7,7 @@ from app.jobs.runtime import Workspace
 from app.reports.blocks import Report
 from app.reports.formats import Json
 from app.reports.job_tables import JobTables
+from app.reports.pages.covariance import covariance_report
 from app.reports.pages.evaluation import evaluation_report
 from app.reports.pages.fit import fit_report
 from app.reports.pages.imports import import_report
@@ -21,6 +22,7 @@ REPORTS: dict[str, Callable[[Json, JobTables], Report]] = {
     "fit": fit_report,
     "backtest": evaluation_report,
     "comparison": evaluation_report,
+    "covariance": covariance_report,
     "simulation": simulation_report,
 }
 _LONGEST_LIST = 20

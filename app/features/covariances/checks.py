@@ -1,0 +1,63 @@
+"""A covariance forecast is checked, and its work estimated, before it is queued."""
+
+from collections.abc import Iterable
+
+from app.errors import InputError
+from app.features import work
+from app.features.covariances.schemas import CovarianceRequest
+from app.features.series.sources import rows_between
+from app.jobs.limits import check_limits
+from app.jobs.runtime import Workspace
+from app.jobs.submit import NewJob
+from app.quant.multivariate.panel import Panel, align
+from app.quant.multivariate.spec import CovarianceSpec
+from app.quant.multivariate.suitability import check_panel
+from app.settings import Settings
+from app.store.series import StoredSeries, current_versions, load_versions
+
+# More rows than this would hold up the reply, so only the worker checks them.
+_MOST_ROWS_READ_AT_ONCE = 2_000_000
+
+
+def check_size(settings: Settings, spec: CovarianceSpec, names: int, days: int) -> None:
+    """Raises an `InputError` if the model would hold too many values in memory."""
+    by_day = names**2 if spec.holds_daily_matrices else names
+    values = max(by_day * days, names**2 if spec.name == "adcc" else 0)
+    if values > settings.max_covariance_values:
+        remedy = "Use dcc with `likelihood: pairs`, ask" if values > names * days else "Ask"
+        raise InputError(
+            "limit_exceeded",
+            f"{spec.name} on {names:,} series of {days:,} days would hold {values:,} values, and the limit "
+            f"is {settings.max_covariance_values:,}. {remedy} for fewer series or days, or have the operator "
+            "raise VOLDESK_MAX_COVARIANCE_VALUES.",
+        )
+
+
+def panel_of(versions: Iterable[StoredSeries], request: CovarianceRequest) -> Panel:
+    series = {}
+    for stored in versions:
+        try:
+            whole = stored.data.daily(request.returns)
+            series[stored.name] = whole[rows_between(whole.dates, request.start, request.end)]
+        except InputError as error:
+            raise InputError(error.code, f"{stored.name}: {error.detail}") from error
+    return align(series)
+
+
+def prepare_covariance(workspace: Workspace, request: CovarianceRequest) -> NewJob:
+    spec, names, settings = request.model.to_spec(), len(request.series), workspace.settings
+    check_limits(settings, book_series=names, horizon=request.horizon)
+    check_limits(settings, covariance_values=names**2 * request.horizon)
+    with workspace.connect() as connection:
+        versions = current_versions(connection, workspace.name, request.series)
+        pins, days = [version.id for version in versions], max(version.rows for version in versions)
+        if request.start is not None:
+            last = request.end or max(version.last_date or request.start for version in versions)
+            days = min(days, max((last - request.start).days + 1, 0))
+        if sum(version.rows for version in versions) <= _MOST_ROWS_READ_AT_ONCE:
+            panel = panel_of(load_versions(connection, pins), request)
+            check_size(settings, spec, names, days := len(panel))
+            check_panel(spec, panel, days)
+    check_size(settings, spec, names, days)
+    seconds = work.covariance_seconds(spec, names, days, request.horizon)
+    return NewJob(request, seconds=seconds + work.table_seconds(names**2 * request.horizon), pins=pins)
