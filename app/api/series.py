@@ -27,7 +27,7 @@ from app.features.series.sources import read_data_object, rows_between
 from app.features.series.updates import SeriesUpdate
 from app.jobs.runtime import Workspace
 from app.markets.daily_dates import gap_notes
-from app.quant.columns import column_of
+from app.quant.columns import column_of, shown_name
 from app.series.build import CheckedSeries
 from app.series.data import SeriesData
 from app.series.events import add_events, replacement_notes
@@ -64,7 +64,7 @@ def describe_series(stored: StoredSeries) -> dict[str, Any]:
         "periods_per_year": data.periods_per_year,
         "columns": data.visible_table().column_names,
         "updated_at": as_datetime(stored.created_at),
-        "statistics": {name: describe(data.floats(name)) for name in shown},
+        "statistics": {shown_name(name, shown): describe(data.floats(name)) for name in shown},
         "options": data.options,
         "events": data.event_dates,
     }

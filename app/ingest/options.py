@@ -158,14 +158,14 @@ class DailyOptions(FileOptions):
         measures = {}
         for entry in self.measure_columns.split(",") if self.measure_columns else ():
             name, _, column = (part.strip() for part in entry.partition(":"))
-            is_allowed = column_of(name).power >= 2 or name == IMPLIED
-            if not _MEASURE_NAME.fullmatch(name) or not is_allowed or name in _RESERVED_NAMES:
+            if not _MEASURE_NAME.fullmatch(name) or column_of(name).power < 2 or name in _RESERVED_NAMES:
                 raise InputError(
                     "invalid_measure_columns",
                     f"{name[:80]!r} cannot name a measure. Write `measure_columns` like rv:my_rv,rk:7.",
                 )
             measures[name] = column or name
-        return super().columns() | measures
+        roles = super().columns().items()
+        return {IMPLIED if role == "implied_volatility" else role: text for role, text in roles} | measures
 
 
 Symbols = Annotated[list[str] | None, BeforeValidator(_split_on_commas)]

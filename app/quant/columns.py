@@ -8,7 +8,8 @@ from functools import lru_cache
 from typing import Literal
 
 DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
-IMPLIED = "implied_volatility"
+# No measure can have a space in its name, so one called `implied_volatility` stays a measure.
+IMPLIED = "implied volatility"
 BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
@@ -113,6 +114,11 @@ def column_of(name: str) -> Column:
     spelled = (c for c in _TABLE if any(re.fullmatch(pattern, plain) for pattern in c.spellings))
     kinds = (kind for kind, pattern in _KINDS_OF_OTHER_NAMES.items() if re.search(pattern, name))
     return next(spelled, None) or Column(name, next(kinds, "variance"))
+
+
+def shown_name(name: str, names: Collection[str]) -> str:
+    """Replies write the implied volatility as requests do, unless a measure among `names` has that name."""
+    return "implied_volatility" if name == IMPLIED and "implied_volatility" not in names else name
 
 
 def spellings_among(names: Collection[str], name: str) -> list[str]:

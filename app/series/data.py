@@ -21,6 +21,7 @@ from app.quant.columns import (
     RETURN,
     RISK_FREE,
     column_of,
+    shown_name,
 )
 from app.quant.daily import Changes, DailySeries, Events, Floats, Units, units_factor
 from app.series.spellings import joined
@@ -128,7 +129,8 @@ class SeriesData:
         return columns
 
     def visible_table(self) -> pa.Table:
-        return self.table.select([n for n in self.table.column_names if not n.startswith(HIDDEN_PREFIX)])
+        names = [name for name in self.table.column_names if not name.startswith(HIDDEN_PREFIX)]
+        return self.table.select(names).rename_columns([shown_name(name, names) for name in names])
 
     def has_same_values(self, other: "SeriesData") -> bool:
         """Whether every job would give the same on both."""

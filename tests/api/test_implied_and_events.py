@@ -130,6 +130,19 @@ def test_an_unusable_column_is_left_out_unless_an_option_names_it(embedded, name
         assert problem(put_file(embedded, name, columns, units="percent", **option), 422)["code"] == code
 
 
+def test_a_measure_of_the_same_name_stays_a_measure(embedded, name):
+    variances = RANDOM.uniform(1, 2, 300).tolist()
+    embedded.put_series(name, DAYS | {"measures": {"implied_volatility": variances}})
+    add(embedded, name, dates=DATES, implied_volatility=IMPLIED).raise_for_status()
+    assert implied_of(embedded, name) == variances
+    assert embedded.rows(name)["implied volatility"].to_pylist() == IMPLIED
+    body = {"series": name, "model": {"name": "har-ols", "measure": "implied_volatility"}}
+    forecast = embedded.client.post("/v1/fits?wait=60", json=body).json()["result"]["forecast"]
+    assert forecast["steps"][0]["variance"] == pytest.approx(1.5, rel=0.2)
+    reply = put_file(embedded, name, {"iv": 1.5e-4}, measure_columns="implied_volatility:iv", dry_run=True)
+    assert reply.json()["statistics"]["implied_volatility"]["max"] == 1.5e-4
+
+
 def test_a_replacement_says_what_it_drops(embedded, name):
     embedded.put_series(name, DAYS | {"implied_volatility": IMPLIED, "events": {"e": [COMING]}})
     replies = put_file(embedded, name, {}, dry_run=True), embedded.client.put(f"/v1/series/{name}", json=DAYS)

@@ -173,6 +173,17 @@ def test_a_rate_beside_returns_is_no_price_but_a_price_beside_its_changes_is():
     assert_closes(read_daily(factors.assign(spindx=closes, sprtrn=closes.pct_change()).to_csv()), closes)
 
 
+@pytest.mark.parametrize("header", ["r,mkt,smb", "R,MKT,SMB", "r,x,c", "p,vix,fx", "C,VIX", "fund,flow"])
+def test_a_leading_column_is_read_beside_what_explains_it(header):
+    first, *others = names = header.split(",")
+    table = walks(np.random.default_rng(6), 60, len(names)).set_axis(names, axis=1)
+    returns = np.log(table).diff()
+    table = returns if first in "rR" else table.assign(flow=returns.flow) if "flow" in others else table
+    file = read_daily(table.to_csv())
+    np.testing.assert_allclose(file.data.floats("return"), returns[first], atol=1e-12)
+    assert all(f"'{name}'" in file.warnings[0] for name in others)
+
+
 def test_a_ticker_that_starts_late_is_named():
     table = walks(np.random.default_rng(5), 400, 2).set_axis(["AAA", "BBB"], axis=1)
     table.iloc[:300, 1] = np.nan

@@ -45,8 +45,7 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
         if name in (DATE, RETURN, RISK_FREE, *columns) or column_of(name).kind == "price":
             raise InputError(
                 "reserved_name",
-                f"{name!r} cannot name a measure. Send it as `dates`, `returns`, `prices`, `risk_free` "
-                "or `implied_volatility`.",
+                f"{name!r} cannot name a measure. Send it as `dates`, `returns`, `prices` or `risk_free`.",
             )
         columns[name] = np.array(values, np.float64)
     check_limits(settings, series_rows=max(map(len, columns.values()), default=0))

@@ -31,7 +31,7 @@ from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import is_number
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
-from app.quant.columns import BAR, IMPLIED, MEASURE_SPELLINGS, plain_name
+from app.quant.columns import BAR, IMPLIED, MEASURE_SPELLINGS, plain_name, shown_name
 
 TIME_ROLES = ("date", "time")
 PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
@@ -72,8 +72,11 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     vendor = find_vendor(table)
     types = [column_type(table.cells(column)) for column in range(table.width)]
     names, symbol = _names_of_one_symbol(table, types, options, intraday)
+    doubts: list[str] = []
     if not intraday:
-        tickers = ticker_columns(names, types, History(table, {}, _likely_mark(table, types, options)))
+        tickers, doubts = ticker_columns(
+            names, types, History(table, {}, _likely_mark(table, types, options))
+        )
         names = ["" if column in tickers else name for column, name in enumerate(names)]
     overrides = {role: column_number(table, role, text) for role, text in options.columns().items()}
     given = {role: column for role, column in overrides.items() if column is not None}
@@ -89,6 +92,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     if chosen_columns and blocks:
         free = [at for at in free if at in blocks[_block_of(chosen_columns[0], blocks)]]
     notes = _add_named(columns, table, names, types, free, settled, intraday)
+    notes += [] if _values(given) else doubts
     for role, pattern in SIDE_ROLES.items() if _values(columns) and not intraday else ():
         named = [at for at in free if at not in columns.values() and pattern.fullmatch(plain_name(names[at]))]
         columns |= {role: named[0]} if named and role not in settled else {}
@@ -180,8 +184,8 @@ def columns_needed(table: Table, what: str, options: str, more: str = "") -> Inp
 
 
 def _option_for(role: str) -> str:
-    option = {"adjusted_close": "price_column"}.get(role, f"{role}_column")
-    if option in DailyOptions.model_fields or option in TickOptions.model_fields:
+    option = {"adjusted_close": "price_column"}.get(role, f"{shown_name(role, ())}_column")
+    if option in DailyOptions.model_fields or option in TickOptions.model_fields or role in SIDE_ROLES:
         return option
     return "return_column" if role.startswith("return_") else "measure_columns"
 

@@ -26,6 +26,7 @@ from app.quant.daily import Floats
 TO_IMPORTS = "To store a series for each, send the file to POST /v1/imports."
 # A whole number, or anything that is no number.
 _CODE = re.compile(r"\d+|.*[^\d\s.,%+$eE-].*")
+_FACTOR = re.compile(r"mkt.?rf|mkt|smb|hml|rmw|cma|mom|umd|rf|vix", re.I)
 _DEAREST_SHARE = 10_000  # larger whole numbers are volumes
 _LARGEST_CALM_VARIANCE = 5.0  # in squared percent
 
@@ -44,13 +45,16 @@ def symbol_needed(symbols: list[str], asked: str | None, intraday: bool = False)
     )
 
 
-def ticker_columns(names: list[str], types: list[ColumnType], history: History) -> set[int]:
-    """The columns of a daily table whose names, such as `C`, `T` and `LOW`, are tickers and not roles."""
+def ticker_columns(names: list[str], types: list[ColumnType], history: History) -> tuple[set[int], list[str]]:
+    """The columns of a daily table whose names, such as `C`, `T` and `LOW`, are tickers and not roles.
+
+    The notes name what may be other instruments beside a short name that was believed.
+    """
     roles = [roles_of(name).keys() for name in names]
     numeric = [at for at, kind in enumerate(types) if kind in ("number", "empty")]
     doubtful = {at for at in numeric if roles[at] and (len(names[at]) <= 2 or is_ticker(names[at]))}
     if not doubtful or any("symbol" in roles[at] for at, kind in enumerate(types) if kind == "text"):
-        return set()
+        return set(), []
     # A clock runs one way, and a code is a whole number.
     codes = [at for at in doubtful if roles[at] <= {"date", "time", "symbol"}]
     tickers = {at for at in codes if not is_whole(history[at]) and _turns(history[at])}
@@ -58,21 +62,29 @@ def ticker_columns(names: list[str], types: list[ColumnType], history: History) 
     is_universe = sum(is_ticker(names[at]) and not roles[at] for at in numeric) > max(3, 2 * len(doubtful))
     words = [at for at in numeric if roles[at] & set(SOURCE_ROLES) and len(names[at]) > 2]
     if any("return" in roles[at] or not (is_universe and is_ticker(names[at])) for at in words):
-        return tickers
+        return tickers, []
     if _names_hold(history, {role: at for at in numeric for role in roles[at]}, numeric):
-        return tickers
+        return tickers, []
     late = {at for at in numeric if np.isnan(history[at]).all() and is_ticker(names[at])}
     prices = {at for at in numeric if _could_be_quoted(names[at], history[at])}
     returns = {at for at in numeric if (history[at] < 0).any()}
-    # Papers write `r` for a return beside the market's.
-    if len(returns) == 2 and any(names[at] == "r" for at in returns):
-        returns = set()
     if not any(is_ticker(names[at]) for at in prices) and _move_as_one([history[at] for at in prices]):
         prices = set()
     for alike in (prices, returns):
         if alike and len(alike | late) > 1:
             tickers |= doubtful & (alike | late)
-    return tickers
+    # Papers put their own `r` or `p` first, in lower case or before the factors that explain it.
+    first = next((at for at in numeric if at in prices | returns), -1)
+    others = (returns if first in returns else prices) - {first} | late
+    is_source = first in tickers and not roles[first].isdisjoint(SOURCE_ROLES)
+    are_factors = all(_FACTOR.fullmatch(names[at]) for at in others)
+    if not is_source or tickers & others & prices or (is_ticker(names[first]) and not are_factors):
+        return tickers, []
+    return tickers - {first}, [others_note([names[at] for at in sorted(others)])]
+
+
+def others_note(labels: list[str]) -> str:
+    return f"What may be other instruments was left out: {listed(map(quoted, labels))}. {TO_IMPORTS}"
 
 
 def _could_be_quoted(name: str, values: Floats) -> bool:

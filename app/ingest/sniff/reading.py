@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.ingest.options import DateOrder, DecimalMark, TimeFormat
 from app.ingest.sniff.column_roles import ColumnRoles
 from app.ingest.sniff.table import Table
+from app.quant.columns import shown_name
 from app.quant.daily import Units
 
 
@@ -81,7 +82,7 @@ def describe_table(
         "decimal": roles.decimal,
         "has_header": table.header is not None,
         "first_line": table.first_line,
-        "columns": {role: table.label(column)[:200] for role, column in used.items()},
+        "columns": {shown_name(role, used): table.label(column)[:200] for role, column in used.items()},
         "ignored_columns": [table.label(at)[:200] for at in range(table.width) if at not in used.values()],
         "time_format": roles.formats.get("time") or roles.formats.get("date"),
         "dropped": dict(+dropped),

@@ -17,7 +17,7 @@ from app.ingest.sniff.history import (
     looks_like_returns,
     moves_like_a_price,
 )
-from app.ingest.sniff.instruments import TO_IMPORTS
+from app.ingest.sniff.instruments import TO_IMPORTS, others_note
 from app.ingest.sniff.table import Table
 from app.ingest.values.numbers import read_number
 from app.messages import listed, quoted
@@ -25,6 +25,7 @@ from app.quant.columns import BAR
 from app.quant.daily import Floats
 
 _WIDEST_USUAL_SPREAD = 0.05
+_PRICE_OVER_RETURN = 5
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,12 @@ def guess_values(table: Table, history: History, candidates: list[int], intraday
     if intraday:
         return Guess(_trades_or_quotes(history, prices))
     if len(prices) == 1:
-        # Beside returns that are not its own, a positive column is a rate, as RF is beside factors.
-        returns = [at for at in signed if looks_like_returns(history[at])]
-        if not returns or any(is_change_of(history[at], history[prices[0]]) for at in signed):
-            return Guess({"price": prices[0]})
+        # After returns that are not its own, or of their size, a positive column is a rate, as RF is.
+        (price,), returns = prices, [at for at in signed if looks_like_returns(history[at])]
+        level = np.nanmedian(history[price])
+        leads = all(price < at and level > _PRICE_OVER_RETURN * np.nanstd(history[at]) for at in returns)
+        if leads or any(is_change_of(history[at], history[price]) for at in signed):
+            return Guess({"price": price})
     return Guess({"return": candidates[0]} if len(candidates) == 1 and signed else {})
 
 
@@ -96,12 +99,12 @@ def guess_notes(
     roles = ", ".join(f"{quoted(table.label(at))} as the {role}" for role, at in guess.columns.items())
     note = f"No column has a known name, so their values decided: {roles}. Column options override this."
     others = [
-        quoted(table.label(at))
+        table.label(at)
         for at in unknown
         if not intraday and at not in guess.columns.values() and _may_be_instrument(table, history, at, guess)
     ]
     if others:
-        return [f"{note} What may be other instruments was left out: {listed(others)}. {TO_IMPORTS}"]
+        return [f"{note} {others_note(others)}"]
     return [] if guess.is_sure else [note]
 
 
@@ -111,6 +114,8 @@ def _may_be_instrument(table: Table, history: History, column: int, guess: Guess
         # A smooth volume, an average or an adjusted close is no news beside a bar.
         is_apart = not _are_close(history[guess.columns["close"]], history[column])
         return is_apart and moves_like_a_price(values) and not is_whole(values)
+    if "price" in guess.columns and looks_like_returns(values):
+        return not is_change_of(history[column], history[guess.columns["price"]])
     is_late = bool(np.isnan(history[column]).all()) and not table.label(column).isdigit()
     return is_late or is_ticker(table.label(column)) or (moves_like_a_price(values) and not is_whole(values))
 

@@ -26,7 +26,7 @@ from app.ingest.values.numbers import is_no_value
 from app.markets.calendars import Days
 from app.markets.daily_dates import check_utc_dates
 from app.messages import listed, quoted
-from app.quant.columns import IMPLIED, RETURN
+from app.quant.columns import IMPLIED, RETURN, shown_name
 from app.quant.daily import Checkpoint, Floats, Units
 
 # An instrument may have this many columns, as yfinance's with dividends and splits do.
@@ -314,7 +314,7 @@ def _describe(
         decimal=decimal,
         first_line=table.first_line,
         columns={"date": table.label(regions[0].date_column)[:200]}
-        | {role: label[:200] for role, label in first.labels.items()},
+        | {shown_name(role, first.labels): label[:200] for role, label in first.labels.items()},
         ignored_columns=[name[:200] for name in unused],
         date_order=order,
         rows=0,
