@@ -34,6 +34,8 @@ _FADE = 0.9
 _FAR_ODDS = 0.5
 # A member this many times above or below the members' median on a day is taken to have broken down.
 _OUTLYING = 4.0
+# So has one with less than this weight, as when an outlier bent its estimates.
+_NO_SAY = 1e-6
 # At later steps a member stays within this factor of the pooled model, unless it started further away.
 _DRIFT = 2.0
 # Beyond this many deviations, a day or a path has no further say in the scale of the others.
@@ -75,8 +77,8 @@ class CombinedForecaster(Forecaster):
         labels = [member.default_label() for member in (_POOLED, *self.members)]
         self.parameters = dict(zip(labels, weights.tolist(), strict=True))
         origins = np.maximum(np.arange(-1, len(series)), 0)
-        self._plausible = ~PlausibleRange(usable).excludes(origins, variances[..., None])[..., 0]
-        self._weights = _shared(weights, self._plausible, _in_line(variances))
+        plausible = ~PlausibleRange(usable).excludes(origins, variances[..., None])[..., 0]
+        self._weights = _shared(weights, plausible, _in_line(variances))
 
         self._implied = ImpliedEffect(self._pooled)
         combined = _weighted(self._weights, variances)
@@ -121,8 +123,8 @@ class CombinedForecaster(Forecaster):
         return self._weekdays.ahead(np.array([len(self.series) - 1]), range(1, horizon + 1))[0]
 
     def _path_maker(self, origin: int) -> Forecaster | None:
-        """The first member that is plausible at the origin, can be iterated, and reverts to a level."""
-        for member in compress(self.members.values(), self._plausible[1:, origin + 1]):
+        """The first member that has a say at the origin, can be iterated, and reverts to a level."""
+        for member in compress(self.members.values(), self._weights[1:, origin + 1] > _NO_SAY):
             if member.forecast_method is not ForecastMethod.DIRECT and not member.model.integrated:
                 return member if origin >= self._first else None
         return None

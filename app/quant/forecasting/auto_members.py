@@ -64,7 +64,8 @@ def members_for(series: DailySeries) -> list[Spec]:
     """
     measure = main_measure(series)
     if measure is None:
-        return [Spec("gjr"), Spec("ewma")]
+        # One outlier can pull an estimated mean far off, and two such members would outvote the pooled one.
+        return [Spec("gjr"), Spec("ewma", mean="zero")]
     plain = Options(measure=measure)
     if series.returns is None:
         return [Spec("har-ols", options=plain), Spec("log-har-ols", options=plain)]

@@ -67,6 +67,17 @@ def test_the_term_structure_is_smooth(change, days):
     assert np.abs(np.diff(logs, 2))[4:].max() < 0.005
 
 
+@pytest.mark.parametrize("jump", [-60, 60])
+def test_an_old_jump_leaves_the_var_as_it_was(jump):
+    calm = DailySeries(made_up_series().returns[:1000], units="percent")
+    jumped = replace(calm, returns=np.where(np.arange(1000) == 400, jump, calm.returns))
+    usual, found = (
+        [risk.var for risk in forecast_of(estimate(AUTO, days, 1000), days, 10, [0.01], 0, None).risk]
+        for days in (calm, jumped)
+    )
+    assert found == pytest.approx(usual, rel=0.25)
+
+
 def test_a_measure_that_starts_late_is_still_used():
     series = made_up_series()
     late = replace(series, measures={"rv": np.where(np.arange(1500) < 450, np.nan, series.measures["rv"])})
