@@ -195,6 +195,12 @@ class TickOptions(FileOptions):
     interval: str | None = Field(
         None, max_length=20, description="Of the sampling grid: `5min` (the default), `30s`, `1h`."
     )
+    tsrv_scale: int | None = Field(
+        None,
+        ge=2,
+        le=10**6,
+        description="Ticks in the slow scale of `tsrv`. By default, five minutes'.",
+    )
     outliers: OutlierRule | None = Field(
         None, description="By default `bnhls` for trades and quotes, and `none` for bars."
     )

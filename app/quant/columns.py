@@ -10,6 +10,8 @@ from typing import Literal
 DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
 # No measure can have a space in its name, so one called `implied_volatility` stays a measure.
 IMPLIED = "implied volatility"
+# The share of `rv` that is bid-ask bounce, and the most that passes without remark.
+NOISE_SHARE, MOST_NOISE_SHARE = "noise_share", 0.1
 BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
@@ -74,13 +76,15 @@ _TABLE = (
     Column("rk", "variance", ("rk|reali[sz]edkernel", "rkparzen|rk5"), rank=2, whole_day=True),
     Column("rk_th2", "variance", ("rkth2",)),
     Column("rk_twoscale", "variance", ("rktwoscale",)),
+    Column("tsrv", "variance", ("tsrv",)),
+    Column("pav", "variance", ("pav",)),
     Column("parkinson", "variance", ("parkinson",), rank=7, may_be_zero=True, whole_day=True),
     Column("garman_klass", "variance", ("garmanklass",), rank=8, may_be_zero=True, whole_day=True),
     Column("rogers_satchell", "variance", ("rogerssatchell",), rank=9, may_be_zero=True),
     Column(IMPLIED, "implied"),
     *(Column(name, "return") for name in (RETURN, RISK_FREE)),
     *(Column(name, "price") for name in ("open", "high", "low", CLOSE, "adjusted_close")),
-    *(Column(name, "statistic") for name in (*_STATISTICS, "jump_z", "jump_p", "rk_bandwidth")),
+    *(Column(name, "statistic") for name in (*_STATISTICS, "jump_z", "jump_p", "rk_bandwidth", NOISE_SHARE)),
 )
 # Any other name takes the kind of the first pattern that is found in it, or else is a variance.
 _KINDS_OF_OTHER_NAMES: dict[Kind, str] = {

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from app.quant.columns import spellings_among
+from app.quant.columns import MOST_NOISE_SHARE, RANKED_MEASURES, Column, spellings_among
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -63,6 +63,8 @@ class DailySeries:
     events: Events = field(default_factory=dict)
     # Realized covariances in the square of `units`, by the name of the other series.
     covariances: Mapping[str, Floats] = field(default_factory=dict)
+    # The share of `rv` that is bid-ask bounce, on days that were measured from ticks.
+    noise_share: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -80,7 +82,14 @@ class DailySeries:
             covariances={name: column[rows] for name, column in self.covariances.items()},
             dates=None if self.dates is None else self.dates[rows],
             implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
+            noise_share=None if self.noise_share is None else self.noise_share[rows],
         )
+
+    def ranked_measures(self) -> list[Column]:
+        """The measures of a day's variance, best first. Where bounce inflates `rv`, `rk` leads."""
+        shares = np.empty(0) if self.noise_share is None else self.noise_share[~np.isnan(self.noise_share)]
+        bounces = shares.sum() > MOST_NOISE_SHARE * len(shares)
+        return sorted(RANKED_MEASURES, key=lambda column: bounces and column.name != "rk")
 
     def describe_row(self, row: int) -> str:
         """A zero-based row as an error message names it."""

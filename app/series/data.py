@@ -17,6 +17,7 @@ from app.quant.columns import (
     DATE,
     HIDDEN_PREFIX,
     IMPLIED,
+    NOISE_SHARE,
     OPEN_TO_CLOSE,
     RETURN,
     RISK_FREE,
@@ -176,4 +177,6 @@ class SeriesData:
             daily = replace(daily, covariances=covariances)
         if IMPLIED in self.float_columns:
             daily = replace(daily, implied_volatility=self.floats(IMPLIED))
+        if NOISE_SHARE in self.float_columns:
+            daily = replace(daily, noise_share=self.floats(NOISE_SHARE))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily

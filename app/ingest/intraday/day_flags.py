@@ -21,16 +21,20 @@ class DayFlag(IntFlag):
     LIKELY_SPLIT = 64
     SPLIT_ADJUSTED = 128
     NOISY = 256
+    BOUNCE = 2048
 
     def words(self) -> list[str]:
         return [str(flag.name).lower() for flag in self]
 
 
 _WARNINGS = {
-    DayFlag.THIN: "Most sampling intervals have no price on {days}. Their measures are noisy; a longer "
-    "`interval` suits them.",
+    DayFlag.THIN: "Trading is thin on {days}. There `bv`, `medrv` and `minrv` can be too low, and the jump "
+    "test is withheld where it would find false jumps. Use `rv` or `rk`, or a longer `interval`.",
+    DayFlag.BOUNCE: "Bid-ask bounce makes up over a tenth of `rv` on {days}; see `noise_share`. Use `rk`, "
+    "`tsrv` or `pav`, or a longer `interval`. Where that is usual, `auto` and the default proxy take `rk`.",
     DayFlag.SHORT: "Prices start late or end early on {days}. Their measures cover part of the session only.",
-    DayFlag.GAP: "Prices stop for a long time within {days}. One return spans each such gap.",
+    DayFlag.GAP: "Prices stop for a long time within {days}. One return spans each such gap, so the "
+    "jump test is withheld.",
     DayFlag.SPIKE: "A bar's close lies far from its neighbours on {days}. If it is a bad print, give "
     "`outliers=bnhls`.",
     DayFlag.NOISY: "Prices jump back and forth on {days}, so `rv` is mostly noise. If the file mixes "

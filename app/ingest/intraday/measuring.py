@@ -18,6 +18,7 @@ from app.ingest.options import TickOptions
 from app.ingest.values.durations import read_duration, write_duration
 from app.markets.sessions import sessions_between
 from app.messages import listed, quoted
+from app.quant.columns import MOST_NOISE_SHARE, NOISE_SHARE
 from app.quant.daily import Checkpoint
 from app.quant.ticks.cleaning import CleanDay, Cleaning, RawDay, clean_day
 from app.quant.ticks.measures import MeasuredDay, measure_day
@@ -135,7 +136,7 @@ def measure_symbols(
         )
         clean = clean_day(RawDay(seconds, prices, chosen, corrected, irregular), plan.cleaning)
         length = sessions.seconds_open(number)
-        measured = measure_day(clean, length, plan.interval, plan.signature_intervals)
+        measured = measure_day(clean, length, plan.interval, plan.signature_intervals, options.tsrv_scale)
         flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
         flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
         return symbol, MeasuredSession(number, length > 0, len(seconds), clean.removed, measured, flags)
@@ -185,11 +186,13 @@ def _check_exchange_occurs(sessionizer: Sessionizer, plan: Plan, given: str | No
 def _flags(clean: CleanDay, measured: MeasuredDay, length: int, cleaning: Cleaning) -> DayFlag:
     long_wait = max(LONG_WAIT_SECONDS, LONG_WAIT_SHARE * length, cleaning.bar_seconds)
     values = measured.values
+    has_gap = values["longest_gap"] > long_wait
     found = {
-        DayFlag.THIN: values["coverage"] < THIN_COVERAGE,
+        DayFlag.THIN: values["coverage"] < THIN_COVERAGE or (measured.is_uneven and not has_gap),
+        DayFlag.BOUNCE: values[NOISE_SHARE] > MOST_NOISE_SHARE,
         DayFlag.SHORT: max(values["first_second"], length - values["last_second"]) > long_wait,
         DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2,
-        DayFlag.GAP: values["longest_gap"] > long_wait,
+        DayFlag.GAP: has_gap,
         DayFlag.SPIKE: cleaning.kind == "bars"
         and cleaning.outliers == "none"
         and bool(np.any(find_outliers(clean.prices, "bnhls")[1:-1])),

@@ -12,7 +12,7 @@ from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
 from app.messages import counted, listed
-from app.quant.columns import BAR, CLOSE, DATE, OPEN_TO_CLOSE, RETURN, column_of
+from app.quant.columns import BAR, CLOSE, DATE, NOISE_SHARE, OPEN_TO_CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
 from app.quant.ticks.ranges import range_estimators
@@ -26,8 +26,10 @@ FLAGS, FLAG_BITS, SPLIT = "flags", "_flags", "_split_log_ratio"
 MEASURED = (
     *("rv", "rv_ss", "rv_pos", "rv_neg", "signed_jump", "bv", "rq", "medrv", "medrq", "minrv"),
     *("jump_z", "jump_p", "rk", "rk_bandwidth", "open", "high", "low", CLOSE),
-    *("ticks", "coverage", "first_second", "last_second"),
+    *("ticks", "coverage", "first_second", "last_second", "tsrv", "pav", NOISE_SHARE),
 )
+# A day may lack these and still be the same day: few prices give none, and older series hold none.
+_OPTIONAL = ("jump_z", "jump_p", "tsrv", "pav", NOISE_SHARE)
 _LINK_FLAGS = DayFlag.SPANS_MISSING_DAYS | DayFlag.LIKELY_SPLIT | DayFlag.SPLIT_ADJUSTED
 # A correction may take away a bad first or last print, or the only price of an interval or two.
 _SLACK_SECONDS, _SLACK_COVERAGE = 60, 0.03
@@ -105,14 +107,13 @@ def merge_days(
     is_added = ~np.isin(given, old_dates)
     with overridable(trusted, notes):
         notes += check_future(dates, rows[is_added], _namer(dates))
-    is_same = np.all(
-        [columns[name][rows] == values for name, values in new.items() if name != FLAG_BITS], axis=0
-    )
+    compared = [name for name in new if name not in (FLAG_BITS, *_OPTIONAL)]
+    is_same = np.all([columns[name][rows] == new[name] for name in compared], axis=0)
     is_withheld = _covers_less(new, {name: columns[name][rows] for name in new}) & (not overwrite)
     is_written = ~is_same & ~is_withheld
     for name, values in new.items():
         for column in (name, *copies[name]):
-            columns[column][rows[is_written]] = values[is_written]
+            columns[column][rows[~is_withheld]] = values[~is_withheld]
 
     touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
     found, warnings = _link(columns, dates, touched, calendar, units, splits, trusted)

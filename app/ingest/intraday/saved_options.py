@@ -21,7 +21,7 @@ _HOURS = ("hours", "cut", "market_timezone")
 # Days that differ in these cannot stand in one series.
 _DEFINING = ("calendar", "interval", *_HOURS)
 _CLEANING = ("exchange", "outliers", "outlier_tolerance", "skip_rules", "odd_lots")
-_OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits")
+_OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits", "tsrv_scale")
 # The rest hold only for files laid out like the last.
 _OF_THE_LAYOUT = tuple(
     name

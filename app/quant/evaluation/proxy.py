@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from app.errors import InputError
-from app.quant.columns import RANKED_MEASURES, column_of, spellings_among
+from app.quant.columns import column_of, spellings_among
 from app.quant.daily import DailySeries, Floats
 
 SQUARED_RETURN = "squared-return"
@@ -31,7 +31,8 @@ def _choices(series: DailySeries) -> list[str]:
 def default_proxy(first_window: DailySeries) -> str:
     """This is the best measure that most days have, else the squared return, else any variance."""
     measures = first_window.measures
-    ranked = [name for column in RANKED_MEASURES for name in spellings_among(measures, column.name)[:1]]
+    columns = first_window.ranked_measures()
+    ranked = [name for column in columns for name in spellings_among(measures, column.name)[:1]]
     usual = [name for name in ranked if np.isfinite(measures[name]).mean() > 0.5]
     squared = [] if first_window.returns is None else [SQUARED_RETURN]
     return [*usual, *squared, *_choices(first_window), "rv"][0]

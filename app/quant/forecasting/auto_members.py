@@ -11,10 +11,14 @@ from app.quant.models.spec import Options, Spec
 
 # The last days of a window, on which `auto` fits its members and judges its columns.
 RECENT_DAYS = 1000
-# The first of these that the series has drives the members and judges them.
 _MEASURES = [column.name for column in RANKED_MEASURES if column.whole_day]
 _EXTRAS = ("rv_pos", "rv_neg", "rq")
 _MOST_PATCHED = 0.05
+
+
+def _ranked(series: DailySeries) -> list[str]:
+    """The first of these that the series has drives the members and judges them."""
+    return [column.name for column in series.ranked_measures() if column.whole_day]
 
 
 def _patched(series: DailySeries, name: str, window: int) -> Floats | None:
@@ -38,7 +42,7 @@ def usable_columns(series: DailySeries, window: int, user: str = "auto") -> tupl
     """The series with only the measures that members can read, and notes on what was patched or left out."""
     measures: dict[str, Floats] = {}
     notes = []
-    for name in (name for name in (*_MEASURES, *_EXTRAS) if name in series.measures):
+    for name in (name for name in (*_ranked(series[:window]), *_EXTRAS) if name in series.measures):
         if bool(measures) if name in _MEASURES else "rv" not in measures:
             continue
         if (values := _patched(series, name, window)) is None:
@@ -53,7 +57,7 @@ def usable_columns(series: DailySeries, window: int, user: str = "auto") -> tupl
 
 
 def main_measure(series: DailySeries) -> str | None:
-    return next((name for name in _MEASURES if name in series.measures), None)
+    return next((name for name in _ranked(series) if name in series.measures), None)
 
 
 def members_for(series: DailySeries) -> list[Spec]:
