@@ -38,11 +38,11 @@ def write_trades(path: Path, rows: int, main_share: float) -> int:
     return written
 
 
-def upload_seconds(service: Service, path: Path) -> float:
+def upload_seconds(service: Service, path: Path, series: str | None = None) -> float:
     """Into a new series. The kernel sends the file, so the client takes little of the cores it shares."""
     start = time.perf_counter()
     with closing(HTTPConnection(service.url.removeprefix("http://"))) as connection, path.open("rb") as file:
-        connection.putrequest("POST", f"/v1/ticks?series={secrets.token_hex(4)}&wait=60")
+        connection.putrequest("POST", f"/v1/ticks?series={series or secrets.token_hex(4)}&wait=60")
         connection.putheader("Content-Length", str(path.stat().st_size))
         connection.endheaders()
         connection.sock.sendfile(file)

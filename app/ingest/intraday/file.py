@@ -169,9 +169,8 @@ def _times_as_written(
     source: Source, options: TickOptions, order: DateOrder | None, checkpoint: Checkpoint
 ) -> Iterator[Integers]:
     for table, roles in _tables(source, options):
-        for times in RowReader(table, roles, options, order, "UTC").map(
-            lambda rows: rows.times, table.blocks
-        ):
+        reader = RowReader(table, roles, options, order, "UTC")
+        for times in reader.map(lambda rows: rows.times, reader.blocks()):
             checkpoint(0.0)
             yield times
 

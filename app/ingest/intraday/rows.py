@@ -13,6 +13,7 @@ from app.errors import InputError
 from app.ingest.intraday.conditions import is_corrected, is_trade, regular_sale_test
 from app.ingest.intraday.scanner.cells import Cells, Coded
 from app.ingest.intraday.scanner.scanning import BAD_CLOCK
+from app.ingest.intraday.scanner.typed_cells import TypedCells
 from app.ingest.intraday.stamp_parts import CLOCK_PARTS, DATE_PARTS, read_clock, read_midnights
 from app.ingest.intraday.threads import map_in_order
 from app.ingest.intraday.week_clock import LateWeeks
@@ -30,6 +31,7 @@ from app.quant.daily import Floats
 from app.quant.ticks.rules import TickKind
 
 Flags = NDArray[np.bool_]
+AnyCells = Cells | TypedCells
 Result = TypeVar("Result")
 
 STAMP_ROLES = (*DATE_PARTS, *TIME_ROLES, *CLOCK_PARTS)
@@ -128,14 +130,23 @@ class RowReader:
         self._order, self._clock = order, clock
         has_dates = roles.dated_times or roles.columns.keys() & {"date", "day"}
         self._midnight = 0 if has_dates else _date_of(table, options) * DAY
+        self._volume_column = self._find_volumes() if self.kind == "bars" else None
+        self._used = sorted(at for at in {*roles.columns.values(), self._volume_column} if at is not None)
+
+    def blocks(self) -> Iterator[Any]:
+        """Lines of text, or batches of the typed columns that are used. A table gives them once."""
+        return self.table.typed.batches(self._used) if self.table.typed else self.table.blocks
 
     def map(
-        self, function: Callable[[TickRows], Result], blocks: Iterable[bytes], with_volumes: bool = False
+        self, function: Callable[[TickRows], Result], blocks: Iterable[Any], with_volumes: bool = False
     ) -> Iterator[Result]:
         """`function` of the rows of each of the table's blocks, which are given from the first."""
 
-        def read(block: bytes) -> tuple[Result, int]:
-            cells = Cells(block, self.table.delimiter, self.table.width)
+        def read(block: Any) -> tuple[Result, int]:
+            table, typed = self.table, self.table.typed
+            cells = (
+                TypedCells(block, self._used, typed) if typed else Cells(block, table.delimiter, table.width)
+            )
             return function(self._read(cells, with_volumes)), cells.line_count
 
         line = self.table.first_line
@@ -146,7 +157,7 @@ class RowReader:
         except _BadLineError as bad:
             raise InputError(bad.code, f"{self.table.place(line + bad.line)} {bad.problem}") from None
 
-    def _read(self, cells: Cells, with_volumes: bool) -> TickRows:
+    def _read(self, cells: AnyCells, with_volumes: bool) -> TickRows:
         columns = self.roles.columns
         times, offsets, valid = self._times(cells)
         prices = np.empty((len(self.price_roles), len(cells)))
@@ -190,30 +201,32 @@ class RowReader:
         )
         return rows if kept.all() else rows.only(kept)
 
-    def _volumes(self, cells: Cells) -> Floats | None:
-        """Of the column named for them, or, without a header, of the one after the prices."""
+    def _find_volumes(self) -> int | None:
+        """The column named for them, or, without a header, the one after the prices."""
         after_prices = max(self.roles.columns[role] for role in self.price_roles) + 1
         names = self.table.header or [*[""] * after_prices, "volume"][: self.table.width]
-        column = next((at for at, name in enumerate(names) if _VOLUME.fullmatch(plain_name(name))), None)
-        if column is None:
+        return next((at for at, name in enumerate(names) if _VOLUME.fullmatch(plain_name(name))), None)
+
+    def _volumes(self, cells: AnyCells) -> Floats | None:
+        if self._volume_column is None:
             return None
         volumes = np.empty(len(cells))
-        cells.read_numbers(column, self.roles.decimal, volumes)
+        cells.read_numbers(self._volume_column, self.roles.decimal, volumes)
         return np.nan_to_num(volumes, posinf=0)
 
-    def _coded(self, cells: Cells, role: str) -> Coded | None:
+    def _coded(self, cells: AnyCells, role: str) -> Coded | None:
         if role not in self.roles.columns:
             return None
-        coded = cells.coded(*cells.bounds(self.roles.columns[role], trim=False))
+        coded = cells.texts(self.roles.columns[role])
         return Coded(coded.codes, [text.strip(CELL_PADDING) for text in coded.texts])
 
-    def _test(self, cells: Cells, role: str, test: Callable[[str], bool] | None) -> Flags:
+    def _test(self, cells: AnyCells, role: str, test: Callable[[str], bool] | None) -> Flags:
         coded = self._coded(cells, role) if test else None
         if test is None or coded is None:
             return np.zeros(len(cells), dtype=bool)
         return coded.map([test(text) for text in coded.texts], bool)
 
-    def _symbols(self, cells: Cells) -> Coded | None:
+    def _symbols(self, cells: AnyCells) -> Coded | None:
         roots, suffixes = self._coded(cells, "symbol"), self._coded(cells, "symbol_suffix")
         if roots is None or suffixes is None or not any(suffixes.texts):
             return roots
@@ -223,7 +236,7 @@ class RowReader:
         ]
         return Coded(codes, texts)
 
-    def _times(self, cells: Cells) -> tuple[Integers, Any, Flags]:
+    def _times(self, cells: AnyCells) -> tuple[Integers, Any, Flags]:
         """The times as written, their offsets from UTC (one for all, or one each), and which are valid."""
         columns = self.roles.columns
 
@@ -245,12 +258,15 @@ class RowReader:
             times = times + self._midnight
         return times, _offsets(offsets, times, valid) if isinstance(offsets, Coded) else offsets, valid
 
-    def _time_column(self, cells: Cells, role: str, dated: bool) -> tuple[Integers, Any, Flags]:
+    def _time_column(self, cells: AnyCells, role: str, dated: bool) -> tuple[Integers, Any, Flags]:
         """In place of the offsets of times in text, what follows their clocks."""
         column, form = self.roles.columns[role], self.roles.formats[role]
         if form != "text":
             times, valid = read_times(*cells.wholes_and_fractions(column), form)
             return times, 0 if form == "epoch" else _NO_OFFSET, valid
+        if role == "time" and isinstance(cells, TypedCells) and (stored := cells.stored_times(column, dated)):
+            times, is_utc, valid = stored
+            return times, 0 if is_utc else _NO_OFFSET, valid
         befores, clocks, afters = cells.stamps(column)
         days = [
             read_date(text, self._order) if dated else None if text.strip() else 0 for text in befores.texts
@@ -269,7 +285,7 @@ class RowReader:
         clocks += befores.map([(day or 0) * DAY for day in days], np.int64)
         return clocks, afters, valid
 
-    def _set_aside(self, cells: Cells, kept: Flags, valid_times: Flags, prices: Floats) -> Counter[str]:
+    def _set_aside(self, cells: AnyCells, kept: Flags, valid_times: Flags, prices: Floats) -> Counter[str]:
         """Counts the unread lines that are no rows, and raises for the first that should have been one."""
         table = self.table
         line_of_row = np.flatnonzero(cells.fits)
@@ -277,7 +293,7 @@ class RowReader:
         is_read[line_of_row[kept]] = True
         last_read = line_of_row[kept].max(initial=-1)
         lines = np.flatnonzero(~is_read)
-        unread = cells.coded(*cells.line_bounds(lines))
+        unread = cells.lines(lines)
         _, firsts, counts = np.unique(unread.codes, return_index=True, return_counts=True)
         dropped: Counter[str] = Counter()
         for text, line, count in zip(unread.texts, lines[firsts].tolist(), counts.tolist(), strict=True):

@@ -75,7 +75,7 @@ class Sessionizer:
         table, roles = reader.table, reader.roles
         self._check_alike(reader)
         self.files += [table.name] if table.name else []
-        blocks = table.blocks
+        blocks = reader.blocks()
         if reader.kind == "bars":
             first = next(blocks)
             (rows,) = reader.map(lambda rows: rows, [first], with_volumes=self.bars is None)

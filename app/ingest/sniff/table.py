@@ -12,7 +12,7 @@ from itertools import chain, islice
 from app.errors import InputError
 from app.ingest.formats.columnar import TypedColumns
 from app.ingest.formats.containers import Member
-from app.ingest.formats.lines import from_line, head_lines, spaces_as_tabs, spread_lines
+from app.ingest.formats.lines import SPREAD_ROWS, from_line, head_lines, spaces_as_tabs, spread_lines
 from app.ingest.formats.text import Text, open_text
 from app.ingest.options import DELIMITERS, FileOptions, ReadLimits
 from app.ingest.sniff.column_names import count_known_names, roles_of
@@ -159,10 +159,8 @@ def _typed_table(member: Member, typed: TypedColumns, most_columns: int) -> Tabl
     width = len(typed.names)
     if width > most_columns:
         raise InputError("too_many_columns", f"The table has over {most_columns:,} columns. Send fewer.")
-    first = typed.first_rows()
-    lines = head_lines(first)
-    lines = lines[:LEADING_ROWS] + (list(spread_lines(first)) if len(lines) > LEADING_ROWS else [])
-    sample = [row for line in lines if len(row := split_line(line, ",")) == width and any(row)]
+    rows = ([cell.strip(CELL_PADDING) for cell in row] for row in typed.sample(LEADING_ROWS, SPREAD_ROWS))
+    sample = list(filter(any, rows))
     if not sample:
         raise InputError("no_rows", "The file has no row of dates or numbers. Export it again with its rows.")
     header = [name.strip(CELL_PADDING) for name in typed.names]

@@ -26,9 +26,18 @@ class Coded:
     texts: list[str]
 
     def only(self, kept: NDArray[np.bool_]) -> "Coded":
-        codes = self.codes[kept]
-        is_used = np.bincount(codes, minlength=len(self.texts)) > 0
-        return Coded((np.cumsum(is_used) - 1).take(codes), list(compress(self.texts, is_used)))
+        return self.take(np.flatnonzero(kept))
+
+    def take(self, rows: Integers) -> "Coded":
+        """These rows, without the texts that none of them has."""
+        if len(self.texts) == 1 and len(rows):
+            return Coded(np.zeros(len(rows), dtype=np.int64), self.texts)
+        is_taken = np.zeros(len(self.codes), dtype=bool)
+        is_taken[rows] = True
+        is_used = np.bincount(self.codes[is_taken], minlength=len(self.texts)) > 0
+        codes = (np.cumsum(is_used) - 1).take(self.codes)
+        is_as_numbered = np.array_equal(codes[is_taken], np.flatnonzero(is_taken))
+        return Coded(rows if is_as_numbered else codes.take(rows), list(compress(self.texts, is_used)))
 
     def map(self, values: list[int] | list[bool] | list[float], dtype: type) -> NDArray[Any]:
         """Each row's entry of `values`, which has one for each text."""
@@ -54,10 +63,13 @@ class Cells:
     def __len__(self) -> int:
         return len(self._row_cells)
 
-    def line_bounds(self, lines: Integers) -> tuple[Positions, Positions]:
+    def lines(self, lines: Integers) -> Coded:
         first_cells = self._line_cells[lines]
         starts = np.where(first_cells > 0, self._ends[np.maximum(first_cells, 1) - 1] + 1, 0)
-        return starts.astype(np.uint32), self._ends[self._line_cells[lines + 1] - 1]
+        return self.coded(starts.astype(np.uint32), self._ends[self._line_cells[lines + 1] - 1])
+
+    def texts(self, column: int) -> Coded:
+        return self.coded(*self.bounds(column, trim=False))
 
     def bounds(self, column: int, trim: bool = True) -> tuple[Positions, Positions]:
         starts, stops = np.empty((2, len(self)), dtype=np.uint32)
