@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.markets import calendars
+from app.markets.daily_dates import week_with_weekend
+from app.messages import counted, listed
 from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, column_of
 from app.quant.daily import Changes, Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes
@@ -52,8 +55,15 @@ def build_series(
     if dates is not None:
         dates = dates.astype("datetime64[D]")
         check_dates(dates, name_row)
-    check_values(columns, name_row, changes)
     warnings = []
+    if dates is not None and RETURN in columns and not (kept := days_with_return(columns[RETURN])).all():
+        warnings.append(
+            f"There is no return on {counted(int((~kept).sum()), 'day')} ({listed(dates[~kept])}), which "
+            "the series leaves out."
+        )
+        columns, dates = {name: values[kept] for name, values in columns.items()}, dates[kept]
+        name_row = _among(np.flatnonzero(kept), name_row)
+    check_values(columns, name_row, changes)
     if changes == "difference" and units == "percent":
         units = "decimal"
         warnings.append("Differences keep the units that they came in, so `units` has no effect.")
@@ -103,6 +113,17 @@ def row_namer(dates: Dates | None) -> RowNamer:
     return lambda row: f"row {row + 1}" if dates is None else f"row {row + 1} ({dates[row]})"
 
 
+def days_with_return(returns: Floats) -> NDArray[np.bool_]:
+    """Returns made from prices begin on the second day, and the first keeps its other values."""
+    present = ~np.isnan(returns)
+    present[:1] |= present[:2].any()
+    return present if present.any() else ~present
+
+
+def _among(rows: np.ndarray, name_row: RowNamer) -> RowNamer:
+    return lambda row: name_row(int(rows[row]))
+
+
 def price_changes(prices: Floats, units: Units, changes: Changes) -> Floats:
     """The first day has no return."""
     return np.diff(np.log(prices) if changes == "log" else prices, prepend=np.nan) * units_factor(units)
@@ -124,11 +145,13 @@ def _check_lengths(columns: Mapping[str, Floats | Dates], partial: bool) -> None
         )
 
 
-def _trades_at_weekends(dates: Dates | None) -> bool:
+def _days_a_week(dates: Dates | None) -> int:
     """Markets with a Sunday or a Saturday session have at most one row in six at the weekend."""
-    if dates is None or len(dates) < 4 * MIN_ROWS_FOR_SPACING:
-        return False
-    return bool(np.mean(~np.is_busday(dates)) > 0.25 and np.median(np.diff(dates).astype(int)) == 1)
+    if dates is None or len(dates) < 4 * MIN_ROWS_FOR_SPACING or np.median(np.diff(dates).astype(int)) != 1:
+        return 5
+    if np.mean(~np.is_busday(dates)) > 0.25:
+        return 7
+    return 6 if sum(week_with_weekend(dates) or ()) == 6 else 5
 
 
 def infer_periods_per_year(dates: Dates | None, calendar: str | None) -> tuple[float, list[str]]:
@@ -140,6 +163,9 @@ def infer_periods_per_year(dates: Dates | None, calendar: str | None) -> tuple[f
     if gap >= 5:
         periods, word = next(((n, word) for most, n, word in SPACINGS if gap <= most), (1.0, "yearly"))
         return periods, [f"The rows are {word}, so a step is one such period, {periods:g} a year. {remedy}"]
-    if calendar is None and _trades_at_weekends(dates):
+    days = _days_a_week(dates)
+    if days == 7 and calendar is None:
         return 365.0, [f"The rows include weekends, so a year has 365 of them. {remedy}"]
+    if days == 6 and calendar in (None, calendars.OPEN_ON_WEEKDAYS):
+        return 313.0, [f"The series has six rows a week, so a year has 313 of them. {remedy}"]
     return calendars.periods_per_year(calendar), []

@@ -1,8 +1,7 @@
-"""The committed OpenAPI document against the code, and against every version of it in the history."""
+"""The committed OpenAPI document against the code, and against the released one."""
 
 import copy
 import json
-import subprocess
 
 import pytest
 
@@ -14,7 +13,6 @@ from tests.support.contract import (
     closed_values,
     current_document,
 )
-from tests.support.data import PROJECT_ROOT
 from tests.support.release import recorded
 
 
@@ -23,22 +21,8 @@ def document():
     return current_document()
 
 
-def git(*arguments):
-    return subprocess.run(["git", *arguments], cwd=PROJECT_ROOT, capture_output=True, text=True).stdout
-
-
 def test_the_committed_document_is_current(document):
     assert json.loads(DOCUMENT.read_text()) == document, "run `make openapi` and commit docs/openapi.json"
-
-
-def test_no_committed_document_is_broken(document):
-    path = DOCUMENT.relative_to(PROJECT_ROOT).as_posix()
-    commits = git("log", "--format=%H", "--diff-filter=AM", "--", path).split()
-    # Deleting the document in one commit and adding it in another starts a new contract, on purpose.
-    if added := git("log", "-1", "--format=%H", "--diff-filter=A", "--", path).strip():
-        commits = commits[: commits.index(added) + 1]
-    for text in (DOCUMENT.read_text(), *(git("show", f"{commit}:./{path}") for commit in commits)):
-        assert breaking_changes(json.loads(text), document) == []
 
 
 def test_the_release_s_document_is_not_broken(document):

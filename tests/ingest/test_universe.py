@@ -204,3 +204,34 @@ def test_a_fault_names_its_symbol_and_row(content, options, code, said):
 def test_symbols_that_are_not_chosen_are_not_read():
     assert_closes(imported(with_cell(30, "LOW", "1o1.5"), symbols=["c, T"]), CLOSES[["C", "T"]])
     assert_closes(imported(with_cell(30, "LOW", "1o1.5"), exclude=["LOW"]), CLOSES.drop(columns="LOW"))
+
+
+def test_marks_for_no_value_do_not_hide_that_a_file_holds_returns():
+    returns = 100 * np.log(CLOSES[["C", "T"]].dropna()).diff().iloc[1:]
+    marked = returns.assign(C=returns.C.mask(np.arange(len(returns)) < len(returns) - 10, -99.99))
+    series = imported(marked.to_csv(), units="percent")
+    assert series["C"].floats("return") == pytest.approx(returns.C.to_numpy()[-10:])
+
+
+def test_dates_may_come_in_parts_or_as_epochs_before_1970():
+    days = CLOSES.index
+    assert_closes(
+        imported(
+            CLOSES.set_index([days.year, days.month, days.day]).to_csv(index_label=["year", "month", "day"])
+        )
+    )
+    early = CLOSES.set_axis(days - pd.Timedelta(weeks=3500))
+    assert_closes(imported(early.set_axis(early.index.as_unit("s").asi8).to_csv(index_label="date")), early)
+
+
+@pytest.mark.parametrize("title", ["Equal weighted\n", ""])
+def test_only_the_first_table_is_read_unless_the_second_is_asked_for(title):
+    second = 2 * CLOSES if title else closes(["X", "Y"])
+    above = f"{CLOSES.to_csv()}\n{title}"
+    assert_closes(imported(above + second.to_csv()))
+    assert_closes(imported(above + second.to_csv(), header_row=above.count("\n") + 1), second)
+
+
+def test_a_close_beside_unknown_columns_is_a_field_and_no_symbol():
+    table = CLOSES[["C", "T", "LOW"]].set_axis(["Close", "Average", "Signal"], axis=1)
+    assert_closes(imported(zipped({"C.csv": table.to_csv()})), CLOSES[["C"]])

@@ -107,7 +107,6 @@ def test_percent_declared_as_decimal_only_warns(days):
 @pytest.mark.parametrize(
     ("column", "value", "code"),
     [
-        ("return", np.nan, "missing_value"),
         ("return", np.inf, "not_finite"),
         ("rv", 0.0, "non_positive_measure"),
         ("rv", -1.0, "non_positive_measure"),
@@ -197,3 +196,19 @@ def test_a_quarticity_in_capitals_converts_as_a_quarticity(days):
     returns, rv, _ = days
     data = build_series({"return": returns, "RV": rv, "RQ": rv**2}, units="percent").data.in_units("decimal")
     assert data.floats("RQ") == pytest.approx(data.floats("RV") ** 2, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("week", "periods"), [("1111101", 313), ("1111001", 252), ("1111111", 365)])
+def test_a_year_has_as_many_periods_as_the_week_has_rows(days, week, periods):
+    dates = np.busday_offset("2015-01-05", np.arange(1000), weekmask=week)
+    assert build_series({"return": days[0]}, dates).data.periods_per_year == periods
+
+
+def test_a_dated_day_with_a_null_return_is_left_out_and_named():
+    sent = simulated_data(100)
+    sent["returns"][40] = None
+    data, (warning,) = read(sent)
+    assert sent["dates"][40] in warning
+    assert data.floats("rv").tolist() == np.delete(sent["measures"]["rv"], 40).tolist()
+    undated = refusal({"return": np.array(sent["returns"], float)}, units="percent")
+    assert (undated.code, "row 41" in undated.detail) == ("missing_value", True)

@@ -17,8 +17,6 @@ UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProp
 # Values added to a reply's enum that was released closed, by "Schema.field". One belongs here only if no
 # request that a released client can make leads to it. Say beside each which newer request does.
 ONLY_FOR_NEWER_REQUESTS = {"FitResult.method": ["pooled"]}  # A fit of the model `pooled`.
-# Some committed documents require these reply fields, though answers that the release stored never had them.
-NEVER_GUARANTEED = {"changes", "replayed"}
 
 
 def current_document():
@@ -172,7 +170,7 @@ class _Comparison:
             yield from (f"{place}.{name}: now required" for name in is_required - was_required)
             yield from (f"{place}: {change}" for change in _narrowed(old, new))
         else:
-            optional = (was_required - is_required - NEVER_GUARANTEED) & set(new.get("properties", ()))
+            optional = (was_required - is_required) & set(new.get("properties", ()))
             yield from (f"{place}.{name}: now optional" for name in optional)
 
 
@@ -217,7 +215,6 @@ def _values(schema):
 
 if __name__ == "__main__":
     document = current_document()
-    earlier = [recorded("openapi"), *([json.loads(DOCUMENT.read_text())] if DOCUMENT.exists() else [])]
-    if changes := [change for old in earlier for change in breaking_changes(old, document)]:
+    if changes := breaking_changes(recorded("openapi"), document):
         sys.exit("These changes would break clients:\n" + "\n".join(changes))
     DOCUMENT.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n")

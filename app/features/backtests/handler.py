@@ -21,7 +21,7 @@ from app.jobs.context import JobContext, Outcome
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.evaluation.scores import score_panels
-from app.quant.forecasting.events import uses_events
+from app.quant.forecasting.events import event_steps
 from app.quant.forecasting.plausibility import PlausibleRange, Tail
 from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_forecasts
 from app.quant.models.catalogue import model_of
@@ -165,15 +165,16 @@ def _implausible_origins(
     request: BacktestRequest, series: DailySeries, variances: Floats, var: Floats, es: Floats
 ) -> Iterator[str]:
     """The variances are by horizon, and the one-day losses by level; then both by model and origin."""
-    if request.horizon_kind == "sum":
-        variances = variances / np.reshape(_horizons(request), (-1, 1, 1))
     allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
-    excluded = np.logical_or.reduce(allowed.excludes(origins, np.moveaxis(variances, 0, -1)), axis=-1)
+    horizons = np.array(_horizons(request))
+    events = np.array([event_steps(m.to_spec(), series, origins, horizons.max()) for m in request.models])
+    if request.horizon_kind == "sum":
+        variances, events = variances / horizons[:, None, None], np.logical_or.accumulate(events, axis=-1)
+    outside = allowed.excludes(origins, np.moveaxis(variances, 0, -1)) & ~events[..., horizons - 1]
+    excluded = np.logical_or.reduce(outside, axis=-1)
     if series.returns is not None:
         for level, losses, shortfalls in zip(request.var_levels, var, es, strict=True):
             excluded |= allowed.excludes_risk(origins, variances[0], Tail(level, 1, losses, shortfalls))
-    # An event's day may be far above the range, and `auto` holds its members to it without the events.
-    excluded[[uses_events(model.to_spec(), series) for model in request.models]] = False
     labels = [str(model.label) for model in request.models]
     return fit_warnings.of_implausible_origins(labels, series, origins, excluded)
 

@@ -104,7 +104,6 @@ def forecast_of(
         members=members or None,
         band_proxy=band_proxy(forecaster) if bands else None,
         implied_volatility=None if np.isnan(implied) else implied,
-        changes=series.changes,
     )
 
 

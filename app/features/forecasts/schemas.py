@@ -4,7 +4,6 @@ from datetime import date as Date
 
 from pydantic import Field
 
-from app.quant.daily import Changes
 from app.schemas import Added, Reply
 
 
@@ -92,7 +91,4 @@ class Forecast(Reply):
     )
     implied_volatility: Added[float | None] = Field(
         default=None, description="The series' own on the day of `origin`, if it has one."
-    )
-    changes: Added[Changes] = Field(
-        default="log", description="With `difference`, volatilities and losses are in the level's own units."
     )

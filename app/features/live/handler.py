@@ -19,7 +19,7 @@ from app.features.scoring.ranking import day_of
 from app.features.series.updates import RefreshRequest
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.quant.daily import DailySeries
-from app.quant.forecasting.events import uses_events
+from app.quant.forecasting.events import event_steps
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
@@ -105,9 +105,8 @@ def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) 
     found = rolling_forecasts(
         request.model.to_spec(), series, window, range(days - 1, days), [1], [], request.seed
     )
-    is_sound = uses_events(request.model.to_spec(), series) or not implausibility(
-        series[:days], found.variance[0]
-    )
+    is_event = event_steps(request.model.to_spec(), series, found.origins, 1).any()
+    is_sound = is_event or not implausibility(series[:days], found.variance[0])
     return float(found.variance[0, 0]) if is_sound else None
 
 

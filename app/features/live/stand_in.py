@@ -1,6 +1,7 @@
 """A live forecast feeds limits with nobody reading it, so an implausible one gives way to a sound model's."""
 
 import contextlib
+from functools import partial
 from typing import NamedTuple
 
 from app.errors import InputError
@@ -11,6 +12,7 @@ from app.features.live.schemas import LiveForecastRequest
 from app.quant.daily import DailySeries
 from app.quant.diagnostics import fit_warnings
 from app.quant.forecasting.auto_members import main_measure
+from app.quant.forecasting.events import uses_events
 from app.quant.forecasting.rolling import Window
 from app.quant.halts import TradedDays
 from app.quant.models.catalogue import model_of
@@ -25,10 +27,11 @@ class Answer(NamedTuple):
 
 def _stand_ins(spec: Spec, series: DailySeries) -> list[Spec]:
     """These answer a shock at most in proportion to it, so one day cannot make them explode."""
+    stand_in = partial(Spec, reads_events=uses_events(spec, series))
     if series.returns is not None:
-        return [Spec("gjr", "t"), Spec("ewma", "t")]
+        return [stand_in("gjr", "t"), stand_in("ewma", "t")]
     measure = model_of(spec).columns().get("measure") or main_measure(series)
-    return [Spec("log-har-ols", options=Options(measure=measure))] if measure else []
+    return [stand_in("log-har-ols", options=Options(measure=measure))] if measure else []
 
 
 def sound_forecast(

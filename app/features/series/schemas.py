@@ -92,7 +92,9 @@ class DataObject(Request):
     )
     dates: list[IsoDate] | None = Field(default=None, fail_fast=True)
     returns: list[Number | None] | None = Field(
-        default=None, fail_fast=True, description="Only the first may be null."
+        default=None,
+        fail_fast=True,
+        description="The first may be null. With `dates`, a later day with null is left out.",
     )
     prices: list[Number] | None = Field(
         default=None, fail_fast=True, description="Closing prices, in place of `returns`; see `changes`."

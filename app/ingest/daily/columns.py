@@ -8,6 +8,7 @@ import numpy as np
 from app.ingest.sniff.column_roles import PRICE_ROLES
 from app.markets.calendars import Days
 from app.quant.daily import Floats
+from app.series.build import days_with_return
 from app.series.checks import RowNamer
 
 
@@ -31,10 +32,8 @@ class DailyColumns:
         kept = np.arange(len(self)) if dates is None else np.argsort(dates, kind="stable")
         if origin in PRICE_ROLES:
             kept = kept[~np.isnan(self.values[origin][kept])]
-        elif origin is not None and (present := ~np.isnan(self.values[origin][kept])).any():
-            # Returns made from prices begin on the second day, and the first keeps its other values.
-            present[0] |= present[:2].any()
-            kept = kept[present]
+        elif origin is not None:
+            kept = kept[days_with_return(self.values[origin][kept])]
 
         def name_row(row: int) -> str:
             place = self.place(int(kept[row]))

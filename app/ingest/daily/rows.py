@@ -15,7 +15,7 @@ from app.ingest.options import DailyOptions, DateOrder, ReadLimits
 from app.ingest.sniff.column_roles import DAILY_ROLES, PRICE_ROLES, SIDE_ROLES, ColumnRoles
 from app.ingest.sniff.instruments import symbol_needed
 from app.ingest.sniff.sources import date_role
-from app.ingest.sniff.table import Table, canonical_code, is_value, next_heading, split_line
+from app.ingest.sniff.table import Table, canonical_code, is_value, next_heading, other_table_note, split_line
 from app.ingest.values.cell_errors import bad_number
 from app.ingest.values.numbers import is_no_value, read_number
 from app.ingest.values.vendor_marks import is_no_value_code, signs_are_flags
@@ -214,11 +214,7 @@ class DailyRows:
                 and len(self) > self._tables[-1][0]
                 and (at := next_heading(gap, table.header)) is not None
             ):
-                heading = line - len(gap) + at
-                self.notes.append(
-                    f"{table.place(heading)} begins another table, and only the one above it was read. "
-                    f"To read that one instead, give `header_row={heading}`."
-                )
+                self.notes.append(other_table_note(table, line - len(gap) + at))
                 break
             else:
                 for number, row in (*footers, (line, cells)):

@@ -10,6 +10,7 @@ from app.errors import InputError
 from app.ingest.options import NO_COLUMN, DailyOptions, DecimalMark, FileOptions, TickOptions, TimeFormat
 from app.ingest.sniff.column_names import SOURCE_ROLES, roles_of, split_symbols
 from app.ingest.sniff.column_types import ColumnType, column_type, decimal_mark, find_ticker_column
+from app.ingest.sniff.date_parts import names_a_part
 from app.ingest.sniff.history import History
 from app.ingest.sniff.instruments import (
     TO_IMPORTS,
@@ -106,7 +107,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
     numeric = [at for at, kind in enumerate(types) if kind == "number" and at not in columns.values()]
     decimal = options.decimal or decimal_mark(table, _values(columns) or numeric, columns.values())
     nameless = [at for at in free if not roles_of(names[at]) and not _is_row_number(table, at)]
-    blank = [at for at in nameless if types[at] == "empty"]
+    blank = [at for at in nameless if types[at] == "empty" and not names_a_part(names[at])]
     unknown = [at for at in nameless if at in numeric]
     if not _values(columns):
         asked = [at for at in by_symbol if at in unknown + blank]

@@ -41,6 +41,10 @@ class DateParts:
         ]
 
 
+def names_a_part(name: str) -> bool:
+    return any(pattern.fullmatch(plain_name(name)) for pattern in _PART_NAMES)
+
+
 def find_date_parts(
     header: list[str] | None, rows: Sequence[list[str]], asked: str | None
 ) -> DateParts | None:

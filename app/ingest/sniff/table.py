@@ -119,6 +119,13 @@ def next_heading(gap: Sequence[list[str]], header: list[str] | None) -> int | No
     return None
 
 
+def other_table_note(table: Table, heading: int) -> str:
+    return (
+        f"{table.place(heading)} begins another table, and only the one above it was read. "
+        f"To read that one instead, give `header_row={heading}`."
+    )
+
+
 def split_line(line: str, delimiter: str) -> list[str]:
     cells = line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
@@ -186,7 +193,7 @@ def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_c
     if options.header_row and options.header_row - skipped > len(rows):
         raise InputError("no_rows", f"The file has fewer lines than `header_row={options.header_row}`.")
     header, start = _find_header(rows, options.header_row and options.header_row - skipped)
-    rows = rows[: _end_of_table(rows, start, header)]
+    rows = rows[: end_of_table(rows, start, header)]
     leading = list(islice(filter(_holds_values, rows[start:]), LEADING_ROWS))
     if not leading:
         raise InputError("no_rows", f"The file has no row of dates or numbers. {_remedy(first, text)}")
@@ -216,7 +223,7 @@ def _text_table(member: Member, options: FileOptions, limits: ReadLimits, most_c
     return table
 
 
-def _end_of_table(rows: list[list[str]], start: int, header: list[str] | None) -> int:
+def end_of_table(rows: list[list[str]], start: int, header: list[str] | None) -> int:
     gap_start = None
     for index in range(start, len(rows)):
         if _holds_values(rows[index]):

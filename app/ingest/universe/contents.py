@@ -15,6 +15,7 @@ from app.ingest.sniff.table import LEADING_ROWS
 from app.ingest.universe.faults import naming
 from app.ingest.universe.grid import Grid
 from app.ingest.universe.layouts import IMPLIED_NAME, Region
+from app.ingest.values.vendor_marks import is_no_value_code
 from app.messages import listed, quoted
 from app.quant.columns import IMPLIED, RETURN
 
@@ -143,7 +144,7 @@ class ContentFinder:
         for region in regions[:: max(1, len(regions) // _SAMPLED_SYMBOLS)]:
             with naming(region.symbol):
                 values = grid.numbers(list(region.fields)[place], region.rows, self._decimal, region.symbol)
-            if len(known := values[np.abs(values) > 0]):
+            if len(known := values[(np.abs(values) > 0) & ~is_no_value_code(values)]):
                 columns.append(known)
         if not columns:
             return "prices"
@@ -165,8 +166,8 @@ class ContentFinder:
         if may_be_implied or move > _LARGEST_PRICE_MOVE:
             raise InputError(
                 "values_needed",
-                f"The values are mostly positive, and move by {move:.1%} on a usual day, so they may not be "
-                "prices. Give `values=prices`, `values=returns` or `values=implied`, or name their measure, "
-                "as in `measure_columns=rv`.",
+                f"The values are not plainly returns, and move by {move:.1%} on a usual day, so they may not "
+                "be prices. Give `values=prices`, `values=returns` or `values=implied`, or name their "
+                "measure, as in `measure_columns=rv`.",
             )
         return "prices"

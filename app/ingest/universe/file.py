@@ -107,6 +107,7 @@ class _Reader:
 
     def add(self, grid: Grid) -> None:
         self._grids.append(grid)
+        self._warnings += grid.notes
         layout, regions = find_regions(grid, self._options)
         self._symbols |= dict.fromkeys(region.symbol for region in regions)
         regions = [region for region in regions if canonical_code(region.symbol) not in self._excluded]

@@ -22,8 +22,11 @@ from app.ingest.sniff.table import (
     CELL_PADDING,
     LEADING_ROWS,
     Table,
+    end_of_table,
     is_stamp,
     is_value,
+    next_heading,
+    other_table_note,
     split_line,
 )
 from app.ingest.values.cell_errors import bad_number
@@ -37,7 +40,7 @@ _ROWS_FOR_TYPES, _COLUMNS_TO_A_DATE = 10, 20
 # Parameters above a header may hold dates, so rows begin where no header follows within this many lines.
 _LINES_TO_A_HEADER = 8
 _PLAIN_NUMBER = {"point": r"^-?\d{1,18}(\.\d+)?([eE]-\d\d?)?$", "comma": r"^-?\d{1,18}(,\d+)?$"}
-_LONG_NUMBER = re.compile(r"\d{5}")
+_LONG_NUMBER = re.compile(r"-?\d{5}")
 _is_value = lru_cache(maxsize=2**15)(is_value)
 
 
@@ -49,6 +52,7 @@ class Grid:
     date_columns: list[int]
     lines: Rows  # each row's line in the file
     cells: pa.Array  # row after row
+    notes: list[str]
 
     def texts(self, column: int, rows: Rows) -> pa.Array:
         return self.cells.take(rows * self.table.width + column)
@@ -102,7 +106,8 @@ def read_grid(
         # A file of typed columns states its names apart from its rows.
         head_lines, head, header_row = [b"", *head_lines], [whole.header, *head], 1
     start = _first_row(head, header_row)
-    body = [row for row in head[start:] if any(map(_is_value, row))]
+    end = end_of_table(head, start, next((row for row in head[:start][::-1] if any(row)), None))
+    body = [row for row in head[start:end] if any(map(_is_value, row))]
     if not body:
         raise InputError("no_rows", "The file has no rows under its header.")
     usual = Counter(map(len, body)).most_common(1)[0][0]
@@ -117,8 +122,8 @@ def read_grid(
     date_columns = _date_columns(table, headers)
 
     blocks = chain([b"".join(line + b"\n" for line in head_lines[start:]), rest], whole.blocks)
-    lines, parts = array("q"), []
-    for numbers, cells in _blocks_of_rows(table, blocks, headers, date_columns, dropped):
+    lines, parts, notes = array("q"), [], list[str]()
+    for numbers, cells in _blocks_of_rows(table, blocks, headers, date_columns, dropped, notes):
         count_cells(len(cells))
         lines.extend(numbers)
         parts.append(pa.array(cells, pa.string()))
@@ -133,7 +138,7 @@ def read_grid(
     for column in set(range(width)) - set(date_columns):
         if types[column] in ("date", "epoch") and is_number(table.cells(column)[0]):
             types[column] = "number"
-    return Grid(table, headers, types, date_columns, np.array(lines), all_cells)
+    return Grid(table, headers, types, date_columns, np.array(lines), all_cells, notes)
 
 
 def _padded(row: list[str], width: int) -> list[str]:
@@ -207,25 +212,35 @@ def _blocks_of_rows(
     headers: list[list[str]],
     dated_by: list[int],
     dropped: Counter[str],
+    notes: list[str],
 ) -> Iterator[tuple[list[int], list[str]]]:
-    """The line numbers and cells of the rows, without empty lines, comments, headers and footers."""
+    """The line numbers and cells of the rows, without empty lines, comments, headers and footers.
+
+    Only the first table is read, and `notes` is told of a second.
+    """
     line, width = table.first_line - 1, table.width
     # What looks like a footer is one only if no row follows.
     footers: list[tuple[int, list[str]]] = []
+    gap: list[list[str]] = []
     for block in blocks:
         numbers, cells = list[int](), list[str]()
         for row in _split_block(block, table.delimiter):
             line += 1
-            is_whole = len(row) == width and _is_value(row[dated_by[0]]) and not footers
+            is_whole = len(row) == width and _is_value(row[dated_by[0]]) and not gap
             if is_whole and not row[0].startswith("#"):
                 numbers.append(line)
                 cells += row
-            elif not any(row):
+                continue
+            if not any(row):
                 dropped["empty"] += 1
             elif table.is_aside(row) or _padded(row, width) in headers:
                 dropped["not_a_row"] += 1
             elif _is_footer(table, row, dated_by):
                 footers.append((line, row))
+            elif (at := next_heading(gap, table.header)) is not None:
+                notes.append(other_table_note(table, line - len(gap) + at))
+                yield numbers, cells
+                return
             else:
                 for number, kept in (*footers, (line, row)):
                     # A block that has ended may leave a line short.
@@ -233,7 +248,9 @@ def _blocks_of_rows(
                         raise InputError("invalid_row", f"{table.place(number)} {table.misfit(kept)}")
                     numbers.append(number)
                     cells += _padded(kept, width)
-                footers = []
+                footers, gap = [], []
+                continue
+            gap.append(row)
         yield numbers, cells
     dropped["not_a_row"] += len(footers)
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from app.errors import InputError
 from app.ingest.options import NO_COLUMN, ImportOptions
-from app.ingest.sniff.column_names import roles_of
+from app.ingest.sniff.column_names import SOURCE_ROLES, is_ticker, roles_of
 from app.ingest.sniff.column_roles import column_number
+from app.ingest.sniff.date_parts import names_a_part
 from app.ingest.universe.grid import Grid, Rows, names_dates
 from app.ingest.universe.reading import Layout
 from app.ingest.values.numbers import is_missing
@@ -148,7 +149,8 @@ def _holds_values(grid: Grid, column: int) -> bool:
         return False
     if kind == "text" and column + 1 not in grid.date_columns:
         return any(re.match(r"[-+]?\d", cell) for cell in grid.table.cells(column))
-    return kind == "number" or (kind == "empty" and any(names))
+    # A month and a day were emptied when they were joined to their year.
+    return kind == "number" or (kind == "empty" and any(names) and not names_a_part(names[-1]))
 
 
 def is_field(label: str) -> bool:
@@ -163,7 +165,13 @@ def _share_of_fields(labels: list[str]) -> float:
     if set(map(str.lower, distinct)) - {"v"} == set("ohlc"):
         return 1.0
     share = sum(map(is_field, distinct)) / max(len(distinct), 1)
-    return share if share > 0.5 or 2 * len(distinct) <= sum(map(bool, labels)) else 0.0
+    has_source = any(map(_names_a_source, distinct))
+    return share if share > 0.5 or has_source or 2 * len(distinct) <= sum(map(bool, labels)) else 0.0
+
+
+def _names_a_source(label: str) -> bool:
+    """No instrument is called `Close` or `Return`, whatever stands beside it."""
+    return not is_ticker(label.upper()) and 0 in map(roles_of(label).get, SOURCE_ROLES)
 
 
 def _labels(grid: Grid, blocks: dict[int, list[int]]) -> dict[int, tuple[str, str]]:

@@ -26,6 +26,7 @@ _ORDINARY_DAYS = 60
 # Calendar days that outlast the longest closure of any exchange.
 _LONGEST_CLOSURE = 60
 _FEWEST_PERIODS = 200
+_RECENT_DAYS = 500
 _AS_ORDINARY = (
     *("parameters", "mean", "floored", "measure", "burn_in", "converged"),
     *("method", "estimation_method", "risk_method", "horizon_risk_method"),
@@ -44,6 +45,9 @@ class EventDays:
         priors = [_EARNINGS_PRIOR if "earning" in name.lower() else _OTHER_PRIOR for name in series.events]
         self._priors = np.repeat(priors, 2)
         self._before = np.append(dates[0] - np.array([2, 1]), dates)
+        # Currencies have Sunday bars, and some markets work from Sunday to Thursday.
+        recent = dates[-_RECENT_DAYS:].astype(int)
+        self._is_day_off = np.bincount(recent % 7, minlength=7) < len(recent) / 20
         # A flag for each kind of day and each row.
         self.past = self._flags(self._before)
 
@@ -56,8 +60,8 @@ class EventDays:
         """By kind, origin and step. Steps fall on the days that the origin expects, whatever rows follow."""
         days = np.arange(today.min(), today.max() + 2 * horizon + _LONGEST_CLOSURE)
         closed = self._series.is_holiday(days) if self._series.is_holiday else np.zeros(len(days), bool)
-        if not closed.any() and self._series.periods_per_year < 365:
-            closed = ~np.is_busday(days)
+        if not closed.any():
+            closed = self._is_day_off[days.astype(int) % 7]
         days = days[~closed]
         coming = days.take(days.searchsorted(today, side="right")[:, None] + np.arange(horizon), mode="clip")
         return self._flags(np.column_stack([self._before[origins + 1], self._before[origins + 2], coming]))
@@ -169,4 +173,14 @@ def _run_out_notes(series: DailySeries, today: np.datetime64) -> list[str]:
 
 def uses_events(spec: Spec, series: DailySeries) -> bool:
     """In rows of a week or more, an event is too small a part of its row to stand out."""
-    return model_of(spec).reads_events and bool(series.events) and series.periods_per_year >= _FEWEST_PERIODS
+    reads_them = spec.reads_events or model_of(spec).reads_events
+    return reads_them and bool(series.events) and series.periods_per_year >= _FEWEST_PERIODS
+
+
+def event_steps(spec: Spec, series: DailySeries, origins: Indices, horizon: int) -> NDArray[np.bool_]:
+    """The steps that the model raises for an event, by origin. They may be far above what past days allow."""
+    if series.dates is None or not uses_events(spec, series):
+        return np.zeros((len(origins), horizon), bool)
+    return np.logical_or.reduce(
+        EventDays(series, series.dates).ahead(origins, series.dates[origins], horizon)
+    )

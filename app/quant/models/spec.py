@@ -38,6 +38,8 @@ class Spec:
     options: Options = field(default_factory=Options)
     # Parameters held at a value, as (name, value) pairs.
     fixed: tuple[tuple[str, float], ...] = ()
+    # A stand-in reads events if the model that it stands in for does.
+    reads_events: bool = False
 
     # Every refit looks its model up several times, and the generated comparisons are slow.
     @cached_property

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 from app.features.forecasts.describe import forecast_at_end
+from app.features.live.stand_in import _stand_ins
 from app.quant.daily import DailySeries
+from app.quant.forecasting.events import event_steps
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.spec import Spec
 
@@ -98,3 +100,18 @@ def test_a_series_of_measures_alone_has_events_too():
     rv = np.where(np.isin(np.arange(DAYS), ROWS), 9.0, 1.0) * np.random.default_rng(3).gamma(20, 0.05, DAYS)
     made, _ = forecast(replace(stock(), returns=None, measures={"rv": rv}))
     assert [step.variance for step in made.steps[3:7]] == pytest.approx([1, 9, 1, 1], rel=0.2)
+
+
+def test_a_stand_in_keeps_the_events():
+    (stand_in, _), series = _stand_ins(AUTO, stock()), stock()
+    made, _ = forecast_at_end(stand_in, series, Window("expanding", 250), 10, [0.01], 0, None)
+    assert made.steps[5].variance / made.steps[0].variance == pytest.approx(FACTOR, rel=0.35)
+
+
+def test_only_the_steps_of_events_escape_the_check_of_plausibility():
+    last = np.array([DAYS - 1])
+    assert np.flatnonzero(event_steps(AUTO, stock(), last, 10)).tolist() == [4, 5]
+    assert not event_steps(Spec("garch"), stock(), last, 10).any()
+    with_sundays = np.busday_offset("2015-01-05", np.arange(DAYS + 10), weekmask="1111101")
+    currency = replace(stock(), dates=with_sundays[:DAYS], events={"vote": with_sundays[[DAYS + 7]]})
+    assert np.flatnonzero(event_steps(AUTO, currency, last, 10)).tolist() == [7, 8]
