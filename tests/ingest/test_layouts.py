@@ -94,18 +94,6 @@ def test_files_of_two_unnamed_instruments_are_not_mixed():
     assert "quotes" in refusal(read_ticks, zipped({"a.csv": one, "b.csv": quotes}), "mixed_files")
 
 
-def test_instruments_under_an_unknown_name_are_not_mixed():
-    content = tick_lines("time,what,price", "{t},A,{p}\n{t},B,2{p}").splitlines()
-    content = "\n".join(
-        [
-            content[0],
-            *(pair[int(size > 400)] for *pair, size in zip(content[1::2], content[2::2], SIZES, strict=True)),
-        ]
-    )
-    assert "`symbol_column`" in refusal(read_ticks, content, "erratic_prices")
-    assert [days.symbol for days in read_ticks(content, symbol_column="what").symbols] == ["A", "B"]
-
-
 def test_share_classes_are_separate_symbols():
     content = tick_lines(
         "DATE,TIME_M,SYM_ROOT,SYM_SUFFIX,PRICE", "{t:%Y%m%d,%X},BRK,,{p}\n{t:%Y%m%d,%X},BRK,B,{noise}"

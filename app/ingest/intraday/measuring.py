@@ -37,6 +37,7 @@ THIN_COVERAGE = 0.5
 # Of the realized variance to the squared range, which is 0.36 for a random walk and hardly ever 3.
 NOISY_RATIO = 6.0
 WIDEST_BOUNCE = 1.25
+_FEWEST_LEAPS, _TICKS_IN_A_LEAP = 3, 20
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,17 @@ def _check_is_one_instrument(days: SymbolDays) -> None:
         )
 
 
+def _leaps_back_and_forth(day: CleanDay) -> bool:
+    """As mixed instruments do, even where the grid meets few leaps. A tick of a penny stock is none."""
+    if day.high <= WIDEST_BOUNCE * day.low:
+        return False
+    moves = np.diff(day.prices)
+    sizes = np.abs(moves)
+    is_leap = sizes > (WIDEST_BOUNCE - 1) * np.minimum(day.prices[1:], day.prices[:-1])
+    leaps = moves[is_leap & (sizes > _TICKS_IN_A_LEAP * sizes.min(where=sizes > 0, initial=np.inf))]
+    return bool(min((leaps > 0).sum(), (leaps < 0).sum()) >= _FEWEST_LEAPS)
+
+
 def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str | None:
     if given:
         return given.upper()
@@ -191,7 +203,8 @@ def _flags(clean: CleanDay, measured: MeasuredDay, length: int, cleaning: Cleani
         DayFlag.THIN: values["coverage"] < THIN_COVERAGE or (measured.is_uneven and not has_gap),
         DayFlag.BOUNCE: values[NOISE_SHARE] > MOST_NOISE_SHARE,
         DayFlag.SHORT: max(values["first_second"], length - values["last_second"]) > long_wait,
-        DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2,
+        DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2
+        or _leaps_back_and_forth(clean),
         DayFlag.GAP: has_gap,
         DayFlag.SPIKE: cleaning.kind == "bars"
         and cleaning.outliers == "none"

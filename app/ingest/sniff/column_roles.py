@@ -19,6 +19,7 @@ from app.ingest.sniff.instruments import (
     symbol_needed,
     ticker_columns,
 )
+from app.ingest.sniff.price_levels import find_level_column
 from app.ingest.sniff.table import LEADING_ROWS, Table
 from app.ingest.sniff.unnamed_columns import (
     Guess,
@@ -128,6 +129,14 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
         strays = [at for at in _values(columns) if at not in (*blocks[columns[dated_by]], *given.values())]
         columns = {role: at for role, at in columns.items() if at not in strays}
     columns = {role: at for role, at in columns.items() if overrides.get(role, at) is not None}
+    if intraday and "symbol" not in {*settled, *columns} and not vendor.columns and _values(columns):
+        unused = [at for at in free if at not in columns.values() and roles_of(names[at]).keys() <= {"other"}]
+        if (found := find_level_column(table, unused, _values(columns)[0], decimal)) is not None:
+            columns["symbol"] = found
+            notes.append(
+                f"Column {quoted(table.label(found))} was read as the symbol, since each of its values has "
+                "its own level of prices. If that is wrong, give `symbol_column`, or `symbol_column=none`."
+            )
 
     formats = {
         role: _time_format(table, role, columns, types, names) for role in TIME_ROLES if role in columns
