@@ -127,6 +127,15 @@ def test_part_of_a_day_replaces_the_whole_only_when_asked(embedded, name):
     assert rows(embedded, name).ticks.tolist() == [200]
 
 
+@pytest.mark.parametrize("remedy", [{"price_scale": 1000}, {"splits": "2024-06-11:1/1000"}])
+def test_each_remedy_for_a_price_mismatch_works(embedded, name, remedy):
+    first, second = day_prices(10), day_prices(11)
+    upload(embedded, as_csv(first), series=name)
+    assert f"`{next(iter(remedy))}`" in failure(embedded, as_csv(1000 * second), series=name)["detail"]
+    upload(embedded, as_csv(1000 * second), series=name, **remedy)
+    assert rows(embedded, name)["return"].iloc[-1] == pytest.approx(np.log(second.iloc[-1] / first.iloc[-1]))
+
+
 def london_day(day, busiest):
     prices = random_walk(minutes(f"2024-06-{day} 07:00", f"2024-06-{day} 15:30"), seed=day)
     lines = (

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -211,6 +212,14 @@ def test_advice_on_a_swapped_bar():
     np.testing.assert_allclose(data.floats("close"), BARS.close)
 
 
+@pytest.mark.parametrize("day", [1, -1])
+def test_advice_on_a_split_next_to_the_first_or_last_price(day):
+    split = BARS.index[day]
+    content = BARS.close.mask(BARS.index >= split, BARS.close / 100).to_csv()
+    data = follow(daily, content, {}, "with a file", {"splits": f"{split:%F}:100"})
+    np.testing.assert_allclose(data.floats("return"), np.log(BARS.close).diff(), atol=1e-12)
+
+
 def test_advice_on_measures_alone():
     content = daily_lines("date,mine,yours", "{d:%F},{n}1e-6,{n}7e-6")
     assert follow(daily, content, {}, "plainly a", {"measure_columns": "rv:mine"}).floats("rv")[1] == 11e-6
@@ -300,3 +309,12 @@ def test_advice_on_sampling():
     assert follow(ticks, TRADES, {"interval": "5s"}, "no price on", {"interval": "5min"}).coverage.item() == 1
     ended = follow(ticks, content, {}, "which end", {"bar_stamp": "end"})
     assert ended.last_second.item() == 5.5 * 3600
+
+
+def test_advice_on_an_archive_of_bars_of_two_lengths():
+    bars, file = MINUTE_BARS.rename_axis("time"), io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("thursday.csv", bars.shift(-1, freq="D").to_csv())
+        archive.writestr("friday.csv", bars[::5].to_csv())
+    days = follow(ticks, file.getvalue(), NEW_YORK, "apart like", {"bar_length": "1min"})
+    assert days.ticks.tolist() == [len(bars) + 1, len(bars[::5]) + 1]

@@ -18,6 +18,7 @@ from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.spec import Spec
 
 _LOSSES = ("var", "es", "var_simple", "es_simple", "short_var_simple", "short_es_simple")
+_WIDE_BAND = 0.9
 
 
 def _require_finite(values: Floats, forecaster: Forecaster) -> None:
@@ -135,6 +136,18 @@ def _band_notes(fitted: Forecaster, forecast: Forecast) -> list[str]:
     ]
 
 
+def _outside_band_notes(forecast: Forecast) -> list[str]:
+    """The mean of a skewed law may well lie above a narrow band, but hardly outside a wide one."""
+    return [
+        f"At step {step.step}, `average_volatility` lies outside its {100 * band.probability:g}% band, "
+        "because this model has mostly missed the series in that direction. Check the largest returns, or "
+        "try another model."
+        for step in forecast.steps
+        for band in step.bands
+        if band.probability >= _WIDE_BAND and not band.lower <= (step.average_volatility or 0.0) <= band.upper
+    ][:1]
+
+
 def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> list[str]:
     variances = np.array([step.variance for step in forecast.steps])
     return [
@@ -142,6 +155,7 @@ def warnings_of(fitted: Forecaster, persistence: float, forecast: Forecast) -> l
         *_short_side_notes(fitted.series, forecast),
         *fit_warnings.of_forecaster(fitted, persistence, variances, forecast.floored),
         *_band_notes(fitted, forecast),
+        *_outside_band_notes(forecast),
     ]
 
 

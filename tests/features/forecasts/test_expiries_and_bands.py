@@ -113,6 +113,15 @@ def test_every_kind_of_model_has_nested_bands_that_change_nothing_else(model):
     assert "borrow its width" in warnings[-1]
 
 
+def test_a_forecast_that_an_old_outlier_puts_above_its_own_band_says_so():
+    series = ending_on("2024-12-20", units="percent")
+    assert not any("outside its" in warning for warning in banded("garch", series)[1])
+    series.returns[300] = 100
+    forecast, warnings = banded("garch", series)
+    is_outside = any(step.average_volatility > step.bands[0].upper for step in forecast.steps)
+    assert is_outside and "outside its 90% band" in warnings[-1]
+
+
 def test_a_bayesian_fit_runs_to_a_date_with_bands(embedded):
     request = {"data": DATA, "model": {"name": "garch"}, "until": "2002-03-01", "bands": [0.9]}
     bayes = {"method": "bayes", "bayes": {"chains": 1, "draws": 200, "burn_in": 100}}
