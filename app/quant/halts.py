@@ -16,6 +16,10 @@ def halts_in(series: DailySeries) -> list[range]:
     """The rows of each halt, oldest first."""
     if series.returns is None:
         return []
+    repeats = (series.returns == 0).nonzero()[0]
+    # Most series have no halt, and a book asks this of thousands.
+    if not (repeats[SHORTEST_HALT - 1 :] - repeats[: 1 - SHORTEST_HALT] == SHORTEST_HALT - 1).any():
+        return []
     edges = np.flatnonzero(np.diff(series.returns == 0, prepend=False, append=False))
     runs = edges.reshape(-1, 2).tolist()
     return [range(start, stop) for start, stop in runs if stop - start >= SHORTEST_HALT]

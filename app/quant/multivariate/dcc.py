@@ -44,9 +44,11 @@ def _daily_loglik(likelihood: Likelihood, means: Sequence[Mean], z: Floats, name
     for entries, level in zip(news, levels, strict=True):
         entries -= level
     own = z.take(names, axis=1)
-    data = (levels[0], news[0], news[1] if len(news) > 1 else news[0][:0], np.nan_to_num(own, copy=True))
-    traded, loglik = np.isfinite(own).astype(float), full_loglik if likelihood == "full" else pairs_loglik
-    return lambda abg: loglik(abg, *data, traded)
+    traded = np.isfinite(own)
+    own[~traded] = 0.0
+    downside = news[1] if len(news) > 1 else news[0][:0]
+    loglik = full_loglik if likelihood == "full" else pairs_loglik
+    return lambda abg: loglik(abg, levels[0], news[0], downside, own, traded)
 
 
 def _largest_ratio(downside: Mean, target: Mean) -> float:

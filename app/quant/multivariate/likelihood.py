@@ -2,16 +2,17 @@
 
 Both kernels follow only the entries of Q that they need. `news` and `downside` hold those entries of each
 kind of news less its mean; `downside` has no rows in a symmetric model. A name counts on a day only where
-`traded` is 1.
+`traded` is true, and its `z` is 0 elsewhere.
 """
 
 import numpy as np
 
 from app.quant.daily import Floats
 from app.quant.kernels import kernel
+from app.quant.multivariate.panel import Flags
 
 # Days are factored side by side, so that the innermost loops run in vector registers.
-_LANES = 64
+_LANES = 56
 # This many determinants share one logarithm.
 _FACTORS = 16
 _LEAST_PIVOT = 1e-10
@@ -29,7 +30,7 @@ def _advance(q: Floats, target: Floats, news: Floats, downside: Floats, day: int
 
 @kernel
 def pairs_loglik(
-    abg: Floats, target: Floats, news: Floats, downside: Floats, z: Floats, traded: Floats
+    abg: Floats, target: Floats, news: Floats, downside: Floats, z: Floats, traded: Flags
 ) -> Floats:
     """The sum over neighbouring pairs (Pakel, Shephard, Sheppard and Engle 2021).
 
@@ -43,9 +44,8 @@ def pairs_loglik(
     for day in range(days):
         x, y, has_x, has_y = z[day], z[day, 1:], traded[day], traded[day, 1:]
         for i in range(size - 1):
-            rho = has_x[i] * has_y[i] * beside[i] / np.sqrt(q[i] * right[i])
-            determinant = max(1 - rho * rho, _LEAST_PIVOT)
-            determinants[i] = determinant
+            rho = (has_x[i] & has_y[i]) * beside[i] / np.sqrt(q[i] * right[i])
+            determinants[i] = determinant = max(1 - rho * rho, _LEAST_PIVOT)
             excesses[i] = rho * (rho * (x[i] * x[i] + y[i] * y[i]) - 2 * x[i] * y[i]) / determinant
         total = 0.0
         for start in range(0, padded, _FACTORS):
@@ -85,7 +85,7 @@ def _eliminate(lower: Floats, y: Floats, determinant: Floats, form: Floats) -> N
 
 @kernel
 def full_loglik(
-    abg: Floats, target: Floats, news: Floats, downside: Floats, z: Floats, traded: Floats
+    abg: Floats, target: Floats, news: Floats, downside: Floats, z: Floats, traded: Flags
 ) -> Floats:
     """The entries are the lower triangle, row by row."""
     days, size = z.shape

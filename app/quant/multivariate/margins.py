@@ -18,9 +18,11 @@ from app.quant.models.spec import Spec
 from app.quant.multivariate.panel import Panel, named, returns_of
 from app.quant.multivariate.spec import RISKMETRICS
 
-_SHORT = f"have fewer than {MIN_DAYS} traded days"
-_FAILED = "could not be fitted by the model of the margins"
-_IMPLAUSIBLE = "got a forecast that their latest days do not bear out"
+_REPLACED = ", so their volatility is an exponentially weighted average"
+_SHORT = f"have fewer than {MIN_DAYS} traded days{_REPLACED}"
+_FAILED = f"could not be fitted by the model of the margins{_REPLACED}"
+_IMPLAUSIBLE = f"got a forecast that their latest days do not bear out{_REPLACED}"
+_DRIFTS = "got a forecast that drifts further than their history bears out, so it is held level from there"
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def _estimated(spec: Spec, series: DailySeries, window: int) -> tuple[Forecaster
 
 
 def fit_margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed: int) -> Margin:
-    """RiskMetrics stands in on each day from which the model's forecast is implausible."""
+    """RiskMetrics stands in for an implausible next day, and the last plausible step for any later one."""
     forecaster, trouble = _estimated(spec, series, window)
     origins, steps = np.arange(window - 1, len(series)), range(1, horizon + 1)
     variance, mean, later = forecaster.variance, forecaster.mean, forecaster.ahead(origins, steps, seed)
@@ -88,12 +90,14 @@ def fit_margin(spec: Spec, series: DailySeries, window: int, horizon: int, seed:
         judged = later
         if isinstance(forecaster, EventForecaster):
             judged = forecaster.ordinary.ahead(origins, steps, seed)
-        broken = np.any(PlausibleRange(series).excludes(origins, judged), axis=1)
-        if broken.any():
+        excluded = np.logical_or.accumulate(PlausibleRange(series).excludes(origins, judged), axis=1)
+        if excluded.any():
+            broken, last_sound = excluded[:, 0], np.maximum.accumulate(~excluded * np.arange(horizon), axis=1)
+            later = np.take_along_axis(later, last_sound, axis=1)
             later[broken] = estimate(RISKMETRICS, series, window).ahead(origins[broken], steps, seed)
             variance = np.append(variance[:window], later[:, 0])
             mean = np.append(mean[:window], np.where(broken, 0.0, mean[window:]))
-            trouble = _IMPLAUSIBLE if broken[-1] else None
+            trouble = _IMPLAUSIBLE if broken[-1] else _DRIFTS if excluded[-1, -1] else None
     return Margin(forecaster, variance, mean, later, trouble)
 
 
@@ -111,6 +115,7 @@ def fit_margins(
     variance, mean = np.empty((2, count, days + 1))
     z, later = np.full((count, days), np.nan), np.empty((count, days - window + 1, horizon))
     labels, parameters, troubles = [], [], defaultdict(list)
+    every_row, label = np.arange(days + 1), spec.default_label()
     for i, (name, whole, places) in enumerate(zip(panel.names, panel.series, panel.rows, strict=True)):
         known = int(places.searchsorted(window))
         traded = traded_rows(spec, whole, known)
@@ -118,20 +123,25 @@ def fit_margins(
         own_window = int(rows.searchsorted(window))
         margin, scale = fit_margin(spec, series, own_window, horizon, seed), units_factor(series.units)
 
-        next_rows = np.arange(days + 1) if len(rows) == days else rows.searchsorted(np.arange(days + 1))
+        next_rows = every_row if len(rows) == days else rows.searchsorted(every_row)
         variance[i], mean[i] = margin.variance[next_rows] / scale**2, margin.mean[next_rows] / scale
-        variance[i, : rows[0]] = np.median(variance[i, rows[:own_window]]) if rows[0] else 0.0
-        z[i, rows] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
+        if rows[0]:
+            variance[i, : rows[0]] = np.median(variance[i, rows[:own_window]])
+        z[i][rows] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
         later[i] = margin.later[next_rows[window:] - own_window] / scale**2
-        labels.append((RISKMETRICS if margin.trouble else spec).default_label())
-        parameters.append({} if margin.trouble else margin.forecaster.parameters)
+        is_replaced = margin.trouble not in (None, _DRIFTS)
+        labels.append(RISKMETRICS.default_label() if is_replaced else label)
+        parameters.append({} if is_replaced else margin.forecaster.parameters)
         if margin.trouble:
             troubles[margin.trouble].append(name)
         checkpoint((i + 1) / count)
-    warnings = tuple(
-        f"These series {trouble}, so their volatility is an exponentially weighted average: {named(names)}."
-        for trouble, names in troubles.items()
-    )
+    warnings = tuple(f"These series {trouble}: {named(names)}." for trouble, names in troubles.items())
     return Margins(
-        variance.T, mean.T, z.T, later.transpose(1, 2, 0), tuple(labels), tuple(parameters), warnings
+        variance.T,
+        mean.T,
+        np.ascontiguousarray(z.T),
+        later.transpose(1, 2, 0),
+        tuple(labels),
+        tuple(parameters),
+        warnings,
     )

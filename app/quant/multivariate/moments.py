@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from app.quant.daily import Floats, Indices
+from app.quant.kernels import kernel
 
 # Shrinkage sets in at this many names to a day, and has its full strength at one.
 _FEW_NAMES_A_DAY = 0.25
@@ -28,6 +29,15 @@ class News(Protocol):
         """v′Xv, with a row for each vector and a column for each day."""
 
 
+@kernel
+def _products(shocks: Floats, rows: Indices, columns: Indices) -> Floats:
+    products = np.empty((len(shocks), len(rows)))
+    for day in range(len(shocks)):
+        for entry in range(len(rows)):
+            products[day, entry] = shocks[day, rows[entry]] * shocks[day, columns[entry]]
+    return products
+
+
 @dataclass(frozen=True)
 class OuterProducts:
     """X is the outer product of the day's row of `shocks`."""
@@ -35,10 +45,7 @@ class OuterProducts:
     shocks: Floats
 
     def entries(self, rows: Indices, columns: Indices, days: int) -> Floats:
-        shocks = np.ascontiguousarray(self.shocks[:days])
-        products = shocks.take(rows, axis=1)
-        products *= shocks.take(columns, axis=1)
-        return products
+        return _products(np.ascontiguousarray(self.shocks[:days]), rows, columns)
 
     def total(self, first: int, weights: Floats) -> Floats:
         weighted = self.shocks[first : first + len(weights)] * np.sqrt(weights)[:, None]

@@ -50,6 +50,38 @@ def test_missing_days_leave_a_names_risk_and_correlations_as_they_were(ragged, w
     assert correlations == pytest.approx(forecast(SERIES, likelihood=likelihood)[1], abs=0.08)
 
 
+@pytest.mark.parametrize(
+    "spans",
+    [[(0, 3000)] + [(2200, 3000)] * 7, [(0, 1900), (1100, 3000)], [(0, 1500), (0, 3000), (1500, 3000)]],
+    ids=["one old name", "half in common", "never together"],
+)
+def test_inferred_days_do_not_bias_the_long_run_correlations(spans):
+    random, signs = np.random.default_rng(0), np.resize([1, -1], len(spans))
+    returns = signs * (random.standard_normal((3000, len(spans))) + random.standard_normal((3000, 1)))
+    series = {
+        name: days[slice(*span)] for (name, days), span in zip(series_of(returns).items(), spans, strict=True)
+    }
+    correlations = forecast(series, "ccc")[1][0] * np.outer(signs, signs)
+
+    assert correlations[np.triu_indices(len(spans), 1)].mean() == pytest.approx(0.5, abs=0.04)
+    assert correlations[0, -1] == pytest.approx(0.5, abs=0.07)
+
+
+def test_a_twin_whose_close_has_not_come_still_hedges_a_younger_one():
+    twin = replace(B, returns=B.returns + 0.1 * np.random.default_rng(1).standard_normal(1500))
+
+    assert forecast(SERIES | {"B": B[:-2], "B2": twin[900:]}, "ewma")[1][0, 1, 2] > 0.99
+
+
+def test_a_margin_that_drifts_without_end_is_held_level_and_keeps_its_first_step():
+    settings = {"name": "ccc", "margins": Spec("garch").holding(omega=0.05, alpha1=0.05, beta1=0.9499)}
+    covariances, _, warnings = forecast({"B": B}, horizon=2000, **settings)
+
+    assert "held level from there: B." in warnings
+    assert covariances[0] == pytest.approx(forecast({"B": B}, **settings)[0][0])
+    assert covariances[0] < covariances[1000] == covariances[-1]
+
+
 @pytest.mark.parametrize("first_days", [(0, 0), (0, 1200), (1200, 1201)])
 def test_twins_hedge_each_other_even_if_they_list_late(first_days):
     twin = replace(B, returns=B.returns + 0.1 * np.random.default_rng(1).standard_normal(1500))
