@@ -114,7 +114,7 @@ class FilteredBook(BookModel):
             spec = Spec("auto")
         self.own = fit_margin(spec, self.series, self.window, self.horizon, covariance.seed)
         self.own_weight = OWN_WEIGHT if covariance.spec.name == "auto" else 0.0
-        if self.own.trouble:
+        if self.own.is_replaced:
             self.warnings = [
                 f"{spec.default_label()} does not suit the book's own P&L, so VaR and ES take normal "
                 "quantiles, which are mostly too low. Give more days, or choose other `margins`."

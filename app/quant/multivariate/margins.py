@@ -54,6 +54,10 @@ class Margin(NamedTuple):
     later: Floats
     trouble: str | None
 
+    @property
+    def is_replaced(self) -> bool:
+        return self.trouble not in (None, _DRIFTS)
+
 
 def traded_rows(spec: Spec, series: DailySeries, window: int) -> Indices:
     """The rows outside halts. After the window, a day is judged by what was known on it."""
@@ -129,9 +133,8 @@ def fit_margins(
             variance[i, : rows[0]] = np.median(variance[i, rows[:own_window]])
         z[i][rows] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
         later[i] = margin.later[next_rows[window:] - own_window] / scale**2
-        is_replaced = margin.trouble not in (None, _DRIFTS)
-        labels.append(RISKMETRICS.default_label() if is_replaced else label)
-        parameters.append({} if is_replaced else margin.forecaster.parameters)
+        labels.append(RISKMETRICS.default_label() if margin.is_replaced else label)
+        parameters.append({} if margin.is_replaced else margin.forecaster.parameters)
         if margin.trouble:
             troubles[margin.trouble].append(name)
         checkpoint((i + 1) / count)
