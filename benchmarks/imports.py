@@ -18,16 +18,16 @@ from tests.support.service import Service, embedded_service
 FILE = SHARED_DATA / "panels" / "stocks501_returns.csv.gz"
 
 
-def _cpu_seconds() -> float:
+def cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:2]) for process in psutil.Process().children(recursive=True))
 
 
 def import_seconds(service: Service, content: bytes, prefix: str | None = None) -> float:
     """The CPU time of the API and the workers. The series are new unless the prefix was used before."""
     options = {"units": "percent", "prefix": prefix or secrets.token_hex(4)}
-    start = _cpu_seconds()
+    start = cpu_seconds()
     service.succeed("/v1/imports", options, content=content)
-    return _cpu_seconds() - start
+    return cpu_seconds() - start
 
 
 def tenfold(content: bytes) -> bytes:

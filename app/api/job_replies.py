@@ -2,6 +2,7 @@
 
 import asyncio
 import operator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, reduce
 from typing import Annotated, Any, Literal
@@ -77,7 +78,12 @@ async def _sleep_until_set(event: asyncio.Event, seconds: float) -> None:
 
 
 async def wait_for_job(
-    request: Request, workspace: Workspace, job_id: str, seconds: float, watched: asyncio.Event | None = None
+    request: Request,
+    workspace: Workspace,
+    job_id: str,
+    seconds: float,
+    watched: asyncio.Event | None = None,
+    read: Callable[[Workspace, str], Row[Any]] = read_job,
 ) -> Row[Any]:
     """`watched` has watched the job since before it existed, so no first look is needed."""
     waiters: Waiters = request.app.state.waiters
@@ -88,7 +94,7 @@ async def wait_for_job(
         if watched is not None and seconds and not waiters.is_closing:
             await _sleep_until_set(watched, min(seconds, poll_seconds))
         while True:
-            job = await run_in_threadpool(read_job, workspace, job_id)
+            job = await run_in_threadpool(read, workspace, job_id)
             left = deadline - clock()
             if job.status not in store.ACTIVE or left <= 0 or waiters.is_closing:
                 return job

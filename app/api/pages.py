@@ -10,6 +10,7 @@ from pydantic_core import from_json
 
 from app.api.job_replies import job_response, read_job
 from app.api.jobs import JobId, list_jobs
+from app.api.portfolios import PortfolioName
 from app.api.routing import CurrentWorkspace, make_router
 from app.features.series.schemas import Name
 
@@ -38,9 +39,11 @@ async def get_dashboard(
     workspace: CurrentWorkspace,
     forecast: Name | None = None,
     forecasts_after: Name | None = None,
+    portfolios_after: Name | None = None,
     series_after: Name | None = None,
 ) -> HTMLResponse:
     asked = {"forecast": forecast, "forecasts_after": forecasts_after, "series_after": series_after}
+    asked["portfolios_after"] = portfolios_after
     view = {name: value for name, value in asked.items() if value is not None}
 
     def write() -> tuple[str, str]:
@@ -64,5 +67,18 @@ async def get_job_report(id: JobId, workspace: CurrentWorkspace) -> HTMLResponse
         from app.reports.pages.rendering import REPORT_POLICY
 
         return job_page(workspace, job), REPORT_POLICY
+
+    return await _page(write)
+
+
+@router.get("/v1/portfolios/{name}/report", response_class=HTMLResponse)
+async def get_portfolio_report(name: PortfolioName, workspace: CurrentWorkspace) -> HTMLResponse:
+    """The portfolio's risk as a page for people, which can be saved or mailed."""
+
+    def write() -> tuple[str, str]:
+        from app.reports.pages.portfolio import portfolio_page
+        from app.reports.pages.rendering import REPORT_POLICY
+
+        return portfolio_page(workspace, name), REPORT_POLICY
 
     return await _page(write)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli.client import forecast, jobs, modelling, upload
+from app.cli.client import forecast, jobs, modelling, portfolio, upload
 from app.cli.client.options import PANEL
 from app.cli.server import commands, demo, keys
 
@@ -16,6 +16,7 @@ cli.add_typer(keys.cli, name="keys")
 cli.add_typer(upload.cli)
 cli.add_typer(modelling.cli)
 cli.add_typer(forecast.cli)
+cli.add_typer(portfolio.cli)
 cli.add_typer(jobs.cli, name="jobs", rich_help_panel=PANEL)
 
 

@@ -8,12 +8,15 @@ from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.imports.schemas import ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
+from app.features.portfolios.schemas import WhatIfJob
+from app.features.portfolios.what_if import WHAT_IF
 from app.features.series.updates import RefreshRequest
 from app.features.simulations.schemas import SimulationRequest, SimulationResult
 from app.features.ticks.schemas import TicksRequest, TicksResult
 from app.jobs.kinds import JobKind
 from app.store.forecasts import FORECASTS
 from app.store.kept import Kept
+from app.store.portfolios import PORTFOLIOS
 
 
 def _refresh_of(kept: Kept, handler: str) -> JobKind:
@@ -27,6 +30,8 @@ _KINDS: list[JobKind] = [
     JobKind("covariance", CovarianceRequest, CovarianceResult, "app.features.covariances.handler"),
     JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
     _refresh_of(FORECASTS, "app.features.live.handler"),
+    _refresh_of(PORTFOLIOS, "app.features.portfolios.handler"),
+    JobKind(WHAT_IF, WhatIfJob, None, "app.features.portfolios.what_if_handler"),
     JobKind("import", ImportRequest, ImportResult, "app.features.imports.handler"),
     JobKind("ticks", TicksRequest, TicksResult, "app.features.ticks.handler"),
 ]

@@ -89,6 +89,11 @@ def get_job(connection: Connection, workspace: str, job_id: str) -> Row[Any]:
     return row
 
 
+def get_internal_job(connection: Connection, job_id: str) -> Row[Any]:
+    """How a job stands that the service queued for itself."""
+    return connection.execute(select(*jobs.c["status", "result", "error"]).filter_by(id=job_id)).one()
+
+
 def get_status(connection: Connection, workspace: str, job_id: str) -> str:
     query = select(jobs.c.status).where(_is_visible, jobs.c.id == job_id)
     if status := connection.scalar(query, {"in_workspace": workspace}):

@@ -32,6 +32,7 @@ def desk():
 
 def as_owner_sees_it(desk):
     paths = ["/v1/series", "/v1/jobs", "/v1/forecasts", f"/v1/forecasts/{NAME}/history"]
+    paths += ["/v1/portfolios", f"/v1/portfolios/{NAME}/history"]
     return [desk.client.get(path, headers=bearer(desk.owner)).json() for path in paths]
 
 

@@ -19,10 +19,12 @@ def simulated_ticks(days=3, seed=0, trades_per_day=500):
 
 
 def populate(service):
-    """Store a series, a live forecast and a fit; gives the fit."""
+    """Store a series, a live forecast, a portfolio and a fit; gives the fit."""
     service.put_series(NAME, simulated_data(300))
     live = {"series": NAME, "model": {"name": "garch"}}
     assert service.client.put(f"/v1/forecasts/{NAME}", params={"wait": 60}, json=live).is_success
+    book = {"positions": {NAME: 1000}}
+    assert service.client.put(f"/v1/portfolios/{NAME}", params={"wait": 60}, json=book).is_success
     return service.succeed("/v1/fits", json=live)
 
 

@@ -59,6 +59,11 @@ def forecast(
             )
             raise Failure("invalid_option", detail, Exit.USAGE)
         shown = _list(client, as_json) if name is None else [_show(client, name, request, no_wait, as_json)]
+    tell_doubts(shown)
+
+
+def tell_doubts(shown: list[Json]) -> None:
+    """Print the warnings of live forecasts or portfolios, and end the command if any is stale."""
     for live in shown:
         for warning in live["warnings"]:
             tell(f"voldesk: {live['name']}: {warning}")
@@ -67,6 +72,15 @@ def forecast(
         tell(f"voldesk: {live['name']} is stale. {live['stale_reason']['detail']}")
     if stale:
         raise typer.Exit(Exit.DOUBTFUL)
+
+
+def current(client: "Client", path: str, request: Json, no_wait: bool) -> Json:
+    """A live forecast or a portfolio, registered first if there is a request."""
+    live = client.send_json("PUT", path, request) if request else client.call("GET", path)
+    with progress_bar(f"Updating {live['name']}"):
+        while not no_wait and live["stale"] and live["stale_reason"]["code"] == "updating":
+            live = client.call("GET", path, {"wait": 30})
+    return live
 
 
 def _list(client: "Client", as_json: bool) -> list[Json]:
@@ -82,11 +96,7 @@ def _list(client: "Client", as_json: bool) -> list[Json]:
 
 
 def _show(client: "Client", name: str, request: Json, no_wait: bool, as_json: bool) -> Json:
-    path = address("v1", "forecasts", name)
-    live = client.send_json("PUT", path, request) if request else client.call("GET", path)
-    with progress_bar(f"Updating {name}"):
-        while not no_wait and live["stale"] and live["stale_reason"]["code"] == "updating":
-            live = client.call("GET", path, {"wait": 30})
+    live = current(client, address("v1", "forecasts", name), request, no_wait)
     if as_json:
         print_json(live)
     elif (found := live["forecast"]) is not None:

@@ -82,7 +82,7 @@ def upload(
     url: Url = DEFAULT_URL,
 ) -> None:
     """Send a file of ticks or daily data. It becomes a series, or one for each of its symbols."""
-    with connected(url, as_json) as client, _opened(file) as content:
+    with connected(url, as_json) as client, opened(file) as content:
         options: dict[str, Any] = {"units": units, "calendar": calendar, "dry_run": dry_run or None}
         options |= {"changes": changes} | dict(map(split_pair, pairs or ()))
         sender = _Sender(client, content, file.name, series, options, replace)
@@ -101,7 +101,7 @@ def upload(
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
+def opened(path: Path) -> Iterator[IO[bytes]]:
     """A pipe is copied to disk first, since the file may have to be sent twice."""
     try:
         file = sys.stdin.buffer if str(path) == "-" else path.open("rb")

@@ -1,6 +1,9 @@
 """A covariance forecast is checked, and its work estimated, before it is queued."""
 
 from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Row
 
 from app.errors import InputError
 from app.features import work
@@ -44,10 +47,10 @@ def panel_of(versions: Iterable[StoredSeries], request: CovarianceRequest) -> Pa
     return align(series)
 
 
-def prepare_covariance(workspace: Workspace, request: CovarianceRequest) -> NewJob:
+def check_together(workspace: Workspace, request: CovarianceRequest) -> tuple[list[Row[Any]], float]:
+    """Gives the current version of each series, and the seconds that the model is expected to take."""
     spec, names, settings = request.model.to_spec(), len(request.series), workspace.settings
     check_limits(settings, book_series=names, horizon=request.horizon)
-    check_limits(settings, covariance_values=names**2 * request.horizon)
     with workspace.connect() as connection:
         versions = current_versions(connection, workspace.name, request.series)
         pins, days = [version.id for version in versions], max(version.rows for version in versions)
@@ -59,5 +62,13 @@ def prepare_covariance(workspace: Workspace, request: CovarianceRequest) -> NewJ
             check_size(settings, spec, names, days := len(panel))
             check_panel(spec, panel, days)
     check_size(settings, spec, names, days)
-    seconds = work.covariance_seconds(spec, names, days, request.horizon)
-    return NewJob(request, seconds=seconds + work.table_seconds(names**2 * request.horizon), pins=pins)
+    return versions, work.covariance_seconds(spec, names, days, request.horizon)
+
+
+def prepare_covariance(workspace: Workspace, request: CovarianceRequest) -> NewJob:
+    entries = len(request.series) ** 2 * request.horizon
+    check_limits(workspace.settings, book_series=len(request.series), horizon=request.horizon)
+    check_limits(workspace.settings, covariance_values=entries)
+    versions, seconds = check_together(workspace, request)
+    pins = [version.id for version in versions]
+    return NewJob(request, seconds=seconds + work.table_seconds(entries), pins=pins)

@@ -1,10 +1,11 @@
-"""The front page: live forecasts, one of them in detail, series and recent jobs."""
+"""The front page: live forecasts, one of them in detail, portfolios, series and recent jobs."""
 
 from collections.abc import Mapping
 
 from pydantic_core import from_json
 
 from app.features.live.polling import forecast_json
+from app.features.portfolios.polling import portfolio_json
 from app.jobs.runtime import Workspace
 from app.reports import formats
 from app.reports.blocks import Cell, Table, address
@@ -13,9 +14,11 @@ from app.reports.pages.live import live_report
 from app.reports.pages.rendering import render
 from app.reports.tables.forecasts import behind, live_table
 from app.reports.tables.jobs import jobs_table
+from app.reports.tables.portfolios import portfolios_table
 from app.store import series
 from app.store.database import as_datetime
 from app.store.forecasts import FORECASTS
+from app.store.portfolios import PORTFOLIOS
 
 PAGE = 100
 
@@ -42,6 +45,7 @@ def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Jso
     """`view` is the query: the `forecast` to show in detail, and where each list's page begins."""
     with workspace.connect() as connection:
         live = FORECASTS.page(connection, workspace.name, view.get("forecasts_after"), PAGE + 1)
+        books = PORTFOLIOS.page(connection, workspace.name, view.get("portfolios_after"), PAGE + 1)
         stored = series.list_series(connection, workspace.name, view.get("series_after"), PAGE + 1)
         chosen = FORECASTS.find(connection, workspace.name, view["forecast"]) if "forecast" in view else None
     missing = view.get("forecast") if chosen is None else None
@@ -61,6 +65,8 @@ def dashboard_page(workspace: Workspace, view: Mapping[str, str], jobs: list[Jso
         behind=behind,
         report=chosen and live_report(workspace, answer, chosen.latest_version),
         missing=missing,
+        portfolios=portfolios_table([from_json(portfolio_json(row)) for row in books[:PAGE]]),
+        more_portfolios=next_page("portfolios_after", books),
         series=_series_table(stored[:PAGE]),
         more_series=next_page("series_after", stored),
         jobs=jobs_table(jobs),

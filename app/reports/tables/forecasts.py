@@ -172,12 +172,19 @@ def behind(live: Json) -> str:
     return f"{counted(days, period(live['forecast']))} behind" if days else ""
 
 
+def stale_status(live: Json) -> Cell | None:
+    """Of a live forecast or a portfolio; None if it is current."""
+    if not (reason := live["stale_reason"]):
+        return None
+    is_updating = reason["code"] == "updating"
+    return Cell(
+        "updating" if is_updating else "stale", "warn" if is_updating else "bad", hint=reason["detail"]
+    )
+
+
 def live_status(live: Json) -> Cell:
-    if reason := live["stale_reason"]:
-        is_updating = reason["code"] == "updating"
-        return Cell(
-            "updating" if is_updating else "stale", "warn" if is_updating else "bad", hint=reason["detail"]
-        )
+    if stale := stale_status(live):
+        return stale
     cautions = forecast_cautions(live["forecast"])
     if text := ", ".join(filter(None, ["check" * bool(cautions), behind(live)])):
         return Cell(text, "warn", hint=" ".join(cautions))

@@ -1,0 +1,1 @@
+"""Portfolios, kept current like live forecasts. Only the handlers reach compiled code."""

@@ -1,0 +1,68 @@
+"""The refresh of a book of 501 stocks after a day's import, and of one of 5,000 simulated names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from benchmarks.figures import Figure, Target, report
+from benchmarks.imports import FILE, cpu_seconds
+from benchmarks.memory import peak_megabytes
+from tests.support.service import embedded_service
+
+_SIMULATED_NAMES = 5000
+
+
+def simulated(stocks: pd.DataFrame) -> pd.DataFrame:
+    """Each name follows the stocks' average, with GARCH noise of its own, and is as ragged as one of them."""
+    random, market = np.random.default_rng(0), stocks.mean(axis=1).to_numpy()
+    returns, variance = (
+        np.outer(market, random.uniform(0.5, 1.5, _SIMULATED_NAMES)),
+        np.full(_SIMULATED_NAMES, 2.0),
+    )
+    for day in returns:
+        noise = np.sqrt(variance * 2 / 3) * random.standard_t(6, _SIMULATED_NAMES)
+        day += noise
+        variance = 0.06 + 0.07 * noise**2 + 0.9 * variance
+    returns[stocks.isna().to_numpy()[:, np.arange(_SIMULATED_NAMES) % stocks.shape[1]]] = np.nan
+    return pd.DataFrame(returns, stocks.index).add_prefix("S").round(3)
+
+
+def refresh(returns: pd.DataFrame) -> tuple[float, float]:
+    """The service's CPU seconds from the day's import to the new answer, and the largest process's MB."""
+    options = {"units": "percent", "values": "returns"}
+    book = {"positions": {name: 1e6 if at % 3 else -5e5 for at, name in enumerate(returns)}}
+    with embedded_service(warm_up=False, long_workers=1, short_workers=0) as service:
+
+        def wait() -> str:
+            while (answer := service.client.get("/v1/portfolios/book?wait=60").json())["stale"]:
+                assert answer["stale_reason"]["code"] == "updating", answer["stale_reason"]
+            return answer["forecast"]["origin"]
+
+        service.succeed("/v1/imports", options, content=returns[:-1].to_csv())
+        # An import of the whole history leaves memory behind that a refresh does not need.
+        service.restart()
+        service.client.put("/v1/portfolios/book", json=book).raise_for_status()
+        wait()
+        processes = psutil.Process().children(recursive=True)
+        with peak_megabytes(processes) as peaks:
+            service.succeed("/v1/imports", options, content=returns[-1:].dropna(axis=1).to_csv())
+            start = cpu_seconds()
+            assert wait() == returns.index[-1]
+            return cpu_seconds() - start, max(peaks)
+
+
+def measure() -> Iterator[Figure]:
+    stocks = pd.read_csv(FILE, index_col="date")
+    seconds, megabytes = refresh(stocks)
+    yield Figure("refresh of a book of 501 stocks", seconds, "s")
+    yield Figure("its largest process", megabytes, "MB", target=Target.at_most(700))
+    more_seconds, more_megabytes = refresh(simulated(stocks))
+    twelvefold = Target.at_least(1 / 12)
+    yield Figure("refresh of 5,000 simulated names", more_seconds, "s", "501 stocks", seconds, twelvefold)
+    yield Figure("its largest process", more_megabytes, "MB", "501 stocks", megabytes, twelvefold)
+
+
+if __name__ == "__main__":
+    report(measure())
