@@ -90,8 +90,8 @@ def test_day_and_month_are_settled_by_a_later_file():
 def test_files_of_two_unnamed_instruments_are_not_mixed():
     one = tick_lines("time,price", "{t},{p}")
     assert "AAA.csv" in refusal(read_ticks, zipped({"AAA.csv": one, "BBB.csv": one}), "overlapping_files")
-    quotes = tick_lines("time,bid,ask", "{t},{bid},{ask}")
-    assert "quotes" in refusal(read_ticks, zipped({"a.csv": one, "b.csv": quotes}), "mixed_files")
+    bars = tick_lines("time,open,high,low,close", "{t},{p},{p},{p},{p}")
+    assert "bars" in refusal(read_ticks, zipped({"a.csv": one, "b.csv": bars}), "mixed_files")
 
 
 def test_share_classes_are_separate_symbols():

@@ -15,7 +15,8 @@ from app.jobs.context import Outcome
 from app.messages import counted, listed
 from app.quant.daily import units_factor
 from app.quant.ticks.measures import FEWEST_INTERVALS
-from app.quant.ticks.rules import RULES, Rule
+from app.quant.ticks.quote_band import MOST_OUTSIDE
+from app.quant.ticks.rules import Rule
 
 MOST_WARNINGS = 100
 # The rules that should take few rows. The others keep one market, one exchange and one row of a stamp.
@@ -61,7 +62,7 @@ def tick_outcome(request: TicksRequest, read: TickFile, stored: list[Stored]) ->
     for one in stored:
         prefix = f"{one.days.symbol}: " if len(stored) > 1 else ""
         warnings += [
-            prefix + text for text in _day_warnings(one.days) + (one.merge.warnings if one.merge else [])
+            prefix + text for text in day_warnings(one.days) + (one.merge.warnings if one.merge else [])
         ]
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [
@@ -87,7 +88,7 @@ def _skipped(days: SymbolDays) -> list[MeasuredSession]:
     return [day for day in days.days if day.measured is None and day.rows > day.removed["p1"]]
 
 
-def _day_warnings(days: SymbolDays) -> list[str]:
+def day_warnings(days: SymbolDays) -> list[str]:
     warnings = []
     if closed := [day for day in days.days if not day.is_open]:
         warnings.append(
@@ -98,6 +99,13 @@ def _day_warnings(days: SymbolDays) -> list[str]:
         warnings.append(
             f"Too few prices, or none that move, are left to measure {counted(len(skipped), 'day')} "
             f"({listed(_dates(skipped))})."
+        )
+    unchecked = [day for day, _ in days.measured() if day.off_quotes is None]
+    if unchecked and days.removed().get("t4") is not None:
+        warnings.append(
+            f"Rule t4 was not applied on {counted(len(unchecked), 'day')} ({listed(_dates(unchecked))}): "
+            f"there are no quotes, or at least {MOST_OUTSIDE:.0%} of the trades lie outside them. Check that "
+            "both have the same symbol, clock and scale, or give `skip_rules=t4`."
         )
     return warnings + loss_warnings(days)
 
@@ -152,7 +160,7 @@ def _labelled(one: Stored, table: pa.Table) -> pa.Table:
 def _cleaning_table(one: Stored) -> pa.Table:
     days, cleaning = one.days.days, one.days.plan.cleaning
     counts: dict[str, list[int | None]] = {"rows": [day.rows for day in days]}
-    for rule in RULES[cleaning.kind]:
+    for rule in cleaning.rules:
         counts[rule] = [None if rule in cleaning.skipped else day.removed.get(rule, 0) for day in days]
     counts["kept"] = [_kept(day) for day in days]
     columns = {name: pa.array(values, pa.int64()) for name, values in counts.items()}

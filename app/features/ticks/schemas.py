@@ -9,7 +9,7 @@ from app.ingest.options import TickOptions
 from app.ingest.sniff.reading import TickReading
 from app.ingest.split_adjustment import Split
 from app.jobs.schemas import JobResult
-from app.schemas import Reply
+from app.schemas import Added, Reply
 
 
 class TicksRequest(TickOptions):
@@ -29,6 +29,7 @@ class RowsRemoved(Reply):
     t1: int | None = Field(None, description="Corrected.")
     t2: int | None = Field(None, description="Not a regular sale.")
     t3: int | None = Field(None, description="Merged with others of the same time stamp.")
+    t4: Added[int | None] = Field(None, description="Further outside the prevailing quote than its spread.")
     q1: int | None = Field(None, description="Merged with other quotes of the same time stamp.")
     q2: int | None = Field(None, description="Negative spread.")
     q3: int | None = Field(None, description="Spread above 50 times the day's median.")

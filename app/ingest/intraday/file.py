@@ -12,8 +12,9 @@ from app.ingest.intraday import market_guess
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.market_guess import Assumption
 from app.ingest.intraday.measuring import ExchangeOf, SymbolDays, measure_symbols, plan_measuring
+from app.ingest.intraday.prevailing_quotes import read_quotes
 from app.ingest.intraday.quote_sides import blank_is_unchanged
-from app.ingest.intraday.rows import STAMP_ROLES, RowReader
+from app.ingest.intraday.rows import STAMP_ROLES, RowReader, tick_kind
 from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.stamp_parts import with_stamp_parts
 from app.ingest.intraday.week_clock import MINUTE, LateWeeks, find_late_weeks
@@ -63,7 +64,7 @@ def read_tick_file(
     while candidates:
         assumption = candidates.pop(0)
         sessionizer = Sessionizer(assumption, options, source.limits)
-        with closing(sessionizer.store):
+        with closing(sessionizer):
             clock = assumption.clock
             readers = (
                 RowReader(table, roles, options, order, clock, late_weeks)
@@ -97,6 +98,17 @@ def _short_share(file: TickFile) -> float:
 
 
 def _tables(source: Source, options: TickOptions) -> Tables:
+    """Trades come first where an archive has quotes too, since it is they that are measured."""
+    tables = _tables_as_stored(source, options)
+    first = next(tables)
+    if "zip" in first[0].containers and tick_kind(*first)[0] == "quotes":
+        yield from (pair for pair in tables if tick_kind(*pair)[0] == "trades")
+        yield from (pair for pair in _tables_as_stored(source, options) if tick_kind(*pair)[0] != "trades")
+    else:
+        yield from chain([first], tables)
+
+
+def _tables_as_stored(source: Source, options: TickOptions) -> Tables:
     for table, roles in source.tables(options, intraday=True):
         with_parts = with_stamp_parts(table, roles, options)
         if "hour" not in with_parts.columns:
@@ -192,6 +204,8 @@ def _sessionize(
         raise InputError("no_rows", detail + _offer_quotes(sessionizer.reader))
     sessionizer.prefer_exact_symbol()
     sessionizer.check_files_apart()
+    if sessionizer.has_quotes() and "t4" not in (options.skip_rules or ()):
+        read_quotes(sessionizer, _tables_as_stored(source, options), lambda: checkpoint(READING_SHARE))
 
 
 def _offer_quotes(reader: RowReader) -> str:
@@ -211,7 +225,7 @@ def _measure(
     checkpoint: Checkpoint,
 ) -> TickFile:
     reader, assumption, bars = sessionizer.reader, sessionizer.assumption, sessionizer.bars
-    plan = plan_measuring(reader, bars, options)
+    plan = plan_measuring(sessionizer, options)
     symbols = measure_symbols(
         sessionizer,
         plan,
@@ -261,7 +275,7 @@ def _measure(
 
 def _reading_notes(sessionizer: Sessionizer) -> list[str]:
     reader = sessionizer.reader
-    notes = [*reader.roles.notes, *reader.late_weeks.notes()]
+    notes = [*reader.roles.notes, *reader.late_weeks.notes(), *sessionizer.notes]
     if reader.roles.vendor.blank_is_unchanged is None and blank_is_unchanged(reader):
         notes.append("Many quotes have only a bid or only an ask. The blank side was taken as unchanged.")
     for reason, what in (("missing_time", "have no time"), ("not_a_row", "are comments, headers or totals")):

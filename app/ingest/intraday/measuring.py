@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from app.errors import InputError
-from app.ingest.intraday.bars import Bars
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.day_store import Columns, Key
+from app.ingest.intraday.prevailing_quotes import DayOfQuotes, with_quotes
 from app.ingest.intraday.quote_sides import blank_is_unchanged, with_both_sides
-from app.ingest.intraday.rows import RowReader
 from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
 from app.ingest.options import TickOptions
@@ -19,11 +18,11 @@ from app.ingest.values.durations import read_duration, write_duration
 from app.markets.sessions import sessions_between
 from app.messages import listed, quoted
 from app.quant.columns import MOST_NOISE_SHARE, NOISE_SHARE
-from app.quant.daily import Checkpoint
+from app.quant.daily import Checkpoint, Floats
 from app.quant.ticks.cleaning import CleanDay, Cleaning, RawDay, clean_day
 from app.quant.ticks.measures import MeasuredDay, measure_day
 from app.quant.ticks.outliers import find_outliers
-from app.quant.ticks.rules import RULES, Rule
+from app.quant.ticks.rules import Rule
 
 # The exchange that a symbol's series keeps to, if it has one.
 ExchangeOf = Callable[[str], str | None]
@@ -55,6 +54,7 @@ class MeasuredSession:
     removed: dict[Rule, int]
     measured: MeasuredDay | None
     flags: DayFlag
+    off_quotes: Floats | None = None  # as in `CleanDay`
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,12 @@ class SymbolDays:
         cleaning = self.plan.cleaning
         return {
             rule: None if rule in cleaning.skipped else sum(day.removed.get(rule, 0) for day in self.days)
-            for rule in RULES[cleaning.kind]
+            for rule in cleaning.rules
         }
 
 
-def plan_measuring(reader: RowReader, bars: Bars | None, options: TickOptions) -> Plan:
+def plan_measuring(sessionizer: Sessionizer, options: TickOptions) -> Plan:
+    reader, bars = sessionizer.reader, sessionizer.bars
     step = bars.seconds if bars else 1
     interval = (
         read_duration(options.interval, "interval")
@@ -101,7 +102,12 @@ def plan_measuring(reader: RowReader, bars: Bars | None, options: TickOptions) -
     }
     skipped |= {rule for rule, is_absent in absent.items() if is_absent}
     cleaning = Cleaning(
-        reader.kind, frozenset(skipped), outliers, options.outlier_tolerance, step if bars else 0
+        reader.kind,
+        frozenset(skipped),
+        outliers,
+        options.outlier_tolerance,
+        step if bars else 0,
+        sessionizer.has_quotes(),
     )
     intervals = sorted({interval, *(seconds for seconds in SIGNATURE_INTERVALS if seconds % step == 0)})
     return Plan(cleaning, interval, tuple(intervals))
@@ -127,24 +133,36 @@ def measure_symbols(
     numbers = [number for _, number in keys]
     sessions = sessions_between(sessionizer.assumption.market, min(numbers), max(numbers))
 
-    def measure(item: tuple[Key, Columns]) -> tuple[str, MeasuredSession]:
-        (symbol, number), (seconds, prices, exchanges, corrected, irregular) = item
+    def measure(item: tuple[Key, Columns, DayOfQuotes | None]) -> tuple[str, MeasuredSession]:
+        (symbol, number), (seconds, prices, exchanges, corrected, irregular), quotes = item
         exchange = by_symbol[symbol].exchange
         chosen = (
             exchanges >= 0
             if exchange is None
             else exchanges == sessionizer.exchange_numbers.get(exchange, -1)
         )
-        clean = clean_day(RawDay(seconds, prices, chosen, corrected, irregular), plan.cleaning)
+        clean = clean_day(
+            RawDay(
+                seconds,
+                prices,
+                chosen,
+                corrected,
+                irregular,
+                quotes.cleaned(exchange, plan.cleaning) if quotes else None,
+            ),
+            plan.cleaning,
+        )
         length = sessions.seconds_open(number)
         measured = measure_day(clean, length, plan.interval, plan.signature_intervals, options.tsrv_scale)
         flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
         flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
-        return symbol, MeasuredSession(number, length > 0, len(seconds), clean.removed, measured, flags)
+        return symbol, MeasuredSession(
+            number, length > 0, len(seconds), clean.removed, measured, flags, clean.off_quotes
+        )
 
     stored = sessionizer.store.days()
     stored = with_both_sides(stored) if blank_is_unchanged(sessionizer.reader) else stored
-    for done, (symbol, day) in enumerate(map_in_order(measure, stored)):
+    for done, (symbol, day) in enumerate(map_in_order(measure, with_quotes(stored, sessionizer))):
         by_symbol[symbol].days.append(day)
         checkpoint(done / len(keys))
     for days in by_symbol.values():

@@ -127,11 +127,23 @@ class RowReader:
         self.is_regular = regular_sale_test(table, roles, options) if self.kind == "trades" else None
         self.price_scale = options.price_scale or roles.vendor.price_scale
         self.late_weeks = late_weeks or LateWeeks()
-        self._order, self._clock = order, clock
+        self.has_quotes = self.kind == "trades" and all(
+            side in roles.columns and _has_prices(table, roles, side) for side in ("bid", "ask")
+        )
+        self._options, self._order, self._clock = options, order, clock
         has_dates = roles.dated_times or roles.columns.keys() & {"date", "day"}
         self._midnight = 0 if has_dates else _date_of(table, options) * DAY
         self._volume_column = self._find_volumes() if self.kind == "bars" else None
         self._used = sorted(at for at in {*roles.columns.values(), self._volume_column} if at is not None)
+
+    def for_table(self, table: Table, roles: ColumnRoles) -> "RowReader":
+        """Of another table of the same upload."""
+        return RowReader(table, roles, self._options, self._order, self._clock, self.late_weeks)
+
+    def for_quotes(self) -> "RowReader":
+        """Of the bids and asks beside this table's trades."""
+        columns = {role: at for role, at in self.roles.columns.items() if role not in ("price", "close")}
+        return self.for_table(self.table, replace(self.roles, columns=columns))
 
     def blocks(self) -> Iterator[Any]:
         """Lines of text, or batches of the typed columns that are used. A table gives them once."""

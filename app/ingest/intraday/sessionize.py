@@ -49,6 +49,9 @@ class Sessionizer:
         self.reader: RowReader  # of the first table
         self.files: list[str] = []
         self.bars: Bars | None = None
+        self.has_quote_files = False  # beside those of trades
+        self.quotes: Sessionizer | None = None
+        self.notes: list[str] = []
         self.dropped: Counter[str] = Counter()
         self.inside: defaultdict[str, Counter[str]] = defaultdict(
             Counter
@@ -62,6 +65,19 @@ class Sessionizer:
         self._spans: list[tuple[int, int, str]] = []
         self._lock = Lock()
 
+    def open_quotes(self) -> "Sessionizer":
+        self.quotes = Sessionizer(self.assumption, self._options, self._limits)
+        return self.quotes
+
+    def close(self) -> None:
+        self.store.close()
+        if self.quotes:
+            self.quotes.close()
+
+    def has_quotes(self) -> bool:
+        """Beside trades."""
+        return self.has_quote_files or self.reader.has_quotes
+
     def rows(self) -> int:
         return self.store.rows.total()
 
@@ -73,6 +89,9 @@ class Sessionizer:
 
     def add_table(self, reader: RowReader, after_block: Callable[[], None]) -> None:
         table, roles = reader.table, reader.roles
+        if self.files and (self.reader.kind, reader.kind) == ("trades", "quotes"):
+            self.has_quote_files = True
+            return
         self._check_alike(reader)
         self.files += [table.name] if table.name else []
         blocks = reader.blocks()

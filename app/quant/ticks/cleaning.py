@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from app.quant.daily import Floats
 from app.quant.ticks.medians import median_per_stamp
 from app.quant.ticks.outliers import find_outliers
-from app.quant.ticks.rules import OutlierRule, Rule, TickKind
+from app.quant.ticks.quote_band import Quotes, outside_quotes
+from app.quant.ticks.rules import RULES, OutlierRule, Rule, TickKind
 
 WIDEST_SPREAD = 50.0  # times the day's median
 
@@ -22,6 +23,7 @@ class RawDay:
     on_exchange: NDArray[np.bool_]
     corrected: NDArray[np.bool_]
     irregular: NDArray[np.bool_]
+    quotes: Quotes | None = None  # beside trades
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Cleaning:
     outliers: OutlierRule = "none"
     outlier_tolerance: float | None = None
     bar_seconds: float = 0.0
+    has_quotes: bool = False  # beside trades
+
+    @property
+    def rules(self) -> list[Rule]:
+        return [rule for rule in RULES[self.kind] if rule != "t4" or self.has_quotes]
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class CleanDay:
     high: float = np.nan
     low: float = np.nan
     removed: dict[Rule, int] = field(default_factory=dict)
+    spreads: Floats = field(default_factory=lambda: np.empty(0))  # of quotes
+    off_quotes: Floats | None = None  # the seconds of the trades that rule T4 took, where it was applied
 
 
 class _Sieve:
@@ -83,7 +92,11 @@ def clean_day(day: RawDay, cleaning: Cleaning) -> CleanDay:
         seconds, *columns = median_per_stamp(seconds, *columns)
         removed[merging] = len(rows) - len(seconds)
     if cleaning.kind == "quotes":
-        seconds, *columns = _mid_prices(seconds, columns[0], columns[1], cleaning.skipped, removed)
+        seconds, *columns = _spreads_and_mids(seconds, columns[0], columns[1], cleaning.skipped, removed)
+    off_quotes = None
+    if day.quotes and (outside := outside_quotes(seconds, columns[0], day.quotes)) is not None:
+        off_quotes, seconds, columns = seconds[outside], seconds[~outside], [columns[0][~outside]]
+        removed["t4"] = len(off_quotes)
     if cleaning.outliers != "none":
         outliers = find_outliers(columns[-1], cleaning.outliers, cleaning.outlier_tolerance)
         removed["outliers"] = int(np.count_nonzero(outliers))
@@ -92,21 +105,26 @@ def clean_day(day: RawDay, cleaning: Cleaning) -> CleanDay:
 
     if len(seconds) == 0:
         return CleanDay(seconds, columns[-1], removed=removed)
+    if cleaning.kind == "quotes":
+        spreads, mids = columns
+        return CleanDay(seconds, mids, mids.max(), mids.min(), removed, spreads)
     if len(columns) == 1:
-        return CleanDay(seconds, columns[0], columns[0].max(), columns[0].min(), removed)
+        return CleanDay(
+            seconds, columns[0], columns[0].max(), columns[0].min(), removed, off_quotes=off_quotes
+        )
     return _bar_path(seconds, columns, cleaning.bar_seconds, removed)
 
 
-def _mid_prices(
+def _spreads_and_mids(
     seconds: Floats, bids: Floats, asks: Floats, skipped: frozenset[Rule], removed: dict[Rule, int]
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     spreads = asks - bids
     sieve = _Sieve(len(seconds), skipped, removed)
     sieve.keep("q2", spreads >= 0)
     # Where most quotes are locked the median is zero, and would condemn every ordinary spread.
     usual = float(np.median(spreads[sieve.kept])) if sieve.kept.any() else 0.0
     sieve.keep("q3", spreads <= (WIDEST_SPREAD * usual if usual > 0 else np.inf))
-    return seconds[sieve.kept], 0.5 * (bids + asks)[sieve.kept]
+    return seconds[sieve.kept], spreads[sieve.kept], 0.5 * (bids + asks)[sieve.kept]
 
 
 def _bar_path(ends: Floats, bars: list[Floats], bar_seconds: float, removed: dict[Rule, int]) -> CleanDay:

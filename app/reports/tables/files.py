@@ -11,6 +11,7 @@ RULES = {
     "t1": "Corrected",
     "t2": "Not a regular sale",
     "t3": "Merged with trades of the same time",
+    "t4": "Far outside the prevailing quote",
     "q1": "Merged with quotes of the same time",
     "q2": "Negative spread",
     "q3": "Spread above 50 times the median",
@@ -44,7 +45,7 @@ def cleaning_table(series: list[Json]) -> Table:
     total, kept = (sum(one[field] for one in series) for field in ("rows", "rows_kept"))
     rows = [("", "Rows read", total)]
     for rule, text in RULES.items():
-        if counts := [one["removed"][rule] for one in series if one["removed"][rule] is not None]:
+        if counts := [one["removed"][rule] for one in series if one["removed"].get(rule) is not None]:
             rows.append((rule, text, sum(counts)))
     return Table.of(
         "Rows removed by cleaning",
