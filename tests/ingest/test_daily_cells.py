@@ -112,10 +112,12 @@ def test_losing_many_rows_is_a_warning_but_blank_weekends_are_not():
     ("header", "spelling"),
     [
         ("Year,Month,Day,close", "%Y,%m,%d"),
+        ("Year,Month,Day,close", "%Y,%b,%d"),
         ("Tag,Monat,Jahr,close", "%d,%m,%Y"),
         ("m,d,y,close", "%m.0,%d.0,%Y.0"),
         ("", "%Y,%m,%d"),
         ("", "%m,%d,%Y"),
+        ("", "%d,%B,%Y"),
         ("<DATE>,<CLOSE>", "%y%m%d"),
         ("date,close", "%d%m%Y"),
     ],

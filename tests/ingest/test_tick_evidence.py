@@ -84,7 +84,13 @@ def test_rows_that_fill_new_yorks_extended_hours_show_the_clock():
 
 @pytest.mark.parametrize(
     ("zone", "written"),
-    [(NEW_YORK, " US/Eastern"), (NEW_YORK, " ET"), ("Europe/London", "[Europe/London]"), ("Japan", " Japan")],
+    [
+        (NEW_YORK, " US/Eastern"),
+        (NEW_YORK, " ET"),
+        (NEW_YORK, " America/New_York"),
+        ("Europe/London", "[Europe/London]"),
+        ("Japan", " Japan"),
+    ],
 )
 def test_a_zone_named_in_the_stamp(zone, written):
     there = PRICES.tz_localize(NEW_YORK).tz_convert(zone).tz_localize(None)
@@ -220,7 +226,9 @@ def test_a_blank_side_is_unchanged_across_blocks_days_and_symbols(columns, step,
 
 
 @pytest.mark.parametrize("rows", [60, len(PRICES)])
-@pytest.mark.parametrize("trailer", ["END|20240702|498||", "TRAILER|498|", "EOF||", "498 rows selected."])
+@pytest.mark.parametrize(
+    "trailer", ["END|20240702|498||", "TRAILER|498|", "TRL|498|", "EOF||", "498 rows selected."]
+)
 def test_a_trailer_does_not_hide_the_format_of_the_times(trailer, rows):
     content = lines("Time|Symbol|Trade Price", "{t:%H%M%S}000000000|A|{p}", PRICES[:rows]) + trailer
     file = read_ticks(content, "TRADE_20240702", **NYSE)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from app.ingest.sniff.column_names import roles_of
 from app.ingest.values.numeric_times import looks_like_epoch
-from app.ingest.values.timestamps import is_date, read_date, split_stamp
+from app.ingest.values.timestamps import is_date, month_called, read_date, split_stamp
 from app.quant.columns import plain_name
 
 _PART_NAMES = (
@@ -90,6 +90,8 @@ def _run_one_way(dates: list[str]) -> bool:
 
 
 def _wholes(cells: list[str]) -> list[int]:
+    if cells[1].isalpha() and (month := month_called(cells[1])):
+        cells = [cells[0], month, *cells[2:]]
     return [int(float(cell)) for cell in cells] if all(map(_WHOLE.fullmatch, cells)) else []
 
 

@@ -26,7 +26,8 @@ LEADING_ROWS = 120
 _LINES_ABOVE_HEADER = 2
 _MOST_COLUMNS = 2000
 _SUMMARY_ROW = re.compile(
-    r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max|end|eof|trailer|\d+ (rows|records))\b",
+    r"(grand )?(totals?|sum|summe|gesamt|average|mean|count|min|max"
+    r"|end|eof|trailer|trl|footer|\d+ (rows|records))\b",
     re.I,
 )
 _FILE_NAME = re.compile(rb"[^,;\t\n]{1,255}\.(csv|tsv|txt|gz|zip|zst|xlsx|parquet|jsonl)\s*", re.I)

@@ -42,7 +42,7 @@ _COMPACT_CLOCK = re.compile(r"\d{8}[ T_-]?(\d\d)(\d\d)(?:(\d\d)\.?(\d*))?", re.A
 _ENDING = re.compile(
     r"(?:([AP])\.?M\.?)?\s*([A-Z]{1,4})?\s*(?:([-+])(\d\d?)(?::?(\d\d))?)?(?:\[[\w/]+\])?", re.A
 )
-_NAMED_ZONE = re.compile(r"(?:([AP])\.?M\.?)?\s*[\[(]?([A-Z][\w/+-]+)[\])]?", re.A)
+_NAMED_ZONE = re.compile(r"(?:([AP])\.?M\b\.?)?\s*[\[(]?([A-Z][\w/+-]+)[\])]?", re.A)
 # Hours east of Greenwich. CST and IST name several zones each, and are left out.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7, "BST": 1}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9}
@@ -124,13 +124,20 @@ def read_date(text: str, order: DateOrder | None) -> int | None:
         return _day_number(found[1], found[2], "1")
     if found := _NAMED_MONTH.fullmatch(text):
         before, name, after, last = found.groups()
-        months = [n for n, names in enumerate(_MONTH_NAMES, 1) if name.startswith(tuple(names.split()))]
-        if not months or (before and after) or not (before or after or len(last) == 4):
+        if not (month := month_called(name)) or (before and after) or not (before or after or len(last) == 4):
             return None
         if before and len(before) == 4:
-            return _day_number(before, str(months[0]), last)
-        return _day_number(last, str(months[0]), before or after or "1")
+            return _day_number(before, month, last)
+        return _day_number(last, month, before or after or "1")
     return None
+
+
+def month_called(name: str) -> str | None:
+    """The number of `Mar` or `März`, as a date writes it."""
+    name = _bare_date(name)
+    return next(
+        (str(n) for n, names in enumerate(_MONTH_NAMES, 1) if name.startswith(tuple(names.split()))), None
+    )
 
 
 def _day_number(year_text: str, month: str, day: str) -> int | None:
