@@ -76,3 +76,9 @@ def test_no_cleaned_taq_trade_lies_outside_its_quotes(shared_data):
     trades, quotes = (shared_data / f"taq2018_{name}" for name in ("trades_clean.csv", "quotes_raw.csv.gz"))
     (days,) = read_ticks(archive(trades=trades.read_bytes(), quotes=quotes.read_bytes())).symbols
     assert [day.removed["t4"] for day in days.days] == [0, 0]
+
+
+def test_an_exchange_that_seldom_quotes_does_not_judge_its_own_trades():
+    quotes = pd.concat([QUOTES.assign(ex="N"), QUOTES[::8].assign(ex="T")])
+    file = read_ticks(archive(quotes=quotes, trades=TRADES.assign(ex="T")))
+    assert file.symbols[0].removed()["t4"] == IS_OFF.sum()

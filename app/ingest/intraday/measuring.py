@@ -9,7 +9,7 @@ import numpy as np
 from app.errors import InputError
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.day_store import Columns, Key
-from app.ingest.intraday.prevailing_quotes import DayOfQuotes, with_quotes
+from app.ingest.intraday.prevailing_quotes import clean_quotes, with_quotes
 from app.ingest.intraday.quote_sides import blank_is_unchanged, with_both_sides
 from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
@@ -133,7 +133,7 @@ def measure_symbols(
     numbers = [number for _, number in keys]
     sessions = sessions_between(sessionizer.assumption.market, min(numbers), max(numbers))
 
-    def measure(item: tuple[Key, Columns, DayOfQuotes | None]) -> tuple[str, MeasuredSession]:
+    def measure(item: tuple[Key, Columns, Columns | None]) -> tuple[str, MeasuredSession]:
         (symbol, number), (seconds, prices, exchanges, corrected, irregular), quotes = item
         exchange = by_symbol[symbol].exchange
         chosen = (
@@ -148,7 +148,7 @@ def measure_symbols(
                 chosen,
                 corrected,
                 irregular,
-                quotes.cleaned(exchange, plan.cleaning) if quotes else None,
+                clean_quotes(quotes, plan.cleaning) if quotes else None,
             ),
             plan.cleaning,
         )

@@ -1,7 +1,6 @@
 """Quotes that come with trades, in files or columns of their own, are read for rule T4."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,25 +35,18 @@ def read_quotes(
         quotes.prefer_exact_symbol()
 
 
-@dataclass(frozen=True)
-class DayOfQuotes:
-    columns: Columns
-    exchange_numbers: dict[str, int]
-
-    def cleaned(self, exchange: str | None, trades: Cleaning) -> Quotes:
-        """Those of the trades' exchange, or where that has none, of the one that quotes most."""
-        seconds, prices, exchanges, corrected, irregular = self.columns
-        counts = np.bincount(exchanges[(seconds >= 0) & (prices > 0).all(axis=0)], minlength=256)
-        own = self.exchange_numbers.get(exchange or "")
-        chosen = exchanges == (own if own is not None and counts[own] else counts.argmax())
-        cleaning = Cleaning("quotes", trades.skipped - {"p3"}, trades.outliers, trades.outlier_tolerance)
-        day = clean_day(RawDay(seconds, prices, chosen, corrected, irregular), cleaning)
-        return Quotes(day.seconds, day.prices, day.spreads)
+def clean_quotes(columns: Columns, trades: Cleaning) -> Quotes:
+    """Those of the exchange that quotes most. The trades' own may quote seldom, and lag behind the market."""
+    seconds, prices, exchanges, corrected, irregular = columns
+    counts = np.bincount(exchanges[(seconds >= 0) & (prices > 0).all(axis=0)], minlength=1)
+    cleaning = Cleaning("quotes", trades.skipped - {"p3"}, trades.outliers, trades.outlier_tolerance)
+    day = clean_day(RawDay(seconds, prices, exchanges == counts.argmax(), corrected, irregular), cleaning)
+    return Quotes(day.seconds, day.prices, day.spreads)
 
 
 def with_quotes(
     days: Iterable[tuple[Key, Columns]], trades: Sessionizer
-) -> Iterator[tuple[Key, Columns, DayOfQuotes | None]]:
+) -> Iterator[tuple[Key, Columns, Columns | None]]:
     """Both come in order of symbol and date, so only a day of quotes is held at a time."""
     quotes = trades.quotes
     if quotes is None or not quotes.rows():
@@ -73,5 +65,4 @@ def with_quotes(
     for key, columns in days:
         while ahead and place(ahead[0]) < place(key):
             ahead = next(quoted, None)
-        is_quoted = ahead is not None and place(ahead[0]) == place(key)
-        yield key, columns, DayOfQuotes(ahead[1], quotes.exchange_numbers) if ahead and is_quoted else None
+        yield key, columns, ahead[1] if ahead and place(ahead[0]) == place(key) else None
