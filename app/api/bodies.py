@@ -1,5 +1,7 @@
 """Reading a JSON body within limits, so that no request can exhaust the memory."""
 
+import json
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -11,6 +13,7 @@ from pydantic_core import from_json
 from starlette.datastructures import MutableHeaders
 
 from app.errors import BusyError, InputError, MalformedError, TooLargeError
+from app.messages import listed
 from app.settings import MEBIBYTE, Settings
 
 # A larger body is parsed off the event loop, and counts against what all requests may hold together.
@@ -74,6 +77,20 @@ def _parse_json(body: bytes, settings: Settings) -> Any:
             "invalid_json",
             f"The body is not JSON: {error}. Files go to PUT /v1/series/{{name}}/file or POST /v1/ticks.",
         ) from None
+
+
+def _each_key_once(pairs: list[tuple[str, Any]]) -> None:
+    if repeated := [key for key, times in Counter(key for key, _ in pairs).items() if times > 1]:
+        raise InputError(
+            "repeated_key",
+            f"The body gives {listed(repeated)} twice. Give each once, with its values added up.",
+        )
+
+
+async def refuse_repeated_keys(request: Request) -> None:
+    """A parser keeps only the last value of a key, which would drop a position without a word."""
+    if body := await request.body():
+        await run_in_threadpool(json.loads, body, object_pairs_hook=_each_key_once, parse_int=str)
 
 
 class _ParsedRequest(Request):

@@ -16,6 +16,8 @@ from app.api.routing import make_router
 from app.jobs.counters import SECONDS_BUCKETS
 from app.jobs.runtime import Runtime
 from app.store import monitoring
+from app.store.forecasts import FORECASTS
+from app.store.portfolios import PORTFOLIOS
 from app.store.queues import Queue
 
 router = make_router("operation")
@@ -88,10 +90,11 @@ class _Deployment:
         with self._runtime.database.connect() as connection:
             counts = _read_counts(connection)
             yield from _queues(connection)
-            stale = monitoring.count_stale_forecasts(connection)
+            forecasts, portfolios = FORECASTS.count_stale(connection), PORTFOLIOS.count_stale(connection)
         yield from _counters(counts)
         yield _job_times(counts)
-        yield GaugeMetricFamily("voldesk_stale_forecasts", "Live forecasts that are not current.", stale)
+        yield GaugeMetricFamily("voldesk_stale_forecasts", "Live forecasts that are not current.", forecasts)
+        yield GaugeMetricFamily("voldesk_stale_portfolios", "Portfolios that are not current.", portfolios)
         is_up = self._runtime.broker.depth("short") is not None
         yield GaugeMetricFamily("voldesk_broker_up", "Whether this replica reaches the broker.", is_up)
 

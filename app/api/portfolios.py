@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic_core import to_json
 
+from app.api.bodies import refuse_repeated_keys
 from app.api.job_replies import wait_for_job
 from app.api.polling import POLLED, TAGGED, IfNoneMatch, Names, Order, Polled, WaitForUpdate, tagged
 from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
@@ -56,7 +57,12 @@ def list_portfolios(
     return tagged(b'{"items":[' + b",".join(map(portfolio_json, page)) + b"]," + rest[1:], if_none_match)
 
 
-@router.put("/v1/portfolios/{name}", response_model=Portfolio, responses=TAGGED)
+@router.put(
+    "/v1/portfolios/{name}",
+    response_model=Portfolio,
+    responses=TAGGED,
+    dependencies=[Depends(refuse_repeated_keys)],
+)
 async def put_portfolio(
     name: PortfolioName, body: PortfolioRequest, workspace: CurrentWorkspace, wait: WaitForUpdate = 0
 ) -> Response:
@@ -65,7 +71,9 @@ async def put_portfolio(
     return await _PORTFOLIOS.after_put(workspace, name, wait, created)
 
 
-@router.post("/v1/portfolios/{name}/what-if", response_model=WhatIf)
+@router.post(
+    "/v1/portfolios/{name}/what-if", response_model=WhatIf, dependencies=[Depends(refuse_repeated_keys)]
+)
 async def post_what_if(
     request: Request,
     name: PortfolioName,

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     bindparam,
     delete,
+    func,
     insert,
     select,
     update,
@@ -42,7 +43,8 @@ class Kept(ABC):
         self.resource, self.noun, self.job_kind = resource, noun, job_kind
         self._table, self._history = table, history
         own = table.c["name", "request", "revision", "result", "result_revision", "series_version", "error"]
-        self._rows = freshness.add_columns(*own).where(table.c.workspace == bindparam("workspace"))
+        self._in_any_workspace = freshness.add_columns(*own)
+        self._rows = self._in_any_workspace.where(table.c.workspace == bindparam("workspace"))
         self._by_name = self._rows.where(table.c.name == bindparam("name"))
 
     @abstractmethod
@@ -92,6 +94,17 @@ class Kept(ABC):
         if series_name is not None:
             query = query.where(self.reads(workspace, [series_name]))
         return list(connection.execute(query, {"workspace": workspace}))
+
+    def count_stale(self, connection: Connection) -> int:
+        """Those of all workspaces that failed to refresh, or are behind their series."""
+        row = self._in_any_workspace.subquery().c
+        stale = (
+            row.error.is_not(None)
+            | row.deleted_series.is_not(None)
+            | row.result_revision.is_distinct_from(row.revision)
+            | row.series_version.is_distinct_from(row.latest_version)
+        )
+        return connection.execute(select(func.count()).where(stale)).scalar_one()
 
     def missing_names(self, connection: Connection, workspace: str, names: Sequence[str]) -> list[str]:
         query = select(self._table.c.name).filter_by(workspace=workspace).where(self._table.c.name.in_(names))

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, func, select
 
 from app.store.database import NOW, upsert
-from app.store.tables import counters, jobs, live_forecasts, series, worker_heartbeats
+from app.store.tables import counters, jobs, worker_heartbeats
 
 
 def beat(connection: Connection, name: str, short: int, long: int, valid_seconds: float) -> None:
@@ -54,17 +54,3 @@ def queue_statistics(connection: Connection) -> list[Row[Any]]:
         .group_by(jobs.c.queue, jobs.c.status)
     )
     return list(connection.execute(query))
-
-
-def count_stale_forecasts(connection: Connection) -> int:
-    """Live forecasts that failed to refresh, or are behind their series."""
-    forecast = live_forecasts.c
-    of_series = (series.c.workspace == forecast.workspace) & (series.c.name == forecast.series)
-    stale = (
-        forecast.error.is_not(None)
-        | forecast.result_revision.is_distinct_from(forecast.revision)
-        | series.c.version_id.is_(None)
-        | forecast.series_version.is_distinct_from(series.c.version)
-    )
-    query = select(func.count()).select_from(live_forecasts.outerjoin(series, of_series)).where(stale)
-    return connection.execute(query).scalar_one()

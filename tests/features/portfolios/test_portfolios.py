@@ -124,9 +124,11 @@ def test_the_history_scores_the_positions_that_were_held_and_waits_for_every_clo
 
 def test_a_deleted_series_makes_the_book_stale_until_it_is_back(desk):
     forecast = desk.put().json()["forecast"]
+    others = desk.service.metric("stale_portfolios")
     desk.client.delete(f"/v1/series/{desk.name}B")
     stale = desk.client.get(desk.path).json()
     assert (stale["stale_reason"]["code"], stale["forecast"]) == ("series_not_found", forecast)
+    assert desk.service.metric("stale_portfolios") == others + 1
     assert f"{desk.name}B" in stale["stale_reason"]["detail"]
 
     desk.store(RETURNS[["B"]][:5])
@@ -159,6 +161,8 @@ def test_a_book_that_cannot_work_is_refused_and_not_stored(desk):
         (dict.fromkeys(range(10_001), 1), {}, 422, "VOLDESK_MAX_BOOK_SERIES"),
     ]:
         assert words in problem(desk.put(values, **settings), status)["detail"]
+    twice = desk.client.put(desk.path, content='{"positions": {"A": 1, "A": 2}}')
+    assert problem(twice, 422)["code"] == "repeated_key"
     assert desk.client.get("/v1/portfolios", params={"name": desk.name}).json()["missing"] == [desk.name]
 
 
