@@ -9,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from app.jobs.counters import flush_counters
 from app.jobs.lifecycle import requeue, requeue_from
 from app.jobs.runtime import Runtime
-from app.store import jobs, leases, monitoring, series
+from app.store import day_parts, jobs, leases, monitoring, series
 from app.store.queues import INTERNAL_QUEUE
 
 log = logging.getLogger(__name__)
@@ -51,6 +51,7 @@ def tidy(runtime: Runtime) -> None:
         while days is not None and jobs.delete_finished(connection, days * SECONDS_A_DAY):
             pass
         series.prune_versions(connection, VERSION_GRACE_SECONDS)
+        day_parts.forget_old(connection, runtime.settings.part_days * SECONDS_A_DAY)
         monitoring.forget_silent_workers(connection)
         in_use = jobs.uploads_in_use(connection)
     runtime.uploads.delete_abandoned(in_use, ABANDONED_SECONDS)

@@ -30,6 +30,10 @@ from app.series.spellings import joined
 ReturnKind = Literal["close-to-close", "open-to-close"]
 Dates = NDArray[np.datetime64]
 
+# Days that were measured from ticks have their flags in words and in bits.
+FLAGS, FLAG_BITS = "flags", "_flags"
+IN_PROGRESS_BIT = 4096
+
 
 # These go through buffers: `pa.array` and `to_numpy` import pandas, which takes half a second.
 def float_array(values: Floats) -> pa.Array:
@@ -106,6 +110,13 @@ class SeriesData:
         return None if self.dates is None or not len(self) else self.dates[-1].item()
 
     @property
+    def is_in_progress(self) -> bool:
+        """Whether the last day's ticks have not reached its close. No other day can be in progress."""
+        if FLAG_BITS not in self.float_columns or not len(self):
+            return False
+        return bool(int(self.table[FLAG_BITS][-1].as_py() or 0) & IN_PROGRESS_BIT)
+
+    @property
     def event_dates(self) -> dict[str, list[str]]:
         """The events as JSON holds them."""
         return {name: days.astype(str).tolist() for name, days in self.events.items()}
@@ -153,8 +164,10 @@ class SeriesData:
             table = table.set_column(table.column_names.index(name), name, scaled)
         return replace(self, table=table, units=units)
 
-    def daily(self, returns: ReturnKind = "close-to-close") -> DailySeries:
-        """What models read. Leading days without a return, as in a series of prices, are left out."""
+    def daily(self, returns: ReturnKind = "close-to-close", with_progress: bool = False) -> DailySeries:
+        """What models read. Leading days without a return, and a day in progress, are left out."""
+        if self.is_in_progress and not with_progress:
+            return self.daily(returns, with_progress=True)[:-1]
         name = OPEN_TO_CLOSE if returns == "open-to-close" else RETURN
         if name == OPEN_TO_CLOSE and name not in self.float_columns:
             raise InputError(

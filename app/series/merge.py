@@ -17,6 +17,7 @@ from app.series.checks import first_row, overridable
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.implied import check_implied
 from app.series.plausibility import bad_price_notes, check_future, check_new_measures, check_new_returns
+from app.series.progress import as_finished
 from app.series.scale import BLOCK_DAYS, check_scales
 from app.series.spellings import destinations
 
@@ -80,6 +81,11 @@ def merge_rows(
         arrays |= {name: stored.table[name].take(pa.array(source, mask=source < 0)) for name in others}
     names = list(dict.fromkeys([*stored.table.column_names, *arrays]))
     merged = replace(stored, table=pa.Table.from_arrays([arrays[name] for name in names], names=names))
+    if stored.is_in_progress:
+        day = int(old_rows[-1])
+        # A later day ends it, and so does its own variance from elsewhere.
+        if day < length - 1 or not np.isnan(changed["rv"][day]):
+            merged = as_finished(merged, day)
     if IMPLIED in changed:
         warnings += check_implied(merged, changed[IMPLIED], row_namer(dates), trusted)
     lacking = [

@@ -140,6 +140,10 @@ class Kept(ABC):
         query = select(self._history.c.summary).filter_by(workspace=workspace, name=name, **equal)
         return connection.scalar(query.order_by(self._history.c.id.desc()).limit(1))
 
+    def latest_result(self, connection: Connection, workspace: str, name: str, revision: int) -> str | None:
+        query = select(self._history.c.result).filter_by(workspace=workspace, name=name, revision=revision)
+        return connection.scalar(query.order_by(self._history.c.id.desc()).limit(1))
+
     def history_summaries(self, connection: Connection, workspace: str, name: str) -> list[KeptRow]:
         """Every entry, oldest first, without its `result`."""
         columns = (column for column in self._history.c if column.name != "result")

@@ -70,6 +70,21 @@ series = Table(
     Index(None, "version_id"),
 )
 
+# The rows that a file brought of a recent day, packed as in app/ingest/intraday/parts.py.
+day_parts = Table(
+    "day_parts",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("workspace", Text, nullable=False),
+    Column("series", Text, nullable=False),
+    Column("date", Date, nullable=False),
+    Column("form", Text, nullable=False),
+    Column("bars", JSON),
+    Column("created_at", Double, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index(None, "workspace", "series", "date", "id"),
+)
+
 # A part of a split job is a row here too, so that it is claimed, leased and fenced like any job.
 jobs = Table(
     "jobs",

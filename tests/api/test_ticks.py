@@ -113,20 +113,6 @@ def test_returns_link_up_in_whatever_order_days_come(embedded, name):
     assert again["version"] == job["result"]["series"][0]["version"]
 
 
-def test_part_of_a_day_replaces_the_whole_only_when_asked(embedded, name):
-    whole = day_prices(10)
-    upload(embedded, as_csv(whole[:200]), series=name)
-    job = upload(embedded, as_csv(whole), series=name)
-    assert job["result"]["series"][0]["days_replaced"] == 1
-    for part in (whole[:200], whole[5:], whole.drop(whole.index[100:200])):
-        job = upload(embedded, as_csv(part), series=name)
-        assert job["result"]["series"][0]["days_withheld"] == 1
-        assert "`overwrite=true`" in job["warnings"][-1]
-    assert rows(embedded, name).ticks.tolist() == [391]
-    upload(embedded, as_csv(whole[:200]), series=name, overwrite=True)
-    assert rows(embedded, name).ticks.tolist() == [200]
-
-
 @pytest.mark.parametrize("remedy", [{"price_scale": 1000}, {"splits": "2024-06-11:1/1000"}])
 def test_each_remedy_for_a_price_mismatch_works(embedded, name, remedy):
     first, second = day_prices(10), day_prices(11)
@@ -215,7 +201,8 @@ def test_a_dry_run_shows_the_reading_and_stores_nothing(embedded, name):
     assert embedded.client.get(f"/v1/series/{name}").status_code == 404
 
     two_rows = as_csv(day_prices(10)[:2])
-    assert failure(embedded, two_rows, series=name)["code"] == "too_little_data"
+    assert "wait for later parts" in upload(embedded, two_rows, series=name)["warnings"][-1]
+    assert failure(embedded, as_csv(day_prices(11)[::390]), series=name)["code"] == "too_little_data"
     assert upload(embedded, two_rows, dry_run=True)["result"]["series"][0]["days_skipped"] == 1
 
 

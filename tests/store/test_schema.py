@@ -1,6 +1,7 @@
 import sqlite3
 import subprocess
 from contextlib import ExitStack
+from datetime import date
 from pathlib import Path
 from shutil import copytree
 
@@ -27,6 +28,7 @@ SAMPLE_VALUES = {
     bool: True,
     bytes: b"\x00\xff",
     dict: {"a": [1]},
+    date: date(2024, 1, 2),
     object: {},
 }
 

@@ -86,6 +86,15 @@ class Forecast(Reply):
         description="Earlier parameters or another model stood in for the latest refit; a warning says why."
     )
     members: list[Member] | None = Field(description="For `auto`.")
+    provisional: Added[bool] = Field(
+        default=False, description="`origin` is a day in progress, the rest of which is estimated."
+    )
+    day_seen: Added[float | None] = Field(
+        default=None, description="If provisional, the usual share of a day's variance in the hours seen."
+    )
+    day_rv: Added[float | None] = Field(
+        default=None, description="If provisional, the `rv` that `origin` is expected to have at its close."
+    )
     band_proxy: Added[str | None] = Field(
         default=None, description="What `bands` count as realised: a scaled measure, or `squared-return`."
     )

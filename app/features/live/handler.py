@@ -8,12 +8,14 @@ import math
 from datetime import UTC, datetime
 
 from app import __version__
+from app.errors import InputError
 from app.features.forecasts.schemas import Forecast
-from app.features.live.checks import check_days, window_size
+from app.features.live.checks import CheckedDays, check_days, window_size
 from app.features.live.keeping import Update, refresh
+from app.features.live.provisional import provisional_forecast
 from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
-from app.features.live.stand_in import sound_forecast
-from app.features.live.summary import Summary, Totals
+from app.features.live.stand_in import Answer, sound_forecast
+from app.features.live.summary import Summary, Totals, digest_of
 from app.features.models.schemas import ModelSpec
 from app.features.scoring.ranking import day_of
 from app.features.series.updates import RefreshRequest
@@ -25,7 +27,7 @@ from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
 from app.store.forecasts import FORECASTS
 from app.store.kept import KeptRow
-from app.store.series import load_version
+from app.store.series import StoredSeries, load_version
 
 
 def run(context: JobContext, job: RefreshRequest) -> Outcome | Finisher:
@@ -44,24 +46,66 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         stored = load_version(connection, seen.latest_version_id)
     request = LiveForecastRequest.model_validate_json(seen.request)
     days = check_days(context.workspace, request, stored)
-    series = days.series
+    if not stored.data.is_in_progress:
+        return _final(context, seen, request, stored, days)
+
+    # The history gets the forecast from the last finished day, unless it has that already.
+    series, history = days.series, None
+    morning = _published(context, seen, series, len(series) - 1)
+    if morning is None or morning.digest != digest_of(series, stored.data.calendar):
+        final = _final(context, seen, request, stored, days)
+        history = {**(final.history or {}), "result": final.publication.model_dump_json()}
+        morning = Summary.model_validate_json(history["summary"])
     window = _window(request, len(series))
-    spec, forecast, warnings = sound_forecast(request, series, window, stored.data.calendar)
-    context.checkpoint(0.5)
-    previous = _published_the_day_before(context, seen, series) or _forecast_the_day_before(request, series)
+    try:
+        whole, answer = provisional_forecast(request, stored.data, series, window, morning.variance)
+    except InputError as error:
+        note = f"The day {stored.data.last_date} is in progress, and is left out. With it: {error.detail}"
+        return _final(context, seen, request, stored, days, note)
     now = datetime.now(UTC)
-    publication = Publication(
-        forecast=forecast,
-        warnings=warnings,
-        change=None if previous is None else _change(forecast, previous, series),
+    return Update(_publication(request, stored, whole, window, answer, morning.variance, now), now, history)
+
+
+def _publication(
+    request: LiveForecastRequest,
+    stored: StoredSeries,
+    series: DailySeries,
+    window: Window,
+    answer: Answer,
+    previous: float | None,
+    now: datetime,
+) -> Publication:
+    return Publication(
+        forecast=answer.forecast,
+        warnings=answer.warnings,
+        change=None if previous is None else _change(answer.forecast, previous, series),
         units=series.units,
         changes=series.changes,
-        model=ModelSpec.resolved(spec),
+        model=ModelSpec.resolved(answer.spec),
         window=request.window.model_copy(update={"kind": window.kind, "size": window.size}),
         series_version=stored.version,
         published_at=now,
         voldesk_version=__version__,
     )
+
+
+def _final(
+    context: JobContext,
+    seen: KeptRow,
+    request: LiveForecastRequest,
+    stored: StoredSeries,
+    days: CheckedDays,
+    *notes: str,
+) -> Update:
+    """The forecast from the last finished day."""
+    series = days.series
+    window = _window(request, len(series))
+    answer = sound_forecast(request, series, window, stored.data.calendar)
+    answer.warnings.extend(notes)
+    context.checkpoint(0.5)
+    before = _published(context, seen, series, len(series) - 2)
+    previous = before.variance if before else _forecast_the_day_before(request, series)
+    now, forecast = datetime.now(UTC), answer.forecast
     summary = Summary(
         **dict(Totals.of(forecast, 1)),
         horizon=Totals.of(forecast, len(forecast.steps)),
@@ -71,6 +115,7 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         proxy=days.proxy.name,
         proxy_scale=1.0 if days.proxy.is_local else days.proxy.scale,
         is_scale_local=days.proxy.is_local,
+        digest=digest_of(series, stored.data.calendar),
     )
     entry = {
         "series": seen.series,
@@ -79,13 +124,12 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         "origin_date": forecast.origin,
         "summary": summary.model_dump_json(),
     }
-    return Update(publication, now, entry)
+    return Update(_publication(request, stored, series, window, answer, previous, now), now, entry)
 
 
-def _published_the_day_before(context: JobContext, seen: KeptRow, series: DailySeries) -> float | None:
-    origin = (
-        {"origin_row": len(series) - 2} if series.dates is None else {"origin_date": series.dates[-2].item()}
-    )
+def _published(context: JobContext, seen: KeptRow, series: DailySeries, row: int) -> Summary | None:
+    """The history's latest entry from this origin, if it is in the series' present units."""
+    origin = {"origin_row": row} if series.dates is None else {"origin_date": series.dates[row].item()}
     with context.workspace.connect() as connection:
         text = FORECASTS.latest_summary(
             connection, context.workspace.name, seen.name, revision=seen.revision, **origin
@@ -93,7 +137,7 @@ def _published_the_day_before(context: JobContext, seen: KeptRow, series: DailyS
     if text is None:
         return None
     summary = Summary.model_validate_json(text)
-    return summary.variance if (summary.units, summary.changes) == (series.units, series.changes) else None
+    return summary if (summary.units, summary.changes) == (series.units, series.changes) else None
 
 
 def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> float | None:

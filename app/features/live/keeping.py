@@ -22,11 +22,14 @@ log = logging.getLogger(__name__)
 
 
 class Update(NamedTuple):
-    """`publication` is what polls get, and `history` holds the other columns of its entry in the history."""
+    """`publication` is what polls get, and `history` holds the other columns of its entry in the history.
+
+    A provisional publication gets no entry. Its `history` is None, or has a final `result` of its own.
+    """
 
     publication: BaseModel
     published_at: datetime
-    history: Mapping[str, Any]
+    history: Mapping[str, Any] | None
 
 
 def put_request(
@@ -100,18 +103,13 @@ def _store(
         series_version=seen.latest_version,
         error=None if is_latest else now.error,
     )
+    if found.history is None:
+        return
+    entry = {"result": result, "published_at": found.published_at.timestamp(), **found.history}
+    last = kept.latest_result(connection, workspace, seen.name, seen.revision)
     # A correction that leaves the forecast as it was adds nothing to the history.
-    is_new_request = now.result_revision != seen.revision
-    if is_new_request or json.loads(now.result)["forecast"] != json.loads(result)["forecast"]:
-        kept.add_to_history(
-            connection,
-            workspace=workspace,
-            name=seen.name,
-            revision=seen.revision,
-            result=result,
-            published_at=found.published_at.timestamp(),
-            **found.history,
-        )
+    if last is None or json.loads(last)["forecast"] != json.loads(entry["result"])["forecast"]:
+        kept.add_to_history(connection, workspace=workspace, name=seen.name, revision=seen.revision, **entry)
 
 
 def record_failure(kept: Kept, connection: Connection, claim: Claim, error: VoldeskError) -> None:

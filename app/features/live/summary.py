@@ -1,9 +1,12 @@
 """What the history keeps beside each forecast, so that scoring it need not read the forecast."""
 
+import hashlib
+
+import numpy as np
 from pydantic import BaseModel
 
 from app.features.forecasts.schemas import Forecast
-from app.quant.daily import Changes, Units
+from app.quant.daily import Changes, DailySeries, Units
 from app.series.data import ReturnKind
 
 
@@ -31,3 +34,14 @@ class Summary(Totals):
     proxy_scale: float
     # A local scale follows the series as it grows, so it is not kept, and `proxy_scale` is 1.
     is_scale_local: bool = False
+    # Of the days that it was made from. While they stay, a day in progress reuses this as its morning.
+    digest: str | None = None
+
+
+def digest_of(series: DailySeries, calendar: str | None) -> str:
+    """Of all that a forecast reads."""
+    columns = {**series.measures, **series.events}
+    digest = hashlib.sha256(repr((calendar, series.periods_per_year, list(columns))).encode())
+    for values in (series.returns, series.dates, series.implied_volatility, *columns.values()):
+        digest.update(b"" if values is None else np.asarray(values).tobytes())
+    return digest.hexdigest()[:16]

@@ -15,6 +15,7 @@ from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
 from app.series.events import add_events
+from app.series.progress import left_out_note
 from app.settings import Settings
 from app.store.series import StoredSeries, get_series
 
@@ -83,7 +84,9 @@ def resolve_source(
     if pinned is None:
         with workspace.connect() as connection:
             pinned = get_series(connection, workspace.name, request.series, request.series_version)
-    return Source(_select_days(pinned.data, request), pinned.data, pinned, [])
+    data = pinned.data
+    is_left_out = data.is_in_progress and (request.end or date.max) >= (data.last_date or date.max)
+    return Source(_select_days(data, request), data, pinned, [left_out_note(data)] if is_left_out else [])
 
 
 def pinned_source(context: JobContext, request: SeriesRequest) -> Source:

@@ -4,11 +4,16 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+from sqlalchemy import Connection
+
 from app import logs
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Transaction, Workspace
 from app.schemas import Request
 from app.series.data import SeriesData
+from app.series.progress import measured_dates
+from app.store import day_parts
 from app.store import series as store
 from app.store.forecasts import FORECASTS
 from app.store.jobs import insert_coalescing
@@ -67,6 +72,7 @@ def update_many_series(
             check_limits(workspace.settings, series_rows=len(data), series_columns=data.table.num_columns)
             if current is None or not current.data.has_same_values(data):
                 versions[name] = (last_versions[name] + 1, data)
+                _forget_parts_of_lost_days(connection, workspace, current, data)
                 continue
             if data.options != current.data.options:
                 store.set_options(connection, workspace.name, name, dict(data.options))
@@ -75,6 +81,16 @@ def update_many_series(
             updates[stored.name] = SeriesUpdate(stored, created=stored.name not in found, changed=True)
     _refresh_readers_of(transaction, workspace, [name for name in updates if updates[name].changed])
     return updates
+
+
+def _forget_parts_of_lost_days(
+    connection: Connection, workspace: Workspace, current: StoredSeries | None, data: SeriesData
+) -> None:
+    """Otherwise the next part of a removed day would bring its old rows back."""
+    if current and len(before := measured_dates(current.data)):
+        lost = before[~np.isin(before, measured_dates(data))]
+        kept = day_parts.kept_days(connection, workspace.name, current.name) if len(lost) else []
+        day_parts.forget_days(connection, workspace.name, current.name, set(kept) & set(lost.tolist()))
 
 
 def in_batches(names: Iterable[str]) -> Iterator[list[str]]:
@@ -87,6 +103,8 @@ def delete_series(transaction: Transaction, workspace: Workspace, name: str) -> 
     if store.find_series(transaction.connection, workspace.name, name) is None:
         raise store.series_not_found(name)
     store.remove_series(transaction.connection, workspace.name, name)
+    kept = day_parts.kept_days(transaction.connection, workspace.name, name)
+    day_parts.forget_days(transaction.connection, workspace.name, name, kept)
     _refresh_readers_of(transaction, workspace, [name])
 
 

@@ -54,7 +54,7 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
         if request.save_as is None:
             return Outcome(result, tables)
         file.seek(0)
-        reading = TicksRequest(series=request.save_as, calendar=calendar, units=units)
+        reading = TicksRequest(series=request.save_as, calendar=calendar, units=units, final=True)
         store = ingest_ticks(
             context.workspace,
             reading,

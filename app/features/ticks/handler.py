@@ -1,13 +1,18 @@
 """The ticks job measures a file's days and merges them into series."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import IO
 
+import numpy as np
+
 from app.errors import InputError
 from app.features.series.schemas import name_for_symbol
-from app.features.series.updates import update_series
+from app.features.series.updates import in_batches, update_many_series
+from app.features.ticks.parts import AddedUp, add_up, keep_parts
 from app.features.ticks.results import Stored, tick_outcome, too_little_data
 from app.features.ticks.schemas import TicksRequest
+from app.ingest.intraday.bars import Bars
 from app.ingest.intraday.file import TickFile, read_tick_file
 from app.ingest.intraday.measuring import SymbolDays
 from app.ingest.intraday.merge import Merge, merge_days
@@ -26,7 +31,8 @@ from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction, Workspace
 from app.quant.daily import Checkpoint
 from app.series.data import SeriesData
-from app.store.series import find_series
+from app.store.day_parts import latest_bars
+from app.store.series import find_many_series, find_series, lock_series
 
 
 def run(context: JobContext, request: TicksRequest) -> Finisher:
@@ -47,27 +53,29 @@ def ingest_ticks(
     With `replacing`, the caller deletes the series first, so its saved options do not apply.
     """
     source = Source(file, file_name, ReadLimits.of(workspace.settings))
-    options, notes = (request, []) if replacing else _completed_options(workspace, request, source)
+    options, notes, bars = (request, [], None) if replacing else _as_before(workspace, request, source)
 
     def exchange_of(symbol: str) -> str | None:
         stored = None if request.series else _find(workspace, _series_name(request, symbol))
         return stored.options.get("exchange") if stored else None
 
-    read = read_tick_file(source, options, checkpoint, exchange_of)
+    read = read_tick_file(source, options, checkpoint, exchange_of, bars)
     read = replace(read, notes=notes + read.notes)
     names = [_series_name(request, days.symbol) for days in read.symbols]
     if len(set(names)) < len(names):
         raise symbol_needed([days.symbol or "(blank)" for days in read.symbols], None, intraday=True)
-    if not request.dry_run:
+    if None in names and not request.dry_run:
         if not any(days.measured() for days in read.symbols):
             raise too_little_data(read)
-        if None in names:
-            raise InputError("series_needed", "The file does not name the symbol of its rows. Give `series`.")
+        raise InputError("series_needed", "The file does not name the symbol of its rows. Give `series`.")
 
     def finish(transaction: Transaction) -> Outcome:
         merger = _Merger(transaction, workspace, request, options, read)
-        in_name_order = sorted(zip(names, read.symbols, strict=True), key=lambda pair: pair[0] or "")
-        return tick_outcome(request, read, [merger.store(name, days) for name, days in in_name_order])
+        by_name = {name or "": days for name, days in zip(names, read.symbols, strict=True)}
+        stored = [one for batch in in_batches(by_name) for one in merger.store(batch, by_name)]
+        if not request.dry_run and not any(one.merge or one.growing for one in stored):
+            raise too_little_data(read)
+        return tick_outcome(request, read, stored)
 
     return finish
 
@@ -80,25 +88,33 @@ class _Merger:
     options: TickOptions
     read: TickFile
 
-    def store(self, name: str | None, days: SymbolDays) -> Stored:
-        if not days.measured():
-            return Stored(name, days, None, None, changed=False)
-        merges: list[Merge] = []
+    def store(self, names: list[str], by_name: Mapping[str, SymbolDays]) -> list[Stored]:
+        """Parts are added up under the series' lock, so that two which come at once see each other."""
+        connection, workspace = self.transaction.connection, self.workspace
+        if not self.request.dry_run:
+            lock_series(connection, workspace.name, *names)
+        found = {name: one.data for name, one in find_many_series(connection, workspace.name, names).items()}
+        stored = {name: self._add(name, by_name[name], found.get(name)) for name in names}
+        merged = {name: one.merge.data for name, one in stored.items() if one.merge}
+        if not self.request.dry_run:
+            updates = update_many_series(self.transaction, workspace, merged, lambda name, _: merged[name])
+            for name, update in updates.items():
+                stored[name] = replace(stored[name], version=update.stored.version)
+        return list(stored.values())
 
-        def change(stored: SeriesData | None) -> SeriesData:
-            merges.append(self._merge(name or "", days, stored))
-            return merges[-1].data
+    def _add(self, name: str, days: SymbolDays, stored: SeriesData | None) -> Stored:
+        connection, request = self.transaction.connection, self.request
+        added = add_up(connection, self.workspace, name, self.read, days, afresh=request.overwrite)
+        merge = self._merge(name, added, stored) if added.days.measured() else None
+        if not request.dry_run:
+            written = np.setdiff1d(merge.given, merge.withheld).tolist() if merge else []
+            keep_parts(connection, self.workspace, name, self.read, added, written)
+        changed = merge is not None and not (stored and stored.has_same_values(merge.data))
+        return Stored(name or None, added.days, merge, None, changed, added.growing)
 
-        if name is None or self.request.dry_run:
-            current = find_series(self.transaction.connection, self.workspace.name, name) if name else None
-            data = change(current.data if current else None)
-            return Stored(name, days, merges[-1], None, not (current and current.data.has_same_values(data)))
-        update = update_series(self.transaction, self.workspace, name, change)
-        return Stored(name, days, merges[-1], update.stored.version, update.changed)
-
-    def _merge(self, name: str, days: SymbolDays, stored: SeriesData | None) -> Merge:
+    def _merge(self, name: str, added: AddedUp, stored: SeriesData | None) -> Merge:
         """The series is checked again under its lock: another upload may have made it meanwhile."""
-        request = self.request
+        request, days = self.request, added.days
         check_takes_days(name, stored, request)
         saved_options = options_to_save(request, self.options, self.read, days, stored)
         known_symbol = stored.options.get("symbol") if stored else None
@@ -114,6 +130,8 @@ class _Merger:
             saved_options.get("splits"),
             request.overwrite,
             bool(request.trust_values),
+            request.final,
+            added.continued,
         )
         if len(merge.withheld):
             warnings = check_continues(name, stored, saved_options, replace(days, days=[]))
@@ -134,19 +152,22 @@ def _series_name(request: TicksRequest, symbol: str | None) -> str | None:
     return request.series or name_for_symbol(request.symbol or symbol or "")
 
 
-def _completed_options(
+def _as_before(
     workspace: Workspace, request: TicksRequest, source: Source
-) -> tuple[TickOptions, list[str]]:
-    """Without a named series, the first of the file's symbols that has one speaks for all."""
+) -> tuple[TickOptions, list[str], Bars | None]:
+    """The completed options, warnings about them, and the bars of the last part.
+
+    Without a named series, the first of the file's symbols that has one speaks for all.
+    """
     if name := _series_name(request, None):
-        stored = _find(workspace, name)
+        names, stored = [name], _find(workspace, name)
         check_takes_days(name, stored, request)
-        return with_saved_options(request, stored, source, shared=False)
-    table = source.first_table(request)
-    roles = find_column_roles(table, request, intraday=True)
-    symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else [roles.symbol or ""]
-    known = (
-        _find(workspace, _series_name(request, canonical_symbol(symbol))) for symbol in dict.fromkeys(symbols)
-    )
-    stored = next((data for data in known if data and data.options), None)
-    return with_saved_options(request, stored, source, shared=True)
+    else:
+        table = source.first_table(request)
+        roles = find_column_roles(table, request, intraday=True)
+        symbols = table.cells(roles.columns["symbol"]) if "symbol" in roles.columns else [roles.symbol or ""]
+        names = [_series_name(request, canonical_symbol(symbol)) or "" for symbol in dict.fromkeys(symbols)]
+        stored = next((data for one in names if (data := _find(workspace, one)) and data.options), None)
+    with workspace.connect() as connection:
+        bars = latest_bars(connection, workspace.name, names)
+    return *with_saved_options(request, stored, source, shared=not name), Bars(**bars) if bars else None

@@ -1,6 +1,8 @@
 """These functions write the result, tables and warnings of a ticks job."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +12,14 @@ from app.features.ticks.schemas import RowsRemoved, SeriesFromTicks, TicksReques
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.file import LARGE_SHARE, TickFile
 from app.ingest.intraday.measuring import MeasuredSession, SymbolDays
-from app.ingest.intraday.merge import FLAG_BITS, Merge
+from app.ingest.intraday.merge import Merge
 from app.jobs.context import Outcome
 from app.messages import counted, listed
 from app.quant.daily import units_factor
 from app.quant.ticks.measures import FEWEST_INTERVALS
 from app.quant.ticks.quote_band import MOST_OUTSIDE
 from app.quant.ticks.rules import Rule
+from app.series.data import FLAG_BITS
 
 MOST_WARNINGS = 100
 # The rules that should take few rows. The others keep one market, one exchange and one row of a stamp.
@@ -37,6 +40,7 @@ class Stored:
     merge: Merge | None  # None if no day could be measured
     version: int | None
     changed: bool
+    growing: list[date]  # too little of these days has come to measure them
 
     def merged_rows(self) -> np.ndarray:
         """Where the file's days stand in the merged series."""
@@ -62,7 +66,8 @@ def tick_outcome(request: TicksRequest, read: TickFile, stored: list[Stored]) ->
     for one in stored:
         prefix = f"{one.days.symbol}: " if len(stored) > 1 else ""
         warnings += [
-            prefix + text for text in day_warnings(one.days) + (one.merge.warnings if one.merge else [])
+            prefix + text
+            for text in day_warnings(one.days, one.growing) + (one.merge.warnings if one.merge else [])
         ]
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [
@@ -88,14 +93,19 @@ def _skipped(days: SymbolDays) -> list[MeasuredSession]:
     return [day for day in days.days if day.measured is None and day.rows > day.removed["p1"]]
 
 
-def day_warnings(days: SymbolDays) -> list[str]:
+def day_warnings(days: SymbolDays, growing: Sequence[date] = ()) -> list[str]:
     warnings = []
     if closed := [day for day in days.days if not day.is_open]:
         warnings.append(
             f"The market is closed on {counted(len(closed), 'day')} that the file has rows for "
             f"({listed(_dates(closed))}), and those were dropped. If it was open, give its `calendar`."
         )
-    if skipped := _skipped(days):
+    if growing:
+        warnings.append(
+            f"Too few prices have come to measure {listed(growing)} yet: that takes some that move, in "
+            f"{FEWEST_INTERVALS} intervals. The rows wait for later parts."
+        )
+    if skipped := [day for day in _skipped(days) if _dates([day]).item() not in growing]:
         warnings.append(
             f"Too few prices, or none that move, are left to measure {counted(len(skipped), 'day')} "
             f"({listed(_dates(skipped))})."

@@ -17,7 +17,10 @@ class TicksRequest(TickOptions):
         None, description="The series to merge the days into. Without it, one series for each symbol."
     )
     dry_run: bool = Field(False, description=DRY_RUN)
-    overwrite: bool = Field(False, description="Let a part of a day replace a fuller day that is stored.")
+    overwrite: bool = Field(
+        False, description="Let the file's days replace what is stored of them, in place of adding to it."
+    )
+    final: bool = Field(False, description="The file's last day has ended, even if its prices stop early.")
 
 
 class RowsRemoved(Reply):

@@ -17,6 +17,8 @@ from app.quant.daily import Floats
 _LAST_UNITS = (60 * SECOND, SECOND, 10**6, 10**3)
 # A session's first bar has many times the volume of the last before it.
 _LEAP_AT_THE_OPEN = 5
+# Between so few bars, the commonest step may span bars without a trade.
+_FEW_BARS = 4
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,14 @@ def find_bars(
     vendor: Vendor,
     time_name: str,
     options: TickOptions,
+    earlier: Bars | None = None,
 ) -> Bars:
+    """A part of a day may show neither length nor stamp, and is then read like the `earlier` part."""
     seconds = read_duration(options.bar_length, "bar_length") if options.bar_length else usual_step(times)
+    if earlier and not options.bar_length and len(np.unique(times)) < _FEW_BARS:
+        seconds = seconds if (seconds or 0) % earlier.seconds else earlier.seconds
     if seconds is None:
-        raise InputError("too_little_data", "The file has one bar or none. Send at least a day of bars.")
+        raise InputError("too_little_data", "The file has one bar or none. Send more, or give `bar_length`.")
     length = seconds * SECOND
     last_units = [
         unit for unit in _LAST_UNITS if unit < length / 2 and np.mean(-times % length == unit) > 0.9
@@ -56,6 +62,8 @@ def find_bars(
     )
     if stamp is None and volumes is not None:
         stamp = _stamp_by_volume(times, volumes, length, market)
+    if stamp is None and earlier and earlier.seconds == seconds:
+        return earlier
     return Bars(seconds, stamp or "start", 0 if stamp == "end" else length, is_assumed=stamp is None)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from app.markets.calendars import Days
 from app.markets.clock import Integers
 from app.messages import counted, listed
+from app.series.data import IN_PROGRESS_BIT
 
 
 class DayFlag(IntFlag):
@@ -22,6 +23,7 @@ class DayFlag(IntFlag):
     SPLIT_ADJUSTED = 128
     NOISY = 256
     BOUNCE = 2048
+    IN_PROGRESS = IN_PROGRESS_BIT
 
     def words(self) -> list[str]:
         return [str(flag.name).lower() for flag in self]
@@ -39,12 +41,16 @@ _WARNINGS = {
     "`outliers=bnhls`.",
     DayFlag.NOISY: "Prices jump back and forth on {days}, so `rv` is mostly noise. If the file mixes "
     "instruments, give `symbol_column`; if the price tick is coarse, a longer `interval`.",
+    DayFlag.IN_PROGRESS: "Prices do not cover the session yet on {days}. It counts as finished once they do, "
+    "once a later day comes, or with `final=true`.",
     DayFlag.SPANS_MISSING_DAYS: "The return spans missing trading days on {days}.",
 }
 
 
 def flag_notes(dates: Days, flags: Integers) -> list[str]:
     notes = []
+    # A day in progress is short and thin by its nature.
+    flags = np.where(flags & DayFlag.IN_PROGRESS, flags & ~int(DayFlag.SHORT | DayFlag.THIN), flags)
     for flag, text in _WARNINGS.items():
         if len(flagged := dates[np.flatnonzero(flags & flag)]):
             notes.append(text.format(days=f"{counted(len(flagged), 'day')} ({listed(flagged)})"))

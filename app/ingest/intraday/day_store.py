@@ -54,10 +54,13 @@ class DayStore:
     def days(self) -> Iterator[tuple[Key, Columns]]:
         """In order of symbol and date; within a day, in the order of the file."""
         for key in sorted(self.rows):
-            yield key, _joined([*map(self._read_back, self._written[key]), *self._pieces(key)])
+            yield key, self.rows_of(key)
+
+    def rows_of(self, key: Key) -> Columns:
+        return _joined([*map(self._read_back, self._written[key]), *self._pieces(key)])
 
     def _pieces(self, key: Key) -> list[Columns]:
-        held = self._held.pop(key, [])
+        held = self._held.get(key, [])
         return [tuple(column[..., start:stop] for column in columns) for columns, start, stop in held]
 
     def _write_out(self) -> None:
@@ -65,6 +68,7 @@ class DayStore:
             self._file = self._file or tempfile.TemporaryFile(prefix="voldesk-ticks-")  # noqa: SIM115
             for key in list(self._held):
                 columns = _joined(self._pieces(key))
+                del self._held[key]
                 self._written[key].append((self._file.tell(), columns[0].shape[-1]))
                 self._file.writelines(column.data for column in columns)
             self._file.flush()

@@ -9,9 +9,11 @@ import numpy as np
 
 from app.errors import InputError
 from app.ingest.intraday import market_guess
+from app.ingest.intraday.bars import Bars
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.market_guess import Assumption
 from app.ingest.intraday.measuring import ExchangeOf, SymbolDays, measure_symbols, plan_measuring
+from app.ingest.intraday.parts import FileParts, file_parts
 from app.ingest.intraday.prevailing_quotes import read_quotes
 from app.ingest.intraday.quote_sides import blank_is_unchanged
 from app.ingest.intraday.rows import STAMP_ROLES, RowReader, tick_kind
@@ -43,6 +45,8 @@ class TickFile:
     symbols: list[SymbolDays]
     notes: list[str]
     signature: str
+    bars: Bars | None
+    parts: FileParts
 
 
 def read_tick_file(
@@ -50,6 +54,7 @@ def read_tick_file(
     options: TickOptions,
     checkpoint: Checkpoint = no_checkpoint,
     exchange_of: ExchangeOf = lambda symbol: None,
+    earlier_bars: Bars | None = None,
 ) -> TickFile:
     tables = _tables(source, options)
     table, roles = next(tables)
@@ -63,7 +68,7 @@ def read_tick_file(
     refusal = None
     while candidates:
         assumption = candidates.pop(0)
-        sessionizer = Sessionizer(assumption, options, source.limits)
+        sessionizer = Sessionizer(assumption, options, source.limits, earlier_bars)
         with closing(sessionizer):
             clock = assumption.clock
             readers = (
@@ -270,7 +275,8 @@ def _measure(
             f"The file has no rows of {quoted(options.symbol)}, so those of {symbols[0].symbol} were taken. "
             "The case of a letter can tell two instruments apart; if this one is meant, give it as `symbol`."
         )
-    return TickFile(reading, symbols, notes, reader.table.signature())
+    parts = file_parts(sessionizer, symbols)
+    return TickFile(reading, symbols, notes + parts.notes, reader.table.signature(), bars, parts)
 
 
 def _reading_notes(sessionizer: Sessionizer) -> list[str]:

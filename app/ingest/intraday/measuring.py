@@ -15,7 +15,8 @@ from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
 from app.ingest.options import TickOptions
 from app.ingest.values.durations import read_duration, write_duration
-from app.markets.sessions import sessions_between
+from app.markets.clock import SECOND
+from app.markets.sessions import Sessions, sessions_between
 from app.messages import listed, quoted
 from app.quant.columns import MOST_NOISE_SHARE, NOISE_SHARE
 from app.quant.daily import Checkpoint, Floats
@@ -44,6 +45,7 @@ class Plan:
     cleaning: Cleaning
     interval: int
     signature_intervals: tuple[int, ...]
+    tsrv_scale: int | None
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ def plan_measuring(sessionizer: Sessionizer, options: TickOptions) -> Plan:
         sessionizer.has_quotes(),
     )
     intervals = sorted({interval, *(seconds for seconds in SIGNATURE_INTERVALS if seconds % step == 0)})
-    return Plan(cleaning, interval, tuple(intervals))
+    return Plan(cleaning, interval, tuple(intervals), options.tsrv_scale)
 
 
 def measure_symbols(
@@ -141,24 +143,9 @@ def measure_symbols(
             if exchange is None
             else exchanges == sessionizer.exchange_numbers.get(exchange, -1)
         )
-        clean = clean_day(
-            RawDay(
-                seconds,
-                prices,
-                chosen,
-                corrected,
-                irregular,
-                clean_quotes(quotes, plan.cleaning) if quotes else None,
-            ),
-            plan.cleaning,
-        )
-        length = sessions.seconds_open(number)
-        measured = measure_day(clean, length, plan.interval, plan.signature_intervals, options.tsrv_scale)
-        flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
-        flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
-        return symbol, MeasuredSession(
-            number, length > 0, len(seconds), clean.removed, measured, flags, clean.off_quotes
-        )
+        cleaned = clean_quotes(quotes, plan.cleaning) if quotes else None
+        raw = RawDay(seconds, prices, chosen, corrected, irregular, cleaned)
+        return symbol, measure_session(raw, number, sessions, plan)
 
     stored = sessionizer.store.days()
     stored = with_both_sides(stored) if blank_is_unchanged(sessionizer.reader) else stored
@@ -168,6 +155,17 @@ def measure_symbols(
     for days in by_symbol.values():
         _check_is_one_instrument(days)
     return list(by_symbol.values())
+
+
+def measure_session(raw: RawDay, number: int, sessions: Sessions, plan: Plan) -> MeasuredSession:
+    clean = clean_day(raw, plan.cleaning)
+    length = sessions.seconds_open(number)
+    measured = measure_day(clean, length, plan.interval, plan.signature_intervals, plan.tsrv_scale)
+    flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
+    flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
+    return MeasuredSession(
+        number, length > 0, len(raw.seconds), clean.removed, measured, flags, clean.off_quotes
+    )
 
 
 def _check_is_one_instrument(days: SymbolDays) -> None:
@@ -205,7 +203,8 @@ def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str |
 
 def _check_exchange_occurs(sessionizer: Sessionizer, plan: Plan, given: str | None) -> None:
     rows = sum(sessionizer.inside.values(), Counter[str]())
-    if given and "p3" not in plan.cleaning.skipped and given.upper() not in rows:
+    is_brief = sessionizer.span() < LONG_WAIT_SECONDS * SECOND  # an exchange may sit out a part of a day
+    if given and "p3" not in plan.cleaning.skipped and given.upper() not in rows and not is_brief:
         raise InputError(
             "unknown_exchange",
             f"No row in trading hours is from the exchange {quoted(given)}. Give as `exchange` one of "

@@ -1,6 +1,8 @@
 """Measured days are merged into a series, and each day's return is linked to the close before it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +10,7 @@ import pyarrow as pa
 from app.errors import InputError
 from app.ingest.intraday.day_flags import DayFlag, flag_notes
 from app.ingest.intraday.measuring import SymbolDays
+from app.ingest.intraday.parts import SLACK_COVERAGE, SLACK_SECONDS
 from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
@@ -15,24 +18,24 @@ from app.messages import counted, listed
 from app.quant.columns import BAR, CLOSE, DATE, NOISE_SHARE, OPEN_TO_CLOSE, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
+from app.quant.ticks.progress import SESSION_SECONDS, SHARE_COLUMNS, is_unfinished
 from app.quant.ticks.ranges import range_estimators
 from app.series.checks import RowNamer, overridable
-from app.series.data import SeriesData, date_array, float_array
+from app.series.data import FLAG_BITS, FLAGS, SeriesData, date_array, float_array
 from app.series.plausibility import bad_price_notes, check_future, extreme_day_notes
 from app.series.spellings import copies_of, joined
 
 CLOSE_TO_CLOSE, OVERNIGHT = "return_close_close", "return_overnight"
-FLAGS, FLAG_BITS, SPLIT = "flags", "_flags", "_split_log_ratio"
+SPLIT = "_split_log_ratio"
 MEASURED = (
     *("rv", "rv_ss", "rv_pos", "rv_neg", "signed_jump", "bv", "rq", "medrv", "medrq", "minrv"),
     *("jump_z", "jump_p", "rk", "rk_bandwidth", "open", "high", "low", CLOSE),
     *("ticks", "coverage", "first_second", "last_second", "tsrv", "pav", NOISE_SHARE),
+    *(SESSION_SECONDS, *SHARE_COLUMNS),
 )
 # A day may lack these and still be the same day: few prices give none, and older series hold none.
-_OPTIONAL = ("jump_z", "jump_p", "tsrv", "pav", NOISE_SHARE)
+_OPTIONAL = ("jump_z", "jump_p", "tsrv", "pav", NOISE_SHARE, SESSION_SECONDS, *SHARE_COLUMNS)
 _LINK_FLAGS = DayFlag.SPANS_MISSING_DAYS | DayFlag.LIKELY_SPLIT | DayFlag.SPLIT_ADJUSTED
-# A correction may take away a bad first or last print, or the only price of an interval or two.
-_SLACK_SECONDS, _SLACK_COVERAGE = 60, 0.03
 _STRANGE_NIGHT, _IMPOSSIBLE_NIGHT = np.log(1.5), np.log(500)
 
 
@@ -75,13 +78,6 @@ def _namer(dates: Days) -> RowNamer:
     return lambda row: f"the session of {dates[row]}"
 
 
-def measured_dates(stored: SeriesData | None) -> Days:
-    """The days of a series that came from intraday files."""
-    if stored is None or stored.dates is None or FLAG_BITS not in stored.float_columns:
-        return np.empty(0, dtype="datetime64[D]")
-    return stored.dates[~np.isnan(stored.floats("coverage"))]
-
-
 def merge_days(
     stored: SeriesData | None,
     days: SymbolDays,
@@ -90,7 +86,10 @@ def merge_days(
     splits: str | None,
     overwrite: bool,
     trusted: bool = False,
+    final: bool = False,
+    continued: Sequence[date] = (),
 ) -> Merge:
+    """With `final`, the file's last day has ended. The `continued` days have grown by a part."""
     given, new = day_columns(days, units, trusted)
     notes = bad_price_notes({name: new[name] for name in BAR}, _bars(new, trusted), _namer(given))
     old_dates = given[:0] if stored is None or stored.dates is None else stored.dates
@@ -119,11 +118,17 @@ def merge_days(
     found, warnings = _link(columns, dates, touched, calendar, units, splits, trusted)
     news = {name: columns[name] for name in (RETURN, "rv", "parkinson")}
     warnings += extreme_day_notes(news, units, _namer(dates), among=touched)
-    flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64)
+    flags = np.nan_to_num(columns[FLAG_BITS]).astype(np.int64) & ~int(DayFlag.IN_PROGRESS)
+    is_in_progress = bool(stored and stored.is_in_progress)
+    if given[-1] == dates[-1]:
+        is_in_progress = not final and (_is_unfinished(columns, days) if is_written[-1] else is_in_progress)
+    flags[-1] |= DayFlag.IN_PROGRESS * is_in_progress
+    columns[FLAG_BITS] = np.where(np.isnan(columns[FLAG_BITS]), np.nan, flags)
     shown = rows[~is_withheld]
     replaced, withheld = given[is_written & ~is_added], given[is_withheld]
+    supplanted = np.setdiff1d(replaced, np.array(continued, "datetime64[D]"))
     warnings = (
-        flag_notes(dates[shown], flags[shown]) + notes + warnings + _replacement_notes(replaced, withheld)
+        flag_notes(dates[shown], flags[shown]) + notes + warnings + _replacement_notes(supplanted, withheld)
     )
 
     arrays = {DATE: date_array(dates)} | {name: float_array(values) for name, values in columns.items()}
@@ -136,11 +141,19 @@ def merge_days(
     return Merge(data, given, given[is_added], replaced, given[is_same], withheld, found, warnings)
 
 
+def _is_unfinished(columns: dict[str, Floats], days: SymbolDays) -> bool:
+    values = days.measured()[-1][1].values
+    longest_wait = values["longest_gap"] - days.plan.cleaning.bar_seconds
+    return is_unfinished(
+        columns["first_second"], columns["last_second"], values[SESSION_SECONDS], longest_wait
+    )
+
+
 def _covers_less(new: dict[str, Floats], old: dict[str, Floats]) -> np.ndarray:
     """A stored day without a coverage came whole from a daily table; only a short day is less than that."""
-    starts_later = new["first_second"] > old["first_second"] + _SLACK_SECONDS
-    ends_earlier = new["last_second"] < old["last_second"] - _SLACK_SECONDS
-    is_sparser = (new["coverage"] < old["coverage"] - _SLACK_COVERAGE) & (new["ticks"] < old["ticks"])
+    starts_later = new["first_second"] > old["first_second"] + SLACK_SECONDS
+    ends_earlier = new["last_second"] < old["last_second"] - SLACK_SECONDS
+    is_sparser = (new["coverage"] < old["coverage"] - SLACK_COVERAGE) & (new["ticks"] < old["ticks"])
     is_short = new[FLAG_BITS].astype(np.int64) & DayFlag.SHORT > 0
     was_daily = np.isnan(old["coverage"]) & ~(np.isnan(old[CLOSE]) & np.isnan(old["rv"]))
     is_fuller = new["coverage"] > old["coverage"] + 0.25
@@ -156,7 +169,7 @@ def _replacement_notes(replaced: Days, withheld: Days) -> list[str]:
     if len(withheld):
         notes.append(
             f"The file lacks part of what the series has for {counted(len(withheld), 'day')} "
-            f"({listed(withheld)}), so the stored values were kept. Send each day whole in one file, or give "
+            f"({listed(withheld)}), so the stored values were kept. Send the rest of each day too, or give "
             "`overwrite=true`."
         )
     return notes

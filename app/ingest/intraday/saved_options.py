@@ -8,13 +8,13 @@ import numpy as np
 from app.errors import InputError
 from app.ingest.intraday.file import TickFile
 from app.ingest.intraday.measuring import SymbolDays
-from app.ingest.intraday.merge import measured_dates
 from app.ingest.options import TickOptions
 from app.ingest.sniff.sources import Source
 from app.ingest.sniff.vendors import canonical_symbol
 from app.ingest.split_adjustment import read_splits
 from app.markets import calendars
 from app.series.data import SeriesData
+from app.series.progress import measured_dates
 
 LAYOUT = "layout"
 _HOURS = ("hours", "cut", "market_timezone")

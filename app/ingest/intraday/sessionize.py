@@ -43,7 +43,13 @@ class _Sorted:
 
 
 class Sessionizer:
-    def __init__(self, assumption: Assumption, options: TickOptions, limits: ReadLimits) -> None:
+    def __init__(
+        self,
+        assumption: Assumption,
+        options: TickOptions,
+        limits: ReadLimits,
+        earlier_bars: Bars | None = None,
+    ) -> None:
         self.assumption = assumption
         self.store = DayStore(limits.max_day_rows)
         self.reader: RowReader  # of the first table
@@ -61,7 +67,7 @@ class Sessionizer:
         self.week = np.zeros(HOURS_OF_A_WEEK, dtype=np.int64)
         self.has_local_times = False
         self.from_open: list[int] = []  # the earliest and latest of each block's rows, from their day's open
-        self._options, self._limits = options, limits
+        self._options, self._limits, self._earlier_bars = options, limits, earlier_bars
         self._spans: list[tuple[int, int, str]] = []
         self._lock = Lock()
 
@@ -146,7 +152,9 @@ class Sessionizer:
         if self.bars is None:
             name = table.label(roles.columns["time" if "time" in roles.columns else "hour"])
             market = self.assumption.market
-            self.bars = find_bars(times, rows.volumes, market, roles.vendor, name, self._options)
+            self.bars = find_bars(
+                times, rows.volumes, market, roles.vendor, name, self._options, self._earlier_bars
+            )
         elif len(times) > 10 and not self._options.bar_length and usual_step(times) != self.bars.seconds:
             raise InputError(
                 "mixed_files",

@@ -33,9 +33,12 @@ class Window:
     kind: Literal["fixed", "rolling", "expanding"]
     size: int
     refit_every: int = 1
+    # A row after this one is a day in progress, which is filtered but never estimated on.
+    last_finished: int | None = None
 
     def last_refit(self, origin: int) -> int:
         first = self.size - 1
+        origin = origin if self.last_finished is None else min(origin, self.last_finished)
         return first if self.kind == "fixed" else origin - (origin - first) % self.refit_every
 
     def first_row(self, refit: int) -> int:
@@ -112,6 +115,7 @@ def _schedule(
         traded = TradedDays.of(series, halts[:known])
         while first < end:
             stop = end if window.kind == "fixed" else min(window.last_refit(first) + window.refit_every, end)
+            stop = max(stop, first + 1)
             yield range(first, stop), traded
             first = stop
 

@@ -10,6 +10,7 @@ from app.quant.daily import Floats
 from app.quant.kernels import kernel
 from app.quant.ticks.cleaning import CleanDay
 from app.quant.ticks.noise import bounce_variance, pre_averaged_variance, slow_scale, two_scale_variance
+from app.quant.ticks.progress import variance_shares
 from app.quant.ticks.realized_kernel import realized_kernel
 from app.quant.ticks.sampling import every_second, grid_returns, subsampled_variance
 
@@ -64,6 +65,7 @@ def measure_day(
         "last_second": day.seconds[-1],
         "longest_gap": longest_gap,
         "coverage": intervals_with_prices / len(returns),
+        **variance_shares(returns, interval, session_seconds),
     }
     values["noise_share"] = min(2 * intervals_with_prices * bounce_variance(log_prices) / values["rv"], 1.0)
     if is_uneven := _unevenness(day.seconds, interval) > MOST_UNEVEN:
