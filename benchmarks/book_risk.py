@@ -15,6 +15,7 @@ import numpy as np
 from app.quant.daily import DailySeries, Floats
 from app.quant.evaluation.losses import quantile_loss
 from app.quant.forecasting.rolling import Window
+from app.quant.models.spec import Spec
 from app.quant.multivariate.book import Book
 from app.quant.multivariate.book_backtest import book_forecasts, refit, runs_between_refits
 from app.quant.multivariate.panel import Panel, align
@@ -24,7 +25,7 @@ from benchmarks.panels import panel
 from tests.support.data import SHARED_DATA
 
 LEVEL, WINDOW = 0.01, Window("rolling", 1000, 250)
-MODELS = {name: CovarianceSpec(name) for name in ("ewma", "historical", "dcc", "auto")}
+MODELS = {name: CovarianceSpec(name, Spec("auto")) for name in ("ewma", "historical", "dcc", "auto")}
 # The numbers of names in each set of stocks, and the books of each kind that are drawn on a set.
 SETS, BOOKS = {"dow": (10, 5), "stocks": (10, 20, 30, 60)}, 3
 

@@ -9,6 +9,8 @@ from app.features.backtests.checks import prepare_backtest
 from app.features.backtests.schemas import BacktestRequest
 from app.features.comparisons.checks import prepare_comparison
 from app.features.comparisons.schemas import ComparisonRequest
+from app.features.portfolio_backtests.checks import prepare_portfolio_backtest
+from app.features.portfolio_backtests.schemas import PortfolioBacktestRequest
 
 router = make_router("evaluation")
 
@@ -21,6 +23,15 @@ async def create_backtest(body: BacktestRequest, submit: Submit, wait: Wait = 0)
     and `parameters`.
     """
     return await submit("backtest", body, prepare_backtest, wait)
+
+
+@router.post("/v1/portfolio-backtests", **job_route("portfolio-backtest"))
+async def create_portfolio_backtest(body: PortfolioBacktestRequest, submit: Submit, wait: Wait = 0) -> Response:
+    """Forecast a book's risk out of sample with several models, and rank them on the same days.
+
+    The tables are those of a backtest, in money, with the P&L as `return`.
+    """
+    return await submit("portfolio-backtest", body, prepare_portfolio_backtest, wait)
 
 
 @router.post("/v1/comparisons", **job_route("comparison"))

@@ -38,7 +38,7 @@ POLL_SECONDS = 1.0
 def job_model(kind: str) -> type[JobDetails]:
     result: Any = KINDS[kind].result
     fields: dict[str, Any] = {"kind": (Literal[kind], ...), "result": (result | None, ...)}
-    return create_model(f"{kind.title()}Job", __base__=JobDetails, **fields)
+    return create_model(f"{kind.title().replace('-', '')}Job", __base__=JobDetails, **fields)
 
 
 def any_job_model() -> Any:

@@ -18,7 +18,7 @@ from app.store import jobs as store
 router = make_router("jobs")
 
 JobId = Annotated[str, Path(max_length=128, pattern=NAME_PATTERN)]
-Kind = Literal["ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance"]
+Kind = Literal["ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance", "portfolio-backtest"]
 
 
 @router.get("/v1/jobs")

@@ -65,6 +65,15 @@ def covariance_seconds(spec: CovarianceSpec, names: int, days: int, horizon: int
     return margins + days * by_day + (3e-10 * names**3 if spec.name == "adcc" else 0)
 
 
+def book_backtest_seconds(
+    spec: CovarianceSpec, names: int, window_days: int, refits: int, origins: int, horizons: Sequence[int]
+) -> float:
+    """The book's own P&L is one more series at each refit, and gives the paths of each longer horizon."""
+    refitting = refits * covariance_seconds(spec, names + 1, window_days, max(horizons))
+    paths = 0.0 if spec.is_baseline else sum(1e-3 + 3e-5 * days for days in horizons if days > 1)
+    return refitting + origins * (3e-4 + paths + 3e-10 * names * window_days * max(horizons))
+
+
 def table_seconds(rows: int) -> float:
     return rows * _SECONDS_A_ROW / 2
 

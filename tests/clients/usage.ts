@@ -21,6 +21,7 @@ export function headline(job: Job): number | null | undefined {
       job.result?.ranking;
       return job.result?.parameters["omega"].se ?? job.result?.forecast.steps[0].variance;
     case "backtest":
+    case "portfolio-backtest":
     case "comparison":
       return job.result?.ranking[0].loss;
     case "ticks":

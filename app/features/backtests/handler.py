@@ -27,7 +27,7 @@ from app.quant.forecasting.rolling import RollingForecasts, Window, rolling_fore
 from app.quant.models.catalogue import model_of
 from app.series.data import float_array, float_values
 
-_PARAMETERS: dict[str, ColumnType] = {
+PARAMETERS: dict[str, ColumnType] = {
     "model": "text",
     "origin": "day",
     "parameter": "text",
@@ -56,7 +56,7 @@ def split(context: JobContext, request: BacktestRequest) -> list[dict[str, Any]]
 def run_part(context: JobContext, request: BacktestRequest, part: dict[str, Any]) -> dict[str, pa.Table]:
     series = pinned_source(context, request).series
     stretches = [Stretch(*stretch) for stretch in part["stretches"]]
-    parameters, rows = TableBuilder(_PARAMETERS, series.dates), []
+    parameters, rows = TableBuilder(PARAMETERS, series.dates), []
     for done, stretch in enumerate(stretches):
 
         def report(share: float, done: int = done) -> None:

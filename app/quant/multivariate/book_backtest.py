@@ -15,11 +15,12 @@ from app.quant.multivariate.spec import CovarianceSpec
 
 
 class BookForecasts(NamedTuple):
-    """Each is in money, by origin and horizon. The VaR and the ES are then by level."""
+    """In money: the variances by origin and step, and the losses by origin, horizon and level."""
 
-    variance: Floats
+    variances: Floats
     var: Floats
     es: Floats
+    warnings: Sequence[str]
 
 
 def runs_between_refits(window: Window, origins: range) -> list[range]:
@@ -52,9 +53,10 @@ def book_forecasts(
     levels: Sequence[float],
     checkpoint: Checkpoint = no_checkpoint,
 ) -> BookForecasts:
-    """The totals over each horizon, from the window's last row and from each row after it."""
+    """The origins are the window's last row and each row after it."""
     model, risks = book_model(covariance, Book.of(covariance.panel, positions)), []
     for origin in model.origins.tolist():
         risks.append(risk_by_horizon(model, origin, np.array(levels), horizons))
         checkpoint(len(risks) / len(model.variances))
-    return BookForecasts(model.variances.cumsum(axis=1)[:, np.array(horizons) - 1], *np.stack(risks, axis=1))
+    var, es = np.stack(risks, axis=1)
+    return BookForecasts(model.variances, var, es, model.warnings)

@@ -38,7 +38,7 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
         ),
         Section("Parameter paths", *plots.parameter_paths(result, tables)),
     ]
-    title = f"{job['kind'].title()} of {len(labels)} model{'s' * (len(labels) > 1)}"
+    title = f"{formats.words(job['kind']).capitalize()} of {len(labels)} model{'s' * (len(labels) > 1)}"
     return Report(title, rankings.ranking_facts(result, request["mcs"]["confidence"]), sections)
 
 

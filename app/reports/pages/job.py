@@ -21,6 +21,7 @@ REPORTS: dict[str, Callable[[Json, JobTables], Report]] = {
     "import": import_report,
     "fit": fit_report,
     "backtest": evaluation_report,
+    "portfolio-backtest": evaluation_report,
     "comparison": evaluation_report,
     "covariance": covariance_report,
     "simulation": simulation_report,

@@ -64,7 +64,7 @@ def breaches(result: Json, tables: JobTables) -> Iterator[Picture]:
     by, units = result["ranked_by"], result["units"] and shown_units(result)
     rows = {row["model"]: row for row in result["ranking"] if row["var_verdict"]}
     best = list(rows)[:_MOST_BREACH_PLOTS]
-    # A caller's own returns come without units.
+    # A caller's own returns come without units, and so does a book's P&L.
     factor, axis = (to_percent(units), in_units(PERCENT, units)) if units else (1.0, PLAIN)
     risks = tables.grouped("risk", "target", "level", "horizon", "var", "return", "hit", model=best)
     for label in best:
@@ -73,7 +73,7 @@ def breaches(result: Json, tables: JobTables) -> Iterator[Picture]:
         days, hit = risk["target"][ranked], risk["hit"][ranked] == 1
         returns = factor * risk["return"][ranked]
         marks = [
-            Mark("spikes", days, returns, GREY, "return"),
+            Mark("spikes", days, returns, GREY, "P&L" if "currency" in result else "return"),
             Mark("thin", days, -factor * risk["var"][ranked], BLUE, var_name(by)),
             Mark("dots", days[hit], returns[hit], RED, "breach"),
         ]

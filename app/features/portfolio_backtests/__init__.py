@@ -1,0 +1,1 @@
+"""Backtests of the risk of a book."""
