@@ -12,10 +12,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from app.features.portfolios.schemas import BookModel
 from app.quant.daily import DailySeries, Floats
 from app.quant.evaluation.losses import quantile_loss
 from app.quant.forecasting.rolling import Window
-from app.quant.models.spec import Spec
 from app.quant.multivariate.book import Book
 from app.quant.multivariate.book_backtest import book_forecasts, refit, runs_between_refits
 from app.quant.multivariate.panel import Panel, align
@@ -25,7 +25,7 @@ from benchmarks.panels import panel
 from tests.support.data import SHARED_DATA
 
 LEVEL, WINDOW = 0.01, Window("rolling", 1000, 250)
-MODELS = {name: CovarianceSpec(name, Spec("auto")) for name in ("ewma", "historical", "dcc", "auto")}
+MODELS = {name: BookModel(name=name).to_spec() for name in ("ewma", "historical", "dcc", "auto")}
 # The numbers of names in each set of stocks, and the books of each kind that are drawn on a set.
 SETS, BOOKS = {"dow": (10, 5), "stocks": (10, 20, 30, 60)}, 3
 
@@ -71,7 +71,9 @@ def figures(books: str, by_model: Floats, has_targets: bool = False) -> Iterator
     for model, (loss, hits) in zip(MODELS, by_model.mean(axis=1), strict=True):
         judged = has_targets and model == "auto"
         work = f"{model}, {by_model.shape[1]} {books}"
-        yield Figure(f"tick loss of {work}", loss, "of ewma's", target=Target.at_most(0.97) if judged else None)
+        yield Figure(
+            f"tick loss of {work}", loss, "of ewma's", target=Target.at_most(0.97) if judged else None
+        )
         yield Figure(f"hits of {work}", 100 * hits, "%", target=Target(0.7, 1.4) if judged else None)
 
 

@@ -26,7 +26,9 @@ async def create_backtest(body: BacktestRequest, submit: Submit, wait: Wait = 0)
 
 
 @router.post("/v1/portfolio-backtests", **job_route("portfolio-backtest"))
-async def create_portfolio_backtest(body: PortfolioBacktestRequest, submit: Submit, wait: Wait = 0) -> Response:
+async def create_portfolio_backtest(
+    body: PortfolioBacktestRequest, submit: Submit, wait: Wait = 0
+) -> Response:
     """Forecast a book's risk out of sample with several models, and rank them on the same days.
 
     The tables are those of a backtest, in money, with the P&L as `return`.

@@ -18,7 +18,9 @@ from app.store import jobs as store
 router = make_router("jobs")
 
 JobId = Annotated[str, Path(max_length=128, pattern=NAME_PATTERN)]
-Kind = Literal["ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance", "portfolio-backtest"]
+Kind = Literal[
+    "ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance", "portfolio-backtest"
+]
 
 
 @router.get("/v1/jobs")

@@ -8,6 +8,7 @@ from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.imports.schemas import ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
+from app.features.portfolio_backtests.schemas import PortfolioBacktestRequest, PortfolioBacktestResult
 from app.features.portfolios.schemas import WhatIfJob
 from app.features.portfolios.what_if import WHAT_IF
 from app.features.series.updates import RefreshRequest
@@ -28,6 +29,12 @@ _KINDS: list[JobKind] = [
     JobKind("backtest", BacktestRequest, BacktestResult, "app.features.backtests.handler"),
     JobKind("comparison", ComparisonRequest, ComparisonResult, "app.features.comparisons.handler"),
     JobKind("covariance", CovarianceRequest, CovarianceResult, "app.features.covariances.handler"),
+    JobKind(
+        "portfolio-backtest",
+        PortfolioBacktestRequest,
+        PortfolioBacktestResult,
+        "app.features.portfolio_backtests.handler",
+    ),
     JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
     _refresh_of(FORECASTS, "app.features.live.handler"),
     _refresh_of(PORTFOLIOS, "app.features.portfolios.handler"),

@@ -19,7 +19,7 @@ from app.settings import Settings
 from app.store.series import StoredSeries, current_versions, load_versions
 
 # More rows than this would hold up the reply, so only the worker checks them.
-_MOST_ROWS_READ_AT_ONCE = 2_000_000
+MOST_ROWS_READ_AT_ONCE = 2_000_000
 
 
 def check_size(settings: Settings, spec: CovarianceSpec, names: int, days: int) -> None:
@@ -57,7 +57,7 @@ def check_together(workspace: Workspace, request: CovarianceRequest) -> tuple[li
         if request.start is not None:
             last = request.end or max(version.last_date or request.start for version in versions)
             days = min(days, max((last - request.start).days + 1, 0))
-        if sum(version.rows for version in versions) <= _MOST_ROWS_READ_AT_ONCE:
+        if sum(version.rows for version in versions) <= MOST_ROWS_READ_AT_ONCE:
             panel = panel_of(load_versions(connection, pins), request)
             check_size(settings, spec, names, days := len(panel))
             check_panel(spec, panel, days)

@@ -71,7 +71,13 @@ def _check_work(workspace: Workspace, request: PortfolioBacktestRequest, size: i
     refits = count_refits(window, origins)
     days = min(size + window.refit_every, origins.stop) if window.kind == "rolling" else origins.stop
     seconds = check_scoring_size(
-        settings, request, len(request.models), len(origins), request.horizons, request.losses, len(request.var_levels)
+        settings,
+        request,
+        len(request.models),
+        len(origins),
+        request.horizons,
+        request.losses,
+        len(request.var_levels),
     )
     # The variances of each name are held for each origin between two refits, and each step.
     check_limits(settings, covariance_values=names * len(origins) // refits * max(request.horizons))
@@ -88,7 +94,9 @@ def prepare_portfolio_backtest(workspace: Workspace, request: PortfolioBacktestR
     check_limits(workspace.settings, book_series=len(request.positions), models=len(models), horizon=horizon)
     labels = unique_labels([model.label for model in models], (model.name for model in models))
     filled = {
-        "models": [model.model_copy(update={"label": label}) for model, label in zip(models, labels, strict=True)],
+        "models": [
+            model.model_copy(update={"label": label}) for model, label in zip(models, labels, strict=True)
+        ],
         "benchmark": check_label(request.benchmark or labels[0], labels, "benchmark"),
     }
     with workspace.connect() as connection:

@@ -51,14 +51,21 @@ def split(context: JobContext, request: PortfolioBacktestRequest) -> list[dict[s
     refits = len(runs_between_refits(_window(request, days), days.origins))
     for index, model in enumerate(request.models):
         seconds = work.book_backtest_seconds(
-            model.to_spec(), len(request.positions), days.window_size, refits, len(days.origins), request.horizons
+            model.to_spec(),
+            len(request.positions),
+            days.window_size,
+            refits,
+            len(days.origins),
+            request.horizons,
         )
         length = math.ceil(refits / min(math.ceil(seconds / _PART_SECONDS), _MOST_PARTS))
         parts += [{"model": index, "runs": [first, first + length]} for first in range(0, refits, length)]
     return parts
 
 
-def run_part(context: JobContext, request: PortfolioBacktestRequest, part: dict[str, Any]) -> dict[str, pa.Table]:
+def run_part(
+    context: JobContext, request: PortfolioBacktestRequest, part: dict[str, Any]
+) -> dict[str, pa.Table]:
     """`forecasts` has the variance, the VaRs and the shortfalls of each origin and horizon in turn."""
     days, model = scored_days(context.pinned_series(), request), request.models[part["model"]]
     window, horizons, levels = _window(request, days), _horizons(request), request.var_levels
@@ -129,7 +136,9 @@ class _Refits:
             yield " ".join([f"{opening} {dates[origin]}.", *texts])
 
 
-def merge(context: JobContext, request: PortfolioBacktestRequest, outputs: list[dict[str, pa.Table]]) -> Outcome:
+def merge(
+    context: JobContext, request: PortfolioBacktestRequest, outputs: list[dict[str, pa.Table]]
+) -> Outcome:
     pinned = list(context.pinned_series())
     days, labels = scored_days(pinned, request), [str(model.label) for model in request.models]
     notes = [json.loads(note) for output in outputs for note in output["notes"]["note"].to_pylist()]
@@ -141,7 +150,9 @@ def merge(context: JobContext, request: PortfolioBacktestRequest, outputs: list[
     by_horizon = _panels(request, Book.of(days.panel, request.positions), forecasts.transpose(2, 3, 0, 1))
     panels, dates = [by_horizon[horizon] for horizon in request.horizons], days.panel.dates
     options = request.comparison_options()
-    scores = score_panels(panels, by_horizon[1], request.losses, request.benchmark, options, context.checkpoint)
+    scores = score_panels(
+        panels, by_horizon[1], request.losses, request.benchmark, options, context.checkpoint
+    )
 
     ranking, ranked_by = rank_models(scores, labels, request, dates)
     result = PortfolioBacktestResult(
@@ -151,7 +162,10 @@ def merge(context: JobContext, request: PortfolioBacktestRequest, outputs: list[
         window=request.window.model_copy(update={"size": days.window_size}),
         models=[
             BacktestedBookModel(
-                label=r.label, model=CovarianceModel.resolved(spec), refits=len(r.notes), failed_windows=len(r.failures)
+                label=r.label,
+                model=CovarianceModel.resolved(spec),
+                refits=len(r.notes),
+                failed_windows=len(r.failures),
             )
             for r, spec in zip(refits, specs, strict=True)
         ],

@@ -26,7 +26,9 @@ class BookWindow(EstimationWindow):
     @model_validator(mode="before")
     @classmethod
     def _fixed_has_no_usual_refits(cls, given: Any) -> Any:
-        return {"refit_every": 1} | given if isinstance(given, dict) and given.get("kind") == "fixed" else given
+        return (
+            {"refit_every": 1} | given if isinstance(given, dict) and given.get("kind") == "fixed" else given
+        )
 
 
 class PortfolioBacktestRequest(ScoringOptions, Positions):
@@ -63,9 +65,9 @@ class PortfolioBacktestRequest(ScoringOptions, Positions):
     end: IsoDate | None = Field(default=None, description="The last day that is scored.")
 
     def as_covariance(self, model: CovarianceModel) -> CovarianceRequest:
-        return CovarianceRequest(series=list(self.positions), model=model, horizon=max(self.horizons)).model_copy(
-            update={"start": self.start, "end": self.end}
-        )
+        return CovarianceRequest(
+            series=list(self.positions), model=model, horizon=max(self.horizons)
+        ).model_copy(update={"start": self.start, "end": self.end})
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:

@@ -1,5 +1,6 @@
 """Portfolios: what is registered, what a poll gets, what a trade would change, and the history."""
 
+from dataclasses import replace
 from datetime import date as Date
 from datetime import datetime
 from typing import Annotated
@@ -9,13 +10,26 @@ from pydantic import ConfigDict, Field, StringConstraints
 from app.features.covariances.schemas import CovarianceModel, CovarianceRequest
 from app.features.fits.schemas import Seed
 from app.features.live.schemas import VarCount, VarOutcome
+from app.features.models.schemas import ModelSpec
 from app.features.scoring.schemas import Levels
 from app.features.series.schemas import IsoDate, Name
 from app.jobs.schemas import JobError, JobResult
+from app.quant.multivariate.spec import CovarianceSpec
 from app.schemas import Reply, Request
 
 Money = Annotated[float, Field(strict=True, ge=-1e18, le=1e18)]
 Amounts = Annotated[dict[Name, Money], Field(min_length=1, fail_fast=True)]
+
+
+class BookModel(CovarianceModel):
+    margins: ModelSpec | None = Field(
+        default=None,
+        description="The model of each series' variance and of the book's tails; `auto` by default.",
+    )
+
+    def to_spec(self) -> CovarianceSpec:
+        """A covariance's usual margins have normal tails, whose VaR is too low."""
+        return replace(super().to_spec(), margins=(self.margins or ModelSpec(name="auto")).to_spec())
 
 
 class Positions(Request):
@@ -33,7 +47,7 @@ class PortfolioRequest(Positions):
         json_schema_extra={"examples": [{"positions": {"demo": 1_000_000}, "currency": "USD"}]}
     )
 
-    model: CovarianceModel = CovarianceModel()
+    model: BookModel = BookModel()
     horizon: int = Field(default=10, ge=1, description="The risk is given for one day and for this many.")
     var_levels: Levels = Field(default=[0.01, 0.05], min_length=1)
     start: IsoDate | None = Field(default=None, description="The first day of the series to use.")

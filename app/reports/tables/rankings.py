@@ -48,7 +48,9 @@ def ranking_facts(result: Json, mcs_confidence: float) -> list[Fact]:
         passed = f"{verdicts.count('pass')} of {len(verdicts)}"
         facts.append(Fact(f"{var_name(by)} passes", passed, "Kupiec and Christoffersen"))
     if versions := result.get("series_versions"):
-        facts.append(Fact("Positions", count(len(versions)), f"P&L and VaR in {result['currency'] or 'money'}"))
+        facts.append(
+            Fact("Positions", count(len(versions)), f"P&L and VaR in {result['currency'] or 'money'}")
+        )
     return [*facts, Fact("Days scored", count(by["n"]), f"{by['first_target']} to {by['last_target']}")]
 
 

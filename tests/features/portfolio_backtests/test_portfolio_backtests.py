@@ -57,7 +57,7 @@ def test_the_figures_at_a_refit_are_those_of_a_portfolio(embedded, job):
         days = {"units": "percent", "dates": DATES[:360], "returns": list(SERIES[name][1][:360])}
         embedded.put_series(f"{name}-then", days)
         asked["positions"][f"{name}-then"] = value
-    served = embedded.http.put("/v1/portfolios/pb-then", params={"wait": 60}, json=asked).json()["forecast"]
+    served = embedded.client.put("/v1/portfolios/pb-then", params={"wait": 60}, json=asked).json()["forecast"]
 
     rows = rows_of(embedded, job, "risk", model="auto", origin=DATES[359], level=0.05)
     assert column(rows, "var") == pytest.approx([risk["var"] for risk in served["risk"]])
@@ -65,9 +65,13 @@ def test_the_figures_at_a_refit_are_those_of_a_portfolio(embedded, job):
 
 
 def test_the_result_and_the_report_rank_auto_and_the_baselines(embedded, job):
-    result, page = job["result"], embedded.http.get(f"/v1/jobs/{job['id']}/report").text
+    result, page = job["result"], embedded.client.get(f"/v1/jobs/{job['id']}/report").text
 
-    assert [(m["label"], m["refits"]) for m in result["models"]] == [("auto", 2), ("ewma", 2), ("historical", 2)]
+    assert [(m["label"], m["refits"]) for m in result["models"]] == [
+        ("auto", 2),
+        ("ewma", 2),
+        ("historical", 2),
+    ]
     assert result["models"][0]["model"]["margins"]["name"] == "auto"
     assert (result["ranked_by"]["loss"], result["ranked_by"]["n"]) == ("quantile", 120)
     assert list(result["series_versions"]) == ["pb-a", "pb-b"]
@@ -77,7 +81,9 @@ def test_the_result_and_the_report_rank_auto_and_the_baselines(embedded, job):
 
 
 def test_a_horizon_of_one_day_each_tests_var_one_day_ahead(embedded, job):
-    daily = embedded.succeed(PATH, json=QUICK | {"horizons": [5], "horizon_kind": "day", "window": {"kind": "fixed"}})
+    daily = embedded.succeed(
+        PATH, json=QUICK | {"horizons": [5], "horizon_kind": "day", "window": {"kind": "fixed"}}
+    )
 
     assert set(column(rows_of(embedded, daily, "risk"), "horizon")) == {1}
     next_day = column(rows_of(embedded, daily, "risk", level=0.01), "variance")
@@ -85,7 +91,9 @@ def test_a_horizon_of_one_day_each_tests_var_one_day_ahead(embedded, job):
 
 
 def test_only_days_on_which_the_whole_book_could_be_held_are_scored(embedded, job):
-    ragged = embedded.succeed(PATH, json=QUICK | {"positions": {"pb-a": 1e6, "pb-late": 1e6, "pb-ended": 1e6}})
+    ragged = embedded.succeed(
+        PATH, json=QUICK | {"positions": {"pb-a": 1e6, "pb-late": 1e6, "pb-ended": 1e6}}
+    )
 
     by, (late, ended, *_) = ragged["result"]["ranked_by"], ragged["warnings"]
     assert (by["first_target"], by["last_target"]) == (DATES[320], DATES[399])
@@ -107,7 +115,12 @@ def test_a_window_that_a_halt_fills_is_named_and_not_scored(embedded, job):
         ({"positions": {f"s{i}": 1 for i in range(10_001)}}, 422, "limit_exceeded", "BOOK_SERIES"),
         ({"horizons": [10**6]}, 422, "limit_exceeded", "MAX_HORIZON"),
         ({"window": {"size": 420}}, 422, "series_too_short", "window.size"),
-        ({"positions": {"pb-a": 1, "pb-ended": 1}, "window": {"size": 410}}, 422, "series_too_short", "pb-ended"),
+        (
+            {"positions": {"pb-a": 1, "pb-ended": 1}, "window": {"size": 410}},
+            422,
+            "series_too_short",
+            "pb-ended",
+        ),
         ({"models": [{"name": "dcc", "margins": {"name": "heavy"}}]}, 422, "missing_columns", "pb-a"),
         ({"models": [{"name": "ccc", "label": "x"}] * 2}, 422, "duplicate_label", "x"),
         ({"losses": ["log-score"]}, 422, "invalid_request", "log-score"),
@@ -115,5 +128,5 @@ def test_a_window_that_a_halt_fills_is_named_and_not_scored(embedded, job):
     ],
 )
 def test_a_request_that_cannot_be_scored_is_refused_at_once(embedded, job, change, status, code, named):
-    refusal = problem(embedded.http.post(PATH, json=REQUEST | change), status)
+    refusal = problem(embedded.client.post(PATH, json=REQUEST | change), status)
     assert refusal["code"] == code and named in refusal["detail"]

@@ -42,7 +42,9 @@ def risk_of(series, positions, name="auto"):
 @pytest.mark.parametrize("name", MODELS)
 def test_contributions_add_up_and_the_order_of_names_changes_nothing(name):
     forecast = forecast_book(fitted(name), BOOK, [0.01, 0.05])
-    other = forecast_book(fitted(name, dict(reversed(SERIES.items()))), dict(reversed(BOOK.items())), [0.01, 0.05])
+    other = forecast_book(
+        fitted(name, dict(reversed(SERIES.items()))), dict(reversed(BOOK.items())), [0.01, 0.05]
+    )
 
     assert [risk[:2] for risk in forecast.risk] == [(0.01, 1), (0.05, 1), (0.01, 10), (0.05, 10)]
     assert all(0 < risk.var < risk.es for risk in forecast.risk)
@@ -51,11 +53,15 @@ def test_contributions_add_up_and_the_order_of_names_changes_nothing(name):
     assert other.risk == forecast.risk
 
 
-@pytest.mark.parametrize(("name", "within"), [("dcc", 1e-4), ("ewma", 1e-4), ("historical", 1e-4), ("auto", 0.1)])
+@pytest.mark.parametrize(
+    ("name", "within"), [("dcc", 1e-4), ("ewma", 1e-4), ("historical", 1e-4), ("auto", 0.1)]
+)
 def test_a_contribution_is_what_a_small_trade_changes(name, within):
     model, step = fitted(name), 1e-5
     forecast = forecast_book(model, BOOK, [0.05])
-    traded = [forecast_book(model, BOOK | {series: value * (1 + step)}, [0.05]) for series, value in BOOK.items()]
+    traded = [
+        forecast_book(model, BOOK | {series: value * (1 + step)}, [0.05]) for series, value in BOOK.items()
+    ]
 
     slopes = [(after.volatility - forecast.volatility) / step for after in traded]
     assert forecast.volatility_contributions == pytest.approx(slopes, abs=within * forecast.volatility)
@@ -93,7 +99,9 @@ def test_the_baselines_are_the_textbooks():
 
 def test_dcc_agrees_with_revaluing_draws_from_its_matrix():
     model = fitted("dcc")
-    draws = np.random.default_rng(0).multivariate_normal(model.margins.mean[-1], model.matrices(799)[0][0], 200_000)
+    draws = np.random.default_rng(0).multivariate_normal(
+        model.margins.mean[-1], model.matrices(799)[0][0], 200_000
+    )
     pnl = np.sort(np.expm1(draws) @ VALUES)
 
     found = figures(forecast_book(model, BOOK, [0.01]))[:3]
@@ -106,7 +114,9 @@ def test_the_worst_days_count_the_positions_that_had_no_return():
 
     worst = pnl.argsort()[:10]
     assert [day.pnl for day in days] == pytest.approx(pnl[worst])
-    assert [(day.date, day.missing_series) for day in days] == [(SERIES["A"].dates[i], i < 400) for i in worst]
+    assert [(day.date, day.missing_series) for day in days] == [
+        (SERIES["A"].dates[i], i < 400) for i in worst
+    ]
 
 
 @pytest.mark.parametrize("name", ["auto", "historical"])
@@ -126,7 +136,9 @@ def test_a_ragged_position_keeps_its_risk(name, ragged):
 
 
 def test_differences_add_their_value_a_point():
-    points = replace(SERIES["B"], returns=np.expm1(RETURNS[:, 1] / 100) * 50, changes="difference", units="decimal")
+    points = replace(
+        SERIES["B"], returns=np.expm1(RETURNS[:, 1] / 100) * 50, changes="difference", units="decimal"
+    )
     mixed = SERIES | {"B": points}, BOOK | {"B": BOOK["B"] / 50}
 
     assert risk_of(*mixed, "historical")[:3] == pytest.approx(risk_of(SERIES, BOOK, "historical")[:3])
