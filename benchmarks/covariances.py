@@ -19,12 +19,12 @@ from tests.support.data import SHARED_DATA
 from tests.support.panels import series_of, wide_file
 
 PANELS = SHARED_DATA / "panels"
-FIRST_WINDOW, REFIT_EVERY = 500, 125
+FIRST_WINDOW, REFIT_EVERY, MONTHS = 500, 125, 60
 
 
 def _cpu_seconds(call: Callable[[], object]) -> float:
     """The first call compiles, and is never the fastest."""
-    return min(timeit.repeat(call, timer=time.process_time, repeat=4, number=1))
+    return min(timeit.repeat(call, timer=time.process_time, repeat=3, number=1))
 
 
 def speed(file: str, likelihood: Likelihood) -> Figure:
@@ -75,9 +75,11 @@ def measure() -> Iterator[Figure]:
     yield speed("dow10_returns.csv.gz", "full")
     yield speed("stocks501_returns.csv.gz", "pairs")
     realized, plain = map(partial(daily_losses, panel=ten_stocks()), ("realized-dcc", "dcc"))
-    for column, (loss, unit) in enumerate((("log score", "a day"), ("least-variance book's variance", "%²"))):
-        ours, theirs = realized[:, column], plain[:, column]
-        yield Figure(f"realized-dcc, {loss}", ours.mean(), unit, "dcc", theirs.mean())
+    gains = plain[:, 0] - realized[:, 0]
+    error = np.std([month.mean() for month in np.array_split(gains, MONTHS)], ddof=1) / np.sqrt(MONTHS)
+    yield Figure("realized-dcc's gain over dcc in log density", gains.mean(), "a day")
+    yield Figure("its standard error, from monthly means", error, "a day")
+    yield Figure("its least-variance book's variance", realized[:, 1].mean(), "%²", "dcc", plain[:, 1].mean())
 
 
 if __name__ == "__main__":

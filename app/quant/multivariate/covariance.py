@@ -147,7 +147,8 @@ def _warnings(panel: Panel, target: Mean, estimates: Estimates, twins: list[Twin
     if target.shrinkage:
         warnings.append(
             f"There are {target.size:,} names for {target.window:,} days, so the long-run correlations were "
-            f"shrunk {target.shrinkage:.1%} of the way to their average."
+            f"shrunk {target.shrinkage:.1%} of the way to their average. That overstates the risk of a "
+            "close hedge."
         )
     if not estimates.converged:
         warnings.append("The search for the correlations' parameters did not converge. Compare with `ccc`.")
