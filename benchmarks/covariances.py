@@ -19,7 +19,7 @@ from tests.support.data import SHARED_DATA
 from tests.support.panels import series_of, wide_file
 
 PANELS = SHARED_DATA / "panels"
-FIRST_WINDOW, REFIT_EVERY, MONTHS = 500, 125, 60
+FIRST_WINDOW, REFIT_EVERY, BLOCKS = 500, 125, 60
 
 
 def _cpu_seconds(call: Callable[[], object]) -> float:
@@ -76,9 +76,9 @@ def measure() -> Iterator[Figure]:
     yield speed("stocks501_returns.csv.gz", "pairs")
     realized, plain = map(partial(daily_losses, panel=ten_stocks()), ("realized-dcc", "dcc"))
     gains = plain[:, 0] - realized[:, 0]
-    error = np.std([month.mean() for month in np.array_split(gains, MONTHS)], ddof=1) / np.sqrt(MONTHS)
+    error = np.std([block.mean() for block in np.array_split(gains, BLOCKS)], ddof=1) / np.sqrt(BLOCKS)
     yield Figure("realized-dcc's gain over dcc in log density", gains.mean(), "a day")
-    yield Figure("its standard error, from monthly means", error, "a day")
+    yield Figure("its standard error, from block means", error, "a day")
     yield Figure("its least-variance book's variance", realized[:, 1].mean(), "%²", "dcc", plain[:, 1].mean())
 
 
