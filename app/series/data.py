@@ -193,3 +193,8 @@ class SeriesData:
         if NOISE_SHARE in self.float_columns:
             daily = replace(daily, noise_share=self.floats(NOISE_SHARE))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily
+
+
+def day_of(row: int, dates: Dates | None) -> date | int:
+    """A row is named by its date, or by its number from 1 in a series without dates."""
+    return int(row) + 1 if dates is None else dates[row].item()

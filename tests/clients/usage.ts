@@ -26,6 +26,8 @@ export function headline(job: Job): number | null | undefined {
       return job.result?.ranking[0].loss;
     case "ticks":
       return job.result?.series[0].removed.p1;
+    case "import":
+      return job.result?.series[0].rows;
     case "covariance":
       return job.result?.parameters["a"].value;
     case "simulation":

@@ -17,7 +17,6 @@ from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publi
 from app.features.live.stand_in import Answer, sound_forecast
 from app.features.live.summary import Summary, Totals, digest_of
 from app.features.models.schemas import ModelSpec
-from app.features.scoring.ranking import day_of
 from app.features.series.updates import RefreshRequest
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.quant.daily import DailySeries
@@ -25,6 +24,7 @@ from app.quant.forecasting.events import event_steps
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
+from app.series.data import day_of
 from app.store.forecasts import FORECASTS
 from app.store.kept import KeptRow
 from app.store.series import StoredSeries, load_version

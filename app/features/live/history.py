@@ -22,13 +22,12 @@ from app.features.live.schemas import (
     VarOutcome,
 )
 from app.features.live.summary import Summary, Totals
-from app.features.scoring.ranking import day_of
 from app.jobs.runtime import Workspace
 from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.evaluation.losses import VARIANCE_LOSSES
 from app.quant.evaluation.proxy import local_proxy, make_proxy
 from app.quant.halts import is_halted
-from app.series.data import ReturnKind
+from app.series.data import ReturnKind, day_of
 from app.store.database import as_datetime
 from app.store.forecasts import FORECASTS
 from app.store.kept import KeptRow

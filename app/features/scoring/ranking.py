@@ -2,14 +2,10 @@
 
 from collections.abc import Sequence
 
-from app.features.scoring.schemas import Day, RankedBy, RankedModel, ScoringOptions
+from app.features.scoring.schemas import RankedBy, RankedModel, ScoringOptions
 from app.features.scoring.score_tables import is_included
 from app.quant.evaluation.scores import Scores
-from app.series.data import Dates
-
-
-def day_of(row: int, dates: Dates | None) -> Day:
-    return int(row) + 1 if dates is None else dates[row].item()
+from app.series.data import Dates, day_of
 
 
 def rank_models(
