@@ -1,7 +1,8 @@
 """Routes for backtests and comparisons."""
 
-from fastapi import Response
+from fastapi import Depends, Response
 
+from app.api.bodies import refuse_repeated_keys
 from app.api.job_replies import Wait
 from app.api.routing import make_router
 from app.api.submitting import Submit, job_route
@@ -25,7 +26,9 @@ async def create_backtest(body: BacktestRequest, submit: Submit, wait: Wait = 0)
     return await submit("backtest", body, prepare_backtest, wait)
 
 
-@router.post("/v1/portfolio-backtests", **job_route("portfolio-backtest"))
+@router.post(
+    "/v1/portfolio-backtests", dependencies=[Depends(refuse_repeated_keys)], **job_route("portfolio-backtest")
+)
 async def create_portfolio_backtest(
     body: PortfolioBacktestRequest, submit: Submit, wait: Wait = 0
 ) -> Response:
