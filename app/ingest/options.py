@@ -12,6 +12,7 @@ from app.quant.columns import IMPLIED, column_of
 from app.quant.daily import Changes, Units
 from app.quant.ticks.rules import OutlierRule, Rule
 
+CovarianceMethod = Literal["hayashi-yoshida", "refresh-time"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 ImportValues = Literal["prices", "returns", "implied", "events"]
@@ -200,6 +201,9 @@ class TickOptions(FileOptions):
         ge=2,
         le=10**6,
         description="Ticks in the slow scale of `tsrv`. By default, five minutes'.",
+    )
+    covariances: CovarianceMethod | None = Field(
+        None, description="Of the `covariances` table. By default `hayashi-yoshida`, for up to 20 symbols."
     )
     outliers: OutlierRule | None = Field(
         None, description="By default `bnhls` for trades and quotes, and `none` for bars."

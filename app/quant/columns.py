@@ -15,6 +15,7 @@ NOISE_SHARE, MOST_NOISE_SHARE = "noise_share", 0.1
 BAR = ("open", "high", "low", CLOSE)
 # Columns that start with this are kept with the series, but never shown.
 HIDDEN_PREFIX = "_"
+PATH = "_path"  # see `app.quant.ticks.paths`
 # The realized covariance with another series is the column of this prefix and that series' name.
 COVARIANCE_PREFIX = "rcov_"
 

@@ -65,6 +65,8 @@ class DailySeries:
     covariances: Mapping[str, Floats] = field(default_factory=dict)
     # The share of `rv` that is bid-ask bounce, on days that were measured from ticks.
     noise_share: Floats | None = None
+    # The bytes of each day's intraday path, or None.
+    paths: NDArray[np.object_] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -83,6 +85,7 @@ class DailySeries:
             dates=None if self.dates is None else self.dates[rows],
             implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
             noise_share=None if self.noise_share is None else self.noise_share[rows],
+            paths=None if self.paths is None else self.paths[rows],
         )
 
     def ranked_measures(self) -> list[Column]:

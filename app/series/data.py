@@ -19,6 +19,7 @@ from app.quant.columns import (
     IMPLIED,
     NOISE_SHARE,
     OPEN_TO_CLOSE,
+    PATH,
     RETURN,
     RISK_FREE,
     column_of,
@@ -192,6 +193,8 @@ class SeriesData:
             daily = replace(daily, implied_volatility=self.floats(IMPLIED))
         if NOISE_SHARE in self.float_columns:
             daily = replace(daily, noise_share=self.floats(NOISE_SHARE))
+        if PATH in self.table.column_names:
+            daily = replace(daily, paths=np.array(self.table[PATH].to_pylist(), object))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily
 
 

@@ -1,5 +1,6 @@
 """These functions write the result, tables and warnings of a ticks job."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.errors import InputError
+from app.features.ticks.path_tables import covariance_tables, pattern_tables
 from app.features.ticks.schemas import RowsRemoved, SeriesFromTicks, TicksRequest, TicksResult
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.file import LARGE_SHARE, TickFile
@@ -77,6 +79,9 @@ def tick_outcome(request: TicksRequest, read: TickFile, stored: list[Stored]) ->
     if merged := [one for one in stored if one.merge]:
         tables["measures"] = pa.concat_tables(map(_measures_table, merged), promote_options="default")
         tables["signature"] = pa.concat_tables(map(_signature_table, merged))
+        tables |= _pattern_tables(merged)
+        names = [one.name or "" for one in merged]
+        tables |= covariance_tables(names, [one.days for one in merged], read.reading.units)
     result = TicksResult(dry_run=request.dry_run, reading=read.reading, series=list(map(_summary, stored)))
     return Outcome(result, tables, warnings)
 
@@ -181,6 +186,15 @@ def _measures_table(one: Stored) -> pa.Table:
     """The file's days as the series holds them after the merge."""
     assert one.merge is not None
     return _labelled(one, one.merge.data.visible_table().take(one.merged_rows()))
+
+
+def _pattern_tables(merged: list[Stored]) -> dict[str, pa.Table]:
+    parts = defaultdict(list)
+    for one in merged:
+        assert one.merge is not None
+        for name, table in pattern_tables(one.days, one.merge).items():
+            parts[name].append(_labelled(one, table))
+    return {name: pa.concat_tables(tables) for name, tables in parts.items()}
 
 
 def _signature_table(one: Stored) -> pa.Table:

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from app.errors import InputError
+from app.errors import InputError, TooLargeError
 from app.ingest.intraday.day_flags import DayFlag
 from app.ingest.intraday.day_store import Columns, Key
 from app.ingest.intraday.prevailing_quotes import clean_quotes, with_quotes
 from app.ingest.intraday.quote_sides import blank_is_unchanged, with_both_sides
 from app.ingest.intraday.sessionize import Sessionizer
 from app.ingest.intraday.threads import map_in_order
-from app.ingest.options import TickOptions
+from app.ingest.options import CovarianceMethod, TickOptions
 from app.ingest.values.durations import read_duration, write_duration
+from app.markets.calendars import Days
 from app.markets.clock import SECOND
 from app.markets.sessions import Sessions, sessions_between
 from app.messages import listed, quoted
@@ -23,6 +24,7 @@ from app.quant.daily import Checkpoint, Floats
 from app.quant.ticks.cleaning import CleanDay, Cleaning, RawDay, clean_day
 from app.quant.ticks.measures import MeasuredDay, measure_day
 from app.quant.ticks.outliers import find_outliers
+from app.quant.ticks.paths import Path
 from app.quant.ticks.rules import Rule
 
 # The exchange that a symbol's series keeps to, if it has one.
@@ -37,6 +39,8 @@ THIN_COVERAGE = 0.5
 # Of the realized variance to the squared range, which is 0.36 for a random walk and hardly ever 3.
 NOISY_RATIO = 6.0
 WIDEST_BOUNCE = 1.25
+# Refresh times need the ticks of all symbols in memory at once.
+MOST_REFRESH_ROWS = 10_000_000
 _FEWEST_LEAPS, _TICKS_IN_A_LEAP = 3, 20
 
 
@@ -46,6 +50,7 @@ class Plan:
     interval: int
     signature_intervals: tuple[int, ...]
     tsrv_scale: int | None
+    covariances: CovarianceMethod | None
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,12 @@ class SymbolDays:
 
     def measured(self) -> list[tuple[MeasuredSession, MeasuredDay]]:
         return [(day, day.measured) for day in self.days if day.measured]
+
+    def paths(self, without: Days) -> dict[int, Path]:
+        left_out = set(without.astype(int).tolist())
+        return {
+            day.number: one.path for day, one in self.measured() if one.path and day.number not in left_out
+        }
 
     def removed(self) -> dict[Rule, int | None]:
         """Rows that each rule removed; None for a rule that was skipped."""
@@ -112,7 +123,7 @@ def plan_measuring(sessionizer: Sessionizer, options: TickOptions) -> Plan:
         sessionizer.has_quotes(),
     )
     intervals = sorted({interval, *(seconds for seconds in SIGNATURE_INTERVALS if seconds % step == 0)})
-    return Plan(cleaning, interval, tuple(intervals), options.tsrv_scale)
+    return Plan(cleaning, interval, tuple(intervals), options.tsrv_scale, options.covariances)
 
 
 def measure_symbols(
@@ -123,6 +134,12 @@ def measure_symbols(
     checkpoint: Checkpoint,
 ) -> list[SymbolDays]:
     keys = sessionizer.store.rows
+    if plan.covariances == "refresh-time" and keys.total() > MOST_REFRESH_ROWS:
+        raise TooLargeError(
+            "limit_exceeded",
+            f"Refresh times can be found for {MOST_REFRESH_ROWS:,} rows, and the file has {keys.total():,}. "
+            "Send fewer days, or leave `covariances` out.",
+        )
     off_exchange = sessionizer.reader.roles.vendor.off_exchange
     by_symbol = {}
     for symbol in sorted({symbol for symbol, _ in keys}):
@@ -161,6 +178,10 @@ def measure_session(raw: RawDay, number: int, sessions: Sessions, plan: Plan) ->
     clean = clean_day(raw, plan.cleaning)
     length = sessions.seconds_open(number)
     measured = measure_day(clean, length, plan.interval, plan.signature_intervals, plan.tsrv_scale)
+    if measured:
+        session = tuple((sessions.times[number - sessions.first_day] // SECOND).tolist())
+        path = Path.sample(clean.seconds, clean.prices, session, plan.interval)
+        measured = replace(measured, path=path, ticks=clean if plan.covariances == "refresh-time" else None)
     flags = _flags(clean, measured, length, plan.cleaning) if measured else DayFlag(0)
     flags |= DayFlag.HALF_DAY if sessions.closes_early[number - sessions.first_day] else DayFlag(0)
     return MeasuredSession(
@@ -217,7 +238,7 @@ def _flags(clean: CleanDay, measured: MeasuredDay, length: int, cleaning: Cleani
     values = measured.values
     has_gap = values["longest_gap"] > long_wait
     found = {
-        DayFlag.THIN: values["coverage"] < THIN_COVERAGE or (measured.is_uneven and not has_gap),
+        DayFlag.THIN: values["coverage"] < THIN_COVERAGE or (np.isnan(values["jump_p"]) and not has_gap),
         DayFlag.BOUNCE: values[NOISE_SHARE] > MOST_NOISE_SHARE,
         DayFlag.SHORT: max(values["first_second"], length - values["last_second"]) > long_wait,
         DayFlag.NOISY: values["rv"] > NOISY_RATIO * np.log(values["high"] / values["low"]) ** 2

@@ -15,13 +15,14 @@ from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
 from app.messages import counted, listed
-from app.quant.columns import BAR, CLOSE, DATE, NOISE_SHARE, OPEN_TO_CLOSE, RETURN, column_of
+from app.quant.columns import BAR, CLOSE, DATE, NOISE_SHARE, OPEN_TO_CLOSE, PATH, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
 from app.quant.ticks.progress import SESSION_SECONDS, SHARE_COLUMNS, is_unfinished
 from app.quant.ticks.ranges import range_estimators
 from app.series.checks import RowNamer, overridable
 from app.series.data import FLAG_BITS, FLAGS, SeriesData, date_array, float_array
+from app.series.paths import path_column
 from app.series.plausibility import bad_price_notes, check_future, extreme_day_notes
 from app.series.spellings import copies_of, joined
 
@@ -134,6 +135,7 @@ def merge_days(
     arrays = {DATE: date_array(dates)} | {name: float_array(values) for name, values in columns.items()}
     words = {bits: ",".join(DayFlag(bits).words()) for bits in np.unique(flags).tolist()}
     arrays[FLAGS] = pa.array([words[bits] for bits in flags.tolist()], pa.string())
+    arrays[PATH] = path_column(stored, days.paths(without=withheld), dates)
     table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
     data = replace(stored, table=table) if stored else SeriesData(table, units)
     if stored is None or stored.calendar != calendar:

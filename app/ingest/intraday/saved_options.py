@@ -26,7 +26,7 @@ _OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits", "tsrv_
 _OF_THE_LAYOUT = tuple(
     name
     for name in TickOptions.model_fields
-    if name not in (*_OF_THE_SERIES, "date", "units", "trust_values")
+    if name not in (*_OF_THE_SERIES, "date", "units", "trust_values", "covariances")
 )
 # With these, a sound file of another layout may not open at all.
 _FINDING_THE_TABLE = {"delimiter", "encoding", "header_row", "sheet"}

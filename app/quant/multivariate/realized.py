@@ -1,15 +1,16 @@
 """The days' realized correlations, as news for `realized-dcc`."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from app.errors import InputError
 from app.messages import counted, listed
-from app.quant.columns import RANKED_MEASURES
-from app.quant.daily import DailySeries, Floats, Indices, units_factor
+from app.quant.daily import Floats, Indices, units_factor
 from app.quant.multivariate.panel import FEWEST_DAYS, Panel, named
+from app.quant.multivariate.suitability import own_variance
+from app.quant.ticks.covariances import correlations_of, path_covariances
+from app.quant.ticks.paths import Path
 
 # Noise can take a day's estimate past 1, but only a mistake takes one day in ten there.
 _MOST_IMPOSSIBLE = 0.1
@@ -35,26 +36,13 @@ class Matrices:
         return np.tensordot(vectors[:, :, None] * vectors[:, None, :], self.matrices[days], ((1, 2), (1, 2)))
 
 
-def _own_variance(name: str, series: DailySeries) -> Floats | None:
-    best = (series.measures[c.name] for c in RANKED_MEASURES if c.name in series.measures)
-    return series.covariances.get(name, next(best, None))
-
-
-def check_realized(panel: Panel) -> None:
-    """Raises an `InputError` unless the series have columns for each variance and each pair."""
-    by_name = dict(zip(panel.names, panel.series, strict=True))
-    lacking = [
-        f"{one} with {other}"
-        for one, other in combinations(panel.names, 2)
-        if other not in by_name[one].covariances and one not in by_name[other].covariances
-    ]
-    lacking += [f"{name} with itself" for name in panel.names if _own_variance(name, by_name[name]) is None]
-    if lacking:
-        raise InputError(
-            "missing_columns",
-            f"realized-dcc needs realized covariances, and there are none of {listed(lacking)}. Add them to "
-            "the series as `covariances`, or use dcc.",
-        )
+def _from_paths(panel: Panel) -> Floats:
+    """The realized correlations of the days that were measured from ticks."""
+    stored = np.full((len(panel.names), len(panel)), None)
+    for of_one, series, rows in zip(stored, panel.series, panel.rows, strict=True):
+        of_one[rows] = series.paths
+    paths = [[day and Path.from_bytes(day) for day in of_one] for of_one in stored]
+    return correlations_of(path_covariances(paths))
 
 
 def _measured(panel: Panel) -> Floats:
@@ -62,15 +50,15 @@ def _measured(panel: Panel) -> Floats:
     size, places = len(panel.names), {name: place for place, name in enumerate(panel.names)}
     given = np.full((len(panel), size, size), np.nan)
     for i, (name, series, rows) in enumerate(zip(panel.names, panel.series, panel.rows, strict=True)):
-        for other, values in {**series.covariances, name: _own_variance(name, series)}.items():
+        for other, values in {**series.covariances, name: own_variance(name, series)}.items():
             if other in places and values is not None:
                 given[rows, i, places[other]] = values / units_factor(series.units) ** 2
     mirrored = given.transpose(0, 2, 1)
     covariances = (np.fmin(given, mirrored) + np.fmax(given, mirrored)) / 2
-    variances = np.diagonal(covariances, axis1=1, axis2=2)
-    deviations = np.sqrt(np.where(variances > 0, variances, np.nan))
-    correlations = covariances / (deviations[:, :, None] * deviations[:, None, :])
-    correlations[:, *np.diag_indices(size)] = 1.0
+    correlations: Floats = correlations_of(covariances)
+    if any(series.paths is not None for series in panel.series):
+        correlations = np.where(np.isnan(correlations), _from_paths(panel), correlations)
+    correlations[:, np.arange(size), np.arange(size)] = 1.0
     return correlations
 
 
@@ -97,7 +85,8 @@ def realized_news(panel: Panel, window: int, target: Floats) -> tuple[Matrices, 
         raise InputError(
             "series_too_short",
             f"realized-dcc needs {FEWEST_DAYS} days of each realized covariance, with both variances, and "
-            f"the window has fewer of {listed(short)}. Add more days, or use dcc.",
+            f"the window has fewer of {listed(short)}. Add more days, or use dcc. Ticks give covariances "
+            "only between series with the same trading hours.",
         )
     if wrong := _pairs(panel, np.sum(np.abs(measured[:window]) > 1.01, axis=0) > _MOST_IMPOSSIBLE * counts):
         raise InputError(

@@ -1,13 +1,16 @@
 """Whether a panel suits a covariance model. The API asks this too, so nothing here compiles."""
 
+from itertools import combinations
+
 import numpy as np
 
 from app.errors import InputError
 from app.messages import listed
+from app.quant.columns import RANKED_MEASURES
+from app.quant.daily import DailySeries, Floats
 from app.quant.halts import is_halted
 from app.quant.models.catalogue import MIN_DAYS, check_series
 from app.quant.multivariate.panel import FEWEST_DAYS, Panel
-from app.quant.multivariate.realized import check_realized
 from app.quant.multivariate.spec import CovarianceSpec
 
 
@@ -29,7 +32,31 @@ def check_panel(spec: CovarianceSpec, panel: Panel, window: int) -> None:
             raise InputError(error.code, f"{name}: {error.detail}") from error
     _check_overlap(known)
     if spec.name == "realized-dcc":
-        check_realized(panel)
+        _check_realized(panel)
+
+
+def own_variance(name: str, series: DailySeries) -> Floats | None:
+    best = (series.measures[c.name] for c in RANKED_MEASURES if c.name in series.measures)
+    return series.covariances.get(name, next(best, None))
+
+
+def _check_realized(panel: Panel) -> None:
+    """Raises an `InputError` unless the series have ticks, or columns for each variance and each pair."""
+    by_name = dict(zip(panel.names, panel.series, strict=True))
+    ticked = {name for name, series in by_name.items() if series.paths is not None}
+    lacking = [
+        f"{one} with {other}"
+        for one, other in combinations(panel.names, 2)
+        if not {one, other} <= ticked
+        if other not in by_name[one].covariances and one not in by_name[other].covariances
+    ]
+    lacking += [f"{name} with itself" for name in panel.names if own_variance(name, by_name[name]) is None]
+    if lacking:
+        raise InputError(
+            "missing_columns",
+            f"realized-dcc needs realized covariances, and there are none of {listed(lacking)}. Add them to "
+            "the series as `covariances`, send the series' ticks, or use dcc.",
+        )
 
 
 def _check_overlap(panel: Panel) -> None:

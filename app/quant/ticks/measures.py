@@ -10,6 +10,7 @@ from app.quant.daily import Floats
 from app.quant.kernels import kernel
 from app.quant.ticks.cleaning import CleanDay
 from app.quant.ticks.noise import bounce_variance, pre_averaged_variance, slow_scale, two_scale_variance
+from app.quant.ticks.paths import Path, is_uneven
 from app.quant.ticks.progress import variance_shares
 from app.quant.ticks.realized_kernel import realized_kernel
 from app.quant.ticks.sampling import every_second, grid_returns, subsampled_variance
@@ -21,15 +22,14 @@ SUBSAMPLING_SHIFT_SECONDS = 60
 # The median measures need three returns, and the kernel two prices at each end.
 FEWEST_INTERVALS = 3
 FEWEST_PRICES = 4
-# Trades at random times are this uneven at ten an interval. Past it, the jump test rejects too often.
-MOST_UNEVEN = 0.1
 
 
 @dataclass(frozen=True)
 class MeasuredDay:
     values: dict[str, float]  # NaN where the day's prices cannot give a measure
     signature: Floats  # RV at each of the intervals asked for
-    is_uneven: bool  # the sampled returns span such unequal times that the long ones pass for jumps
+    path: Path | None = None
+    ticks: CleanDay | None = None  # only where covariances are to be taken from them
 
 
 def measure_day(
@@ -68,17 +68,10 @@ def measure_day(
         **variance_shares(returns, interval, session_seconds),
     }
     values["noise_share"] = min(2 * intervals_with_prices * bounce_variance(log_prices) / values["rv"], 1.0)
-    if is_uneven := _unevenness(day.seconds, interval) > MOST_UNEVEN:
+    if is_uneven(day.seconds, interval):
         values["jump_z"] = values["jump_p"] = math.nan
     signature = [subsampled_variance(grid, step, step) for step in signature_intervals]
-    return MeasuredDay(values, np.array(signature), is_uneven)
-
-
-def _unevenness(seconds: Floats, interval: int) -> float:
-    """By what share of the interval the time between two sampled prices misses it, on average."""
-    points = np.arange(math.ceil(seconds[0] / interval) * interval, seconds[-1], interval)
-    spans = np.diff(seconds[np.searchsorted(seconds, points, side="right") - 1])
-    return float(np.abs(spans - interval).sum()) / (interval * max(len(spans), 1))
+    return MeasuredDay(values, np.array(signature))
 
 
 def grid_measures(returns: Floats) -> dict[str, float]:
