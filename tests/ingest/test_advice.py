@@ -284,7 +284,7 @@ TICK_ADVICE = [
     (tick_lines("time,sym,price", "{t},A,{p}"), {"symbol": "B"}, "no rows of", {"symbol": "A"}),
     (
         tick_lines("time,what,price", "{t},A,{p}\n{t:%F %X}.{size},B,300.{size}"),
-        {},
+        {"symbol_column": "none"},
         "back and forth",
         {"symbol_column": "what"},
     ),
@@ -306,7 +306,7 @@ def test_advice_on_sampling():
         follow(ticks, content, {"interval": "90s"}, "sampled every", {"interval": "5min"}).rv.item() == clean
     )
     assert follow(ticks, spiked.to_csv(), {}, "far from", {"outliers": "bnhls"}).rv.item() < 1.2 * clean
-    assert follow(ticks, TRADES, {"interval": "5s"}, "no price on", {"interval": "5min"}).coverage.item() == 1
+    assert follow(ticks, TRADES, {"interval": "5s"}, "false jumps", {"interval": "5min"}).coverage.item() == 1
     ended = follow(ticks, content, {}, "which end", {"bar_stamp": "end"})
     assert ended.last_second.item() == 5.5 * 3600
 
