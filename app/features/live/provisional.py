@@ -5,6 +5,7 @@ from dataclasses import replace
 from app.features.live.schemas import LiveForecastRequest
 from app.features.live.stand_in import Answer, sound_forecast
 from app.quant.daily import DailySeries
+from app.quant.estimation.remembered import remembering_optima
 from app.quant.forecasting.rolling import Window
 from app.quant.ticks.progress import completed
 from app.series.data import SeriesData
@@ -20,7 +21,8 @@ def provisional_forecast(
         data.daily(request.returns, with_progress=True)[-len(finished) - 1 :], progress, morning
     )
     window = replace(window, last_finished=len(finished) - 1)
-    spec, forecast, warnings = sound_forecast(request, series, window, data.calendar)
+    with remembering_optima():
+        spec, forecast, warnings = sound_forecast(request, series, window, data.calendar)
     variance = float(series.measures["rv"][-1])
     update = {"provisional": True, "day_seen": progress.seen, "day_rv": variance}
     note = (

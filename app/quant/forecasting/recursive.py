@@ -13,8 +13,8 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.estimation.covariance import Covariances, covariance
 from app.quant.estimation.filtering import Filtered
-from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Optimum
+from app.quant.estimation.remembered import optimum_of
 from app.quant.forecasting.direct import direct_forecasts, direct_long_run
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
@@ -68,7 +68,7 @@ class RecursiveForecaster(Forecaster):
     @classmethod
     def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
         sample = Sample(spec, series, window)
-        return cls(sample, series, maximize_likelihood(sample, previous.optimum if previous else None))
+        return cls(sample, series, optimum_of(sample, previous.optimum if previous else None))
 
     def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
         if self.forecast_method is ForecastMethod.EXACT or self.sample.program.model.linear_given_shocks:
