@@ -39,6 +39,7 @@ FAULTS = {
     "unwarned": "Implausible forecasts without a warning",
 }
 SETTINGS = Settings()
+AUTO = LiveForecastRequest.model_validate({"series": "swept", "model": {"name": "auto"}})
 
 
 @dataclass
@@ -121,15 +122,19 @@ class _Sweep:
 
     def large_move(self, row: int) -> None:
         requests = _requests(self.series, self.random)
-        (auto,) = (request for request in requests if request.model.name == "auto")
         stored = self.asset[:row].uploaded(self.asset.crosses_zero)
-        before, _ = self.forecast(auto, stored)
+        before, _ = self.forecast(AUTO, stored)
         for day in range(row, min(row + max(DAYS_LATER) + 1, len(self.asset))):
             stored, _ = self.appended(stored, day)
             self.found.counts["days"] += 1
             for request in requests if day - row in DAYS_LATER else ():
                 var, _ = self.forecast(request, stored)
-                if request is auto and day == row and self.columns[RETURN][row] < 0 and var < before:
+                if (
+                    request.model == AUTO.model
+                    and day == row
+                    and self.columns[RETURN][row] < 0
+                    and var < before
+                ):
                     self.fault("fell", row, f"from {before:.3g} to {var:.3g}")
 
     def ordinary_day(self, row: int) -> None:

@@ -1,6 +1,7 @@
 """Every router, in the order in which /docs shows them."""
 
-from app.api import (
+from app.api import metrics, session
+from app.api.routes import (
     covariances,
     evaluation,
     files,
@@ -8,11 +9,9 @@ from app.api import (
     forecasts,
     health,
     jobs,
-    metrics,
     pages,
     portfolios,
     series,
-    session,
     simulations,
 )
 

@@ -9,8 +9,8 @@ from fastapi.responses import HTMLResponse
 from pydantic_core import from_json
 
 from app.api.job_replies import job_response, read_job
-from app.api.jobs import JobId, list_jobs
-from app.api.portfolios import PortfolioName
+from app.api.routes.jobs import JobId, list_jobs
+from app.api.routes.portfolios import PortfolioName
 from app.api.routing import CurrentWorkspace, make_router
 from app.features.series.schemas import Name
 

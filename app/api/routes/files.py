@@ -6,8 +6,8 @@ from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api.job_replies import Wait
+from app.api.routes.series import describe_update
 from app.api.routing import CurrentWorkspace, SeriesName, make_router
-from app.api.series import describe_update
 from app.api.submitting import Submit, job_route
 from app.api.uploads import FILE_BODY, receive_file
 from app.features import work
