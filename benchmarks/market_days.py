@@ -15,14 +15,13 @@ import numpy as np
 
 from app.errors import InputError
 from app.features.forecasts.schemas import Forecast
-from app.features.live.checks import window_size
+from app.features.live.handler import live_window
 from app.features.live.schemas import LiveForecastRequest
 from app.features.live.stand_in import sound_forecast
 from app.features.series.appending import append_rows
 from app.features.series.schemas import DataObject
 from app.quant.columns import CLOSE, RETURN
 from app.quant.daily import DailySeries
-from app.quant.forecasting.rolling import Window
 from app.quant.halts import TradedDays
 from app.quant.models.catalogue import CATALOGUE, MIN_DAYS, check_series
 from app.series.data import SeriesData
@@ -102,7 +101,7 @@ class _Sweep:
         series, row, name = stored.daily(), len(stored) - 1, request.model.name
         if len(TradedDays.of(series).rows) < MIN_DAYS:
             return np.nan, False
-        window = Window(request.window.kind, window_size(request, len(series)), request.window.refit_every)
+        window = live_window(request, len(series))
         self.found.counts["forecasts"] += 1
         try:
             _, forecast, warnings = sound_forecast(request, series, window, stored.calendar)

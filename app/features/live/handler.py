@@ -34,7 +34,7 @@ def run(context: JobContext, job: RefreshRequest) -> Outcome | Finisher:
     return refresh(context, FORECASTS, job.name, _update)
 
 
-def _window(request: LiveForecastRequest, days: int) -> Window:
+def live_window(request: LiveForecastRequest, days: int) -> Window:
     """Unless a size is given, `auto` gets the whole history and decides how far back to look."""
     is_whole = request.model.name == "auto" and request.window.size is None
     kind = "expanding" if is_whole else request.window.kind
@@ -56,7 +56,7 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         final = _final(context, seen, request, stored, days)
         history = {**(final.history or {}), "result": final.publication.model_dump_json()}
         morning = Summary.model_validate_json(history["summary"])
-    window = _window(request, len(series))
+    window = live_window(request, len(series))
     try:
         whole, answer = provisional_forecast(request, stored.data, series, window, morning.variance)
     except InputError as error:
@@ -99,7 +99,7 @@ def _final(
 ) -> Update:
     """The forecast from the last finished day."""
     series = days.series
-    window = _window(request, len(series))
+    window = live_window(request, len(series))
     answer = sound_forecast(request, series, window, stored.data.calendar)
     answer.warnings.extend(notes)
     context.checkpoint(0.5)
@@ -143,7 +143,7 @@ def _published(context: JobContext, seen: KeptRow, series: DailySeries, row: int
 def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> float | None:
     """The first update needs this, and so does one after several days came at once."""
     days = len(series) - 1
-    window = _window(request, days)
+    window = live_window(request, days)
     if not MIN_DAYS <= window.size <= days:
         return None
     found = rolling_forecasts(
