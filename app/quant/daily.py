@@ -12,10 +12,15 @@ from app.quant.columns import MOST_NOISE_SHARE, RANKED_MEASURES, Column, spellin
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Days = NDArray[np.datetime64]
 # Sorted dates, past and coming, by the name of their kind, such as `earnings`.
-Events = Mapping[str, NDArray[np.datetime64]]
+Events = Mapping[str, Days]
 Units = Literal["decimal", "percent"]
 Changes = Literal["log", "difference"]
+
+# Calendar days that outlast the longest closure of any exchange.
+LONGEST_CLOSURE = 60
 
 # Long computations call this between chunks with the share done; it raises to cancel them.
 Checkpoint = Callable[[float], None]
@@ -56,7 +61,7 @@ class DailySeries:
     periods_per_year: float = 252.0
     changes: Changes = "log"
     # Which of some days, past or future, the market is known to be closed on.
-    is_holiday: Callable[[NDArray[np.datetime64]], NDArray[np.bool_]] | None = None
+    is_holiday: Callable[[Days], Flags] | None = None
     # Annualised and in `units`, as quoted at each day's close. It is never a measure or a proxy.
     implied_volatility: Floats | None = None
     # They belong to no row, so every slice of the series keeps them all.

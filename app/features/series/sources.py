@@ -10,6 +10,7 @@ from app.features.series.schemas import DataObject, SeriesRequest
 from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
+from app.markets.clock import EPOCH_ORDINAL
 from app.quant.columns import CLOSE, COVARIANCE_PREFIX, DATE, IMPLIED, RETURN, RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
@@ -18,8 +19,6 @@ from app.series.events import add_events
 from app.series.progress import left_out_note
 from app.settings import Settings
 from app.store.series import StoredSeries, get_series
-
-EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
     if given.dates is not None:
         # Twenty times as fast as letting numpy convert the date objects.
         ordinals = np.fromiter(map(date.toordinal, given.dates), np.int64, len(given.dates))
-        dates = (ordinals - EPOCH).astype("datetime64[D]")
+        dates = (ordinals - EPOCH_ORDINAL).astype("datetime64[D]")
     data, warnings = build_series(
         columns,
         dates,

@@ -9,12 +9,11 @@ from functools import lru_cache
 
 from app.errors import InputError
 from app.ingest.options import DateOrder
-from app.markets.clock import DAY, HOUR, SECOND
+from app.markets.clock import DAY, EPOCH_ORDINAL, HOUR, SECOND
 from app.markets.zones import zone_called
 from app.messages import quoted
 
 FIRST_YEAR, LAST_YEAR = 1780, 2200  # nanoseconds since 1970 fit 64 bits between these
-_EPOCH = date(1970, 1, 1).toordinal()
 
 _MONTH_NAMES = (
     "jan ene gen",
@@ -145,9 +144,9 @@ def _day_number(year_text: str, month: str, day: str) -> int | None:
     if len(year_text) == 2:
         year += 2000 if 2000 + year <= date.today().year + 1 else 1900
     try:
-        return (
-            date(year, int(month), int(day)).toordinal() - _EPOCH if FIRST_YEAR < year < LAST_YEAR else None
-        )
+        if not FIRST_YEAR < year < LAST_YEAR:
+            return None
+        return date(year, int(month), int(day)).toordinal() - EPOCH_ORDINAL
     except ValueError:
         return None
 

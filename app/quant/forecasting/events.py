@@ -6,16 +6,13 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.quant.columns import RANKED_MEASURES, column_of
-from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.daily import LONGEST_CLOSURE, DailySeries, Days, Flags, Floats, Indices
 from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.resampling import bounded
 from app.quant.models.catalogue import model_of
 from app.quant.models.spec import Spec
-
-Days = NDArray[np.datetime64]
 
 # Before any is seen, an event's day has this many times the usual variance, with the weight of some events.
 _EARNINGS_PRIOR, _OTHER_PRIOR, _PRIOR_EVENTS = 4.0, 2.0, 4.0
@@ -23,8 +20,6 @@ _EARNINGS_PRIOR, _OTHER_PRIOR, _PRIOR_EVENTS = 4.0, 2.0, 4.0
 _LARGEST_RATIO = 100.0
 # An event is compared with this many ordinary days around it.
 _ORDINARY_DAYS = 60
-# Calendar days that outlast the longest closure of any exchange.
-_LONGEST_CLOSURE = 60
 _FEWEST_PERIODS = 200
 _RECENT_DAYS = 500
 _AS_ORDINARY = (
@@ -51,14 +46,14 @@ class EventDays:
         # A flag for each kind of day and each row.
         self.past = self._flags(self._before)
 
-    def _flags(self, days: Days) -> NDArray[np.bool_]:
+    def _flags(self, days: Days) -> Flags:
         """The kinds of each of a run of days, along the last axis, from its third on."""
         held = [np.diff(dates.searchsorted(days, side="right")) > 0 for dates in self._series.events.values()]
         return np.array([flags for each in held for flags in (each[..., 1:], each[..., :-1])])
 
-    def ahead(self, origins: Indices, today: Days, horizon: int) -> NDArray[np.bool_]:
+    def ahead(self, origins: Indices, today: Days, horizon: int) -> Flags:
         """By kind, origin and step. Steps fall on the days that the origin expects, whatever rows follow."""
-        days = np.arange(today.min(), today.max() + 2 * horizon + _LONGEST_CLOSURE)
+        days = np.arange(today.min(), today.max() + 2 * horizon + LONGEST_CLOSURE)
         closed = self._series.is_holiday(days) if self._series.is_holiday else np.zeros(len(days), bool)
         if not closed.any():
             closed = self._is_day_off[days.astype(int) % 7]
@@ -80,7 +75,7 @@ class EventDays:
         return np.maximum(shrunk, 1.0)
 
 
-def _largest(factors: Floats, flags: NDArray[np.bool_]) -> Floats:
+def _largest(factors: Floats, flags: Flags) -> Floats:
     """A day of several kinds takes the largest factor, since each was measured with the others in it."""
     return np.where(flags.T, factors, 1.0).T.max(axis=0)
 
@@ -177,7 +172,7 @@ def uses_events(spec: Spec, series: DailySeries) -> bool:
     return reads_them and bool(series.events) and series.periods_per_year >= _FEWEST_PERIODS
 
 
-def event_steps(spec: Spec, series: DailySeries, origins: Indices, horizon: int) -> NDArray[np.bool_]:
+def event_steps(spec: Spec, series: DailySeries, origins: Indices, horizon: int) -> Flags:
     """The steps that the model raises for an event, by origin. They may be far above what past days allow."""
     if series.dates is None or not uses_events(spec, series):
         return np.zeros((len(origins), horizon), bool)

@@ -8,18 +8,15 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.errors import InputError
-from app.quant.daily import Checkpoint, DailySeries, Floats, Indices, no_checkpoint
+from app.quant.daily import Checkpoint, DailySeries, Flags, Floats, Indices, no_checkpoint
 from app.quant.forecasting.auto_members import main_measure
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster, tail_risk
 from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
 from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
-
-Flags = NDArray[np.bool_]
 
 # How many earlier windows are tried for good parameters when the first one asked for fails.
 _LOOK_BACK = 5

@@ -7,12 +7,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from app.quant.columns import column_of
-from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.daily import LONGEST_CLOSURE, DailySeries, Floats, Indices
 from app.quant.forecasting.pooled.features import fading_mean
 
 _FEWEST_DAYS = 15
-# Calendar days that outlast the longest closure of any exchange.
-_LONGEST_CLOSURE = 60
 # Five weeks hold each weekday equally often, whether five or seven days trade.
 _AROUND = 35
 # The largest days are news, such as earnings, which favour one weekday without being its habit.
@@ -96,7 +94,7 @@ class WeekdayEffect:
         if dates is None or self.is_flat:
             return np.ones((len(origins), len(steps)))
         known = dates[origins]
-        days = np.arange(known.min(), known.max() + 3 * max(steps) + _LONGEST_CLOSURE)
+        days = np.arange(known.min(), known.max() + 3 * max(steps) + LONGEST_CLOSURE)
         days = days[self._traded[days.astype(np.int64) % 7]]
         if is_holiday:
             days = days[~is_holiday(days)]
