@@ -100,7 +100,7 @@ class _Moves:
         np.expm1(moves, out=moves, where=~self.is_difference[rows])
         pnl = float(moves @ np.array([summary.positions[name] for name in names]))
         gone = summary.positions.keys() - set(names)
-        late = {names[at] for at in np.flatnonzero(~is_known[:, last:].any(axis=1))}
+        late = {names[at] for at in np.flatnonzero(~is_known[:, last])}
         # A close that is still missing once a later day has come was a holiday, or the name has ended.
         is_final = not gone and (len(steps) > days or late.issubset(summary.lagging))
         var = summary.var.get(days, {}) if is_final else {}

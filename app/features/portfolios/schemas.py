@@ -171,7 +171,7 @@ class ProfitAndLoss(Reply):
     target: Date
     days: int
     pnl: float
-    missing: list[str] = Field(description="Series that lack `target` and every later day, or are deleted.")
+    missing: list[str] = Field(description="Series that have no close on `target`, or are deleted.")
     risk: list[VarOutcome] = Field(description="Empty while a close is awaited, or if a series is deleted.")
 
 

@@ -144,8 +144,9 @@ class FilteredBook(BookModel):
         own, forecaster = self.own.later[origin + 1 - self.window, :horizon], self.own.forecaster
         if own[0] != forecaster.variance[origin + 1]:
             forecaster = self._stand_in
-        if horizon == 1:
-            losses = forecaster.simple_risk(origin, levels)
+        # A stand-in may have few days, and paths drawn from them would take their chance mean for a drift.
+        if horizon == 1 or forecaster.spec == RISKMETRICS != self.covariance.spec.margins:
+            own, losses = own[:1], forecaster.simple_risk(origin, levels)
         else:
             returns = forecaster.horizon_returns(origin, own, self.covariance.seed)
             losses = simple_tail_risk(returns, levels, self.series)

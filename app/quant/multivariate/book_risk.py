@@ -12,9 +12,11 @@ from app.quant.daily import Floats
 from app.quant.multivariate.book import Book
 from app.quant.multivariate.book_models import book_model, risk_by_horizon, shared_out
 from app.quant.multivariate.covariance import CovarianceForecaster
-from app.quant.multivariate.panel import Panel
+from app.quant.multivariate.panel import Panel, named
 
 WORST_DAYS = 10
+# Series with less than a year of days draw a warning once they carry this share of a book's risk.
+_YEAR, _LARGE_SHARE = 250, 0.25
 
 
 class BookRisk(NamedTuple):
@@ -63,6 +65,19 @@ def worst_days(book: Book) -> list[WorstDay]:
     ]
 
 
+def _short_histories(panel: Panel, contributions: Floats) -> list[str]:
+    """Inferred days only replay a series' own, so they lengthen its history and add nothing to its tails."""
+    days, parts = np.array([len(rows) for rows in panel.rows]), np.abs(contributions)
+    short = np.flatnonzero((days < _YEAR) & (parts > 0))
+    if parts[short].sum() <= _LARGE_SHARE * parts.sum():
+        return []
+    names = named([f"{panel.names[at]} ({days[at]})" for at in short])
+    return [
+        f"These series carry {parts[short].sum() / parts.sum():.0%} of the risk and have fewer than {_YEAR} "
+        f"days: {names}. So few days say little about rare losses, and VaR and ES may be far too low."
+    ]
+
+
 @np.errstate(all="ignore")
 def forecast_book(
     covariance: CovarianceForecaster,
@@ -84,6 +99,7 @@ def forecast_book(
             "The book's risk is not a finite amount. Shorten the horizon, check the series' units, or choose "
             "other `margins`.",
         )
+    contributions = shared_out(volatility, model.variance_parts(origin))
     return BookForecast(
         volatility,
         [
@@ -91,8 +107,8 @@ def forecast_book(
             for row, horizon in enumerate(horizons)
             for column, level in enumerate(levels)
         ],
-        shared_out(volatility, model.variance_parts(origin)),
+        contributions,
         shared_out(es[0, 0], model.shortfall_parts(origin, levels[0])),
         worst_days(Book.of(history or covariance.panel, positions)),
-        model.warnings,
+        [*model.warnings, *_short_histories(covariance.panel, contributions)],
     )

@@ -122,6 +122,15 @@ def test_the_history_scores_the_positions_that_were_held_and_waits_for_every_clo
     assert history["running"]["risk"][0]["n"] == 2
 
 
+def test_an_outcome_that_is_scored_without_a_close_names_the_series(desk):
+    desk.put(model={"name": "ewma"})
+    desk.add_day(0, "AB")
+    desk.add_day(1)
+    outcome = desk.history()["items"][0]["outcome"]
+    assert (outcome["missing"], len(outcome["risk"])) == ([f"{desk.name}C"], 1)
+    assert outcome["pnl"] == pytest.approx(pnl_of(RETURNS.iloc[DAYS], VALUES | {"C": 0}))
+
+
 def test_a_deleted_series_makes_the_book_stale_until_it_is_back(desk):
     forecast = desk.put().json()["forecast"]
     others = desk.service.metric("stale_portfolios")

@@ -173,3 +173,21 @@ def test_a_forecast_between_refits_knows_no_later_day(name):
     before, after = forecasts(RETURNS.copy()), forecasts(changed)
     assert after[:21] == pytest.approx(before[:21], rel=1e-9)
     assert (after[-1] != before[-1]).all()
+
+
+@pytest.mark.parametrize("drift", [-0.5, 0.5])
+def test_the_chance_mean_of_a_few_days_is_no_drift_over_the_horizon(drift):
+    series = series_of(RETURNS[:30] - RETURNS[:30].mean(axis=0) + drift)
+    day, ten_days = forecast_book(fitted("ccc", series), dict.fromkeys("ABC", 1e6), [0.01]).risk
+    assert ten_days.var == pytest.approx(np.sqrt(10) * day.var, rel=0.04)
+
+
+@pytest.mark.parametrize("name", ["auto", "historical"])
+def test_a_new_listing_that_carries_much_of_the_risk_is_named(name):
+    returns = RETURNS.copy()
+    returns[:-50, 2] = np.nan
+    model = fitted(name, series_of(returns))
+
+    (warning,) = forecast_book(model, BOOK | {"C": 5e6}, [0.01]).warnings
+    assert "C (50)" in warning
+    assert not forecast_book(model, BOOK | {"C": 1e4}, [0.01]).warnings
