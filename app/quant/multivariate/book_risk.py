@@ -66,7 +66,7 @@ def worst_days(book: Book) -> list[WorstDay]:
 
 
 def _short_histories(panel: Panel, contributions: Floats) -> list[str]:
-    """Inferred days only replay a series' own, so they lengthen its history and add nothing to its tails."""
+    """Inferred days replay a series' own shocks, so they make its history look longer than it is."""
     days, parts = np.array([len(rows) for rows in panel.rows]), np.abs(contributions)
     short = np.flatnonzero((days < _YEAR) & (parts > 0))
     if parts[short].sum() <= _LARGE_SHARE * parts.sum():
