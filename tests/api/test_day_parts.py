@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from app.reports.tables.forecasts import forecast_facts, live_status
 from app.settings import Settings
 from app.store import day_parts
 from app.store.database import Database
@@ -83,6 +84,47 @@ def test_parts_that_come_at_once_add_up(service, name):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda start: send(service, name, whole[start : start + 110]), range(0, 391, 100)))
     assert_same_rows(service, name, f"{name}-whole")
+
+
+def test_parts_add_up_across_a_restart(embedded, name):
+    whole = day_prices(10)
+    send(embedded, f"{name}-whole", whole)
+    send(embedded, name, whole[:200])
+    embedded.restart()
+    send(embedded, name, whole[190:])
+    assert_same_rows(embedded, name, f"{name}-whole")
+
+
+def test_a_feed_may_run_before_the_open_and_after_the_close(embedded, name):
+    prices = random_walk(minutes("2024-06-10 04:00", "2024-06-10 19:59"))
+    table = pd.DataFrame({"time": prices.index, "price": prices.values, "exchange": "N"})
+    table.loc[720:, "exchange"] = "P"
+    send(embedded, f"{name}-whole", table, exchange="N")
+    jobs = [send(embedded, name, table[a:b], exchange="N") for a, b in pairwise([0, 200, 331, 720, 800, 960])]
+    assert all("100% of the rows fall outside" in jobs[at]["warnings"][0] for at in (0, -1))
+    assert_same_rows(embedded, name, f"{name}-whole")
+
+
+def test_an_exchange_chosen_on_part_of_a_day_is_named(embedded, name):
+    table, _ = trades(np.random.default_rng(0))
+    assert "keep to the exchange N" in send(embedded, name, table[:100])["warnings"][-1]
+
+
+def test_a_thin_day_is_in_progress_only_if_it_stops_long_before_the_close(embedded, name):
+    whole = day_prices(10).iloc[np.cumsum([40, 20, 45, 10, 30, 50, 15, 25, 40, 35, 40])]
+    for part, is_in_progress in ((whole[:7], True), (whole[7:], False)):
+        send(embedded, name, part)
+        assert ("in_progress" in rows(embedded, name)["flags"].iloc[0]) == is_in_progress
+
+
+def test_a_day_that_starts_as_late_as_the_day_before_is_finished(embedded, name):
+    for day, start, flags in (
+        (10, 60, "short,in_progress"),
+        (11, 60, "short"),
+        (12, 120, "short,in_progress"),
+    ):
+        send(embedded, name, day_prices(day)[start:])
+        assert set(rows(embedded, name)["flags"].iloc[-1].split(",")) - {"thin"} == set(flags.split(","))
 
 
 def test_a_correction_replaces_its_rows_and_a_whole_day_all_of_them(embedded, name):
@@ -184,6 +226,8 @@ def test_a_live_forecast_follows_the_day_and_publishes_it_once(embedded, name, m
         assert (forecast["provisional"], forecast["origin"]) == (True, stored.index[-1])
         assert now["change"]["previous_variance"] == morning["steps"][0]["variance"]
         seen.append(forecast["day_seen"])
+        assert "provisional" in live_status(now).text
+        assert "Provisional" in [fact.label for fact in forecast_facts(forecast, "decimal")]
         assert forecast["day_rv"] == pytest.approx(stored.rv.iloc[-1] / seen[-1], rel=0.5)
     assert seen == pytest.approx([12 / 78, 60 / 78], abs=0.03)
     assert forecast["steps"][0]["variance"] != morning["steps"][0]["variance"]

@@ -73,7 +73,8 @@ def ingest_ticks(
         merger = _Merger(transaction, workspace, request, options, read)
         by_name = {name or "": days for name, days in zip(names, read.symbols, strict=True)}
         stored = [one for batch in in_batches(by_name) for one in merger.store(batch, by_name)]
-        if not request.dry_run and not any(one.merge or one.growing for one in stored):
+        is_in_hours = any(day.rows > day.removed["p1"] for days in read.symbols for day in days.days)
+        if is_in_hours and not request.dry_run and not any(one.merge or one.growing for one in stored):
             raise too_little_data(read)
         return tick_outcome(request, read, stored)
 
@@ -135,6 +136,12 @@ class _Merger:
         )
         if len(merge.withheld):
             warnings = check_continues(name, stored, saved_options, replace(days, days=[]))
+        is_chosen_now = days.exchange and not self.options.exchange and stored is None
+        if is_chosen_now and merge.data.is_in_progress and len(merge.given) == 1:
+            warnings.append(
+                f"The series will keep to the exchange {days.exchange}, the busiest in this part of a day. "
+                "The whole day may favour another. To choose, give `exchange`."
+            )
         return replace(
             merge, data=replace(merge.data, options=saved_options), warnings=merge.warnings + warnings
         )

@@ -79,7 +79,12 @@ def read_tick_file(
             rest = None
             outside, rows = sessionizer.rows_outside(), sessionizer.rows()
             is_shown = outside < rows and market_guess.fills_extended_hours(assumption, sessionizer.from_open)
-            if is_shown or market_guess.fits(assumption, outside / rows, sessionizer.has_local_times):
+            may_be_part = market_guess.may_be_off_hours_part(
+                options, sessionizer.from_open, sessionizer.span()
+            )
+            if is_shown or market_guess.fits(
+                assumption, outside / rows, sessionizer.has_local_times, may_be_part
+            ):
                 file = _measure(sessionizer, source, options, order, exchange_of, checkpoint)
                 if is_shown or not market_guess.is_shifted(
                     assumption, outside / rows, sessionizer.has_local_times, _short_share(file)

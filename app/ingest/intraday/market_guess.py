@@ -104,12 +104,18 @@ def fills_extended_hours(assumption: Assumption, from_open: list[int]) -> bool:
     return is_new_york and first <= min(from_open) < first + HOUR and last - HOUR < max(from_open) <= last
 
 
-def fits(assumption: Assumption, outside: float, has_local_times: bool) -> bool:
+def may_be_off_hours_part(options: TickOptions, from_open: list[int], span: int) -> bool:
+    """A feed that states its calendar may run before the open and after the close, as in New York."""
+    first, last = _EXTENDED_HOURS
+    return bool(options.calendar) and first <= min(from_open) and max(from_open) <= last and span <= -first
+
+
+def fits(assumption: Assumption, outside: float, has_local_times: bool, may_be_part: bool) -> bool:
     """`outside` is the share of the rows that fall outside its hours."""
     if assumption.is_guess:
         return outside <= MOST_OUTSIDE_A_GUESS
     is_certain = assumption.knows_clock or not has_local_times
-    return outside <= MOST_OUTSIDE or (is_certain and outside < 1)
+    return outside <= MOST_OUTSIDE or (is_certain and (outside < 1 or may_be_part))
 
 
 def is_shifted(assumption: Assumption, outside: float, has_local_times: bool, short_days: float) -> bool:

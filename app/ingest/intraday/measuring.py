@@ -224,7 +224,8 @@ def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str |
 
 def _check_exchange_occurs(sessionizer: Sessionizer, plan: Plan, given: str | None) -> None:
     rows = sum(sessionizer.inside.values(), Counter[str]())
-    is_brief = sessionizer.span() < LONG_WAIT_SECONDS * SECOND  # an exchange may sit out a part of a day
+    # An exchange may sit out a part of a day, of which only the share in trading hours tells.
+    is_brief = sessionizer.span() * rows.total() / sessionizer.rows() < LONG_WAIT_SECONDS * SECOND
     if given and "p3" not in plan.cleaning.skipped and given.upper() not in rows and not is_brief:
         raise InputError(
             "unknown_exchange",

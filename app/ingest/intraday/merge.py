@@ -145,10 +145,9 @@ def merge_days(
 
 def _is_unfinished(columns: dict[str, Floats], days: SymbolDays) -> bool:
     values = days.measured()[-1][1].values
-    longest_wait = values["longest_gap"] - days.plan.cleaning.bar_seconds
-    return is_unfinished(
-        columns["first_second"], columns["last_second"], values[SESSION_SECONDS], longest_wait
-    )
+    mean_gap = (values["last_second"] - values["first_second"]) / values["ticks"]
+    waits = (gap - days.plan.cleaning.bar_seconds for gap in (values["longest_gap"], mean_gap))
+    return is_unfinished(columns["first_second"], columns["last_second"], values[SESSION_SECONDS], *waits)
 
 
 def _covers_less(new: dict[str, Floats], old: dict[str, Floats]) -> np.ndarray:

@@ -20,6 +20,8 @@ USUAL_DAYS = 250
 _EVEN_DAYS = 2
 # Prices have ended early after a silence this many times the day's longest, within these bounds.
 _SILENCE_RATIO, _SHORTEST_SILENCE, LONG_SILENCE = 1.5, 30, 1800
+# Where trades are rare the upper bound is this many mean waits, which chance exceeds once in 400 times.
+_RARE_WAITS = 6
 _HABIT_DAYS, _FEWEST_HABIT_DAYS = 10, 3
 
 
@@ -30,14 +32,19 @@ def variance_shares(returns: Floats, interval: int, session_seconds: int) -> dic
     return {SESSION_SECONDS: session_seconds, **dict(zip(SHARE_COLUMNS, shares, strict=True))}
 
 
-def is_unfinished(firsts: Floats, lasts: Floats, session_seconds: float, longest_wait: float) -> bool:
+def is_unfinished(
+    firsts: Floats, lasts: Floats, session_seconds: float, longest_wait: float, mean_wait: float
+) -> bool:
     """Whether the last of these days lacks hours that the market, and the days before it, have."""
     starts, ends = (seconds[:-1][~np.isnan(seconds[:-1])][-_HABIT_DAYS:] for seconds in (firsts, lasts))
     opens, closes = 0.0, session_seconds
     if len(ends) >= _FEWEST_HABIT_DAYS:
         opens, closes = float(np.median(starts)), min(float(np.median(ends)), closes)
-    silence = np.clip(_SILENCE_RATIO * longest_wait, _SHORTEST_SILENCE, LONG_SILENCE)
-    return bool(closes - lasts[-1] > silence or firsts[-1] - opens > LONG_SILENCE)
+    # A feed whose clock changes on another date than the market's lacks the first hour for some weeks.
+    opens = max([opens, *starts[-1:]])
+    longest_silence = max(LONG_SILENCE, _RARE_WAITS * mean_wait)
+    silence = np.clip(_SILENCE_RATIO * longest_wait, _SHORTEST_SILENCE, longest_silence)
+    return bool(closes - lasts[-1] > silence or firsts[-1] - opens > max(silence, LONG_SILENCE))
 
 
 @dataclass(frozen=True)

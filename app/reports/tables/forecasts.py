@@ -75,6 +75,9 @@ def forecast_facts(forecast: Json, units: str) -> list[Fact]:
         average = percent(average_volatility(last), units)
         end = f"to {last['date']}, " if last["date"] else ""
         facts.append(Fact(f"Next {last['step']} {unit}s", average, f"{end}annualised average"))
+    if forecast.get("provisional"):
+        note = f"of the usual variance of {forecast['origin']} has been seen"
+        facts.append(Fact("Provisional", f"{forecast['day_seen']:.0%}", note, "warn"))
     if implied := forecast.get("implied_volatility"):
         facts.append(Fact("Implied volatility", percent(implied, units), "at the origin"))
     if risk := _first_risk(forecast):
@@ -186,7 +189,8 @@ def live_status(live: Json) -> Cell:
     if stale := stale_status(live):
         return stale
     cautions = forecast_cautions(live["forecast"])
-    if text := ", ".join(filter(None, ["check" * bool(cautions), behind(live)])):
+    provisional = "provisional" * bool(live["forecast"].get("provisional"))
+    if text := ", ".join(filter(None, ["check" * bool(cautions), provisional, behind(live)])):
         return Cell(text, "warn", hint=" ".join(cautions))
     return Cell("current", "good")
 
