@@ -40,6 +40,11 @@ def measures(file, symbol=0):
     return pd.DataFrame(columns, index=dates.astype(str))
 
 
+def promised_measures(file):
+    """Without the columns that a thinly traded day withholds."""
+    return measures(file).drop(columns=["jump_z", "jump_p", "tsrv", "pav"])
+
+
 def refusal(read, content, code, **options):
     """The detail of the error that reading must end in."""
     with pytest.raises(VoldeskError) as caught:

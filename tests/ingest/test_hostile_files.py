@@ -13,7 +13,7 @@ from pyarrow import parquet
 
 from app.errors import VoldeskError
 from app.ingest.intraday import day_store
-from tests.ingest.reading import measures, read_daily, read_ticks, refusal, simulated_csv
+from tests.ingest.reading import measures, promised_measures, read_daily, read_ticks, refusal, simulated_csv
 from tests.ingest.test_resaved_files import WAYS, text, zipped
 
 READERS = {"ticks": read_ticks, "daily": read_daily}
@@ -219,6 +219,7 @@ def test_seeded_fuzzing_ends_in_clean_errors_only(kind):
             assert len(error.detail.encode()) < 2500
             continue
         read += 1
-        values = measures(file).to_numpy() if kind == "ticks" else file.data.floats("return")[1:]
+        values = promised_measures(file).to_numpy() if kind == "ticks" else file.data.floats("return")[1:]
         assert np.isfinite(values).all()
+        assert kind != "ticks" or not np.isinf(measures(file).to_numpy()).any()
     assert 10 < read < 290

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pytest
 import xlwt
 
-from tests.ingest.reading import measures, read_daily, read_ticks, simulated_csv
+from tests.ingest.reading import measures, promised_measures, read_daily, read_ticks, simulated_csv
 
 
 @cache
@@ -178,8 +178,7 @@ WAYS = {
 def test_tick_file(way):
     clean, resaved = read_ticks(text("ticks")), read_ticks(WAYS[way]("ticks"))
     assert len(measures(clean)) == 2
-    withheld_when_thin = ["jump_z", "jump_p", "tsrv", "pav"]
-    assert measures(clean).drop(columns=withheld_when_thin).notna().all(axis=None)
+    assert promised_measures(clean).notna().all(axis=None)
     assert resaved.symbols[0].removed() == clean.symbols[0].removed()
     pd.testing.assert_frame_equal(measures(resaved), measures(clean), check_exact=True)
 

@@ -7,8 +7,7 @@ own residuals from another day.
 
 import numpy as np
 
-from app.quant.daily import Floats, Indices
-from app.quant.multivariate.panel import Flags
+from app.quant.daily import Flags, Floats, Indices
 
 _BLOCK = 256
 _EM_STEPS = 30

@@ -7,9 +7,8 @@ kind of news less its mean; `downside` has no rows in a symmetric model. A name 
 
 import numpy as np
 
-from app.quant.daily import Floats
+from app.quant.daily import Flags, Floats
 from app.quant.kernels import kernel
-from app.quant.multivariate.panel import Flags
 
 # Days are factored side by side, so that the innermost loops run in vector registers.
 _LANES = 56

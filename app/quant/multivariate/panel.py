@@ -5,15 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.errors import InputError
 from app.messages import counted, listed
-from app.quant.daily import DailySeries, Floats, Indices, Units, units_factor
+from app.quant.daily import DailySeries, Days, Flags, Floats, Indices, Units, units_factor
 from app.quant.halts import halts_in
-
-Days = NDArray[np.datetime64]
-Flags = NDArray[np.bool_]
 
 # A margin needs this many days for even a moving average of its squares.
 FEWEST_DAYS = 20
