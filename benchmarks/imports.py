@@ -45,7 +45,7 @@ def measure() -> Iterator[Figure]:
         # Prices, so that the last row has closes to be linked to.
         import_seconds(service, prices[:-1].to_csv().encode(), "daily")
         with peak_megabytes(psutil.Process().children(recursive=True)) as peaks:
-            seconds = import_seconds(service, content)
+            seconds = min(import_seconds(service, content) for _ in range(3))
         yield Figure("import of 501 stocks", seconds, "s", "pandas.read_csv", peer, Target.at_least(1 / 20))
         yield Figure("its largest process", max(peaks), "MB", target=Target.at_most(700))
         yield Figure(

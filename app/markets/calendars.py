@@ -106,7 +106,9 @@ def is_trading_day(calendar: str | None, days: Days) -> NDArray[np.bool_]:
 
 def is_among(days: Days, others: Days) -> NDArray[np.bool_]:
     """`others` ascend, and are not empty. `np.isin` would sort them all again."""
-    return others.take(np.searchsorted(others, days), mode="clip") == days
+    # NumPy searches integers several times as fast as dates.
+    wanted, known = (np.asarray(each, "datetime64[D]").view(np.int64) for each in (days, others))
+    return known.take(known.searchsorted(wanted), mode="clip") == wanted
 
 
 def days_missing_before(calendar: str | None, days: Days) -> NDArray[np.int64]:
