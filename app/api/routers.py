@@ -3,6 +3,7 @@
 from app.api import metrics, session
 from app.api.routes import (
     covariances,
+    descriptions,
     evaluation,
     files,
     fits,
@@ -18,6 +19,7 @@ from app.api.routes import (
 ROUTERS = [
     series.router,
     files.router,
+    descriptions.router,
     fits.router,
     evaluation.router,
     forecasts.router,

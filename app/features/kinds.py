@@ -5,6 +5,7 @@ from functools import partial
 from app.features.backtests.schemas import BacktestRequest, BacktestResult
 from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
 from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
+from app.features.descriptions.schemas import DescriptionRequest, DescriptionResult
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.imports.schemas import ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
@@ -35,6 +36,7 @@ _KINDS: list[JobKind] = [
         PortfolioBacktestResult,
         "app.features.portfolio_backtests.handler",
     ),
+    JobKind("description", DescriptionRequest, DescriptionResult, "app.features.descriptions.handler"),
     JobKind("simulation", SimulationRequest, SimulationResult, "app.features.simulations.handler"),
     _refresh_of(FORECASTS, "app.features.live.handler"),
     _refresh_of(PORTFOLIOS, "app.features.portfolios.handler"),

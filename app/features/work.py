@@ -74,6 +74,10 @@ def book_backtest_seconds(
     return refitting + origins * (3e-4 + paths + 3e-10 * names * window_days * max(horizons))
 
 
+def description_seconds(days: int, measures: int) -> float:
+    return (1 + measures) * (3e-3 + days * _SECONDS_A_ROW)
+
+
 def table_seconds(rows: int) -> float:
     return rows * _SECONDS_A_ROW / 2
 

@@ -10,6 +10,7 @@ from typing import Literal
 DATE, RETURN, CLOSE, RISK_FREE, OPEN_TO_CLOSE = "date", "return", "close", "risk_free", "return_open_close"
 # No measure can have a space in its name, so one called `implied_volatility` stays a measure.
 IMPLIED = "implied volatility"
+JUMP_SHARE = "jump share"  # only in the table of a description
 # The share of `rv` that is bid-ask bounce, and the most that passes without remark.
 NOISE_SHARE, MOST_NOISE_SHARE = "noise_share", 0.1
 BAR = ("open", "high", "low", CLOSE)

@@ -53,6 +53,7 @@ def test_the_result_is_typed_by_kind(document):
         "comparison",
         "simulation",
         "covariance",
+        "description",
         "portfolio-backtest",
     }
 

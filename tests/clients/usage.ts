@@ -28,6 +28,8 @@ export function headline(job: Job): number | null | undefined {
       return job.result?.series[0].removed.p1;
     case "import":
       return job.result?.series[0].rows;
+    case "description":
+      return job.result?.variables[0].median;
     case "covariance":
       return job.result?.parameters["a"].value;
     case "simulation":

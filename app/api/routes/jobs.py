@@ -19,7 +19,15 @@ router = make_router("jobs")
 
 JobId = Annotated[str, Path(max_length=128, pattern=NAME_PATTERN)]
 Kind = Literal[
-    "ticks", "import", "fit", "backtest", "comparison", "simulation", "covariance", "portfolio-backtest"
+    "ticks",
+    "import",
+    "fit",
+    "backtest",
+    "comparison",
+    "simulation",
+    "covariance",
+    "description",
+    "portfolio-backtest",
 ]
 
 

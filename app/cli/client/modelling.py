@@ -1,4 +1,4 @@
-"""`voldesk fit` and `voldesk backtest`."""
+"""`voldesk describe`, `voldesk fit` and `voldesk backtest`."""
 
 from typing import Annotated
 
@@ -27,6 +27,22 @@ from app.cli.client.options import (
 from app.cli.client.results import show_accepted
 
 cli = typer.Typer()
+
+
+@cli.command(rich_help_panel=PANEL)
+def describe(
+    series: SeriesName,
+    start: Start = None,
+    end: End = None,
+    fields: Fields = None,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Print the statistics of a series' returns and measures."""
+    with connected(url, as_json) as client:
+        request = with_fields({"series": series, "start": start, "end": end}, fields)
+        show_accepted(client, client.send_json("POST", "/v1/descriptions", request), no_wait, as_json)
 
 
 @cli.command(rich_help_panel=PANEL)

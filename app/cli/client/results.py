@@ -8,7 +8,7 @@ from app.cli.client.exits import Exit
 from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.reports.blocks import Fact
 from app.reports.formats import Json, count, shown_units
-from app.reports.tables import covariances, files, fits, forecasts, rankings
+from app.reports.tables import covariances, descriptions, files, fits, forecasts, rankings
 from app.reports.tables.jobs import job_status
 
 if TYPE_CHECKING:
@@ -45,6 +45,9 @@ def _print_result(job: Json) -> None:
     elif kind == "covariance":
         print_heading(covariances.covariance_title(result), covariances.covariance_facts(result))
         print_tables(covariances.margins_table(result))
+    elif kind == "description":
+        print_heading(f"Description{subject}", descriptions.description_facts(result))
+        print_tables(descriptions.quartiles_table(result), descriptions.shape_table(result))
     elif kind == "simulation":
         facts = [
             Fact(name.title(), count(result[name])) for name in ("days", "paths", "ticks") if result[name]

@@ -8,6 +8,7 @@ from app.reports.blocks import Report
 from app.reports.formats import Json
 from app.reports.job_tables import JobTables
 from app.reports.pages.covariance import covariance_report
+from app.reports.pages.description import description_report
 from app.reports.pages.evaluation import evaluation_report
 from app.reports.pages.fit import fit_report
 from app.reports.pages.imports import import_report
@@ -24,6 +25,7 @@ REPORTS: dict[str, Callable[[Json, JobTables], Report]] = {
     "portfolio-backtest": evaluation_report,
     "comparison": evaluation_report,
     "covariance": covariance_report,
+    "description": description_report,
     "simulation": simulation_report,
 }
 _LONGEST_LIST = 20

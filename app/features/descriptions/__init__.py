@@ -1,0 +1,1 @@
+"""A look at a series before any model is fitted."""
