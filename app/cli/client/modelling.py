@@ -14,6 +14,7 @@ from app.cli.client.options import (
     End,
     Fields,
     Horizon,
+    ModelSet,
     NoWait,
     SeriesName,
     Start,
@@ -22,6 +23,7 @@ from app.cli.client.options import (
     VarLevels,
     connected,
     parse_model,
+    parse_model_set,
     with_fields,
 )
 from app.cli.client.results import show_accepted
@@ -74,7 +76,7 @@ def backtest(
     models: Annotated[
         list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
     ] = None,
-    model_set: Annotated[str | None, typer.Option(help="A named set of models, such as all.")] = None,
+    model_set: ModelSet = None,
     window: Annotated[int | None, typer.Option(help="Days in the estimation window.")] = None,
     refit_every: Annotated[int | None, typer.Option(help="Days between refits; 1 by default.")] = None,
     horizons: Annotated[
@@ -104,7 +106,7 @@ def backtest(
             "start": start,
             "end": end,
             "models": [parse_model(model) for model in models or ()],
-            "model_set": model_set,
+            "model_set": parse_model_set(model_set),
             "window": with_fields({"size": window, "refit_every": refit_every}),
             "horizons": horizons,
             "horizon_kind": horizon_kind,

@@ -37,6 +37,10 @@ Bands = Annotated[
 VarLevels = Annotated[
     list[float] | None, typer.Option("--var-level", help="0.01 gives the 99% VaR. May be repeated.")
 ]
+ModelSet = Annotated[
+    str | None,
+    typer.Option(help="A named set of models, such as all or garch-har-x:sged,mean=in-mean."),
+]
 Fields = Annotated[
     list[str] | None,
     typer.Option(
@@ -98,3 +102,8 @@ def parse_model(text: str) -> dict[str, Any]:
     head, *pairs = text.split(",")
     name, _, distribution = head.strip().partition(":")
     return with_fields({"name": name, "distribution": distribution or None}, pairs)
+
+
+def parse_model_set(text: str | None) -> dict[str, Any] | str | None:
+    """A set is spelled like a model, and a bare name is sent as it is."""
+    return parse_model(text) if text and {":", ","} & set(text) else text

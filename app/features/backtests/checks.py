@@ -6,15 +6,14 @@ import numpy as np
 
 from app.errors import InputError
 from app.features.backtests.parts import count_refits, estimated_seconds
-from app.features.backtests.schemas import DEFAULT_WINDOW, BacktestModel, BacktestRequest
-from app.features.models.schemas import ModelSpec
+from app.features.backtests.schemas import DEFAULT_WINDOW, BacktestRequest
 from app.features.scoring.checks import (
     check_label,
     check_scoring_size,
     default_losses,
     scaled_proxy,
-    unique_labels,
 )
+from app.features.scoring.contenders import labelled_models
 from app.features.series.sources import resolve_source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
@@ -22,7 +21,6 @@ from app.jobs.submit import NewJob
 from app.quant.daily import DailySeries
 from app.quant.evaluation.losses import RISK_LOSSES, VARIANCE_LOSSES
 from app.quant.models.catalogue import MIN_DAYS, check_series, model_of, parameters_of
-from app.quant.models.sets import model_set
 from app.quant.models.spec import Spec
 
 
@@ -31,7 +29,7 @@ def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
     check_limits(workspace.settings, models=len(request.models), horizon=max(request.horizons))
     source = resolve_source(workspace, request)
     series = source.series
-    models, specs = _labelled_models(request, series)
+    models, specs = labelled_models(request.models, request.model_set, series)
     for spec in dict.fromkeys(specs):
         check_series(spec, series)
 
@@ -96,20 +94,3 @@ def _check_losses(
             )
         if name in RISK_LOSSES and not levels:
             raise InputError("no_var_levels", f"The loss {name} scores VaR, so `var_levels` cannot be empty.")
-
-
-def _labelled_models(request: BacktestRequest, series: DailySeries) -> tuple[list[BacktestModel], list[Spec]]:
-    specs = [model.to_spec() for model in request.models]
-    given = [model.label for model in request.models]
-    members = (
-        [spec for spec in model_set(request.model_set, series) if spec not in specs]
-        if request.model_set
-        else []
-    )
-    specs += members
-    labels = unique_labels(given + [None] * len(members), (spec.default_label() for spec in specs))
-    models = [
-        BacktestModel.model_construct(**dict(ModelSpec.resolved(spec)), label=label)
-        for spec, label in zip(specs, labels, strict=True)
-    ]
-    return models, specs

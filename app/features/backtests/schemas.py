@@ -5,9 +5,9 @@ from typing import Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from app.features.models.schemas import ModelSpec
+from app.features.scoring.contenders import AnyModelSet, BacktestModel
 from app.features.scoring.schemas import (
     Horizons,
-    Label,
     Levels,
     LossNames,
     ProxyName,
@@ -18,14 +18,9 @@ from app.features.scoring.schemas import (
 from app.features.series.schemas import SeriesRequest
 from app.jobs.schemas import JobResult
 from app.quant.models.catalogue import MIN_DAYS
-from app.quant.models.sets import SetName
 from app.schemas import Reply, Request
 
 DEFAULT_WINDOW = 1000
-
-
-class BacktestModel(ModelSpec):
-    label: Label | None = Field(default=None, description="Its name in results. Default: such as `gjr-t`.")
 
 
 class EstimationWindow(Request):
@@ -64,7 +59,7 @@ class BacktestRequest(ScoringOptions, SeriesRequest):
     )
 
     models: list[BacktestModel] = Field(default=[], fail_fast=True)
-    model_set: SetName | None = Field(default=None, description="A known study, run beside any `models`.")
+    model_set: AnyModelSet | None = Field(default=None, description="A known study, run beside any `models`.")
     window: EstimationWindow = EstimationWindow()
     horizons: Horizons = Field(default=[1], description="Days ahead; see `horizon_kind`.")
     proxy: ProxyName | None = Field(

@@ -1,14 +1,24 @@
 """Named sets of models, so that one word runs a known study."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal, get_args
 
 from app.errors import InputError
 from app.quant.daily import DailySeries
 from app.quant.models.catalogue import missing_columns, model_of, usable_models
 from app.quant.models.families import har_x
-from app.quant.models.spec import Options, Spec
+from app.quant.models.spec import Mean, Options, Spec
 
-SetName = Literal["garch-gas-realized", "garch-har-x", "real-time", "heteroskedastic", "all"]
+SetName = Literal[
+    "garch-gas-realized",
+    "garch-har-x",
+    "real-time",
+    "heteroskedastic",
+    "all",
+    "garch-gas-realized-full",
+    "real-time-full",
+]
 SET_NAMES: tuple[str, ...] = get_args(SetName)
 # A set never gains a model, so that clients with closed enums can read its results.
 _NOT_IN_ALL = ("pooled",)
@@ -20,9 +30,25 @@ def _garch_gas_realized() -> list[Spec]:
     return [Spec(name, distribution) for name in (*on_returns, *realized) for distribution in ("normal", "t")]
 
 
+def _garch_gas_realized_full() -> list[Spec]:
+    on_returns = ("garch", "gjr", "egarch", "ngarch", "gas", "log-gas")
+    with_noise = ("realized-garch", "realized-garch-linear", "realized-egarch", "realized-gas")
+    models = [Spec(name) for name in (*on_returns, "garch-x", *with_noise, "realized-gas-gamma")]
+    models += [Spec(name, options=Options(noise="t")) for name in with_noise]
+    distributions = ("normal", "t", "skew-t", "ged", "laplace")
+    return [replace(model, distribution=distribution) for model in models for distribution in distributions]
+
+
 def _real_time() -> list[Spec]:
     names = ("garch", "gjr", "aparch", "rt-garch", "rt-garch-l", "rt-garch-lf", "novas-simple", "novas-exp")
     return [Spec(name) for name in names]
+
+
+def _real_time_full() -> list[Spec]:
+    # Authors differ on which lag "GARCH(1,2)" doubles, so both are here.
+    longer = [Spec("garch", options=Options(p=2)), Spec("garch", options=Options(q=2))]
+    normal = [*_real_time(), *longer, Spec("aparch", options=Options(p=2, q=2))]
+    return normal + [replace(spec, distribution="t") for spec in normal if model_of(spec).has_likelihood]
 
 
 def _heteroskedastic(series: DailySeries) -> list[Spec]:
@@ -42,10 +68,32 @@ def _for_returns(name: str) -> Spec:
     return Spec(name, options=Options(intercept="intercept" in model_of(Spec(name)).accepts))
 
 
-def model_set(name: str, series: DailySeries) -> list[Spec]:
-    """A study is all of its members or an error; `all` is whatever the columns allow."""
+def _varied(name: str, members: list[Spec], distribution: str | None, mean: Mean | None) -> Iterator[Spec]:
+    """A baseline without a likelihood takes the mean if it can, and otherwise stays as it is."""
+    for spec in members:
+        model = model_of(spec)
+        varied = replace(spec, distribution=distribution or spec.distribution, mean=mean or spec.mean)
+        if not model.has_likelihood:
+            yield replace(spec, mean=varied.mean) if varied.mean in model.means else spec
+        elif varied.distribution in model.distributions and varied.mean in model.means:
+            yield varied
+        elif name != "all":
+            raise InputError(
+                "invalid_model_set",
+                f"The set {name} holds {spec.name}, which takes only the distributions "
+                f"{', '.join(model.distributions)} and the means {', '.join(model.means)}. Choose among "
+                "those, or list the other models in `models`.",
+            )
+
+
+def model_set(
+    name: str, series: DailySeries, distribution: str | None = None, mean: Mean | None = None
+) -> list[Spec]:
+    """A study is all of its members or an error; `all` is whatever the columns and the choices allow."""
     sets = {
         "garch-gas-realized": _garch_gas_realized(),
+        "garch-gas-realized-full": _garch_gas_realized_full(),
+        "real-time-full": _real_time_full(),
         "garch-har-x": [Spec(member) for member in har_x.MEMBERS],
         "real-time": _real_time(),
         "heteroskedastic": _heteroskedastic(series),
@@ -63,4 +111,4 @@ def model_set(name: str, series: DailySeries) -> list[Spec]:
             "which the series lacks. "
             f"These models work on it: {', '.join(usable_models(series)) or 'none'}.",
         )
-    return sets[name]
+    return list(dict.fromkeys(_varied(name, sets[name], distribution, mean)))
