@@ -37,6 +37,7 @@ class Settings(BaseSettings):
     drain_seconds: float = Field(default=20, ge=0)
     job_timeout_seconds: PositiveFloat = 6 * 3600
     job_retention_days: PositiveFloat | None = None
+    history_retention_days: PositiveFloat | None = None
     part_days: int = Field(default=7, ge=2)
 
     # Access

@@ -10,14 +10,14 @@ from app.jobs.counters import flush_counters
 from app.jobs.lifecycle import requeue, requeue_from
 from app.jobs.runtime import Runtime
 from app.store import day_parts, jobs, leases, monitoring, series
+from app.store.forecasts import FORECASTS
+from app.store.portfolios import PORTFOLIOS
 from app.store.queues import INTERNAL_QUEUE
 
 log = logging.getLogger(__name__)
 
 SWEEP_SECONDS = 2.0
 TIDY_SECONDS = 60.0
-# Time enough for a request that has just read a version to pin it.
-VERSION_GRACE_SECONDS = 60.0
 # A file that is still arriving, or about to get its job, is far younger.
 ABANDONED_SECONDS = 3600.0
 INTERNAL_RETENTION_SECONDS = 60.0
@@ -50,7 +50,11 @@ def tidy(runtime: Runtime) -> None:
         days = runtime.settings.job_retention_days
         while days is not None and jobs.delete_finished(connection, days * SECONDS_A_DAY):
             pass
-        series.prune_versions(connection, VERSION_GRACE_SECONDS)
+        days = runtime.settings.history_retention_days
+        for kept in (FORECASTS, PORTFOLIOS):
+            while days is not None and kept.forget_history(connection, days * SECONDS_A_DAY):
+                pass
+        series.prune_versions(connection)
         day_parts.forget_old(connection, runtime.settings.part_days * SECONDS_A_DAY)
         monitoring.forget_silent_workers(connection)
         in_use = jobs.uploads_in_use(connection)

@@ -127,8 +127,12 @@ def _merge_implied(stored: SeriesData, given: SeriesData, trusted: bool) -> Chec
     new = np.full(len(stored), np.nan)
     new[stored.dates.searchsorted(given.dates[is_known])] = given.floats(IMPLIED)[is_known]
     warnings += check_implied(stored, np.where(new == old, np.nan, new), row_namer(stored.dates), trusted)
-    table = stored.table.drop_columns([IMPLIED] * has_column)
-    table = table.append_column(IMPLIED, float_array(np.where(np.isnan(new), old, new)))
+    # The column keeps its place, since a version with other columns is stored whole.
+    table, column = stored.table, float_array(np.where(np.isnan(new), old, new))
+    if has_column:
+        table = table.set_column(table.column_names.index(IMPLIED), IMPLIED, column)
+    else:
+        table = table.append_column(IMPLIED, column)
     return CheckedSeries(replace(stored, table=table), warnings)
 
 

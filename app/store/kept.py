@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     bindparam,
     delete,
+    exists,
     func,
     insert,
     select,
@@ -134,6 +135,16 @@ class Kept(ABC):
 
     def add_to_history(self, connection: Connection, **values: Any) -> None:
         connection.execute(insert(self._history), values)
+
+    def forget_history(self, connection: Connection, older_than_seconds: float) -> int:
+        """Delete a bounded batch of old entries, oldest first. The last entry of each name stays."""
+        entry, later = self._history.c, self._history.alias("later").c
+        has_later = exists().where(
+            later.workspace == entry.workspace, later.name == entry.name, later.id > entry.id
+        )
+        old = select(entry.id).where(entry.published_at < NOW - older_than_seconds, has_later).correlate(None)
+        batch = old.order_by(entry.published_at).limit(1000)
+        return connection.execute(delete(self._history).where(entry.id.in_(batch))).rowcount
 
     def latest_summary(self, connection: Connection, workspace: str, name: str, **equal: Any) -> str | None:
         """Of the last entry whose columns have these values."""

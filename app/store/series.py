@@ -6,16 +6,30 @@ from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, delete, exists, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Select,
+    bindparam,
+    delete,
+    exists,
+    insert,
+    select,
+    update,
+)
 
 from app.errors import NotFoundError
 from app.series.data import SeriesData, events_from
-from app.store import arrow
+from app.store import pieces
 from app.store.database import NOW, new_id, upsert
+from app.store.pieces import Piece
 from app.store.tables import job_pins, jobs, series, series_versions
 
 CACHE_BYTES = 32 * 2**20
 VERSIONS_PER_QUERY = 50
+# Time enough for a request that has just read a version to pin it.
+GRACE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,7 @@ class StoredSeries:
     version_id: str
     created_at: float
     data: SeriesData
+    pieces: tuple[Piece, ...] = ()
 
 
 class _VersionCache:
@@ -60,6 +75,16 @@ _CURRENT = select(series.c.version_id, series.c.options).where(
 )
 
 
+def _with_bases() -> Select[*tuple[Any, ...]]:
+    """The versions `ids` and all that they are based on. One statement sees them before or after a sweep."""
+    read = [column for column in series_versions.c if column.name != "columns"]
+    chain = select(*read).where(series_versions.c.id.in_(bindparam("ids"))).cte("chain", recursive=True)
+    return select(chain.union_all(select(*read).join(chain, series_versions.c.id == chain.c.base_id)))
+
+
+_WITH_BASES = _with_bases()
+
+
 def _is_named(workspace: str, *names: str) -> ColumnElement[bool]:
     return (series.c.workspace == workspace) & series.c.name.in_(names)
 
@@ -75,25 +100,24 @@ def load_version(connection: Connection, version_id: str) -> StoredSeries:
     """A version by its id, without the options that its series remembers."""
     if stored := _cache.get(version_id):
         return stored
-    row = connection.execute(select(series_versions).where(series_versions.c.id == version_id)).one()
-    _cache.add(stored := _decoded(row))
+    (stored,) = _read(connection, [version_id])
+    _cache.add(stored)
     return stored
 
 
 def load_versions(connection: Connection, version_ids: Sequence[str]) -> Iterator[StoredSeries]:
     """In the order given. They are read a few at a time and kept out of the cache, to bound the memory."""
     for start in range(0, len(version_ids), VERSIONS_PER_QUERY):
-        batch = version_ids[start : start + VERSIONS_PER_QUERY]
-        rows = connection.execute(select(series_versions).where(series_versions.c.id.in_(batch)))
-        by_id = {row.id: row for row in rows}
-        yield from (_decoded(by_id[version_id]) for version_id in batch)
+        yield from _read(connection, version_ids[start : start + VERSIONS_PER_QUERY])
 
 
-def _decoded(row: Row[Any]) -> StoredSeries:
-    table = arrow.from_bytes(row.data)
-    data = SeriesData(table, row.units, row.calendar, row.periods_per_year, changes=row.changes)
-    data = replace(data, events=events_from(row.events))
-    return StoredSeries(row.name, row.version, row.id, row.created_at, data)
+def _read(connection: Connection, version_ids: Sequence[str]) -> Iterator[StoredSeries]:
+    rows = {row.id: row for row in connection.execute(_WITH_BASES, {"ids": list(version_ids)})}
+    for version_id in version_ids:
+        row, (table, held) = rows[version_id], pieces.decode(version_id, rows)
+        data = SeriesData(table, row.units, row.calendar, row.periods_per_year, changes=row.changes)
+        data = replace(data, events=events_from(row.events))
+        yield StoredSeries(row.name, row.version, row.id, row.created_at, data, held)
 
 
 def _with_options(stored: StoredSeries, options: dict[str, Any]) -> StoredSeries:
@@ -108,13 +132,16 @@ def find_series(connection: Connection, workspace: str, name: str) -> StoredSeri
 
 
 def find_many_series(connection: Connection, workspace: str, names: Sequence[str]) -> dict[str, StoredSeries]:
-    """Those of `names` that exist. Several are read in one query, and kept out of the cache."""
+    """Those of `names` that exist. Several are read together, and kept out of the cache."""
     if len(names) == 1:
         stored = find_series(connection, workspace, names[0])
         return {stored.name: stored} if stored else {}
-    query = select(series_versions, series.c.options).join_from(series, series_versions)
-    rows = connection.execute(query.where(_is_named(workspace, *names)))
-    return {row.name: _with_options(_decoded(row), row.options) for row in rows}
+    query = select(series.c.version_id, series.c.options).where(series.c.version_id.is_not(None))
+    options = {
+        row.version_id: row.options for row in connection.execute(query.where(_is_named(workspace, *names)))
+    }
+    found = load_versions(connection, list(options))
+    return {stored.name: _with_options(stored, options[stored.version_id]) for stored in found}
 
 
 def get_series(connection: Connection, workspace: str, name: str, version: int | None = None) -> StoredSeries:
@@ -124,7 +151,8 @@ def get_series(connection: Connection, workspace: str, name: str, version: int |
             return stored
         raise series_not_found(name)
     query = select(series_versions.c.id).filter_by(workspace=workspace, name=name, version=version)
-    if version_id := connection.scalar(query):
+    # A version that is left only as the base of others counts as deleted.
+    if version_id := connection.scalar(query.where(~_is_spent(GRACE_SECONDS))):
         return load_version(connection, version_id)
     raise NotFoundError(
         "series_version_not_found",
@@ -178,11 +206,21 @@ def _supersede(connection: Connection, workspace: str, *names: str) -> None:
 
 
 def add_versions(
-    connection: Connection, workspace: str, versions: Mapping[str, tuple[int, SeriesData]]
+    connection: Connection,
+    workspace: str,
+    versions: Mapping[str, tuple[int, SeriesData]],
+    current: Mapping[str, StoredSeries],
 ) -> list[StoredSeries]:
-    """Give series that this transaction has locked a new current version each, by name."""
-    now = connection.execute(select(NOW)).scalar_one()
-    added = [StoredSeries(name, number, new_id(), now, data) for name, (number, data) in versions.items()]
+    """Give series that this transaction has locked a new version each, by name, on top of `current`."""
+    now, added = connection.execute(select(NOW)).scalar_one(), []
+    for name, (number, data) in versions.items():
+        version_id, old = new_id(), current.get(name)
+        held = (
+            pieces.plan(version_id, data.table, old.data.table, old.pieces)
+            if old
+            else (Piece(version_id, 0, len(data)),)
+        )
+        added.append(StoredSeries(name, number, version_id, now, data, held))
     _supersede(connection, workspace, *versions)
     connection.execute(insert(series_versions), [_version_row(workspace, stored) for stored in added])
     connection.execute(
@@ -217,7 +255,7 @@ def _version_row(workspace: str, stored: StoredSeries) -> dict[str, Any]:
         "last_date": data.last_date,
         "columns": data.visible_table().column_names,
         "created_at": stored.created_at,
-        "data": arrow.to_bytes(data.table),
+        **pieces.encode(data.table, stored.pieces),
     }
 
 
@@ -231,9 +269,26 @@ def remove_series(connection: Connection, workspace: str, name: str) -> None:
     connection.execute(update(series).where(_is_named(workspace, name)).values(version_id=None, options={}))
 
 
-def prune_versions(connection: Connection, grace_seconds: float) -> int:
-    """Delete superseded versions that no job pins. The grace lets a job that is being posted pin one."""
+def _is_spent(grace_seconds: float) -> ColumnElement[bool]:
     pinned = exists().where(jobs.c.series_version_id == series_versions.c.id)
     among_many = exists().where(job_pins.c.version_id == series_versions.c.id)
-    old = series_versions.c.superseded_at < NOW - grace_seconds
-    return connection.execute(delete(series_versions).where(old, ~pinned, ~among_many)).rowcount
+    superseded_at = series_versions.c.superseded_at
+    return superseded_at.is_not(None) & (superseded_at < NOW - grace_seconds) & ~pinned & ~among_many
+
+
+def prune_versions(connection: Connection, grace_seconds: float = GRACE_SECONDS) -> int:
+    """Delete superseded versions that no job pins and no version is based on.
+
+    One that is being pinned is locked, and so passed over. Foreign keys settle any closer race.
+    """
+    later = series_versions.alias("later")
+    is_base = exists().where(later.c.base_id == series_versions.c.id)
+    unused = select(series_versions.c.id).where(_is_spent(grace_seconds), ~is_base).correlate(None)
+    statement = delete(series_versions).where(
+        series_versions.c.id.in_(unused.with_for_update(skip_locked=True))
+    )
+    total = 0
+    # Each round frees the bases of what it deletes.
+    while deleted := connection.execute(statement).rowcount:
+        total += deleted
+    return total

@@ -51,10 +51,14 @@ series_versions = Table(
     Column("last_date", Date),
     Column("columns", JSON, nullable=False),
     Column("created_at", Double, nullable=False),
-    # A superseded version is deleted once no job pins it.
+    # A superseded version is deleted once no job pins it and no version is based on it.
     Column("superseded_at", Double),
+    # The first `base_rows` rows are those of the version `base_id`, and `data` has the rest: see pieces.py.
+    Column("base_id", Text, ForeignKey("series_versions.id")),
+    Column("base_rows", Integer, nullable=False, server_default="0"),
     Column("data", LargeBinary, nullable=False),
     Index(None, "workspace", "name", "version", unique=True),
+    _partial_index("base_id", where="base_id IS NOT NULL"),
     _partial_index("superseded_at", where="superseded_at IS NOT NULL"),
 )
 
@@ -172,7 +176,7 @@ live_forecasts = Table(
     Index(None, "workspace", "series"),
 )
 
-# Rows are only ever added.
+# Rows are never changed.
 forecast_history = Table(
     "forecast_history",
     metadata,
@@ -188,6 +192,7 @@ forecast_history = Table(
     Column("summary", Text, nullable=False),
     Column("published_at", Double, nullable=False),
     Index(None, "workspace", "name", "id"),
+    Index(None, "published_at"),
 )
 
 portfolios = Table(
@@ -215,7 +220,7 @@ portfolio_series = Table(
     Index(None, "workspace", "series"),
 )
 
-# Rows are only ever added.
+# Rows are never changed.
 portfolio_history = Table(
     "portfolio_history",
     metadata,
@@ -228,6 +233,7 @@ portfolio_history = Table(
     Column("summary", Text, nullable=False),
     Column("published_at", Double, nullable=False),
     Index(None, "workspace", "name", "id"),
+    Index(None, "published_at"),
 )
 
 api_keys = Table(

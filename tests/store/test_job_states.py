@@ -4,35 +4,22 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
-import pytest
 from sqlalchemy import func, insert, select, update
 
-from app.features.kinds import KINDS
 from app.features.series.schemas import DataObject, SeriesRequest
 from app.features.series.sources import read_data_object, resolve_source
 from app.features.series.updates import update_series
 from app.jobs import lifecycle, sweeper
 from app.jobs.context import JobContext
-from app.jobs.runtime import Runtime, Workspace
 from app.jobs.submit import NewJob, flush_upload, submit_job
 from app.store import leases
 from app.store.database import new_id
 from app.store.jobs import get_job
-from app.store.schema import migrate
 from app.store.series import current_versions, prune_versions
 from app.store.tables import jobs, live_forecasts, series_versions
 from app.store.uploads import UploadedFile
 from tests.support.data import simulated_data
 from workers.embedded import EmbeddedPool
-
-
-@pytest.fixture
-def workspace(settings):
-    """Its pool is never started, so it only holds what is published."""
-    runtime = Runtime(settings, EmbeddedPool(settings), KINDS)
-    migrate(runtime.database)
-    yield Workspace("desk", runtime)
-    runtime.database.engine.dispose()
 
 
 def query(workspace, function, *arguments, **options):

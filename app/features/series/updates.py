@@ -77,7 +77,7 @@ def update_many_series(
             if data.options != current.data.options:
                 store.set_options(connection, workspace.name, name, dict(data.options))
             updates[name] = SeriesUpdate(replace(current, data=data), created=False, changed=False)
-        for stored in store.add_versions(connection, workspace.name, versions) if versions else ():
+        for stored in store.add_versions(connection, workspace.name, versions, found) if versions else ():
             updates[stored.name] = SeriesUpdate(stored, created=stored.name not in found, changed=True)
     _refresh_readers_of(transaction, workspace, [name for name in updates if updates[name].changed])
     return updates
