@@ -1,6 +1,7 @@
 """Every setting, read from `VOLDESK_*` environment variables. docs/deployment.md describes them."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +10,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MEBIBYTE = 2**20
 GIBIBYTE = 2**30
+# A root path that began like a route could not be told from one.
+FIRST_SEGMENTS = ("v1", "docs", "healthz", "metrics", "openapi.json", "readyz", "static-offline-docs")
 
 CommaSeparated = Annotated[list[str], NoDecode]
 
@@ -28,6 +31,7 @@ class Settings(BaseSettings):
     broker_url: str | None = None
     broker_prefix: str = "voldesk:"
     upload_url: str | None = None
+    upload_retry_seconds: float = Field(default=120, ge=0)
 
     # Workers. The defaults are capped, since a container sees all of its host's cores.
     short_workers: int = Field(default_factory=lambda: min(max(1, usable_cores() // 2), 4), ge=0)
@@ -43,6 +47,7 @@ class Settings(BaseSettings):
     # Access
     require_keys: bool = False
     cors_origins: CommaSeparated = []
+    root_path: str = ""
 
     # Limits
     max_upload_bytes: PositiveInt = 16 * GIBIBYTE
@@ -78,6 +83,16 @@ class Settings(BaseSettings):
         if isinstance(value, str):
             return [part.strip() for part in value.split(",") if part.strip()]
         return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give a path such as /risk/voldesk, of letters, digits and . _ ~ -")
+        if path and (first := path.split("/")[1]) in FIRST_SEGMENTS:
+            raise ValueError(f"it cannot start with /{first}, as the service's own routes do")
+        return path
 
     @field_validator("data_dir")
     @classmethod

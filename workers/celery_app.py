@@ -9,6 +9,7 @@ from celery import signals
 from app.logs import configure_logging
 from app.settings import Settings
 from workers.celery_broker import TASK, CeleryBroker, make_celery
+from workers.celery_pulse import Pulse, pulse_step
 from workers.process import QUEUES, Pool, exit_with_parent, start_runner
 
 if TYPE_CHECKING:
@@ -43,11 +44,12 @@ def run_job(job_id: str) -> None:
     _runner().run_job(job_id)
 
 
-def consume(node: str, pool: Pool, size: int, parent_pid: int) -> None:
+def consume(node: str, pool: Pool, size: int, parent_pid: int, pulse: Pulse) -> None:
     """Run a Celery worker on one pool's queues. Its children learn who they are from the environment."""
     exit_with_parent(parent_pid)
     os.environ.update(VOLDESK_NODE=node, VOLDESK_POOL=pool)
     celery.conf.include = [__name__]
+    celery.steps["consumer"].add(pulse_step(pulse))
     celery.worker_main(
         [
             "--quiet",

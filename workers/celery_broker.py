@@ -1,6 +1,7 @@
 """Celery's configuration, and publishing through it."""
 
 import logging
+import os
 import time
 from collections.abc import Sequence
 
@@ -9,23 +10,25 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from app.errors import InputError
 from app.settings import Settings
 from app.store.queues import JobMessage, Queue
+from workers.broker_url import read_broker_url
 
 log = logging.getLogger(__name__)
 
 TASK = "voldesk.run_job"
-SOCKET_SECONDS = 2
+PAUSE_SECONDS = 2
+REMIND_SECONDS = 60
 
 
 def make_celery(settings: Settings) -> Celery:
-    if not (settings.broker_url or "").startswith(("redis://", "rediss://")):
-        raise InputError(
-            "invalid_setting", "Set VOLDESK_BROKER_URL to Redis, such as redis://localhost:6379/0."
-        )
-    celery = Celery("voldesk", broker=settings.broker_url)
+    url = read_broker_url(settings.broker_url or "")
+    # They are meant for another application, and Celery would put them before any configuration.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    celery = Celery("voldesk", broker=url.address)
     celery.conf.update(
+        broker_use_ssl=url.tls,
         # Leases recover lost work, so messages are acknowledged early and results are not kept.
         task_acks_late=False,
         task_ignore_result=True,
@@ -34,8 +37,7 @@ def make_celery(settings: Settings) -> Celery:
         broker_connection_max_retries=None,
         broker_transport_options={
             "global_keyprefix": settings.broker_prefix,
-            "socket_timeout": SOCKET_SECONDS,
-            "socket_connect_timeout": SOCKET_SECONDS,
+            **url.socket,
             "max_retries": 0,
             "ack_emulation": False,
             "queue_order_strategy": "priority",
@@ -56,15 +58,11 @@ def make_celery(settings: Settings) -> Celery:
 
 class CeleryBroker:
     def __init__(self, settings: Settings) -> None:
-        assert settings.broker_url is not None
+        url = read_broker_url(settings.broker_url or "")
         self._celery = make_celery(settings)
         self._prefix = settings.broker_prefix
-        self._redis = Redis.from_url(
-            settings.broker_url,
-            socket_timeout=SOCKET_SECONDS,
-            socket_connect_timeout=SOCKET_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        self._redis = Redis.from_url(url.address, retry=Retry(NoBackoff(), 0), **url.socket, **url.tls)
+        self._quiet_until = 0.0
         self._down_until = 0.0
 
     def publish(self, messages: Sequence[JobMessage]) -> None:
@@ -78,7 +76,7 @@ class CeleryBroker:
                         TASK, (job_id,), queue=queue, producer=producer, ignore_result=True
                     )
         except Exception as error:
-            self._down_until = time.monotonic() + SOCKET_SECONDS
+            self._down_until = time.monotonic() + PAUSE_SECONDS
             log.warning("cannot publish to the broker", extra={"error": repr(error)})
 
     def announce_end(self, job_id: str) -> None:
@@ -87,7 +85,10 @@ class CeleryBroker:
     def depth(self, queue: Queue) -> int | None:
         try:
             depth = self._redis.llen(self._prefix + queue)
-        except RedisError:
+        except (RedisError, OSError) as error:
+            if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + REMIND_SECONDS
+                log.warning("cannot read the broker's queues", extra={"error": str(error)})
             return None
-        self._down_until = 0.0
+        self._down_until = self._quiet_until = 0.0
         return depth

@@ -16,6 +16,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import migrate_when_reachable
 from workers.celery_broker import CeleryBroker
+from workers.celery_pulse import Pulse
 from workers.process import Pool, new_node_name, worker_pid
 
 if TYPE_CHECKING:
@@ -35,9 +36,14 @@ def run_node(settings: Settings) -> None:
     stopping = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
-    if not migrate_when_reachable(Database(settings), stopping):
+    database = Database(settings)
+    if not migrate_when_reachable(database, stopping):
         return
-    consumers = {pool: _start_consumer(node, pool, size) for pool, size in sizes.items() if size}
+    database.engine.dispose()
+    pulses = {pool: Pulse() for pool in sizes}
+    consumers = {
+        pool: _start_consumer(node, pool, size, pulses[pool]) for pool, size in sizes.items() if size
+    }
 
     # Only now, so that the consumers load meanwhile.
     from app.features.kinds import KINDS
@@ -45,9 +51,12 @@ def run_node(settings: Settings) -> None:
     from app.jobs.sweeper import Sweeper
 
     def heartbeat() -> tuple[str, int, int]:
-        return node, sizes["short"], sizes["long"]
+        # Celery notices a broker that hangs up, but not one that falls silent.
+        if stopping.is_set() or broker.depth("short") is None:
+            return node, 0, 0
+        return node, pulses["short"].processes, pulses["long"].processes
 
-    runtime = Runtime(settings, broker, KINDS)
+    runtime = Runtime(settings, broker, KINDS, is_worker=True)
     sweeper = Sweeper(runtime, heartbeat)
     sweeper.start()
     log.info("worker started", extra={"node": node, "processes": sizes})
@@ -56,18 +65,18 @@ def run_node(settings: Settings) -> None:
         for pool, consumer in consumers.items():
             if not consumer.is_alive():
                 log.warning("a Celery worker died", extra={"pool": pool, "exit_code": consumer.exitcode})
-                consumers[pool] = _start_consumer(node, pool, sizes[pool])
+                consumers[pool] = _start_consumer(node, pool, sizes[pool], pulses[pool])
 
     _drain(list(consumers.values()), settings.drain_seconds)
     sweeper.stop()
     log.info("worker stopped", extra={"node": node})
 
 
-def _start_consumer(node: str, pool: Pool, size: int) -> BaseProcess:
+def _start_consumer(node: str, pool: Pool, size: int, pulse: Pulse) -> BaseProcess:
     from workers.celery_app import consume
 
     consumer = multiprocessing.get_context("spawn").Process(
-        target=consume, args=(node, pool, size, os.getpid())
+        target=consume, args=(node, pool, size, os.getpid(), pulse)
     )
     consumer.start()
     return consumer

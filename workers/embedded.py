@@ -14,7 +14,7 @@ from typing import get_args
 from app.settings import Settings
 from app.store.queues import JobMessage, Queue
 from workers.embedded_process import serve_pipe
-from workers.process import QUEUES, Pool, new_node_name, worker_name
+from workers.process import QUEUES, Pool, is_running, new_node_name, worker_name
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,7 @@ class EmbeddedPool:
         self._is_stopping = False
         self._threads: list[Thread] = []
         self._processes: dict[multiprocessing.process.BaseProcess, Pool] = {}
+        self._started: dict[int, Pool] = {}
         self.on_job_end: Callable[[str], None] = lambda job_id: None
         self.on_worker_death: Callable[[str], None] = lambda name: None
 
@@ -51,7 +52,7 @@ class EmbeddedPool:
         return len(self._queues[queue])
 
     def heartbeat(self) -> tuple[str, int, int]:
-        pools = list(self._processes.values())
+        pools = [pool for pid, pool in self._started.copy().items() if is_running(pid)]
         return self.node, pools.count("short"), pools.count("long")
 
     def start(self) -> None:
@@ -82,23 +83,25 @@ class EmbeddedPool:
             process = context.Process(target=serve_pipe, args=arguments, daemon=True)
             process.start()
             far_end.close()
+            assert process.pid is not None
             self._processes[process] = pool
             with pipe, suppress(EOFError, OSError):
-                self._feed(pipe, pool)
+                self._feed(pipe, pool, process.pid)
+            self._started.pop(process.pid, None)
             process.kill()
             process.join()
             del self._processes[process]
             if not self._is_stopping:
-                assert process.pid is not None
                 log.warning("a worker died", extra={"pid": process.pid, "exit_code": process.exitcode})
                 self.on_worker_death(worker_name(self.node, process.pid))
                 time.sleep(RESPAWN_SECONDS)
 
-    def _feed(self, pipe: Connection, pool: Pool) -> None:
+    def _feed(self, pipe: Connection, pool: Pool, pid: int) -> None:
         # A worker that is still starting has no job to finish, so it need not hold up a stop.
         while not pipe.poll(0.05):
             if self._is_stopping:
                 return
+        self._started[pid] = pool
         while True:
             match pipe.recv():
                 case ("publish", messages):

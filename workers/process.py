@@ -45,6 +45,16 @@ def worker_pid(name: str) -> int:
     return int(name.split("/")[-2])
 
 
+def is_running(child_pid: int) -> bool:
+    """Whether a child of this process has neither ended nor been stopped by a signal."""
+    if not hasattr(os, "waitid"):
+        return True
+    try:
+        return os.waitid(os.P_PID, child_pid, os.WEXITED | os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is None
+    except ChildProcessError:
+        return False
+
+
 def exit_with_parent(parent_pid: int) -> None:
     """Leave no orphan behind a parent that was killed."""
 
@@ -64,7 +74,7 @@ def start_runner(settings: Settings, broker: "Broker", node: str, pool: Pool) ->
     from app.jobs.runner import JobRunner
     from app.jobs.runtime import Runtime
 
-    runner = JobRunner(Runtime(settings, broker, KINDS), worker_name(node, os.getpid()))
+    runner = JobRunner(Runtime(settings, broker, KINDS, is_worker=True), worker_name(node, os.getpid()))
     if settings.warm_up:
         # Here, not in the thread: two threads that import numba at once can see it half loaded.
         for kind in KINDS.values():

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
+from app.api.root_path import root_path
 from app.errors import ForbiddenError, UnauthorizedError, UnavailableError
 from app.settings import Settings
 from app.store.database import Database
@@ -44,6 +45,11 @@ def _host_name(url: str) -> str | None:
     with suppress(ValueError):
         return urlsplit(url).hostname
     return None
+
+
+def cookie_name(request: Request) -> str:
+    """A browser also sends the cookie of a deployment further up the same host, so each has its own name."""
+    return COOKIE + root_path(request).replace("/", ".")
 
 
 def bearer_key(request: Request) -> str | None:
@@ -142,7 +148,7 @@ class Gate:
     def _admit_with_key(self, request: Request, key: str | None) -> Caller:
         is_writing = request.method not in READING_METHODS
         if key is None:
-            key = request.cookies.get(COOKIE)
+            key = request.cookies.get(cookie_name(request))
             if key is None:
                 raise UnauthorizedError(
                     "key_required",

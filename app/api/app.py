@@ -12,6 +12,7 @@ from app import __version__
 from app.api.middleware import RequestMiddleware
 from app.api.openapi import amend_openapi
 from app.api.problems import handle_errors
+from app.api.root_path import RootPathMiddleware
 from app.api.routers import ROUTERS
 from app.jobs.runtime import Runtime
 from app.jobs.waiting import Waiters
@@ -52,6 +53,8 @@ def create_app(settings: Settings) -> FastAPI:
     handle_errors(app)
     amend_openapi(app)
     app.add_middleware(RequestMiddleware)
+    if settings.root_path:
+        app.add_middleware(RootPathMiddleware, root_path=settings.root_path)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -79,7 +79,7 @@ def _queues(connection: Connection) -> Iterator[Metric]:
         found = {row.queue: getattr(row, column) for row in statistics if row.status == status}
         yield _by_queue(name, description, dict.fromkeys(get_args(Queue), 0.0) | found)
     short, long = monitoring.count_workers(connection)
-    yield _by_queue("workers", "Worker processes with a recent heartbeat.", {"short": short, "long": long})
+    yield _by_queue("workers", "Processes that can take a job or have one.", {"short": short, "long": long})
 
 
 class _Deployment:

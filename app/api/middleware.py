@@ -50,7 +50,9 @@ class RequestMiddleware:
                 raise
             wants_page = request.method == "GET" and "text/html" in request.headers.get("accept", "")
             response = (
-                sign_in_page() if wants_page and isinstance(error, UnauthorizedError) else response_for(error)
+                sign_in_page(request)
+                if wants_page and isinstance(error, UnauthorizedError)
+                else response_for(error)
             )
             await response(scope, receive, send_with_headers)
         finally:

@@ -90,7 +90,8 @@ class JobContext:
             "workers do not share one upload store (VOLDESK_UPLOAD_URL).",
         )
         try:
-            with self.workspace.runtime.uploads.local_copy(self.claim.upload_key) as path:
+            uploads = self.workspace.runtime.uploads
+            with uploads.local_copy(self.claim.upload_key, lambda: self.checkpoint(0.0)) as path:
                 if (size := path.stat().st_size) != self.claim.upload_bytes:
                     raise lost
                 yield UploadedFile(path, self.claim.upload_name, size)

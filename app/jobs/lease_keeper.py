@@ -18,6 +18,8 @@ from app.store import leases
 log = logging.getLogger(__name__)
 
 RENEW_SECONDS = 0.25
+# How long a renewal waits for the handler's connection before it opens another.
+PATIENCE_SECONDS = 2.0
 # How long a handler may go on without reaching a checkpoint, once it should have stopped.
 GRACE_LEASES = 2
 
@@ -37,8 +39,13 @@ class LeaseKeeper:
             self._context = None
 
     def _keep(self) -> None:
+        patience = min(PATIENCE_SECONDS, self._runtime.settings.lease_seconds / 8)
+        last_turn = time.monotonic()
         while True:
             time.sleep(min(RENEW_SECONDS, self._runtime.settings.lease_seconds / 4))
+            if self._runtime.database.is_busy and time.monotonic() < last_turn + patience:
+                continue
+            last_turn = time.monotonic()
             try:
                 if (context := self._context) is not None:
                     self._renew(context)

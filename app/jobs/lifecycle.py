@@ -53,8 +53,10 @@ def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:
     _after_failure(runtime, claim, error)
 
 
-def requeue(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool = False) -> None:
-    """Give a job to another worker; fail it if it has crashed too many.
+def requeue(
+    runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool = False, cause: VoldeskError = CRASHED
+) -> None:
+    """Give a job to another worker; fail it with `cause` if it has crashed too many.
 
     With `if_expired`, a worker that has renewed its lease meanwhile keeps the job.
     """
@@ -66,12 +68,12 @@ def requeue(runtime: Runtime, claim: Claim, *, crashed: bool, if_expired: bool =
         if crashes < MAX_ATTEMPTS:
             transaction.messages.append(JobMessage(claim.id, claim.queue))
         else:
-            _record_failure(runtime, transaction, claim, CRASHED)
+            _record_failure(runtime, transaction, claim, cause)
     if crashes < MAX_ATTEMPTS:
         count("jobs_requeued", kind=claim.kind)
         log.warning("job requeued", extra={"job_id": claim.id, "crashes": crashes})
     else:
-        _after_failure(runtime, claim, CRASHED)
+        _after_failure(runtime, claim, cause)
 
 
 def requeue_from(runtime: Runtime, worker_prefix: str, *, crashed: bool) -> None:

@@ -35,6 +35,14 @@ INTERNAL_ERROR = VoldeskError(
 OUT_OF_MEMORY = VoldeskError(
     "out_of_memory", "The job needs more memory than its worker has. Ask for less work."
 )
+DATABASE_AWAY = VoldeskError(
+    "database_unavailable", "The job's worker lost the database in its last attempt. Post the job again."
+)
+STORAGE_FAILED = VoldeskError(
+    "storage_failed",
+    "The job's worker could not read or write a file in its last attempt: a disk may be full or unreachable. "
+    "The worker's log has the details under the job's id.",
+)
 RETRY_SECONDS = 0.25
 
 
@@ -74,7 +82,8 @@ class JobRunner:
         except Exception as error:
             log.exception("job raised an exception")
             if isinstance(error, OSError) or is_outage(error):
-                self._retrying(lambda: requeue(self._runtime, claim, crashed=True))
+                cause = DATABASE_AWAY if is_outage(error) else STORAGE_FAILED
+                self._retrying(lambda: requeue(self._runtime, claim, crashed=True, cause=cause))
             else:
                 self._retrying(fail_job, self._runtime, claim, INTERNAL_ERROR)
         finally:

@@ -35,11 +35,13 @@ class Transaction:
 
 
 class Runtime:
-    def __init__(self, settings: Settings, broker: Broker, kinds: Mapping[str, JobKind]) -> None:
+    def __init__(
+        self, settings: Settings, broker: Broker, kinds: Mapping[str, JobKind], is_worker: bool = False
+    ) -> None:
         self.kinds = kinds
         self.settings = settings
         self.broker = broker
-        self.database = Database(settings)
+        self.database = Database(settings, is_worker)
         self.uploads = open_upload_store(settings)
 
     @contextmanager

@@ -37,9 +37,11 @@ def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
         waiting = leases.count_by_queue(connection)
     for queue, queued in waiting.items():
         depth = runtime.broker.depth(queue)
-        if depth is not None and depth < queued:
+        if depth is None or depth < queued:
+            # Without a depth nothing shows that a job is lost, so it is repeated only once in a lease.
+            seconds = runtime.settings.lease_seconds if depth is None else stale_seconds
             with runtime.database.connect() as connection:
-                messages = leases.take_stale(connection, queue, stale_seconds)
+                messages = leases.take_stale(connection, queue, seconds)
             runtime.broker.publish(messages)
 
 
@@ -107,8 +109,9 @@ class Sweeper:
     def _recover(self) -> None:
         was_reachable, self._was_reachable = self._was_reachable, False
         if self._heartbeat is not None:
+            heartbeat = self._heartbeat()
             with self._runtime.database.connect() as connection:
-                monitoring.beat(connection, *self._heartbeat(), valid_seconds=5 * self._interval)
+                monitoring.beat(connection, *heartbeat, valid_seconds=5 * self._interval)
         # Leases run out while the database is down, through no fault of their workers: let those renew first.
         if was_reachable:
             requeue_expired(self._runtime)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Double, Engine, QueuePool, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, DisconnectionError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
@@ -20,6 +20,11 @@ from app.errors import InputError
 from app.settings import Settings
 
 SQLITE_LOCK_SECONDS = 60
+# The first with RETURNING.
+OLDEST_SQLITE = (3, 35)
+# Postgres allows 100 connections by default. A worker keeps one, and closes any other after each use.
+REPLICA_POOL = {"pool_size": 10, "max_overflow": 0}
+WORKER_POOL = {"pool_size": 1, "max_overflow": 2}
 POSTGRES_OPTIONS = {
     "connect_timeout": 5,
     "application_name": "voldesk",
@@ -86,6 +91,13 @@ def database_url(settings: Settings) -> URL:
 
 
 def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise InputError(
+            "invalid_setting",
+            f"This Python has SQLite {sqlite3.sqlite_version}, and voldesk needs "
+            f"{'.'.join(map(str, OLDEST_SQLITE))} or later. "
+            "Use a newer Python, or set VOLDESK_DATABASE_URL to Postgres.",
+        )
     engine = create_engine(
         url, isolation_level="AUTOCOMMIT", connect_args={"timeout": SQLITE_LOCK_SECONDS}, max_overflow=-1
     )
@@ -98,15 +110,14 @@ def _sqlite_engine(url: URL) -> Engine:
     return engine
 
 
-def _postgres_engine(url: URL, settings: Settings) -> Engine:
+def _postgres_engine(url: URL, settings: Settings, is_worker: bool) -> Engine:
     defaults = {name: str(value) for name, value in POSTGRES_OPTIONS.items() if name not in url.query}
     engine = create_engine(
         url.update_query_dict(defaults),
         isolation_level="AUTOCOMMIT",
-        pool_size=10,
-        max_overflow=10,
         pool_use_lifo=True,
         hide_parameters=True,
+        **(WORKER_POOL if is_worker else REPLICA_POOL),
     )
 
     @event.listens_for(engine, "connect")
@@ -134,12 +145,18 @@ def _is_readable(descriptor: int) -> bool:
 
 
 class Database:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, is_worker: bool = False) -> None:
         url = database_url(settings)
         self.is_postgres = url.get_backend_name() == "postgresql"
-        self.engine = _postgres_engine(url, settings) if self.is_postgres else _sqlite_engine(url)
+        self.engine = _postgres_engine(url, settings, is_worker) if self.is_postgres else _sqlite_engine(url)
         # SQLite takes its write lock at once, since it cannot wait for one in mid-transaction.
         self._begin = "BEGIN" if self.is_postgres else "BEGIN IMMEDIATE"
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether another use would take a connection of Postgres beyond those that this process keeps."""
+        pool = self.engine.pool
+        return self.is_postgres and isinstance(pool, QueuePool) and pool.checkedout() >= pool.size()
 
     def connect(self) -> Connection:
         """A connection on which each statement commits by itself."""

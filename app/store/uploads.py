@@ -3,13 +3,12 @@
 import logging
 import os
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from shutil import copyfileobj
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -21,6 +20,7 @@ log = logging.getLogger(__name__)
 
 UPLOAD_SUFFIX = ".upload"
 SPOOL_SUFFIX = ".spool"
+RETRY_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ class FolderStore:
                 os.close(descriptor)
 
     @contextmanager
-    def local_copy(self, key: str) -> Iterator[Path]:
+    def local_copy(self, key: str, checkpoint: Callable[[], None] = lambda: None) -> Iterator[Path]:
+        """`checkpoint` may raise, to end a slow download."""
         yield self.folder / key
 
     def delete(self, key: str) -> None:
@@ -95,8 +96,9 @@ class FolderStore:
 class S3Store(FolderStore):
     """Uploads in an S3-compatible bucket; the folder holds only this machine's temporary copies."""
 
-    def __init__(self, url: str, folder: Path) -> None:
+    def __init__(self, url: str, folder: Path, retry_seconds: float) -> None:
         super().__init__(folder)
+        self._retry_seconds = retry_seconds
         self._url = url
         parts = urlsplit(url)
         self._prefix = f"{parts.hostname}{parts.path}".rstrip("/")
@@ -120,14 +122,38 @@ class S3Store(FolderStore):
         """The bucket has it for good once `put` returns."""
 
     @contextmanager
-    def local_copy(self, key: str) -> Iterator[Path]:
+    def local_copy(self, key: str, checkpoint: Callable[[], None] = lambda: None) -> Iterator[Path]:
         path = self.spool_path()
         try:
-            with self._bucket.open_input_stream(f"{self._prefix}/{key}") as source, path.open("wb") as target:
-                copyfileobj(source, target, 32 * MEBIBYTE)
+            with path.open("wb") as target:
+                self._download(key, target, checkpoint)
             yield path
         finally:
             path.unlink(missing_ok=True)
+
+    def _download(self, key: str, target: BinaryIO, checkpoint: Callable[[], None]) -> None:
+        """After a failure, go on from the last whole block, until none has come for `retry_seconds`."""
+        deadline = time.monotonic() + self._retry_seconds
+        while True:
+            checkpoint()
+            try:
+                with self._bucket.open_input_file(f"{self._prefix}/{key}") as source:
+                    source.seek(target.tell())
+                    while block := source.read(32 * MEBIBYTE):
+                        target.write(block)
+                        checkpoint()
+                        deadline = time.monotonic() + self._retry_seconds
+                return
+            except FileNotFoundError:
+                raise
+            except OSError as error:
+                # Arrow's errors have no number. One that has comes from this machine's disk.
+                if error.errno is not None:
+                    raise
+                if time.monotonic() > deadline:
+                    raise store_unavailable(error) from error
+                log.warning("cannot read the upload, and will try again", extra={"error": str(error)})
+                time.sleep(RETRY_SECONDS)
 
     def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
@@ -147,7 +173,7 @@ def open_upload_store(settings: Settings) -> FolderStore:
         return FolderStore(default)
     url = urlsplit(settings.upload_url)
     if url.scheme == "s3":
-        return S3Store(settings.upload_url, default)
+        return S3Store(settings.upload_url, default, settings.upload_retry_seconds)
     if url.scheme in ("file", ""):
         return FolderStore(Path(url2pathname(url.path)).absolute())
     raise InputError("invalid_setting", "VOLDESK_UPLOAD_URL must be file:///FOLDER or s3://BUCKET/PREFIX.")

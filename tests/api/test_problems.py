@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from tests.support.processes import wait_until
 from tests.support.service import problem
 
 
@@ -48,10 +49,13 @@ def test_the_docs_need_nothing_from_outside(embedded):
 
 
 def test_readiness_tells_of_the_broker_and_the_workers(service):
-    service.wait_until_ready()
+    wait_until(lambda: service.client.get("/readyz").json()["workers"] == {"short": 1, "long": 2})
     readiness = service.client.get("/readyz").json()
     assert readiness["broker"] == ("up" if service.workers else "embedded")
-    assert readiness["workers"] == {"short": 1, "long": 2}
+    assert readiness["status"] == "ready"
+    for path in ("/healthz", "/readyz"):
+        reply = service.client.head(path)
+        assert (reply.status_code, reply.content) == (200, b"")
     assert service.client.get("/healthz").json()["status"] == "ok"
 
 

@@ -30,15 +30,17 @@ class Readiness(Reply):
     )
     database: Literal["postgresql", "sqlite"]
     broker: Literal["embedded", "up", "down"]
-    workers: WorkerCounts = Field(description="Worker processes with a recent heartbeat, by queue.")
+    workers: WorkerCounts = Field(description="Worker processes that can take a job or have one, by queue.")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def get_health() -> Health:
     """Answers once the process is up."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 def get_readiness(request: Request) -> Readiness:
     """Answers 200 if a job can be stored, else 503."""

@@ -9,6 +9,7 @@ from fastapi.responses import HTMLResponse
 from pydantic_core import from_json
 
 from app.api.job_replies import job_response, read_job
+from app.api.root_path import with_root_links
 from app.api.routes.jobs import JobId, list_jobs
 from app.api.routes.portfolios import PortfolioName
 from app.api.routing import CurrentWorkspace, make_router
@@ -21,7 +22,7 @@ RECENT_JOBS = 12
 _DRAWING = asyncio.Semaphore(2)
 
 
-async def _page(write: Callable[[], tuple[str, str]]) -> HTMLResponse:
+async def _page(request: Request, write: Callable[[], tuple[str, str]]) -> HTMLResponse:
     """`write` gives the page and its content security policy."""
     async with _DRAWING:
         html, policy = await run_in_threadpool(write)
@@ -30,7 +31,7 @@ async def _page(write: Callable[[], tuple[str, str]]) -> HTMLResponse:
         "Cache-Control": "no-store",
         "Referrer-Policy": "same-origin",
     }
-    return HTMLResponse(html, headers=headers)
+    return HTMLResponse(with_root_links(request, html), headers=headers)
 
 
 @router.get("/", include_in_schema=False)
@@ -53,11 +54,11 @@ async def get_dashboard(
         jobs = list_jobs(workspace, limit=RECENT_JOBS).model_dump(mode="json")["items"]
         return dashboard_page(workspace, view, jobs, request.state.caller), DASHBOARD_POLICY
 
-    return await _page(write)
+    return await _page(request, write)
 
 
 @router.get("/v1/jobs/{id}/report", response_class=HTMLResponse)
-async def get_job_report(id: JobId, workspace: CurrentWorkspace) -> HTMLResponse:
+async def get_job_report(request: Request, id: JobId, workspace: CurrentWorkspace) -> HTMLResponse:
     """The job as a page for people. It is one file that loads nothing, so it can be saved or mailed."""
 
     def write() -> tuple[str, str]:
@@ -68,11 +69,13 @@ async def get_job_report(id: JobId, workspace: CurrentWorkspace) -> HTMLResponse
 
         return job_page(workspace, job), REPORT_POLICY
 
-    return await _page(write)
+    return await _page(request, write)
 
 
 @router.get("/v1/portfolios/{name}/report", response_class=HTMLResponse)
-async def get_portfolio_report(name: PortfolioName, workspace: CurrentWorkspace) -> HTMLResponse:
+async def get_portfolio_report(
+    request: Request, name: PortfolioName, workspace: CurrentWorkspace
+) -> HTMLResponse:
     """The portfolio's risk as a page for people, which can be saved or mailed."""
 
     def write() -> tuple[str, str]:
@@ -81,4 +84,4 @@ async def get_portfolio_report(name: PortfolioName, workspace: CurrentWorkspace)
 
         return portfolio_page(workspace, name), REPORT_POLICY
 
-    return await _page(write)
+    return await _page(request, write)

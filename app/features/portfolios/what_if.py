@@ -17,7 +17,14 @@ from app.store.portfolios import PORTFOLIOS
 from app.store.queues import INTERNAL_QUEUE
 
 WHAT_IF = "what-if"
-_FAULTS_OF_THE_SERVICE = ("internal_error", "out_of_memory", "worker_crashed", "job_timeout")
+_FAULTS_OF_THE_SERVICE = (
+    "internal_error",
+    "out_of_memory",
+    "worker_crashed",
+    "job_timeout",
+    "database_unavailable",
+    "storage_failed",
+)
 
 
 def with_trades(portfolio: PortfolioRequest, trades: Mapping[str, float]) -> PortfolioRequest:

@@ -17,6 +17,8 @@ const DOUBTFUL_VOLATILITY = 1.5;
 
 const byId = (id) => document.getElementById(id);
 const encode = encodeURIComponent;
+// Empty, unless the service is under a sub-path of a proxy.
+const root = document.querySelector(".brand").pathname.slice(0, -1);
 
 class Refusal extends Error {
   constructor({ code, detail }) {
@@ -63,7 +65,7 @@ async function keepCurrent() {
 setTimeout(keepCurrent, REFRESH_MS);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 byId("sign-out")?.addEventListener("click", async () => {
-  await fetch("/v1/session", { method: "DELETE" });
+  await fetch(`${root}/v1/session`, { method: "DELETE" });
   location.reload();
 });
 
@@ -72,7 +74,7 @@ byId("sign-out")?.addEventListener("click", async () => {
 function call(method, path, body) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    request.open(method, path);
+    request.open(method, root + path);
     request.responseType = "json";
     if (body instanceof File) {
       request.setRequestHeader("Content-Type", "application/octet-stream");
@@ -243,7 +245,7 @@ async function forecastFrom(file) {
       reasons.push(`No forecast of ${name}: ${error.message}`);
     }
   }
-  if (made.length) history.replaceState(null, "", `/?forecast=${encode(made[0])}`);
+  if (made.length) history.replaceState(null, "", `${root}/?forecast=${encode(made[0])}`);
   await refresh();
   const tone = reasons.length || notes.length ? "warn" : "good";
   say(`${text}${made.length ? " The forecast is below." : ""}`, { tone, notes: [...reasons, ...notes] });
