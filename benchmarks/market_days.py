@@ -15,7 +15,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.features.forecasts.schemas import Forecast
-from app.features.live.handler import live_window
+from app.features.live.checks import live_window
 from app.features.live.schemas import LiveForecastRequest
 from app.features.live.stand_in import sound_forecast
 from app.features.series.appending import append_rows

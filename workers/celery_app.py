@@ -4,10 +4,11 @@ import os
 from functools import cache
 from typing import TYPE_CHECKING
 
-from celery import signals
+from celery import Task, signals
 
 from app.logs import configure_logging
 from app.settings import Settings
+from app.store.queues import JobMessage
 from workers.celery_broker import TASK, CeleryBroker, make_celery
 from workers.celery_pulse import Pulse, pulse_step
 from workers.process import QUEUES, Pool, exit_with_parent, start_runner
@@ -39,9 +40,9 @@ def _set_up_logging(**_: object) -> None:
     configure_logging(settings)
 
 
-@celery.task(name=TASK)
-def run_job(job_id: str) -> None:
-    _runner().run_job(job_id)
+@celery.task(name=TASK, bind=True)
+def run_job(task: Task, job_id: str) -> None:
+    _runner().run_next(JobMessage(job_id, task.request.delivery_info["routing_key"]))
 
 
 def consume(node: str, pool: Pool, size: int, parent_pid: int, pulse: Pulse) -> None:

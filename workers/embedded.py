@@ -27,8 +27,7 @@ class EmbeddedPool:
     def __init__(self, settings: Settings) -> None:
         self.node = new_node_name()
         self._settings = settings
-        self._queues: dict[Queue, deque[str]] = {queue: deque() for queue in get_args(Queue)}
-        self._waiting: set[str] = set()
+        self._queues: dict[Queue, deque[JobMessage]] = {queue: deque() for queue in get_args(Queue)}
         self._changed = Condition()
         self._is_stopping = False
         self._threads: list[Thread] = []
@@ -39,10 +38,8 @@ class EmbeddedPool:
 
     def publish(self, messages: Sequence[JobMessage]) -> None:
         with self._changed:
-            for job_id, queue in messages:
-                if job_id not in self._waiting:
-                    self._waiting.add(job_id)
-                    self._queues[queue].append(job_id)
+            for message in messages:
+                self._queues[message.queue].append(message)
             self._changed.notify_all()
 
     def announce_end(self, job_id: str) -> None:
@@ -109,17 +106,16 @@ class EmbeddedPool:
                 case ("ended", job_id):
                     self.on_job_end(job_id)
                 case ("idle",):
-                    if (job_id := self._next_job(pipe, pool)) is None:
+                    if (message := self._next_message(pipe, pool)) is None:
                         return
-                    pipe.send(job_id)
+                    pipe.send(message)
 
-    def _next_job(self, pipe: Connection, pool: Pool) -> str | None:
+    def _next_message(self, pipe: Connection, pool: Pool) -> JobMessage | None:
         """None if the pool stops, or if the idle worker died: nothing else makes its pipe readable."""
         with self._changed:
             while not self._is_stopping and not pipe.poll():
                 for queue in QUEUES[pool]:
                     if self._queues[queue]:
-                        self._waiting.remove(job_id := self._queues[queue].popleft())
-                        return job_id
+                        return self._queues[queue].popleft()
                 self._changed.wait(1.0)
         return None

@@ -42,4 +42,4 @@ def serve_pipe(pipe: Connection, settings: Settings, node: str, pool: Pool, pare
     with suppress(EOFError, BrokenPipeError):
         while True:
             broker.send("idle")
-            runner.run_job(pipe.recv())
+            runner.run_next(pipe.recv())

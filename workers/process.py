@@ -23,7 +23,10 @@ log = logging.getLogger(__name__)
 
 Pool = Literal["short", "long"]
 # Short workers never take long work, so that a fit finds one soon. Both kinds refresh live forecasts.
-QUEUES: dict[Pool, tuple[Queue, ...]] = {"short": ("short", "refresh"), "long": ("refresh", "long")}
+QUEUES: dict[Pool, tuple[Queue, ...]] = {
+    "short": ("short", "refresh"),
+    "long": ("refresh", "long-refresh", "long"),
+}
 # Long work yields the processor to the API and to fits.
 LONG_NICENESS = 5
 # In different orders, so that after an install the pools compile side by side.
@@ -74,7 +77,9 @@ def start_runner(settings: Settings, broker: "Broker", node: str, pool: Pool) ->
     from app.jobs.runner import JobRunner
     from app.jobs.runtime import Runtime
 
-    runner = JobRunner(Runtime(settings, broker, KINDS, is_worker=True), worker_name(node, os.getpid()))
+    runner = JobRunner(
+        Runtime(settings, broker, KINDS, is_worker=True), worker_name(node, os.getpid()), QUEUES[pool]
+    )
     if settings.warm_up:
         # Here, not in the thread: two threads that import numba at once can see it half loaded.
         for kind in KINDS.values():

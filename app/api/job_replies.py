@@ -19,6 +19,7 @@ from app.jobs.schemas import JobDetails
 from app.jobs.waiting import Waiters
 from app.store import jobs as store
 from app.store.database import as_datetime
+from app.store.queues import REFRESH_KINDS
 
 Wait = Annotated[
     float,
@@ -37,12 +38,12 @@ POLL_SECONDS = 1.0
 @cache
 def job_model(kind: str) -> type[JobDetails]:
     result: Any = KINDS[kind].result
-    fields: dict[str, Any] = {"kind": (Literal[kind], ...), "result": (result | None, ...)}
+    fields: dict[str, Any] = {"kind": (Literal[kind], ...), "result": (result and result | None, ...)}
     return create_model(f"{kind.title().replace('-', '')}Job", __base__=JobDetails, **fields)
 
 
 def any_job_model() -> Any:
-    models = [job_model(kind.name) for kind in KINDS.values() if kind.result is not None]
+    models = [job_model(kind.name) for kind in KINDS.values() if kind.result or kind.name in REFRESH_KINDS]
     if len(models) < 2:
         return models[0] if models else JobDetails
     return Annotated[reduce(operator.or_, models), Field(discriminator="kind")]
@@ -52,6 +53,7 @@ def summary_fields(job: Row[Any]) -> dict[str, Any]:
     times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
     return {
         **{name: getattr(job, name) for name in ("id", "kind", "status", "series")},
+        "refreshes": job.refresh_request and from_json(job.refresh_request)["name"],
         "progress": float(job.progress or 0),
         "error": job.error and from_json(job.error),
         **{name: seconds and as_datetime(seconds) for name, seconds in times.items()},

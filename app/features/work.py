@@ -34,6 +34,13 @@ def fit_seconds(spec: Spec, days: int, horizon: int, draws: int) -> float:
     return estimating + horizon * (2e-4 + 3e-8 * days) * (_PREDICTIVE_FORECASTS if draws else 1)
 
 
+def refresh_seconds(spec: Spec, days: int, window_days: int, horizon: int, has_bands: bool) -> float:
+    """A live forecast reads its whole series, and may have to estimate the day before too."""
+    bands = 2e-8 * days * horizon if has_bands else 0.0
+    fitting = fit_seconds(spec, window_days, horizon, 0) + _cold_fit_seconds(spec, window_days)
+    return table_seconds(days) + fitting + bands
+
+
 def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, horizon: int) -> float:
     model = model_of(spec)
     per_refit = 1e-4 + 1e-8 * window_days * max(len(parameters_of(spec)), 4)

@@ -16,21 +16,32 @@ transaction that finishes the job, so its writes happen exactly once or not at a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from app.errors import VoldeskError
 from app.jobs.schemas import JobResult
-from app.store.leases import Claim
+
+
+class EndedJob(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def workspace(self) -> str: ...
+
+    @property
+    def request(self) -> str: ...
 
 
 @dataclass(frozen=True)
 class JobKind:
     name: str
     request: type[BaseModel]
-    # None for internal jobs, which the API does not show.
+    # None for internal jobs, whose results the API does not show.
     result: type[JobResult] | None
     handler: str
-    # Called inside the transaction that fails the job, even if its worker has died.
-    on_failure: Callable[[Connection, Claim, VoldeskError], None] | None = None
+    # Called inside the transaction that fails or cancels the job, even if its worker has died.
+    on_failure: Callable[[Connection, EndedJob, VoldeskError], None] | None = None

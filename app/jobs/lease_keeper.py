@@ -14,6 +14,7 @@ from app.jobs.counters import flush_counters
 from app.jobs.lifecycle import fail_job
 from app.jobs.runtime import Runtime
 from app.store import leases
+from app.store.queues import LONG_INTERNAL_QUEUE
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ RENEW_SECONDS = 0.25
 PATIENCE_SECONDS = 2.0
 # How long a handler may go on without reaching a checkpoint, once it should have stopped.
 GRACE_LEASES = 2
+# A long refresh is a few long calls of compiled code, so a checkpoint is not worth waiting for.
+REFRESH_GRACE_SECONDS = 2.0
 
 
 class LeaseKeeper:
@@ -55,7 +58,9 @@ class LeaseKeeper:
 
     def _renew(self, context: JobContext) -> None:
         settings = self._runtime.settings
-        if time.monotonic() > context.deadline + GRACE_LEASES * settings.lease_seconds:
+        is_refresh = context.claim.queue == LONG_INTERNAL_QUEUE
+        grace = REFRESH_GRACE_SECONDS if is_refresh else GRACE_LEASES * settings.lease_seconds
+        if time.monotonic() > context.deadline + grace:
             # Compiled code cannot be interrupted; the pool replaces this process.
             fail_job(self._runtime, context.claim, timed_out(settings))
             log.error("the job does not stop, so its worker exits", extra={"job_id": context.claim.id})

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from functools import partial
 
 from app.errors import ConflictError, VoldeskError
 from app.jobs.counters import count
@@ -19,17 +20,16 @@ CRASHED = VoldeskError(
     f"The job's worker died or froze in each of {MAX_ATTEMPTS} attempts, most likely for lack of memory. "
     "Ask for less work, or have the operator look for this job's id in the workers' logs.",
 )
+CANCELLED = VoldeskError("cancelled", "The job was cancelled. Send the same request again to retry it.")
 
 
 def cancel_job(workspace: Workspace, job_id: str) -> None:
     """Cancelling twice is harmless; a job that has succeeded or failed stays as it is."""
     with workspace.runtime.transaction() as transaction:
         store.get_status(transaction.connection, workspace.name, job_id)
-        ended = leases.abort(transaction.connection, job_id, "cancelled", None)
+        stop_job(workspace.runtime, transaction, job_id, CANCELLED)
         status = store.get_status(transaction.connection, workspace.name, job_id)
-    if ended is not None:
-        after_end(workspace.runtime, job_id, ended.kind, "cancelled", ended.upload_key)
-    elif status != "cancelled":
+    if status != "cancelled":
         raise ConflictError("job_finished", f"The job has {status} already, so it cannot be cancelled.")
 
 
@@ -37,10 +37,20 @@ def delete_job(workspace: Workspace, job_id: str) -> None:
     """Delete a job with its tables, stopping it first if need be."""
     with workspace.runtime.transaction() as transaction:
         store.get_status(transaction.connection, workspace.name, job_id)
-        ended = leases.abort(transaction.connection, job_id, "cancelled", None)
+        stop_job(workspace.runtime, transaction, job_id, CANCELLED)
         store.delete_job(transaction.connection, job_id)
-    if ended is not None:
-        after_end(workspace.runtime, job_id, ended.kind, "cancelled", ended.upload_key)
+
+
+def stop_job(runtime: Runtime, transaction: Transaction, job_id: str, reason: VoldeskError | None) -> None:
+    """Cancel a job unless it has ended. Its kind hears the `reason`, if there is one."""
+    if (ended := leases.abort(transaction.connection, job_id, "cancelled", None)) is None:
+        return
+    kind = runtime.kinds.get(ended.kind)
+    if reason is not None and kind is not None and kind.on_failure is not None:
+        kind.on_failure(transaction.connection, ended, reason)
+    transaction.afterwards.append(
+        partial(after_end, runtime, job_id, ended.kind, "cancelled", ended.upload_key)
+    )
 
 
 def fail_job(runtime: Runtime, claim: Claim, error: VoldeskError) -> None:

@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeVar
@@ -18,11 +18,12 @@ from app.jobs.counters import count, count_duration
 from app.jobs.lease_keeper import LeaseKeeper
 from app.jobs.lifecycle import after_end, fail_job, requeue
 from app.jobs.runtime import Runtime, Transaction, Workspace
+from app.jobs.turns import Turns
 from app.store import job_tables, leases
 from app.store.database import is_outage
 from app.store.jobs import insert_jobs
 from app.store.leases import Claim
-from app.store.queues import JobMessage
+from app.store.queues import JobMessage, Queue
 
 log = logging.getLogger(__name__)
 
@@ -49,21 +50,25 @@ RETRY_SECONDS = 0.25
 class JobRunner:
     """One for each worker process."""
 
-    def __init__(self, runtime: Runtime, name: str) -> None:
+    def __init__(self, runtime: Runtime, name: str, queues: Sequence[Queue]) -> None:
         self._runtime = runtime
         self._name = name
         self._lease_seconds = runtime.settings.lease_seconds
+        self._turns = Turns(name, queues, self._lease_seconds)
         self._keeper = LeaseKeeper(runtime)
 
-    def run_job(self, job_id: str) -> None:
-        """Does nothing if the job is not queued. If the database is away, the sweeper recovers the job."""
+    def run_next(self, message: JobMessage) -> None:
+        """Run the job whose turn it is, if any. If the database is away, the sweeper recovers the job."""
         try:
             with self._runtime.database.connect() as connection:
-                claim = leases.claim(connection, job_id, self._name, self._lease_seconds)
+                claim = self._turns.claim_next(connection)
+            # Each queue must keep a message for every job that waits in it.
+            if claim is not None and claim.queue != message.queue:
+                self._runtime.broker.publish([message])
             while claim is not None:
                 claim = self._work_on(claim)
         except DBAPIError as error:
-            log.warning("the job is left to the sweeper", extra={"job_id": job_id, "error": str(error)})
+            log.warning("the job is left to the sweeper", extra={"queue": message.queue, "error": str(error)})
 
     def _work_on(self, claim: Claim) -> Claim | None:
         """Gives the claim on a split job, if this was its last part."""

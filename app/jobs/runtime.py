@@ -1,6 +1,6 @@
 """What a process needs to work on jobs: settings, database, upload store, broker and kinds of job."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -15,7 +15,7 @@ from app.store.uploads import open_upload_store
 
 
 class Broker(Protocol):
-    """Carries job ids to workers. It may lose or repeat them: the database is the only truth."""
+    """Wakes a worker for each job. It may lose or repeat messages: the database is the only truth."""
 
     def publish(self, messages: Sequence[JobMessage]) -> None:
         """Never raises, and returns soon."""
@@ -24,14 +24,15 @@ class Broker(Protocol):
         """Wake those who wait for a job, where the database cannot."""
 
     def depth(self, queue: Queue) -> int | None:
-        """How many ids wait in a queue; None if the broker cannot be reached."""
+        """How many messages wait in a queue; None if the broker cannot be reached."""
 
 
 @dataclass
 class Transaction:
     connection: Connection
-    # Published once the transaction has committed.
+    # Published, and called, once the transaction has committed.
     messages: list[JobMessage] = field(default_factory=list)
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
 
 
 class Runtime:
@@ -51,6 +52,8 @@ class Runtime:
             yield transaction
         if transaction.messages:
             self.broker.publish(transaction.messages)
+        for action in transaction.afterwards:
+            action()
 
 
 @dataclass(frozen=True)

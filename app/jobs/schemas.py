@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from app import __version__
-from app.schemas import Reply
+from app.schemas import Added, Reply
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -30,6 +30,9 @@ class JobSummary(Reply):
     status: Status
     progress: float = Field(description="From 0 to 1.")
     series: str | None = Field(description="The name of the series that the job reads or writes.")
+    refreshes: Added[str | None] = Field(
+        default=None, description="Of a refresh: the name of its live forecast or portfolio."
+    )
     error: JobError | None
     created_at: datetime
     started_at: datetime | None

@@ -12,7 +12,7 @@ from app.jobs.runtime import Runtime
 from app.store import day_parts, jobs, leases, monitoring, series
 from app.store.forecasts import FORECASTS
 from app.store.portfolios import PORTFOLIOS
-from app.store.queues import INTERNAL_QUEUE
+from app.store.queues import INTERNAL_QUEUES
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def requeue_expired(runtime: Runtime) -> None:
 
 
 def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
-    """Publish waiting jobs again if the broker holds fewer than the database, so a backlog is not doubled."""
+    """Make up the messages by which the broker falls short of the jobs that wait."""
     with runtime.database.connect() as connection:
         waiting = leases.count_by_queue(connection)
     for queue, queued in waiting.items():
@@ -41,13 +41,13 @@ def republish_lost(runtime: Runtime, stale_seconds: float) -> None:
             # Without a depth nothing shows that a job is lost, so it is repeated only once in a lease.
             seconds = runtime.settings.lease_seconds if depth is None else stale_seconds
             with runtime.database.connect() as connection:
-                messages = leases.take_stale(connection, queue, seconds)
+                messages = leases.take_stale(connection, queue, seconds, queued - (depth or 0))
             runtime.broker.publish(messages)
 
 
 def tidy(runtime: Runtime) -> None:
     with runtime.database.connect() as connection:
-        while jobs.delete_finished(connection, INTERNAL_RETENTION_SECONDS, INTERNAL_QUEUE):
+        while jobs.delete_finished(connection, INTERNAL_RETENTION_SECONDS, INTERNAL_QUEUES):
             pass
         days = runtime.settings.job_retention_days
         while days is not None and jobs.delete_finished(connection, days * SECONDS_A_DAY):

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, insert, select
+from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, insert, or_, select
 
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
-from app.store.queues import INTERNAL_QUEUE, JobMessage, Queue
+from app.store.queues import INTERNAL_QUEUES, REFRESH_KINDS, JobMessage, Queue
 from app.store.tables import job_pins, jobs
 
 ACTIVE = ("queued", "running")
@@ -26,18 +26,21 @@ _progress = case(
     ),
     else_=jobs.c.progress,
 ).label("progress")
+# Spelled out, since a list of parameters would be rendered anew for every execution.
+_is_posted = and_(*(jobs.c.queue != queue for queue in INTERNAL_QUEUES))
+_is_refresh = or_(*(jobs.c.kind == kind for kind in REFRESH_KINDS))
 _is_visible = (
-    (jobs.c.workspace == bindparam("in_workspace"))
-    & jobs.c.parent_id.is_(None)
-    & (jobs.c.queue != INTERNAL_QUEUE)
+    (jobs.c.workspace == bindparam("in_workspace")) & jobs.c.parent_id.is_(None) & (_is_posted | _is_refresh)
 )
 _SUMMARIES = select(
-    *jobs.c["id", "kind", "status", "series", "error", "created_at", "started_at", "finished_at"], _progress
+    *jobs.c["id", "kind", "status", "series", "error", "created_at", "started_at", "finished_at"],
+    _progress,
+    case((_is_refresh, jobs.c.request)).label("refresh_request"),
 ).where(_is_visible)
 _JOBS = _SUMMARIES.add_columns(*jobs.c["request", "result", "warnings", "tables", "series_version_id"])
 _BY_ID = _JOBS.where(jobs.c.id == bindparam("job_id"))
 _INSERT = insert(jobs).values(status="queued", created_at=NOW, published_at=NOW)
-_QUEUED = select(func.count()).where(jobs.c.status == "queued", _is_visible)
+_QUEUED = select(func.count()).where(jobs.c.status == "queued", _is_visible, _is_posted)
 
 
 def job_not_found(job_id: str) -> NotFoundError:
@@ -53,20 +56,18 @@ def pin_versions(connection: Connection, job_id: str, version_ids: Sequence[str]
         connection.execute(insert(job_pins), [{"job_id": job_id, "version_id": id_} for id_ in version_ids])
 
 
-def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> JobMessage | None:
+def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any]) -> JobMessage:
     """Queue a job, unless one with this key is still waiting.
 
     The waiting one is locked instead, so that no worker starts it before this transaction's
-    changes can be seen.
+    changes can be seen. A worker that woke meanwhile has passed it over, so it gets a message too.
     """
-    job_id = new_id()
     statement = (
         upsert(connection, jobs)
-        .values(id=job_id, coalesce_key=key, status="queued", created_at=NOW, published_at=NOW, **values)
+        .values(id=new_id(), coalesce_key=key, status="queued", created_at=NOW, published_at=NOW, **values)
         .on_conflict_do_update(index_elements=["coalesce_key"], set_={"coalesce_key": key})
     )
-    is_new = connection.execute(statement.returning(jobs.c.id)).scalar_one() == job_id
-    return JobMessage(job_id, values["queue"]) if is_new else None
+    return JobMessage(*connection.execute(statement.returning(*jobs.c["id", "queue"])).one())
 
 
 def has_successor(connection: Connection, job_id: str) -> bool:
@@ -79,6 +80,12 @@ def has_successor(connection: Connection, job_id: str) -> bool:
         .where(jobs.c.id == job_id, later.c.status.in_(ACTIVE), later.c.created_at > jobs.c.created_at)
     )
     return connection.scalar(query.limit(1)) is not None
+
+
+def active_ids(connection: Connection, **equal: str) -> list[str]:
+    """Of the queued and running jobs whose columns have these values, oldest first."""
+    query = select(jobs.c.id).filter_by(**equal).where(jobs.c.status.in_(ACTIVE))
+    return sorted(connection.scalars(query))
 
 
 def get_job(connection: Connection, workspace: str, job_id: str) -> Row[Any]:
@@ -111,6 +118,9 @@ def list_jobs(
 ) -> list[Row[Any]]:
     """Newest first, without requests and results. `equal` filters by column."""
     filters = [jobs.c[column] == value for column, value in equal.items() if value is not None]
+    # The first release's clients cannot read a refresh, so only those who ask for one get it.
+    if equal.get("kind") is None:
+        filters.append(_is_posted)
     if before is not None:
         filters.append(jobs.c.id < before)
     query = _SUMMARIES.where(*filters).order_by(jobs.c.id.desc()).limit(limit)
@@ -125,10 +135,10 @@ def delete_job(connection: Connection, job_id: str) -> None:
     connection.execute(delete(jobs).filter_by(id=job_id))
 
 
-def delete_finished(connection: Connection, older_than_seconds: float, queue: Queue | None = None) -> int:
+def delete_finished(connection: Connection, older_than_seconds: float, queues: Sequence[Queue] = ()) -> int:
     """Delete a bounded batch of old jobs, so that no transaction grows long."""
     old = select(jobs.c.id).where(jobs.c.finished_at < NOW - older_than_seconds, jobs.c.parent_id.is_(None))
-    batch = (old if queue is None else old.where(jobs.c.queue == queue)).limit(1000)
+    batch = (old.where(jobs.c.queue.in_(queues)) if queues else old).limit(1000)
     return connection.execute(delete(jobs).where(jobs.c.id.in_(batch))).rowcount
 
 

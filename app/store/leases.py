@@ -4,9 +4,21 @@ A transaction that touches a split job and its parts takes the job's row first, 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
-from sqlalchemy import ColumnElement, Connection, Row, and_, bindparam, delete, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    and_,
+    bindparam,
+    delete,
+    func,
+    literal_column,
+    select,
+    text,
+    update,
+)
 
 from app.store.database import NOW
 from app.store.jobs import ACTIVE
@@ -43,6 +55,43 @@ class Claim:
         return {"job_id": self.id, "held_attempt": self.attempt, "holder": self.worker}
 
 
+class Line(NamedTuple):
+    """A workspace's jobs that wait in one queue. `running` counts the workers that it holds there."""
+
+    queue: Queue
+    workspace: str
+    running: int
+
+
+_QUEUES = ", ".join(f"('{queue}')" for queue in get_args(Queue))
+# It steps through the index from one workspace to the next, so a backlog of any length costs the same.
+_LINES = text(f"""
+    WITH RECURSIVE lines (queue, workspace) AS (
+        SELECT column1, CAST('' AS TEXT) FROM (VALUES {_QUEUES}) AS queues
+        UNION ALL
+        SELECT queue, (
+            SELECT workspace FROM jobs
+            WHERE status = 'queued' AND queue = lines.queue AND workspace > lines.workspace
+            ORDER BY workspace LIMIT 1
+        ) FROM lines WHERE workspace IS NOT NULL
+    )
+    SELECT queue, workspace, (
+        SELECT count(worker) FROM jobs
+        WHERE status = 'running' AND queue = lines.queue AND workspace = lines.workspace
+    ) FROM lines WHERE workspace > ''
+""")
+_waiting = jobs.alias("waiting")
+# Whoever has locked a waiting job either takes it, ends it or publishes it again.
+_first_in_line = (
+    select(_waiting.c.id)
+    # As a parameter, the status would hide from the planner that the partial index applies.
+    .where(text("waiting.status = 'queued'"))
+    .where(_waiting.c.queue == bindparam("in_queue"), _waiting.c.workspace == bindparam("in_workspace"))
+    .order_by(_waiting.c.id)
+    .limit(literal_column("1"))
+    .with_for_update(skip_locked=True, key_share=True)
+    .scalar_subquery()
+)
 _CLAIM_COLUMNS = [*(jobs.c[name] for name in list(Claim.__annotations__)[:-1]), NOW - jobs.c.started_at]
 _is_job = jobs.c.id == bindparam("job_id")
 _is_held = and_(
@@ -58,7 +107,7 @@ _let_go = {"worker": None, "lease_expires_at": None}
 
 _CLAIM = (
     update(jobs)
-    .where(_is_job, jobs.c.status == "queued")
+    .where(jobs.c.id == _first_in_line)
     .values(status="running", coalesce_key=None, started_at=func.coalesce(jobs.c.started_at, NOW), **_take)
     .returning(*_CLAIM_COLUMNS)
 )
@@ -78,9 +127,18 @@ _COUNT_PART = (
 _REQUEST = select(jobs.c.request).where(_is_job)
 
 
-def claim(connection: Connection, job_id: str, worker: str, lease_seconds: float) -> Claim | None:
-    """None if the job is no longer queued, as after a duplicate message."""
-    values = {"job_id": job_id, "taker": worker, "lease_seconds": lease_seconds}
+def waiting_lines(connection: Connection) -> list[Line]:
+    return [Line(*row) for row in connection.execute(_LINES)]
+
+
+def claim_first(connection: Connection, line: Line, worker: str, lease_seconds: float) -> Claim | None:
+    """Take the oldest job of a line. None if rivals have emptied it."""
+    values = {
+        "in_queue": line.queue,
+        "in_workspace": line.workspace,
+        "taker": worker,
+        "lease_seconds": lease_seconds,
+    }
     row = connection.execute(
         _CLAIM_UNFLUSHED if connection.dialect.name == "postgresql" else _CLAIM, values
     ).first()
@@ -131,7 +189,7 @@ def abort(connection: Connection, job_id: str, status: str, error: str | None) -
         .values(status=status, error=error, finished_at=NOW, coalesce_key=None, **_let_go)
     )
     row = connection.execute(
-        statement.returning(*jobs.c["workspace", "kind", "request", "upload_key"])
+        statement.returning(*jobs.c["id", "workspace", "kind", "request", "upload_key"])
     ).first()
     if row is not None:
         delete_parts(connection, job_id)
@@ -174,11 +232,12 @@ def count_by_queue(connection: Connection) -> dict[Queue, int]:
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def take_stale(connection: Connection, queue: Queue, seconds: float) -> list[JobMessage]:
-    """Queued jobs that were last published this long ago, oldest first, now marked as published."""
+def take_stale(connection: Connection, queue: Queue, seconds: float, most: int) -> list[JobMessage]:
+    """Queued jobs that were last published this long ago, now marked as published."""
     stale = (
         select(jobs.c.id)
         .where(jobs.c.status == "queued", jobs.c.queue == queue, jobs.c.published_at <= NOW - seconds)
+        .limit(most)
         .with_for_update(skip_locked=True, key_share=True)
     )
     statement = update(jobs).where(jobs.c.id.in_(stale)).values(published_at=NOW).returning(jobs.c.id)

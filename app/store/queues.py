@@ -2,13 +2,17 @@
 
 from typing import Literal, NamedTuple
 
-Queue = Literal["short", "refresh", "long"]
-# The service queues these jobs itself. Clients never see them, and they are deleted soon after they end.
+Queue = Literal["short", "refresh", "long-refresh", "long"]
+# The service queues these jobs itself, and deletes them soon after they end.
 INTERNAL_QUEUE: Queue = "refresh"
+LONG_INTERNAL_QUEUE: Queue = "long-refresh"
+INTERNAL_QUEUES = (INTERNAL_QUEUE, LONG_INTERNAL_QUEUE)
+# The internal jobs that a client can ask to see.
+REFRESH_KINDS = ("refresh", "portfolio-refresh")
 
 
 class JobMessage(NamedTuple):
-    """All that a broker carries."""
+    """It wakes a worker, which then chooses a job for itself. The id only says what caused the message."""
 
     job_id: str
     queue: Queue

@@ -128,6 +128,7 @@ jobs = Table(
     Column("finished_at", Double),
     Index(None, "workspace", "id"),
     Index(None, "status", "workspace"),
+    _partial_index("queue", "workspace", "id", where="status = 'queued'"),
     _partial_index("finished_at", where="finished_at IS NOT NULL"),
     _partial_index("parent_id", where="parent_id IS NOT NULL"),
     _partial_index("series_version_id", where="series_version_id IS NOT NULL"),

@@ -3,14 +3,25 @@
 import csv
 import io
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from app import __version__
+from app.api.job_replies import read_job
+from app.features.kinds import KINDS
+from app.jobs.runtime import Runtime, Workspace
+from app.jobs.submit import NewJob, submit_job
+from app.settings import Settings
+from app.store.database import as_datetime, new_id
 from tests.support.data import simulated_data
-from tests.support.probe import Gate, post_probe
+from tests.support.probe import Gate, ProbeRequest, post_probe
 from tests.support.processes import wait_until
 from tests.support.service import problem
+
+HEAVY = {"model": {"name": "ewma"}, "horizon": 2520, "var_levels": [], "window": {"kind": "expanding"}}
 
 
 @pytest.fixture
@@ -166,6 +177,63 @@ def test_metrics_count_queues_times_and_failures(probed, gate):
     )
     assert metric("request_seconds_count", route="/v1/probes", status="202") >= 3
     assert metric("queue_depth") == metric("stale_forecasts") == 0
+
+
+def test_a_heavy_refresh_waits_for_a_long_worker_and_can_be_seen_cancelled_and_replaced(probed, gate, name):
+    def put(request, wait=0):
+        return probed.client.put(path, params={"wait": wait}, json={"series": name} | request).json()
+
+    def put_heavy():
+        put(HEAVY)
+        wait_until(lambda: probed.metric("queue_depth", queue="long-refresh") == 1)
+        (refresh,) = probed.pages("/v1/jobs", kind="refresh", status="queued")
+        return refresh
+
+    path = f"/v1/forecasts/{name}"
+    probed.put_series(name, {"returns": np.random.default_rng(0).normal(0, 0.01, 25_000).tolist()})
+    post_probe(probed, parts=2, **gate.fields)
+    wait_until(lambda: len(gate.starts) == 2)
+
+    refresh = put_heavy()
+    assert refresh["refreshes"] == name
+    assert {job["kind"] for job in probed.pages("/v1/jobs")} == {"probe"}
+    assert probed.client.post(f"/v1/jobs/{refresh['id']}/cancel").json()["status"] == "cancelled"
+    assert probed.client.get(path, params={"wait": 60}).json()["stale_reason"]["code"] == "cancelled"
+
+    refresh = put_heavy()
+    assert not put({"model": {"name": "ewma"}}, wait=60)["stale"]
+    assert probed.job(refresh)["status"] == "cancelled"
+
+    refresh = put_heavy()
+    probed.client.delete(path)
+    assert probed.job(refresh)["status"] == "cancelled"
+
+    refresh = put_heavy()
+    gate.open()
+    assert probed.wait(refresh)["status"] == "succeeded"
+    assert len(probed.client.get(path).json()["forecast"]["steps"]) == 2520
+    assert probed.client.get(f"/v1/jobs/{refresh['id']}/report").status_code == 200
+
+
+def test_workspaces_take_turns_at_short_jobs_and_at_parts(probed, gate):
+    other = Workspace("other", Runtime(Settings(**probed.settings), SimpleNamespace(publish=len), KINDS))
+
+    def post_as_other(**request):
+        job = NewJob(ProbeRequest(journal=gate.fields["journal"], **request), queue=request.get("queue"))
+        return submit_job(other, new_id(), "probe", lambda: job)
+
+    flood = [post_probe(probed, **gate.fields) for _ in range(4)]
+    flood.append(post_probe(probed, parts=12, queue="long", seconds=0.02, **gate.fields))
+    wait_until(lambda: len(gate.starts) == 3)
+    # Their messages are lost, so the flood's messages have to wake workers for them.
+    short, long = post_as_other(), post_as_other(queue="long")
+    gate.open()
+    flood = [probed.wait(job) for job in flood]
+    assert [job["status"] for job in flood] == ["succeeded"] * 5
+    short, long = (as_datetime(read_job(other, job_id).started_at) for job_id in (short, long))
+    assert short < datetime.fromisoformat(flood[1]["started_at"])
+    assert long < datetime.fromisoformat(flood[-1]["finished_at"])
+    other.runtime.database.engine.dispose()
 
 
 def test_a_forecast_whose_series_is_gone_counts_as_stale(service, name):

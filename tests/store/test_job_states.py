@@ -4,6 +4,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
+import pytest
 from sqlalchemy import func, insert, select, update
 
 from app.features.series.schemas import DataObject, SeriesRequest
@@ -11,7 +12,9 @@ from app.features.series.sources import read_data_object, resolve_source
 from app.features.series.updates import update_series
 from app.jobs import lifecycle, sweeper
 from app.jobs.context import JobContext
+from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob, flush_upload, submit_job
+from app.jobs.turns import Turns
 from app.store import leases
 from app.store.database import new_id
 from app.store.jobs import get_job
@@ -20,6 +23,7 @@ from app.store.tables import jobs, live_forecasts, series_versions
 from app.store.uploads import UploadedFile
 from tests.support.data import simulated_data
 from workers.embedded import EmbeddedPool
+from workers.process import QUEUES
 
 
 def query(workspace, function, *arguments, **options):
@@ -39,29 +43,54 @@ def submit(workspace, series=None, upload=None):
     return submit_job(workspace, new_id(), "fit", lambda: NewJob(request, source), upload)
 
 
+def claim(workspace, worker, lease_seconds=30):
+    return query(workspace, Turns(worker, QUEUES["short"], lease_seconds).claim_next)
+
+
 def put_series(workspace, seed, name="spx"):
     data = read_data_object(workspace.settings, DataObject(**simulated_data(30, seed))).data
     with workspace.runtime.transaction() as transaction:
         update_series(transaction, workspace, name, lambda _: data)
 
 
-def test_of_many_claims_at_once_exactly_one_wins(workspace):
-    job_id, barrier = submit(workspace), Barrier(6)
+@pytest.mark.parametrize("waiting", [1, 6])
+def test_of_many_claims_at_once_exactly_one_wins_each_job(workspace, waiting):
+    job_ids, barrier = [submit(workspace) for _ in range(waiting)], Barrier(6)
 
-    def claim(number):
+    def claim_with_rivals(number):
         barrier.wait()
-        return query(workspace, leases.claim, job_id, f"worker-{number}", 30)
+        return claim(workspace, f"worker-{number}")
 
     with ThreadPoolExecutor(6) as threads:
-        assert sum(won is not None for won in threads.map(claim, range(6))) == 1
+        assert sorted(won.id for won in threads.map(claim_with_rivals, range(6)) if won) == job_ids
+
+
+def test_workspaces_take_turns_and_the_one_with_fewer_workers_goes_first(workspace):
+    def post(name, *queues):
+        for queue in queues:
+            job = NewJob(SeriesRequest(), queue=queue)
+            submit_job(Workspace(name, workspace.runtime), new_id(), "fit", lambda job=job: job)
+
+    def served(turns):
+        while taken := query(workspace, turns.claim_next):
+            query(workspace, leases.finish, taken, status="succeeded")
+            yield f"{taken.workspace} {taken.queue}"
+
+    post("a", "long", "long", "long", "long-refresh", "refresh", "short", "short", "short")
+    post("b", "long", "long", "refresh", "short")
+    short, slow, quick = (Turns(pool, QUEUES[pool], 30) for pool in ("short", "long", "long"))
+    assert list(served(short)) == ["a short", "b short", "a short", "b refresh", "a short", "a refresh"]
+    assert next(served(quick)) == "a long-refresh"
+    assert query(workspace, slow.claim_next).workspace == "a"
+    assert list(served(quick)) == ["b long", "b long", "a long", "a long"]
 
 
 def test_a_worker_that_lost_its_lease_can_write_nothing(workspace):
     job_id = submit(workspace)
-    stale = query(workspace, leases.claim, job_id, "slow", -1)
+    stale = claim(workspace, "slow", -1)
     sweeper.requeue_expired(workspace.runtime)
     assert not query(workspace, leases.finish, stale, status="succeeded")
-    fresh = query(workspace, leases.claim, job_id, "fast", 30)
+    fresh = claim(workspace, "fast")
     sweeper.requeue_expired(workspace.runtime)
     assert not query(workspace, leases.renew, stale, 30)
     assert not query(workspace, leases.finish, stale, status="succeeded", result="1")
@@ -72,7 +101,8 @@ def test_a_worker_that_lost_its_lease_can_write_nothing(workspace):
 
 
 def test_a_lease_that_is_renewed_while_the_sweeper_looks_stays_with_its_worker(workspace, monkeypatch):
-    late = query(workspace, leases.claim, submit(workspace), "late", -1)
+    submit(workspace)
+    late = claim(workspace, "late", -1)
     find_expired = leases.expired
 
     def renew_just_after(connection):
@@ -88,19 +118,21 @@ def test_a_lease_that_is_renewed_while_the_sweeper_looks_stays_with_its_worker(w
 def test_a_drain_does_not_use_up_attempts(workspace):
     job_id = submit(workspace)
     for _ in range(5):
-        query(workspace, leases.claim, job_id, "node/1/", 30)
+        claim(workspace, "node/1/")
         lifecycle.requeue_from(workspace.runtime, "node/", crashed=False)
     assert query(workspace, get_job, "desk", job_id).status == "queued"
 
 
 def test_only_a_broker_that_lost_jobs_gets_them_again(workspace):
     submit(workspace)
+    submit(workspace)
     published = execute(workspace, select(jobs.c.published_at))
     sweeper.republish_lost(workspace.runtime, 0)
     assert execute(workspace, select(jobs.c.published_at)) == published
     workspace.runtime.broker = EmbeddedPool(workspace.settings)
+    submit(workspace)
     sweeper.republish_lost(workspace.runtime, 0)
-    assert workspace.runtime.broker.depth("short") == 1
+    assert workspace.runtime.broker.depth("short") == 3
 
 
 def test_changes_to_a_series_coalesce_into_one_refresh_until_it_starts(workspace):
@@ -108,10 +140,10 @@ def test_changes_to_a_series_coalesce_into_one_refresh_until_it_starts(workspace
     execute(workspace, insert(live_forecasts).values(**row, created_at=0, updated_at=0))
     for seed in range(3):
         put_series(workspace, seed)
-    (refresh,) = execute(workspace, select(jobs.c.id))
-    query(workspace, leases.claim, refresh, "worker", 30)
+    assert len(execute(workspace, select(jobs.c.id))) == 1
+    claim(workspace, "worker")
     put_series(workspace, 3)
-    assert workspace.runtime.broker.depth("refresh") == 2
+    assert len(execute(workspace, select(jobs.c.id))) == 2
 
 
 def test_old_jobs_go_and_then_the_versions_that_only_they_pinned(workspace):
@@ -142,7 +174,7 @@ def test_a_job_on_many_series_reads_and_keeps_every_version_that_it_pinned(works
     for name in names:
         put_series(workspace, 1, name)
     assert query(workspace, prune_versions, -1) == 0
-    context = JobContext(workspace, query(workspace, leases.claim, job_id, "worker", 30))
+    context = JobContext(workspace, claim(workspace, "worker"))
     assert [(stored.name, stored.version) for stored in context.pinned_series()] == [("a", 1), ("b", 1)]
     lifecycle.delete_job(workspace, job_id)
     assert query(workspace, prune_versions, -1) == 2

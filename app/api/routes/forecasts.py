@@ -13,6 +13,7 @@ from app.api.polling import POLLED, TAGGED, IfNoneMatch, Names, Order, Polled, W
 from app.api.routing import CurrentWorkspace, Cursor, Limit, StrictRoute, make_router
 from app.features.live.checks import register
 from app.features.live.history import describe_history
+from app.features.live.keeping import unregister
 from app.features.live.polling import forecast_json
 from app.features.live.schemas import HistoryPage, LiveForecast, LiveForecastPage, LiveForecastRequest
 from app.features.series.schemas import Name
@@ -104,5 +105,4 @@ def get_forecast_history(
 @router.delete("/v1/forecasts/{name}", status_code=204)
 def delete_forecast(name: ForecastName, workspace: CurrentWorkspace) -> None:
     """Stop updating the forecast, and delete it with its history."""
-    with workspace.runtime.transaction() as transaction:
-        FORECASTS.delete(transaction.connection, workspace.name, name)
+    unregister(workspace, FORECASTS, name)

@@ -28,6 +28,8 @@ Kind = Literal[
     "covariance",
     "description",
     "portfolio-backtest",
+    "refresh",
+    "portfolio-refresh",
 ]
 
 
@@ -40,7 +42,7 @@ def list_jobs(
     cursor: Cursor = None,
     limit: Limit = 100,
 ) -> JobPage:
-    """Newest first, without requests and results."""
+    """Newest first, without requests and results. Refreshes are listed only if `kind` asks for them."""
     with workspace.connect() as connection:
         rows = store.list_jobs(
             connection,

@@ -10,6 +10,7 @@ from app.api.bodies import refuse_repeated_keys
 from app.api.job_replies import wait_for_job
 from app.api.polling import POLLED, TAGGED, IfNoneMatch, Names, Order, Polled, WaitForUpdate, tagged
 from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
+from app.features.live.keeping import unregister
 from app.features.portfolios import what_if
 from app.features.portfolios.checks import register
 from app.features.portfolios.history import describe_history
@@ -109,5 +110,4 @@ def get_portfolio_history(
 @router.delete("/v1/portfolios/{name}", status_code=204)
 def delete_portfolio(name: PortfolioName, workspace: CurrentWorkspace) -> None:
     """Stop updating the portfolio, and delete it with its history."""
-    with workspace.runtime.transaction() as transaction:
-        PORTFOLIOS.delete(transaction.connection, workspace.name, name)
+    unregister(workspace, PORTFOLIOS, name)

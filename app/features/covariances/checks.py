@@ -1,6 +1,6 @@
 """A covariance forecast is checked, and its work estimated, before it is queued."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sqlalchemy import Row
@@ -47,16 +47,22 @@ def panel_of(versions: Iterable[StoredSeries], request: CovarianceRequest) -> Pa
     return align(series)
 
 
+def likely_days(request: CovarianceRequest, versions: Sequence[Row[Any]]) -> int:
+    """The length of the panel, as far as it can be told without reading a series."""
+    days = max(version.rows for version in versions)
+    if request.start is None:
+        return days
+    last = request.end or max(version.last_date or request.start for version in versions)
+    return min(days, max((last - request.start).days + 1, 0))
+
+
 def check_together(workspace: Workspace, request: CovarianceRequest) -> tuple[list[Row[Any]], float]:
     """Gives the current version of each series, and the seconds that the model is expected to take."""
     spec, names, settings = request.model.to_spec(), len(request.series), workspace.settings
     check_limits(settings, book_series=names, horizon=request.horizon)
     with workspace.connect() as connection:
         versions = current_versions(connection, workspace.name, request.series)
-        pins, days = [version.id for version in versions], max(version.rows for version in versions)
-        if request.start is not None:
-            last = request.end or max(version.last_date or request.start for version in versions)
-            days = min(days, max((last - request.start).days + 1, 0))
+        pins, days = [version.id for version in versions], likely_days(request, versions)
         if sum(version.rows for version in versions) <= MOST_ROWS_READ_AT_ONCE:
             panel = panel_of(load_versions(connection, pins), request)
             check_size(settings, spec, names, days := len(panel))

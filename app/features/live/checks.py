@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from app.errors import InputError
+from app.features import work
 from app.features.backtests.schemas import DEFAULT_WINDOW
 from app.features.forecasts.dates import horizon_of
 from app.features.live.keeping import put_request
@@ -14,6 +15,7 @@ from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.quant.daily import DailySeries
 from app.quant.evaluation.proxy import Proxy
+from app.quant.forecasting.rolling import Window
 from app.quant.models.catalogue import check_series
 from app.store.forecasts import FORECASTS
 from app.store.series import StoredSeries, get_series, lock_series
@@ -23,6 +25,8 @@ from app.store.series import StoredSeries, get_series, lock_series
 class CheckedDays:
     series: DailySeries
     proxy: Proxy
+    # The estimated work of a refresh.
+    seconds: float
 
 
 def window_size(request: LiveForecastRequest, days: int) -> int:
@@ -30,11 +34,19 @@ def window_size(request: LiveForecastRequest, days: int) -> int:
     return request.window.size or min(DEFAULT_WINDOW, days)
 
 
+def live_window(request: LiveForecastRequest, days: int) -> Window:
+    """Unless a size is given, `auto` gets the whole history and decides how far back to look."""
+    is_whole = request.model.name == "auto" and request.window.size is None
+    kind = "expanding" if is_whole else request.window.kind
+    return Window(kind, window_size(request, days), request.window.refit_every)
+
+
 def check_days(workspace: Workspace, request: LiveForecastRequest, stored: StoredSeries) -> CheckedDays:
     wanted = SeriesRequest(series=request.series, start=request.start, returns=request.returns)
     series = resolve_source(workspace, wanted, stored).series
-    check_limits(workspace.settings, horizon=horizon_of(request.reach, series, stored.data.calendar))
-    check_series(request.model.to_spec(), series)
+    spec, horizon = request.model.to_spec(), horizon_of(request.reach, series, stored.data.calendar)
+    check_limits(workspace.settings, horizon=horizon)
+    check_series(spec, series)
     size = window_size(request, len(series))
     if size > len(series):
         raise InputError(
@@ -42,8 +54,11 @@ def check_days(workspace: Workspace, request: LiveForecastRequest, stored: Store
             f"The series has {len(series)} days, fewer than the window of {size}. Lower `window.size`, or "
             "leave it out.",
         )
+    read = size if live_window(request, len(series)).kind == "rolling" else len(series)
+    seconds = work.refresh_seconds(spec, len(series), read, horizon, bool(request.bands))
+    check_limits(workspace.settings, job_seconds=seconds)
     return CheckedDays(
-        series, scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
+        series, scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size), seconds
     )
 
 

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from app import __version__
 from app.errors import InputError
 from app.features.forecasts.schemas import Forecast
-from app.features.live.checks import CheckedDays, check_days, window_size
-from app.features.live.keeping import Update, refresh
+from app.features.live.checks import CheckedDays, check_days, live_window
+from app.features.live.keeping import Update, admit_work, refresh
 from app.features.live.provisional import provisional_forecast
 from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
 from app.features.live.stand_in import Answer, sound_forecast
@@ -34,18 +34,12 @@ def run(context: JobContext, job: RefreshRequest) -> Outcome | Finisher:
     return refresh(context, FORECASTS, job.name, _update)
 
 
-def live_window(request: LiveForecastRequest, days: int) -> Window:
-    """Unless a size is given, `auto` gets the whole history and decides how far back to look."""
-    is_whole = request.model.name == "auto" and request.window.size is None
-    kind = "expanding" if is_whole else request.window.kind
-    return Window(kind, window_size(request, days), request.window.refit_every)
-
-
 def _update(context: JobContext, seen: KeptRow) -> Update:
     with context.workspace.connect() as connection:
         stored = load_version(connection, seen.latest_version_id)
     request = LiveForecastRequest.model_validate_json(seen.request)
     days = check_days(context.workspace, request, stored)
+    admit_work(context, days.seconds)
     if not stored.data.is_in_progress:
         return _final(context, seen, request, stored, days)
 

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -13,10 +14,14 @@ from app.errors import InputError, VoldeskError
 from app.features.series.updates import RefreshRequest, request_refresh
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.counters import count
+from app.jobs.kinds import EndedJob
+from app.jobs.lifecycle import stop_job
+from app.jobs.limits import check_limits
 from app.jobs.runtime import Transaction, Workspace
-from app.store.jobs import has_successor
+from app.jobs.submit import SHORT_SECONDS
+from app.store.jobs import active_ids, has_successor
 from app.store.kept import Kept, KeptRow, is_current
-from app.store.leases import Claim
+from app.store.queues import LONG_INTERNAL_QUEUE
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +37,44 @@ class Update(NamedTuple):
     history: Mapping[str, Any] | None
 
 
+class _NeedsLongWorker(Exception):
+    pass
+
+
+def admit_work(context: JobContext, seconds: float) -> None:
+    """A refresh calls this before it computes, since its series may have grown since it was registered."""
+    check_limits(context.settings, job_seconds=seconds)
+    if seconds > SHORT_SECONDS and context.claim.queue != LONG_INTERNAL_QUEUE:
+        raise _NeedsLongWorker
+
+
+def _stop_refreshes(transaction: Transaction, workspace: Workspace, kept: Kept, name: str) -> None:
+    request = RefreshRequest(name=name).model_dump_json()
+    for job_id in active_ids(
+        transaction.connection, workspace=workspace.name, kind=kept.job_kind, request=request
+    ):
+        stop_job(workspace.runtime, transaction, job_id, None)
+
+
+def unregister(workspace: Workspace, kept: Kept, name: str) -> None:
+    with workspace.runtime.transaction() as transaction:
+        _stop_refreshes(transaction, workspace, kept, name)
+        kept.delete(transaction.connection, workspace.name, name)
+
+
 def put_request(
     transaction: Transaction, workspace: Workspace, kept: Kept, name: str, request: BaseModel, **columns: str
 ) -> bool:
-    """Store the request and queue a refresh. True if the name is new.
+    """Store the request and queue a refresh, in place of those of another request. True if the name is new.
 
     The caller locks the series first, since a change that commits meanwhile would not see this request.
     """
     connection, text = transaction.connection, request.model_dump_json()
+    # Jobs are locked before the row, as in a refresh that ends, so that the two cannot deadlock.
+    before = kept.find(connection, workspace.name, name)
+    if before is not None and type(request).model_validate_json(before.request) != request:
+        _stop_refreshes(transaction, workspace, kept, name)
+    request_refresh(transaction, workspace, kept, name)
     created = kept.add(connection, workspace.name, name, request=text, **columns)
     if (row := kept.lock(connection, workspace.name, name)) is None:
         raise kept.not_found(name)
@@ -51,7 +86,6 @@ def put_request(
         # Another series' forecast is no stand-in, however stale it is marked.
         values |= {**columns, "result": None, "result_revision": None, "series_version": None}
     kept.update(connection, workspace.name, name, **values)
-    request_refresh(transaction, workspace, kept, name)
     return created
 
 
@@ -67,6 +101,8 @@ def refresh(
     found: Update | InputError
     try:
         found = compute(context, seen)
+    except _NeedsLongWorker:
+        return partial(_pass_on, context.workspace, kept, name)
     except InputError as error:
         log.warning(f"a {kept.noun} cannot be updated", extra={kept.resource: name, "code": error.code})
         count("job_failures", kind=context.claim.kind, code=error.code)
@@ -77,6 +113,11 @@ def refresh(
         return Outcome(None)
 
     return finish
+
+
+def _pass_on(workspace: Workspace, kept: Kept, name: str, transaction: Transaction) -> Outcome:
+    request_refresh(transaction, workspace, kept, name, LONG_INTERNAL_QUEUE)
+    return Outcome(None)
 
 
 def _store(
@@ -112,11 +153,11 @@ def _store(
         kept.add_to_history(connection, workspace=workspace, name=seen.name, revision=seen.revision, **entry)
 
 
-def record_failure(kept: Kept, connection: Connection, claim: Claim, error: VoldeskError) -> None:
-    """Polls say why a refresh failed, so that nobody waits for it in vain.
+def record_failure(kept: Kept, connection: Connection, job: EndedJob, error: VoldeskError) -> None:
+    """Polls say why a refresh failed or that it was cancelled, so that nobody waits for it in vain.
 
     Every change queues a refresh, so unless a later one is under way this one read the latest version.
     """
-    row = kept.lock(connection, claim.workspace, RefreshRequest.model_validate_json(claim.request).name)
-    if row is not None and not has_successor(connection, claim.id):
-        kept.record_error(connection, claim.workspace, row, error)
+    row = kept.lock(connection, job.workspace, RefreshRequest.model_validate_json(job.request).name)
+    if row is not None and not is_current(row) and not has_successor(connection, job.id):
+        kept.record_error(connection, job.workspace, row, error)

@@ -14,11 +14,11 @@ from app.store.portfolios import PORTFOLIOS
 from app.store.series import lock_series
 
 
-def check_portfolio(workspace: Workspace, request: PortfolioRequest) -> list[Row[Any]]:
-    """Gives the current version of each of its series."""
+def check_portfolio(workspace: Workspace, request: PortfolioRequest) -> tuple[list[Row[Any]], float]:
+    """Gives the current version of each of its series, and the estimated work."""
     versions, seconds = check_together(workspace, request.as_covariance())
     check_limits(workspace.settings, job_seconds=seconds)
-    return versions
+    return versions, seconds
 
 
 def register(workspace: Workspace, name: str, request: PortfolioRequest) -> bool:

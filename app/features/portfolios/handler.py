@@ -5,9 +5,11 @@ from statistics import mode
 
 from app import __version__
 from app.errors import InputError, NotFoundError
+from app.features import work
+from app.features.covariances.checks import likely_days
 from app.features.covariances.schemas import CovarianceModel
 from app.features.forecasts.dates import calendar_of_rows, step_dates
-from app.features.live.keeping import Update, refresh
+from app.features.live.keeping import Update, admit_work, refresh
 from app.features.portfolios.describe import describe_forecast, fit_portfolio
 from app.features.portfolios.history import Summary
 from app.features.portfolios.schemas import PortfolioPublication, PortfolioRequest
@@ -31,6 +33,11 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
             versions = current_versions(connection, context.workspace.name, list(request.positions))
         except NotFoundError as error:
             raise InputError(error.code, error.detail) from error
+        days_read = likely_days(request.as_covariance(), versions)
+        admit_work(
+            context,
+            work.covariance_seconds(request.model.to_spec(), len(versions), days_read, request.horizon),
+        )
         fitted = fit_portfolio(context, request, load_versions(connection, [one.id for one in versions]))
     forecast, warnings = describe_forecast(fitted, request)
     calendar, periods = mode((version.calendar, version.periods_per_year) for version in versions)

@@ -10,11 +10,11 @@ from app.errors import InputError, UnavailableError, VoldeskError
 from app.features.portfolios.checks import check_portfolio
 from app.features.portfolios.schemas import PortfolioPublication, PortfolioRequest, WhatIfJob, WhatIfRequest
 from app.jobs.runtime import Workspace
-from app.jobs.submit import NewJob, submit_job
+from app.jobs.submit import SHORT_SECONDS, NewJob, submit_job
 from app.store import jobs
 from app.store.database import new_id
 from app.store.portfolios import PORTFOLIOS
-from app.store.queues import INTERNAL_QUEUE
+from app.store.queues import INTERNAL_QUEUE, LONG_INTERNAL_QUEUE
 
 WHAT_IF = "what-if"
 _FAULTS_OF_THE_SERVICE = (
@@ -37,13 +37,13 @@ def ask(workspace: Workspace, name: str, request: WhatIfRequest) -> str:
     with workspace.connect() as connection:
         row = PORTFOLIOS.get(connection, workspace.name, name)
     portfolio = PortfolioRequest.model_validate_json(row.request)
-    versions = check_portfolio(workspace, with_trades(portfolio, request.trades))
+    versions, seconds = check_portfolio(workspace, with_trades(portfolio, request.trades))
     held = sum(version.version for version in versions if version.name in portfolio.positions)
     is_comparable = (row.result_revision, row.series_version) == (row.revision, held)
     before = PortfolioPublication.model_validate_json(row.result).forecast if is_comparable else None
     job = NewJob(
         WhatIfJob(portfolio=portfolio, trades=request.trades, before=before),
-        queue=INTERNAL_QUEUE,
+        queue=INTERNAL_QUEUE if seconds <= SHORT_SECONDS else LONG_INTERNAL_QUEUE,
         pins=[version.id for version in versions],
     )
     return submit_job(workspace, new_id(), WHAT_IF, lambda: job)

@@ -19,6 +19,7 @@ from app.store.forecasts import FORECASTS
 from app.store.jobs import insert_coalescing
 from app.store.kept import Kept
 from app.store.portfolios import PORTFOLIOS
+from app.store.queues import INTERNAL_QUEUE, Queue
 from app.store.series import StoredSeries
 
 # This many series are locked, read and written with one statement each.
@@ -108,18 +109,19 @@ def delete_series(transaction: Transaction, workspace: Workspace, name: str) -> 
     _refresh_readers_of(transaction, workspace, [name])
 
 
-def request_refresh(transaction: Transaction, workspace: Workspace, kept: Kept, name: str) -> None:
-    """Queue a refresh of a live forecast or a portfolio, unless one is waiting already."""
+def request_refresh(
+    transaction: Transaction, workspace: Workspace, kept: Kept, name: str, queue: Queue = INTERNAL_QUEUE
+) -> None:
+    """Queue a refresh of a live forecast or a portfolio, unless one is waiting already in either queue."""
     values = {
         "workspace": workspace.name,
         "kind": kept.job_kind,
-        "queue": "refresh",
+        "queue": queue,
         "request": RefreshRequest(name=name).model_dump_json(),
         "request_id": logs.request_id.get(),
     }
     key = json.dumps([workspace.name, name, kept.resource])
-    if message := insert_coalescing(transaction.connection, key, values):
-        transaction.messages.append(message)
+    transaction.messages.append(insert_coalescing(transaction.connection, key, values))
 
 
 def _refresh_readers_of(transaction: Transaction, workspace: Workspace, series: Sequence[str]) -> None:

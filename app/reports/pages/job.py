@@ -45,7 +45,7 @@ def _abridged(value: Json) -> Json:
 def job_page(workspace: Workspace, job: Json) -> str:
     """`job` is as the API gives it."""
     report = Report(f"{job['kind'].title()} job")
-    if job["status"] == "succeeded":
+    if job["status"] == "succeeded" and job["result"] is not None:
         report = REPORTS[job["kind"]](job, JobTables(workspace, job["id"], job["tables"]))
     request = json.dumps(_abridged(job["request"]), indent=2, ensure_ascii=False)
     return render("report.html", job=job, report=report, status=job_status(job), request=request)

@@ -5,9 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from app.errors import InputError
 from app.features.kinds import KINDS
 from app.features.live.checks import register
 from app.features.live.handler import run
+from app.features.live.keeping import unregister
 from app.features.live.polling import forecast_json
 from app.features.live.schemas import LiveForecastRequest
 from app.features.series.schemas import DataObject
@@ -15,6 +17,7 @@ from app.features.series.sources import read_data_object
 from app.features.series.updates import RefreshRequest, update_series
 from app.jobs.lifecycle import CRASHED, fail_job
 from app.jobs.runtime import Runtime, Workspace
+from app.jobs.turns import Turns
 from app.store import leases
 from app.store.forecasts import FORECASTS
 from app.store.schema import migrate
@@ -43,7 +46,10 @@ class Desk:
     def start_update(self):
         """Compute now; call what this gives to store it."""
         context = SimpleNamespace(
-            workspace=self.workspace, claim=SimpleNamespace(kind="refresh"), checkpoint=float
+            workspace=self.workspace,
+            settings=self.workspace.settings,
+            claim=SimpleNamespace(kind="refresh"),
+            checkpoint=float,
         )
         finisher = run(context, RefreshRequest(name="live"))
 
@@ -56,7 +62,7 @@ class Desk:
     def start_doomed_update(self):
         """Claim the waiting update now; call what this gives to fail it from outside its handler."""
         with self.workspace.connect() as connection:
-            claim = leases.claim(connection, self.published[-1].job_id, "worker", 30)
+            claim = Turns("worker", ["refresh"], 30).claim_next(connection)
         return lambda: fail_job(self.workspace.runtime, claim, CRASHED)
 
     def poll(self):
@@ -77,7 +83,7 @@ def desk(settings):
 def test_changes_share_one_waiting_update(desk):
     for days in range(201, 211):
         desk.put_days(days)
-    assert (len(desk.published), desk.poll()) == (1, (None, "updating"))
+    assert (len(set(desk.published)), desk.poll()) == (1, (None, "updating"))
 
 
 def test_an_older_result_or_failure_never_overwrites_a_newer_result(desk):
@@ -128,3 +134,31 @@ def test_the_crash_of_an_older_update_does_not_speak_for_a_newer_one(desk, chang
 
     desk.start_doomed_update()()
     assert desk.poll() == (None, "worker_crashed")
+
+
+@pytest.mark.parametrize(
+    ("change", "is_stopped"),
+    [
+        (lambda desk: unregister(desk.workspace, FORECASTS, "live"), True),
+        (lambda desk: desk.register(horizon=5), True),
+        (lambda desk: desk.register(), False),
+        (lambda desk: desk.put_days(201), False),
+    ],
+)
+def test_only_deleting_or_replacing_a_forecast_stops_its_running_update(desk, change, is_stopped):
+    with desk.workspace.connect() as connection:
+        claim = Turns("worker", ["refresh"], 30).claim_next(connection)
+        change(desk)
+        assert leases.renew(connection, claim, 30) != is_stopped
+
+
+def test_the_work_limit_holds_at_registering_and_at_every_update(desk):
+    desk.workspace.settings.max_job_seconds = 0.01
+    with pytest.raises(InputError, match="VOLDESK_MAX_JOB_SECONDS"):
+        desk.register(horizon=100)
+    desk.start_update()()
+    assert desk.poll() == (1, None)
+
+    desk.put_days(20_000)
+    desk.start_update()()
+    assert desk.poll() == (1, "limit_exceeded")
