@@ -6,6 +6,7 @@ from app.features.backtests.schemas import BacktestRequest, BacktestResult
 from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
 from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
 from app.features.descriptions.schemas import DescriptionRequest, DescriptionResult
+from app.features.fit_sets.schemas import FitSetRequest, FitSetResult
 from app.features.fits.schemas import FitRequest, FitResult
 from app.features.imports.schemas import ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
@@ -27,6 +28,7 @@ def _refresh_of(kept: Kept, handler: str) -> JobKind:
 
 _KINDS: list[JobKind] = [
     JobKind("fit", FitRequest, FitResult, "app.features.fits.handler"),
+    JobKind("fit-set", FitSetRequest, FitSetResult, "app.features.fit_sets.handler"),
     JobKind("backtest", BacktestRequest, BacktestResult, "app.features.backtests.handler"),
     JobKind("comparison", ComparisonRequest, ComparisonResult, "app.features.comparisons.handler"),
     JobKind("covariance", CovarianceRequest, CovarianceResult, "app.features.covariances.handler"),

@@ -41,6 +41,11 @@ def refresh_seconds(spec: Spec, days: int, window_days: int, horizon: int, has_b
     return table_seconds(days) + fitting + bands
 
 
+def set_member_seconds(spec: Spec, days: int) -> float:
+    """A worker has seldom met all of a set's models, so each counts the time to compile it."""
+    return 0.1 + _cold_fit_seconds(spec, days)
+
+
 def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, horizon: int) -> float:
     model = model_of(spec)
     per_refit = 1e-4 + 1e-8 * window_days * max(len(parameters_of(spec)), 4)

@@ -49,6 +49,7 @@ def test_the_result_is_typed_by_kind(document):
         "ticks",
         "import",
         "fit",
+        "fit-set",
         "backtest",
         "comparison",
         "simulation",

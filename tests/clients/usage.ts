@@ -20,6 +20,8 @@ export function headline(job: Job): number | null | undefined {
       // @ts-expect-error A fit has no ranking.
       job.result?.ranking;
       return job.result?.parameters["omega"].se ?? job.result?.forecast.steps[0].variance;
+    case "fit-set":
+      return job.result?.models[0].aic;
     case "backtest":
     case "portfolio-backtest":
     case "comparison":

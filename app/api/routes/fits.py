@@ -5,6 +5,8 @@ from fastapi import Response
 from app.api.job_replies import Wait
 from app.api.routing import make_router
 from app.api.submitting import Submit, job_route
+from app.features.fit_sets.checks import prepare_fit_set
+from app.features.fit_sets.schemas import FitSetRequest
 from app.features.fits.checks import prepare_fit
 from app.features.fits.schemas import FitRequest
 from app.features.models.schemas import ModelInfo, ModelPage
@@ -20,6 +22,15 @@ async def create_fit(body: FitRequest, submit: Submit, wait: Wait = 0) -> Respon
     Tables: `filtered`, `qq`, `news_impact` and, for a Bayesian fit, `posterior`.
     """
     return await submit("fit", body, prepare_fit, wait)
+
+
+@router.post("/v1/fit-sets", **job_route("fit-set"))
+async def create_fit_set(body: FitSetRequest, submit: Submit, wait: Wait = 0) -> Response:
+    """Estimate a named set or a list of models on the same days, and lay them side by side.
+
+    Tables: `parameters`, `criteria` and `losses`.
+    """
+    return await submit("fit-set", body, prepare_fit_set, wait)
 
 
 @router.get("/v1/models")

@@ -22,6 +22,7 @@ Kind = Literal[
     "ticks",
     "import",
     "fit",
+    "fit-set",
     "backtest",
     "comparison",
     "simulation",

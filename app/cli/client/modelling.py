@@ -1,6 +1,6 @@
-"""`voldesk describe`, `voldesk fit` and `voldesk backtest`."""
+"""`voldesk describe`, `voldesk fit`, `voldesk fit-set` and `voldesk backtest`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -71,6 +71,34 @@ def fit(
 
 
 @cli.command(rich_help_panel=PANEL)
+def fit_set(
+    series: SeriesName,
+    models: Annotated[
+        list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
+    ] = None,
+    model_set: ModelSet = None,
+    losses: Annotated[list[str] | None, typer.Option("--loss", help="In sample. May be repeated.")] = None,
+    start: Start = None,
+    end: End = None,
+    fields: Fields = None,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Fit several models to the same days, and print them side by side."""
+    with connected(url, as_json) as client:
+        request = {"series": series, "start": start, "end": end, "losses": losses}
+        request = with_fields(request | _chosen_models(models, model_set), fields)
+        show_accepted(client, client.send_json("POST", "/v1/fit-sets", request), no_wait, as_json)
+
+
+def _chosen_models(models: list[str] | None, model_set: str | None) -> dict[str, Any]:
+    if not models and model_set is None:
+        raise Failure("models_needed", "Give --model for each model, or --model-set all.", Exit.USAGE)
+    return {"models": [parse_model(model) for model in models or ()], "model_set": parse_model_set(model_set)}
+
+
+@cli.command(rich_help_panel=PANEL)
 def backtest(
     series: SeriesName,
     models: Annotated[
@@ -99,14 +127,11 @@ def backtest(
 ) -> None:
     """Forecast out of sample with several models, and print their ranking."""
     with connected(url, as_json) as client:
-        if not models and model_set is None:
-            raise Failure("models_needed", "Give --model for each model, or --model-set all.", Exit.USAGE)
         request = {
             "series": series,
             "start": start,
             "end": end,
-            "models": [parse_model(model) for model in models or ()],
-            "model_set": parse_model_set(model_set),
+            **_chosen_models(models, model_set),
             "window": with_fields({"size": window, "refit_every": refit_every}),
             "horizons": horizons,
             "horizon_kind": horizon_kind,

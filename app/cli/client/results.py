@@ -8,7 +8,7 @@ from app.cli.client.exits import Exit
 from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.reports.blocks import Fact
 from app.reports.formats import Json, count, shown_units
-from app.reports.tables import covariances, descriptions, files, fits, forecasts, rankings
+from app.reports.tables import covariances, descriptions, files, fit_sets, fits, forecasts, rankings
 from app.reports.tables.jobs import job_status
 
 if TYPE_CHECKING:
@@ -33,6 +33,9 @@ def _print_result(job: Json) -> None:
         print_heading(f"Fit of {result['label']}{subject}", fits.fit_facts(result))
         print_tables(fits.parameters_table(result))
         print_forecast(result["forecast"], shown_units(result))
+    elif kind == "fit-set":
+        print_heading(f"Fits{subject}", fit_sets.fit_set_facts(result))
+        print_tables(fit_sets.criteria_table(result), *fit_sets.parameter_tables(result))
     elif kind == "ticks":
         print_heading(
             f"Upload of {result['reading']['kind']}" + " (dry run: nothing stored)" * result["dry_run"]
@@ -80,6 +83,12 @@ def show_job(client: "Client", job: Json, as_json: bool) -> None:
         raise typer.Exit(Exit.JOB_FAILED)
     if job["kind"] == "fit" and job["result"] and not job["result"]["converged"]:
         tell("voldesk: The fit has not converged.")
+        raise typer.Exit(Exit.DOUBTFUL)
+    if (
+        job["kind"] == "fit-set"
+        and job["result"]
+        and not all(m["converged"] for m in job["result"]["models"])
+    ):
         raise typer.Exit(Exit.DOUBTFUL)
 
 

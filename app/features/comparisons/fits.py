@@ -10,6 +10,7 @@ from app.features.comparisons.fit_checks import FinishedFit
 from app.features.comparisons.schemas import ComparisonResult, FitCriteria, NestedTest, UntestedPair
 from app.jobs.context import Outcome
 from app.quant.daily import Checkpoint
+from app.quant.diagnostics.fit_warnings import of_measurements
 from app.quant.evaluation.nested import nested_p_value, wald_statistic
 from app.quant.models.nesting import Restriction, restrictions
 
@@ -24,11 +25,7 @@ def compare_fits(fits: Sequence[FinishedFit], checkpoint: Checkpoint) -> Outcome
         for fit in fits
         if not fit.result.converged
     ]
-    if len({fit.result.measurement for fit in fits}) > 1:
-        warnings.append(
-            "The fits' likelihoods are of different quantities. `loglik`, `aic` and `bic` compare only "
-            "within one `measurement`; `loglik_returns` compares between all."
-        )
+    warnings += of_measurements(fit.result.measurement for fit in fits)
     pairs = list(combinations(fits, 2))
     for done, pair in enumerate(pairs):
         checkpoint(done / len(pairs))

@@ -69,7 +69,7 @@ def _likelihood_fields(fitted: Forecaster) -> dict[str, Any]:
     }
 
 
-def point_estimates(fitted: Forecaster) -> Estimates:
+def point_estimates(fitted: Forecaster, seed: int = 0) -> Estimates:
     warnings: list[str] = []
     if (errors := fitted.likelihood_covariances()) is None:
         fields = _parameter_fields(fitted, fitted.covariance())
@@ -80,6 +80,8 @@ def point_estimates(fitted: Forecaster) -> Estimates:
         }
         fields = _parameter_fields(fitted, errors.sandwich, at_bound=errors.at_bound, **others)
         warnings += fit_warnings.of_maximum(fitted, errors)
+    for name, error in fitted.bootstrap_errors(seed).items():
+        fields["parameters"][name].se = error
     fields |= _likelihood_fields(fitted) | {"r_squared": fitted.r_squared()}
     fields |= {"method": fitted.estimation_method, "converged": fitted.converged}
     return Estimates(fields, fitted, fitted, warnings)

@@ -44,7 +44,7 @@ def fit(
     if request.bayes is None:
         fitted = estimate(spec, series, len(series))
         checkpoint(0.0)
-        estimates = point_estimates(fitted)
+        estimates = point_estimates(fitted, request.seed)
     else:
         mode = RecursiveForecaster.fit(spec, series, len(series))
         checkpoint(0.0)

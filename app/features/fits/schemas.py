@@ -103,7 +103,8 @@ class Estimate(Reply):
     value: float = Field(description="The posterior mean in a Bayesian fit.")
     se: float | None = Field(
         description="The sandwich standard error; Newey-West for least squares; the posterior deviation in a "
-        "Bayesian fit. Null for a parameter that is fixed, on a bound or not identified."
+        "Bayesian fit; by bootstrap for `threshold`. Null for a parameter that is fixed, on a bound or not "
+        "identified."
     )
     se_hessian: float | None = None
     se_opg: float | None = None
@@ -180,7 +181,9 @@ class FitResult(JobResult):
     half_life: float | None = Field(description="In days.")
     long_run_volatility: float | None = Field(description="Annualised.")
     parameters: dict[str, Estimate]
-    covariance: Covariance | None = Field(default=None, description="Of the parameters that have an `se`.")
+    covariance: Covariance | None = Field(
+        default=None, description="Of the parameters that have an `se`, except a bootstrapped one."
+    )
     diagnostics: Diagnostics | None = Field(description="Null for a series without returns.")
     real_time_test: HypothesisTest | None = Field(default=None, description="Likelihood ratio for φ = 0.")
     posterior: PosteriorSummary | None = None

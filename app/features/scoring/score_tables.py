@@ -51,7 +51,7 @@ _REGRESSION.update({field.name: "float" for field in fields(MincerZarnowitz)})
 
 def score_tables(scores: Scores, confidence: float, dates: Dates | None) -> dict[str, pa.Table]:
     return {
-        "losses": _losses(scores.losses),
+        "losses": losses_table([entry.losses for entry in scores.losses]),
         "daily_losses": _daily_losses(scores.losses[0].losses, dates),
         "dm": _diebold_mariano(scores.losses),
         "mcs": _confidence_sets(scores.losses, confidence),
@@ -74,9 +74,9 @@ def _each(labels: Sequence[str | None]) -> Words:
     return Words(labels, np.arange(len(labels)))
 
 
-def _losses(scored: Sequence[ScoredLoss]) -> pa.Table:
+def losses_table(scored: Sequence[DailyLosses]) -> pa.Table:
     table = TableBuilder(_LOSSES)
-    for losses in (entry.losses for entry in scored):
+    for losses in scored:
         table.add(
             (len(losses.labels),),
             model=_each(losses.labels),

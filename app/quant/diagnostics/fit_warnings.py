@@ -1,6 +1,6 @@
 """Every warning about a fit or its forecasts is worded here, with what to do about it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +78,15 @@ def of_maximum(fitted: Forecaster, covariances: Covariances) -> Iterator[str]:
             f"The data do not identify {', '.join(unidentified)} well enough for a standard error. "
             "Try a simpler model."
         )
+
+
+def of_measurements(measurements: Iterable[str | None]) -> list[str]:
+    if len(set(measurements)) < 2:
+        return []
+    return [
+        "The fits' likelihoods are of different quantities. `loglik`, `aic` and `bic` compare only "
+        "within one `measurement`; `loglik_returns` compares between all."
+    ]
 
 
 def of_chains(r_hat: float, ess: float) -> Iterator[str]:

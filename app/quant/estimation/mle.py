@@ -117,4 +117,4 @@ def _over_grid(search: Multistart) -> Optimum:
     best = int(np.argmax(np.nan_to_num(evaluate_many(search.problem, points)[:, 0, 0], nan=-np.inf)))
     exact = Multistart(sample, REFIT_TOLERANCE)
     exact.optimize_from(points[best], smooth[best].hessian)
-    return exact.best(None)._replace(converged=smooth[best].converged)
+    return exact.best(None)._replace(converged=smooth[best].converged, profile=tuple(points))

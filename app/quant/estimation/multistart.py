@@ -33,6 +33,8 @@ class Optimum(NamedTuple):
     local_optima: tuple["Optimum", ...] = ()
     # Which of the model's starts the next window should try as well; None where other optima are unlikely.
     next_start: int | None = None
+    # After a search on a grid, the best arguments at each of its values.
+    profile: tuple[Floats, ...] = ()
 
 
 class Multistart:

@@ -171,6 +171,10 @@ class Forecaster(ABC):
     def likelihood_covariances(self) -> Covariances | None:
         return None
 
+    def bootstrap_errors(self, seed: int) -> dict[str, float]:
+        """These are the standard errors of the parameters that a covariance cannot hold."""
+        return {}
+
     def r_squared(self) -> float | None:
         return None
 

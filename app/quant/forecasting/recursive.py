@@ -13,6 +13,7 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.estimation.covariance import Covariances, covariance
 from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.grid_bootstrap import grid_errors
 from app.quant.estimation.multistart import Optimum
 from app.quant.estimation.remembered import optimum_of
 from app.quant.forecasting.direct import direct_forecasts, direct_long_run
@@ -28,7 +29,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Quadrature over the lowest share of probability, crowded towards 0 where quantiles grow without bound.
 _TAIL_POINTS = ((_NODES + 1) / 2) ** 8
 _TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
-_MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure")
+_MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure", "lambda_squared", "kurtosis")
 _LONG_RUN_DAYS = 400_000
 
 
@@ -141,6 +142,9 @@ class RecursiveForecaster(Forecaster):
 
     def likelihood_covariances(self) -> Covariances:
         return covariance(self.sample, self.optimum)
+
+    def bootstrap_errors(self, seed: int) -> dict[str, float]:
+        return grid_errors(self.sample, self.optimum, seed)
 
     def persistence(self) -> float:
         program, mean_variance = self.sample.program, float(self.variance[: self.window].mean())

@@ -23,7 +23,11 @@ from app.reports.plots.charts import (
 from app.reports.plots.forecast import term_structure
 from app.reports.tables import fits, forecasts
 
-_PATHS = {"gamma": "Weight of the measure (gamma)", "noise_variance": "Variance of the measurement noise"}
+_PATHS = {
+    "kurtosis": "Conditional kurtosis",
+    "gamma": "Weight of the measure (gamma)",
+    "noise_variance": "Variance of the measurement noise",
+}
 _DRAWS_IN_A_TRACE = 300
 
 
@@ -84,7 +88,7 @@ def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
     else:
         yield plot("Volatility, annualised", marks, axis, in_units(VOLATILITY, units), "full")
     for name, title in _PATHS.items():
-        if name in filtered:
+        if name in filtered and np.isfinite(filtered[name]).any():
             yield plot(title, [Mark("thin", days, filtered[name])], axis)
 
 

@@ -11,6 +11,7 @@ from app.reports.pages.covariance import covariance_report
 from app.reports.pages.description import description_report
 from app.reports.pages.evaluation import evaluation_report
 from app.reports.pages.fit import fit_report
+from app.reports.pages.fit_set import fit_set_report
 from app.reports.pages.imports import import_report
 from app.reports.pages.rendering import render
 from app.reports.pages.simulation import simulation_report
@@ -21,6 +22,7 @@ REPORTS: dict[str, Callable[[Json, JobTables], Report]] = {
     "ticks": ticks_report,
     "import": import_report,
     "fit": fit_report,
+    "fit-set": fit_set_report,
     "backtest": evaluation_report,
     "portfolio-backtest": evaluation_report,
     "comparison": evaluation_report,

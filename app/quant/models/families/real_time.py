@@ -1,10 +1,12 @@
 """In Smetanina's (2017) Real-time GARCH and its two variants, today's shock moves today's volatility."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
 from app.quant.compiler.expression import Node, lift, log, sqrt, where
+from app.quant.distributions import StudentT
 from app.quant.models.day import Day, Scaling, Symbols
 from app.quant.models.families.garch import DYNAMICS
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
@@ -70,8 +72,19 @@ class RealTimeGarch(Recursive):
     def step(self, p: Symbols, state: Sequence[Node], day: Day) -> State:
         scaling = RealTimeScaling(state[0], p[self.phis[0]], p[self.phis[1]], self._kurtosis(p))
         e = day.shock(scaling).e
+        kurtosis = self._fourth_moment(p, state[0]) / scaling.variance**2
+        day.report(lambda_squared=scaling.lambda_squared(e), kurtosis=kurtosis)
         alpha = where(e < 0, p[self.alphas[1]], p[self.alphas[0]])
         return [p.omega + alpha * e**2 + p.beta1 * scaling.lambda_squared(e)]
+
+    def _fourth_moment(self, p: Symbols, b: Node) -> Node:
+        """Returns E e⁴ = E ε⁴(b + φε²)² given the day before, or NaN where that is infinite."""
+        phi_pos, phi_neg = (p[name] for name in self.phis)
+        half_sixth, half_eighth = (p.distribution.half_moment(power, 1) for power in (6, 8))
+        added = 2 * b * (phi_pos + phi_neg) * half_sixth + (phi_pos**2 + phi_neg**2) * half_eighth
+        if isinstance(p.distribution, StudentT):
+            added = where(p.shape > 8, added, math.nan)
+        return b**2 * self._kurtosis(p) + where(phi_pos + phi_neg > 0, added, 0.0)
 
     def expected_step(self, p: Symbols, state: Sequence[Node]) -> State:
         sides = [
