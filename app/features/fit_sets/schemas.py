@@ -67,8 +67,8 @@ class FittedModel(Reply):
     bic_rank: int | None = None
     persistence: float | None = None
     losses: dict[str, float | None] = Field(default={}, description="In sample, on the same days for all.")
-    parameters: dict[str, Estimate] = {}
-    warnings: list[str] = []
+    parameters: dict[str, Estimate] = Field(default={})
+    warnings: list[str] = Field(default=[], description="About this model alone.")
 
 
 class FitSetResult(JobResult):

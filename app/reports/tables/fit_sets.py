@@ -1,6 +1,6 @@
 """The fits of a fit set, side by side."""
 
-from app.reports.blocks import Cell, Fact, Record, Table
+from app.reports.blocks import Cell, Fact, Record, Table, Tone
 from app.reports.formats import Json, Numeral, count, fixed, number
 
 _MODELS_ACROSS = 5
@@ -24,7 +24,7 @@ def fit_set_facts(result: Json) -> list[Fact]:
         best = min(scored, key=lambda model: model["losses"][name])
         facts.append(Fact("Lowest loss", best["label"], f"{name} {number(best['losses'][name])}, in sample"))
     converged = sum(model["converged"] for model in models)
-    tone = "good" if converged == len(models) else "warn"
+    tone: Tone = "good" if converged == len(models) else "warn"
     return [*facts, Fact("Converged", f"{converged} of {len(models)}", f"{result['n']:,} rows", tone)]
 
 

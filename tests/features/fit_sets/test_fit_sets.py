@@ -79,15 +79,15 @@ def test_the_report_shows_labels_as_text(embedded, job):
     assert "harq needs the column rq" in page and f"{job['result']['models'][0]['aic']:,.2f}" in page
 
 
-def test_a_set_runs_in_parts_without_the_days_of_a_halt(service, name):
+def test_many_models_run_in_parts_without_the_days_of_a_halt(service, name):
     data = copy.deepcopy(DATA)
     data["returns"][300:310] = [0.0] * 10
     service.put_series(name, data | {"trust_values": True})
-    request = {"series": name, "model_set": "real-time", "models": [{"name": "garch"}] * 4}
+    request = {"series": name, "models": [{"name": "garch"}] * 10 + [{"name": "novas-exp"}]}
     job = service.succeed("/v1/fit-sets", json=request)
 
     models = job["result"]["models"]
-    assert [model["label"] for model in models[3:6]] == ["garch #4", "gjr", "aparch"]
+    assert [model["label"] for model in models[-2:]] == ["garch #10", "novas-exp"]
     assert (len(models), job["result"]["n"]) == (11, 550)
     assert all(model["losses"]["qlike"] > 0 for model in models)
     assert "halted on 10 days" in job["warnings"][0]
