@@ -36,6 +36,7 @@ def _print_result(job: Json) -> None:
     elif kind == "fit-set":
         print_heading(f"Fits{subject}", fit_sets.fit_set_facts(result))
         print_tables(fit_sets.criteria_table(result), *fit_sets.parameter_tables(result))
+        print_tables(fit_sets.warnings_table(result))
     elif kind == "ticks":
         print_heading(
             f"Upload of {result['reading']['kind']}" + " (dry run: nothing stored)" * result["dry_run"]

@@ -19,11 +19,12 @@ class BacktestModel(ModelSpec):
 
 
 class ModelSet(Request):
-    """A named set whose members all get one distribution, one mean, or both."""
+    """A named set, with choices for all of its members."""
 
     name: SetName
     distribution: DistributionName | None = Field(default=None, description="Default: each member's own.")
     mean: Mean | None = Field(default=None, description="Default: `constant`.")
+    intercept: bool = Field(default=False, description="True adds `xi` to every member that takes it.")
 
 
 # The tags keep a mistake in one form from being reported against the other too.
@@ -39,7 +40,9 @@ def labelled_models(
     """The listed models come first, then the set's other members, with every default written out."""
     specs = [model.to_spec() for model in listed]
     chosen = ModelSet(name=named) if isinstance(named, str) else named
-    whole_set = model_set(chosen.name, series, chosen.distribution, chosen.mean) if chosen else []
+    whole_set = (
+        model_set(chosen.name, series, chosen.distribution, chosen.mean, chosen.intercept) if chosen else []
+    )
     members = [spec for spec in whole_set if spec not in specs]
     specs += members
     given = [model.label for model in listed] + [None] * len(members)

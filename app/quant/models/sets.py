@@ -63,9 +63,9 @@ def _heteroskedastic(series: DailySeries) -> list[Spec]:
     ]
 
 
-def _for_returns(name: str) -> Spec:
+def _for_returns(spec: Spec) -> Spec:
     """The model gets an intercept if it takes one, or h would follow the measure and not the returns."""
-    return Spec(name, options=Options(intercept="intercept" in model_of(Spec(name)).accepts))
+    return replace(spec, options=replace(spec.options, intercept="intercept" in model_of(spec).accepts))
 
 
 def _varied(name: str, members: list[Spec], distribution: str | None, mean: Mean | None) -> Iterator[Spec]:
@@ -87,7 +87,11 @@ def _varied(name: str, members: list[Spec], distribution: str | None, mean: Mean
 
 
 def model_set(
-    name: str, series: DailySeries, distribution: str | None = None, mean: Mean | None = None
+    name: str,
+    series: DailySeries,
+    distribution: str | None = None,
+    mean: Mean | None = None,
+    intercept: bool = False,
 ) -> list[Spec]:
     """A study is all of its members or an error; `all` is whatever the columns and the choices allow."""
     sets = {
@@ -97,7 +101,7 @@ def model_set(
         "garch-har-x": [Spec(member) for member in har_x.MEMBERS],
         "real-time": _real_time(),
         "heteroskedastic": _heteroskedastic(series),
-        "all": [_for_returns(member) for member in usable_models(series) if member not in _NOT_IN_ALL],
+        "all": [_for_returns(Spec(member)) for member in usable_models(series) if member not in _NOT_IN_ALL],
     }
     if name not in sets:
         raise InputError(
@@ -111,4 +115,5 @@ def model_set(
             "which the series lacks. "
             f"These models work on it: {', '.join(usable_models(series)) or 'none'}.",
         )
-    return list(dict.fromkeys(_varied(name, sets[name], distribution, mean)))
+    members = [_for_returns(spec) for spec in sets[name]] if intercept else sets[name]
+    return list(dict.fromkeys(_varied(name, members, distribution, mean)))

@@ -86,9 +86,9 @@ def parameter_tables(result: Json) -> list[Table]:
 
 
 def warnings_table(result: Json) -> Table:
-    rows = [
-        [Cell(model["label"]), Cell(warning)]
-        for model in result["models"]
-        for warning in ([model["error"]["detail"]] if model["error"] else model["warnings"])
-    ]
-    return Table("", ["Model", "Warning"], rows)
+    labels: dict[str, list[str]] = {}
+    for model in result["models"]:
+        for warning in [model["error"]["detail"]] if model["error"] else model["warnings"]:
+            labels.setdefault(warning, []).append(model["label"])
+    rows = [[Cell(", ".join(models)), Cell(warning)] for warning, models in labels.items()]
+    return Table("", ["Models", "Warning"], rows)

@@ -41,3 +41,8 @@ def test_a_study_is_whole_or_refused_and_all_is_what_is_allowed():
     with pytest.raises(InputError, match="rt-garch, which takes only the distributions normal, t, ged"):
         labels("real-time", "nig")
     assert len(labels("all", "nig")) == len(labels("all")) - 3
+
+
+def test_an_intercept_goes_to_the_members_that_take_one():
+    members = model_set("garch-gas-realized", made_up_series(), intercept=True)
+    assert {spec.name for spec in members if spec.options.intercept} == {"realized-gas-gamma"}
