@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from app.errors import InputError
-from app.quant.columns import IMPLIED, column_of
+from app.quant.columns import IMPLIED, REGRESSOR_PREFIX, column_of
 from app.quant.daily import Changes, Units
 from app.quant.ticks.rules import OutlierRule, Rule
 
@@ -47,6 +47,20 @@ def column_option(holds: str) -> str | None:
         max_length=200,
         description=f"The column of {holds}: its name, its number from 1, or `none`.",
     )
+
+
+def regressor_roles(text: str | None) -> dict[str, str]:
+    """Reads `vix,fomc:7` as the file's column for each regressor's role."""
+    roles = {}
+    for entry in text.split(",") if text else ():
+        name, _, column = (part.strip() for part in entry.partition(":"))
+        if not _MEASURE_NAME.fullmatch(name):
+            raise InputError(
+                "invalid_regressor_columns",
+                f"{name[:80]!r} cannot name a regressor. Write `regressor_columns` like vix,fomc:Fed day.",
+            )
+        roles[REGRESSOR_PREFIX + name] = column or name
+    return roles
 
 
 def _split_on_commas(value: Any) -> Any:

@@ -19,12 +19,15 @@ HIDDEN_PREFIX = "_"
 PATH = "_path"  # see `app.quant.ticks.paths`
 # The realized covariance with another series is the column of this prefix and that series' name.
 COVARIANCE_PREFIX = "rcov_"
+# A regressor is the column of this prefix and its name, which can therefore be a measure's too.
+REGRESSOR_PREFIX = "regressor "
 
 # Each kind of column has its power of the returns' units.
 Kind = Literal[
     "price",
     "covariance",
     "statistic",
+    "regressor",
     "return",
     "implied",
     "variance",
@@ -34,7 +37,7 @@ Kind = Literal[
     "quarticity",
 ]
 _POWERS: dict[Kind, int] = {"price": 0, "statistic": 0, "return": 1, "implied": 1, "quarticity": 4}
-_POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2, "covariance": 2}
+_POWERS |= {"variance": 2, "semivariance": 2, "jump": 2, "signed": 2, "covariance": 2, "regressor": 0}
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,11 @@ class Column:
     @property
     def is_measure(self) -> bool:
         return self.power >= 2 and self.kind != "covariance"
+
+    @property
+    def is_aside(self) -> bool:
+        """Such a column describes a series' days, but cannot make one."""
+        return self.kind in ("implied", "regressor")
 
     @property
     def is_variance(self) -> bool:
@@ -116,6 +124,8 @@ def column_of(name: str) -> Column:
         return _BY_NAME[name]
     if name.startswith(COVARIANCE_PREFIX):
         return Column(name, "covariance")
+    if name.startswith(REGRESSOR_PREFIX):
+        return Column(name, "regressor")
     plain = "" if name.startswith(HIDDEN_PREFIX) else plain_name(name)
     spelled = (c for c in _TABLE if any(re.fullmatch(pattern, plain) for pattern in c.spellings))
     kinds = (kind for kind, pattern in _KINDS_OF_OTHER_NAMES.items() if re.search(pattern, name))
@@ -123,8 +133,10 @@ def column_of(name: str) -> Column:
 
 
 def shown_name(name: str, names: Collection[str]) -> str:
-    """Replies write the implied volatility as requests do, unless a measure among `names` has that name."""
-    return "implied_volatility" if name == IMPLIED and "implied_volatility" not in names else name
+    """Replies write the implied volatility and regressors as requests do, unless `names` has that name."""
+    shown = "implied_volatility" if name == IMPLIED else name.removeprefix(REGRESSOR_PREFIX)
+    is_taken = shown in names or (name != IMPLIED and shown == "implied_volatility" and IMPLIED in names)
+    return name if is_taken else shown
 
 
 def spellings_among(names: Collection[str], name: str) -> list[str]:

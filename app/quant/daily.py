@@ -72,6 +72,8 @@ class DailySeries:
     noise_share: Floats | None = None
     # The bytes of each day's intraday path, or None.
     paths: NDArray[np.object_] | None = None
+    # The user's own columns by name, which have no units.
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measures", Measures(self.measures))
@@ -87,6 +89,7 @@ class DailySeries:
             returns=None if self.returns is None else self.returns[rows],
             measures={name: column[rows] for name, column in self.measures.items()},
             covariances={name: column[rows] for name, column in self.covariances.items()},
+            regressors={name: column[rows] for name, column in self.regressors.items()},
             dates=None if self.dates is None else self.dates[rows],
             implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
             noise_share=None if self.noise_share is None else self.noise_share[rows],

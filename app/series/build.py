@@ -14,7 +14,15 @@ from app.messages import counted, listed
 from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, column_of
 from app.quant.daily import Changes, Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes
-from app.series.checks import RowNamer, check_dates, check_shape, check_values, overridable, usable_measure
+from app.series.checks import (
+    RowNamer,
+    check_dates,
+    check_shape,
+    check_values,
+    missing_regressor_notes,
+    overridable,
+    usable_measure,
+)
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.implied import check_implied, positive_implied
 from app.series.plausibility import bad_price_notes, check_ends, check_future, extreme_day_notes
@@ -77,6 +85,8 @@ def build_series(
         if column_of(name).is_measure and column_of(name).kind != "signed":
             columns[name], notes = usable_measure(name, columns, name_row, partial, trusted)
             warnings += notes
+        if column_of(name).kind == "regressor" and not partial:
+            warnings += missing_regressor_notes(name, columns, name_row)
     if IMPLIED in columns:
         columns[IMPLIED], notes = positive_implied(columns[IMPLIED], name_row)
         warnings += notes
@@ -131,12 +141,12 @@ def price_changes(prices: Floats, units: Units, changes: Changes) -> Floats:
 
 def _check_lengths(columns: Mapping[str, Floats | Dates], partial: bool) -> None:
     lengths = {name: len(values) for name, values in columns.items()}
-    asides = ("dates",) if partial else ("dates", IMPLIED)
+    asides = ["dates", *(name for name in columns if column_of(name).is_aside and not partial)]
     if all(np.isnan(values).all() for name, values in columns.items() if name not in asides):
         raise InputError(
             "no_data",
-            "There are no values. Give returns, prices or realized measures. Implied volatility or events "
-            "alone go onto a stored series, with POST /v1/series/{name}/rows.",
+            "There are no values. Give returns, prices or realized measures. Implied volatility, regressors "
+            "or events alone go onto a stored series, with POST /v1/series/{name}/rows.",
         )
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())

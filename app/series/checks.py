@@ -128,6 +128,18 @@ def _check_prices(name: str, prices: Floats, name_row: RowNamer, needed: bool, c
         )
 
 
+def missing_regressor_notes(name: str, columns: Mapping[str, Floats], name_row: RowNamer) -> list[str]:
+    """Models never read a first day that has no return."""
+    missing = np.isnan(columns[name])
+    missing[:1] &= ~np.isnan(columns.get(RETURN, np.zeros(1))[:1])
+    if (row := first_row(missing)) is None:
+        return []
+    return [
+        f"The {name} is missing on {counted(int(missing.sum()), 'day')}, first in {name_row(row)}. "
+        "Models that read it refuse those days."
+    ]
+
+
 def usable_measure(
     name: str, columns: Mapping[str, Floats], name_row: RowNamer, partial: bool, trusted: bool
 ) -> tuple[Floats, list[str]]:

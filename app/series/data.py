@@ -20,6 +20,7 @@ from app.quant.columns import (
     NOISE_SHARE,
     OPEN_TO_CLOSE,
     PATH,
+    REGRESSOR_PREFIX,
     RETURN,
     RISK_FREE,
     column_of,
@@ -130,6 +131,12 @@ class SeriesData:
     def measure_names(self) -> list[str]:
         return [name for name in self.float_columns if column_of(name).is_measure]
 
+    @property
+    def regressor_columns(self) -> dict[str, str]:
+        """Each regressor's column, by its name."""
+        columns = (name for name in self.float_columns if name.startswith(REGRESSOR_PREFIX))
+        return {name.removeprefix(REGRESSOR_PREFIX): name for name in columns}
+
     def floats(self, name: str) -> Floats:
         """A column of floats, with NaN where a day lacks a value."""
         return float_values(self.table[name])
@@ -189,6 +196,8 @@ class SeriesData:
         if paired := [column for column in self.float_columns if column_of(column).kind == "covariance"]:
             covariances = {column.removeprefix(COVARIANCE_PREFIX): self.floats(column) for column in paired}
             daily = replace(daily, covariances=covariances)
+        if regressors := self.regressor_columns:
+            daily = replace(daily, regressors={x: self.floats(column) for x, column in regressors.items()})
         if IMPLIED in self.float_columns:
             daily = replace(daily, implied_volatility=self.floats(IMPLIED))
         if NOISE_SHARE in self.float_columns:

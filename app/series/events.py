@@ -50,6 +50,7 @@ def replacement_notes(old: SeriesData | None, new: SeriesData) -> list[str]:
         return []
     lost = ["events"] * bool(old.events and not new.events)
     lost += ["implied volatility"] * (IMPLIED in old.float_columns and IMPLIED not in new.float_columns)
+    lost += [column for name, column in old.regressor_columns.items() if name not in new.regressor_columns]
     if not lost:
         return []
     return [

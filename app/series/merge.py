@@ -9,11 +9,11 @@ from app.errors import InputError
 from app.markets.calendars import is_trading_day
 from app.markets.daily_dates import gap_notes
 from app.messages import counted, listed
-from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN
+from app.quant.columns import CLOSE, DATE, IMPLIED, RETURN, column_of
 from app.quant.daily import Floats
 from app.quant.ticks.bad_prices import sound_closes_near
 from app.series.build import CheckedSeries, infer_periods_per_year, price_changes, row_namer
-from app.series.checks import first_row, overridable
+from app.series.checks import first_row, missing_regressor_notes, overridable
 from app.series.data import Dates, SeriesData, date_array, float_array
 from app.series.implied import check_implied
 from app.series.plausibility import bad_price_notes, check_future, check_new_measures, check_new_returns
@@ -38,8 +38,8 @@ def merge_rows(
     values that only look wrong draw a warning.
     """
     given = given.in_units(stored.units)
-    if given.float_columns == [IMPLIED]:
-        return _merge_implied(stored, given, trusted)
+    if all(column_of(name).is_aside for name in given.float_columns):
+        return _merge_asides(stored, given, trusted)
     dates, old_rows, new_rows = _align(stored, given)
     length = int(max(old_rows.max(), new_rows.max())) + 1
     added_rows = np.setdiff1d(new_rows, old_rows, assume_unique=True)
@@ -90,7 +90,7 @@ def merge_rows(
         warnings += check_implied(merged, changed[IMPLIED], row_namer(dates), trusted)
     lacking = [
         name
-        for name in (RETURN, *stored.measure_names)
+        for name in (RETURN, *stored.measure_names, *merged.regressor_columns.values())
         if name in columns and np.isnan(columns[name][new_rows[new_rows > 0]]).any()
     ]
     if lacking:
@@ -103,12 +103,13 @@ def merge_rows(
     return CheckedSeries(merged, warnings)
 
 
-def _merge_implied(stored: SeriesData, given: SeriesData, trusted: bool) -> CheckedSeries:
-    """Implied volatility alone makes no new day, which would lack a return."""
+def _merge_asides(stored: SeriesData, given: SeriesData, trusted: bool) -> CheckedSeries:
+    """Implied volatility and regressors alone make no new day, which would lack a return."""
+    what = " and ".join(given.float_columns)
     if stored.dates is None or given.dates is None:
         raise InputError(
             "series_has_no_dates" if stored.dates is None else "dates_required",
-            "Implied volatility alone is matched to the series by date, so both need `dates`.",
+            f"{what[0].upper()}{what[1:]} alone is matched to the series by date, so both need `dates`.",
         )
     is_known, warnings = np.isin(given.dates, stored.dates), []
     if not is_known.any():
@@ -119,20 +120,26 @@ def _merge_implied(stored: SeriesData, given: SeriesData, trusted: bool) -> Chec
         )
     if len(unknown := given.dates[~is_known]):
         warnings.append(
-            f"The series has no close on {counted(len(unknown), 'day')} ({listed(unknown)}), so the implied "
-            "volatility of those is left out."
+            f"The series has no close on {counted(len(unknown), 'day')} ({listed(unknown)}), so the {what} "
+            "of those is left out."
         )
-    has_column = IMPLIED in stored.float_columns
-    old = stored.floats(IMPLIED) if has_column else np.full(len(stored), np.nan)
-    new = np.full(len(stored), np.nan)
-    new[stored.dates.searchsorted(given.dates[is_known])] = given.floats(IMPLIED)[is_known]
-    warnings += check_implied(stored, np.where(new == old, np.nan, new), row_namer(stored.dates), trusted)
-    # The column keeps its place, since a version with other columns is stored whole.
-    table, column = stored.table, float_array(np.where(np.isnan(new), old, new))
-    if has_column:
-        table = table.set_column(table.column_names.index(IMPLIED), IMPLIED, column)
-    else:
-        table = table.append_column(IMPLIED, column)
+    table, name_row = stored.table, row_namer(stored.dates)
+    for name in given.float_columns:
+        has_column = name in stored.float_columns
+        old = stored.floats(name) if has_column else np.full(len(stored), np.nan)
+        new = np.full(len(stored), np.nan)
+        new[stored.dates.searchsorted(given.dates[is_known])] = given.floats(name)[is_known]
+        values = np.where(np.isnan(new), old, new)
+        if name == IMPLIED:
+            warnings += check_implied(stored, np.where(new == old, np.nan, new), name_row, trusted)
+        else:
+            returns = {RETURN: stored.floats(RETURN)} if RETURN in stored.float_columns else {}
+            warnings += missing_regressor_notes(name, returns | {name: values}, name_row)
+        # The column keeps its place, since a version with other columns is stored whole.
+        if has_column:
+            table = table.set_column(table.column_names.index(name), name, float_array(values))
+        else:
+            table = table.append_column(name, float_array(values))
     return CheckedSeries(replace(stored, table=table), warnings)
 
 
@@ -211,7 +218,9 @@ def _check_merged_scales(
             return
         # One day more can tip a judgement of the whole series, but is no evidence against that day.
         is_settled = all(
-            np.count_nonzero(before.get(name, np.empty(0)) > 0) >= BLOCK_DAYS for name in columns
+            np.count_nonzero(before.get(name, np.empty(0)) > 0) >= BLOCK_DAYS
+            for name in columns
+            if column_of(name).kind != "regressor"
         )
         if error.code == "mixed_units" or not is_settled or len(given) >= BLOCK_DAYS:
             raise

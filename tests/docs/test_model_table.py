@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from app.features.models.schemas import ModelInfo
+from app.features.models.schemas import LIKELIHOOD_OPTIONS, ModelInfo
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE
 from app.quant.models.spec import Spec
@@ -22,7 +22,7 @@ def page_with_current_table():
             model.summary,
             model.formula,
             ", ".join(model.columns),
-            ", ".join(model.options),
+            ", ".join(option for option in model.options if option not in LIKELIHOOD_OPTIONS),
         ]
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     before, _, after = re.split(

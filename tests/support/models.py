@@ -67,16 +67,20 @@ def made_up_series(days=1500, seed=1):
         "rv_neg": (1 - rising) * rv,
         "rq": 1.5 * roughness * rv**2,
     }
-    return DailySeries(
-        0.03 + np.exp(f / 2) * z, measures, np.busday_offset("2001-01-01", np.arange(days)), "percent"
-    )
+    regressors = {
+        "vix": 16 * np.exp(f / 2 + 0.2 * random.standard_normal(days)),
+        "dummy": 1.0 * (random.random(days) < 0.1),
+        "signed": f + 0.5 * random.standard_normal(days),
+    }
+    dates = np.busday_offset("2001-01-01", np.arange(days))
+    return DailySeries(0.03 + np.exp(f / 2) * z, measures, dates, "percent", regressors=regressors)
 
 
 def in_decimal(series):
     measures = {
         name: values * (1e-8 if name.endswith("rq") else 1e-4) for name, values in series.measures.items()
     }
-    return DailySeries(series.returns / 100, measures, series.dates, "decimal")
+    return DailySeries(series.returns / 100, measures, series.dates, "decimal", regressors=series.regressors)
 
 
 def variants():
@@ -98,6 +102,8 @@ def variants():
         spec_of("realized-gas-gamma", intercept=True),
         spec_of("tv-hrgarch", jump_measure="bv"),
         spec_of("garch-sharq", "t", mean="in-mean", news="logistic", intercept=True, noise="t"),
+        spec_of("gjr", "t", ar=2, regressors=["dummy"]),
+        spec_of("egarch", mean="in-mean", ma=2, regressors=["vix", "signed"]),
     ]
     return list(dict.fromkeys(specs + options))
 

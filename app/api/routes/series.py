@@ -51,7 +51,7 @@ Version = Annotated[
 def describe_series(stored: StoredSeries) -> dict[str, Any]:
     """The fields of `Series`."""
     data = stored.data
-    shown = [name for name in data.float_columns if column_of(name).power]
+    shown = [name for name in data.float_columns if column_of(name).power or column_of(name).is_aside]
     return {
         "name": stored.name,
         "version": stored.version,
@@ -64,8 +64,11 @@ def describe_series(stored: StoredSeries) -> dict[str, Any]:
         "periods_per_year": data.periods_per_year,
         "columns": data.visible_table().column_names,
         "updated_at": as_datetime(stored.created_at),
-        "statistics": {shown_name(name, shown): describe(data.floats(name)) for name in shown},
+        "statistics": {
+            shown_name(name, data.table.column_names): describe(data.floats(name)) for name in shown
+        },
         "options": data.options,
+        "regressors": list(data.regressor_columns),
         "events": data.event_dates,
     }
 

@@ -155,6 +155,8 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
             m.label, m.failed_windows, m.refits, m.fallback_days, origins
         )
     specs = [model.to_spec() for model in request.models]
+    if max(request.horizons) > 1:
+        warnings += [fit_warnings.of_later_regressors(spec) for spec in specs if spec.regressors]
     warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
     warnings += _implausible_origins(request, series, variances, var[0], es[0])
     warnings += fit_warnings.of_pooled_years(one_day.labels, specs, series[_window(request).size :].dates)

@@ -114,9 +114,7 @@ def bayesian_estimates(
     summaries = {name: _summarise(chains, settings.credible_level) for name, chains in draws.items()}
 
     means = {name: summary.mean for name, summary in summaries.items()}
-    (arguments,) = space.arguments(
-        [means], mode.optimum.arguments[space.setting[LOG_SCALE]], mode.sample.log_to_decimal
-    )
+    (arguments,) = space.arguments([means], mode.optimum.arguments[space.setting[LOG_SCALE]], mode.sample)
     at_mean = RecursiveForecaster(mode.sample, mode.series, mode.optimum._replace(arguments=arguments))
     covariance = np.full((len(space.names),) * 2, np.nan)
     covariance[np.ix_(sampled, sampled)] = np.cov([chains.ravel() for chains in draws.values()])

@@ -12,7 +12,7 @@ from app.features.forecasts.describe import forecast_of, warnings_of
 from app.features.models.schemas import ModelSpec
 from app.features.series.sources import pinned_source
 from app.jobs.context import JobContext, Outcome
-from app.quant.columns import RISK_FREE
+from app.quant.columns import REGRESSOR_PREFIX, RISK_FREE
 from app.quant.daily import Checkpoint, DailySeries, no_checkpoint
 from app.quant.diagnostics.dynamics import dynamics
 from app.quant.diagnostics.fit_warnings import of_halts
@@ -26,6 +26,7 @@ from app.quant.models.spec import Spec
 def _fingerprints(spec: Spec, series: DailySeries) -> dict[str, str]:
     columns = {"return": series.returns, RISK_FREE: risk_free_rate(spec, series)}
     columns |= {name: series.measures[name] for name in model_of(spec).columns().values()}
+    columns |= {REGRESSOR_PREFIX + name: series.regressors[name] for name in spec.regressors}
     return {
         name: hashlib.sha256(values.tobytes()).hexdigest()[:16]
         for name, values in columns.items()

@@ -55,6 +55,7 @@ def _steps(
     bounds = np.sqrt(a_year * variance_bands(forecaster, variances, probabilities))
     events, factors = forecaster.coming_events(len(variances))
     weekdays = forecaster.weekday_factors(len(variances))
+    moments = forecaster.return_moments(len(forecaster.series) - 1, variances)
     columns = zip(dates, variances.tolist(), np.cumsum(variances).tolist(), bounds.tolist(), strict=True)
     return [
         ForecastStep(
@@ -65,6 +66,8 @@ def _steps(
             annualized_volatility=(variance * a_year) ** 0.5,
             cumulative_variance=cumulative,
             average_volatility=(cumulative / step * a_year) ** 0.5,
+            mean=None if moments is None else moments[0][step - 1],
+            total_return_variance=None if moments is None else moments[1][step - 1],
             weekday_factor=None if weekdays is None else weekdays[step - 1],
             bands=[
                 Band(probability=probability, lower=lower, upper=upper)
@@ -112,7 +115,10 @@ def implausibility_of(series: DailySeries, forecast: Forecast) -> str | None:
     variances = np.array([step.variance for step in forecast.steps])
     tails = [Tail(risk.level, risk.horizon, risk.var, risk.es) for risk in forecast.risk]
     factors = np.array([(step.event_factor or 1.0) * (step.weekday_factor or 1.0) for step in forecast.steps])
-    return implausibility(series, variances, tails, forecast.mean or 0.0, factors)
+    if forecast.steps[0].mean is None:
+        return implausibility(series, variances, tails, forecast.mean or 0.0, factors)
+    means, totals = np.array([(step.mean, step.total_return_variance) for step in forecast.steps]).T
+    return implausibility(series, variances, tails, means, factors, totals)
 
 
 def _short_side_notes(series: DailySeries, forecast: Forecast) -> list[str]:

@@ -27,6 +27,14 @@ class ForecastStep(Reply):
     average_volatility: Added[float | None] = Field(
         default=None, description="Annualised, over steps 1 to this one. Release 0.1.0 stored none."
     )
+    mean: Added[float | None] = Field(
+        default=None, description="With `ar` or `ma`: the expected return of that day."
+    )
+    total_return_variance: Added[float | None] = Field(
+        default=None,
+        description="With `ar` or `ma`: the variance of the returns summed up to this step, which their "
+        "autocorrelation sets apart from `cumulative_variance`.",
+    )
     weekday_factor: Added[float | None] = Field(
         default=None, description="For `auto`: the weekday's factor, which `variance` includes."
     )

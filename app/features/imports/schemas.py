@@ -5,7 +5,7 @@ from datetime import date
 from pydantic import Field
 
 from app.features.series.schemas import DRY_RUN, SavedSeries
-from app.ingest.options import DailyOptions, ImportOptions, column_option
+from app.ingest.options import DailyOptions, ImportOptions, column_option, regressor_roles
 from app.ingest.sniff.reading import DailyReading
 from app.ingest.split_adjustment import Split
 from app.ingest.universe.reading import ImportReading
@@ -17,7 +17,15 @@ from app.schemas import Reply
 class DailyFileRequest(DailyOptions):
     implied_volatility_column: str | None = column_option("annualised implied volatility")
     event_column: str | None = column_option("events' names, or of flags for the event that it is named for")
+    regressor_columns: str | None = Field(
+        None,
+        max_length=2000,
+        description="Columns to keep as regressors, as `vix,fomc:7` (the name, then its column).",
+    )
     dry_run: bool = Field(False, description=DRY_RUN)
+
+    def columns(self) -> dict[str, str]:
+        return super().columns() | regressor_roles(self.regressor_columns)
 
 
 class SeriesFromFile(SavedSeries):

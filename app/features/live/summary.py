@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from app.features.forecasts.schemas import Forecast
+from app.quant.columns import REGRESSOR_PREFIX
 from app.quant.daily import Changes, DailySeries, Units
 from app.series.data import ReturnKind
 
@@ -41,6 +42,7 @@ class Summary(Totals):
 def digest_of(series: DailySeries, calendar: str | None) -> str:
     """Of all that a forecast reads."""
     columns = {**series.measures, **series.events}
+    columns |= {REGRESSOR_PREFIX + name: values for name, values in series.regressors.items()}
     digest = hashlib.sha256(repr((calendar, series.periods_per_year, list(columns))).encode())
     for values in (series.returns, series.dates, series.implied_volatility, *columns.values()):
         digest.update(b"" if values is None else np.asarray(values).tobytes())

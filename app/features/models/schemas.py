@@ -7,8 +7,9 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.quant.daily import DailySeries
 from app.quant.distributions import DISTRIBUTIONS
+from app.quant.models.arma import Arma
 from app.quant.models.catalogue import CATALOGUE, missing_columns, model_of, parameters_of
-from app.quant.models.spec import MAX_LAGS, Mean, Options, Spec
+from app.quant.models.spec import MAX_LAGS, MAX_REGRESSORS, Mean, Options, Spec
 from app.schemas import Reply, Request
 
 if TYPE_CHECKING:
@@ -19,7 +20,10 @@ else:
     DistributionName = Literal[tuple(DISTRIBUTIONS)]
 
 ColumnName = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f]+$")]
+RegressorName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_.]{0,63}$")]
 _OPTIONS = tuple(option.name for option in fields(Options))
+# Every model with a likelihood takes these, and each has this default.
+LIKELIHOOD_OPTIONS = {"ar": 0, "ma": 0, "regressors": None}
 # A held value may pass its bound by this much, so that `beta1: 1` asks for an integrated model.
 _BOUND_SLACK = 2e-6
 
@@ -34,6 +38,18 @@ class ModelSpec(Request):
         None, description="The distribution of the shocks; `normal` by default."
     )
     mean: Mean | None = Field(None, description="`constant` by default.")
+    ar: int | None = Field(
+        None, ge=0, le=MAX_LAGS, description="Lags of the return in the mean; 0 by default."
+    )
+    ma: int | None = Field(
+        None, ge=0, le=MAX_LAGS, description="Lags of the residual in the mean; 0 by default."
+    )
+    regressors: list[RegressorName] | None = Field(
+        None,
+        max_length=MAX_REGRESSORS,
+        description="Regressors of the series. Each adds `c_NAME` times a row's value to the next day's "
+        "variance, or to its logarithm in a model of that.",
+    )
     p: int | None = Field(
         None, ge=1, le=MAX_LAGS, description="Lags of the shock or the measure; 1 by default."
     )
@@ -56,7 +72,15 @@ class ModelSpec(Request):
 
     def to_spec(self) -> Spec:
         options = Options(**{name: value for name in _OPTIONS if (value := getattr(self, name)) is not None})
-        spec = Spec(self.name, self.distribution or "normal", self.mean or "constant", options)
+        spec = Spec(
+            self.name,
+            self.distribution or "normal",
+            self.mean or "constant",
+            options,
+            ar=self.ar or 0,
+            ma=self.ma or 0,
+            regressors=tuple(self.regressors or ()),
+        )
         return spec.holding(**self.parameters) if self.parameters else spec
 
     @classmethod
@@ -70,6 +94,9 @@ class ModelSpec(Request):
             name=spec.name,
             distribution=distribution,
             mean=spec.mean,
+            ar=spec.ar or None,
+            ma=spec.ma or None,
+            regressors=list(spec.regressors) or None,
             parameters=dict(spec.fixed) or None,
             **options,
         )
@@ -77,9 +104,10 @@ class ModelSpec(Request):
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:
         model = model_of(Spec(self.name))
-        for option in _OPTIONS:
-            if getattr(self, option) is not None and option not in model.accepts:
-                taken = ", ".join(model.accepts) or "none"
+        accepted = [*model.accepts, *(LIKELIHOOD_OPTIONS if model.has_likelihood else ())]
+        for option in (*_OPTIONS, *LIKELIHOOD_OPTIONS):
+            if getattr(self, option) is not None and option not in accepted:
+                taken = ", ".join(accepted) or "none"
                 raise ValueError(f"{self.name} does not use the option {option}; its options are: {taken}")
         if self.distribution is not None and self.distribution not in model.distributions:
             taken = ", ".join(model.distributions) or "none, having no likelihood"
@@ -95,6 +123,12 @@ class ModelSpec(Request):
             raise ValueError("jump_measure must be another column than measure")
         if self.decay is not None and "decay" in (self.parameters or {}):
             raise ValueError("give decay as an option or among the parameters, not both")
+        names = [parameter.name for parameter in parameters_of(spec)]
+        for name in spec.regressors:
+            if spec.regressors.count(name) > 1:
+                raise ValueError(f"the regressor {name} is named twice, and so is collinear with itself")
+            if names.count(f"c_{name}") > 1:
+                raise ValueError(f"{self.name} has a parameter c_{name} already; rename the regressor {name}")
         known = {parameter.name: parameter for parameter in parameters_of(spec)}
         for name, value in spec.fixed:
             if name not in known:
@@ -106,6 +140,8 @@ class ModelSpec(Request):
                 raise ValueError(f"{name} = {value:g} is outside its range, {lower:g} to {upper:g}")
             if name == "p" and value != round(value):
                 raise ValueError("the parameter p must be a whole number")
+        if condition := Arma(spec).broken_by(dict(spec.fixed)):
+            raise ValueError(f"the held parameters must be such that {condition}")
         return self
 
 
@@ -141,7 +177,8 @@ class ModelInfo(Reply):
             parameters=[
                 ParameterInfo(name=p.name, lower=p.lower, upper=p.upper) for p in parameters_of(spec)
             ],
-            options={option: getattr(spec.options, option) for option in model.accepts},
+            options={option: getattr(spec.options, option) for option in model.accepts}
+            | (LIKELIHOOD_OPTIONS if model.has_likelihood else {}),
             distributions=list(model.distributions),
             means=list(model.means),
             has_likelihood=model.has_likelihood,

@@ -116,6 +116,11 @@ class DataObject(Request):
         fail_fast=True,
         description="At each day's close, annualised and in `units`: 20 in percent, 0.2 in decimals.",
     )
+    regressors: dict[ColumnName, Annotated[list[Number | None], Field(fail_fast=True)]] = Field(
+        default={},
+        description="Any numbers by name, for a model's `regressors`. They are never rescaled, and a row's "
+        "value enters the next day's variance.",
+    )
     events: EventDates = Field(default={}, description=f"{EVENTS} Added rows add to the series' dates.")
     calendar: str | None = Field(
         default=None,
@@ -130,7 +135,7 @@ class DataObject(Request):
     @property
     def has_rows(self) -> bool:
         lists = (self.dates, self.returns, self.prices, self.risk_free, self.implied_volatility)
-        return any(lists) or bool(self.measures or self.covariances)
+        return any(lists) or bool(self.measures or self.covariances or self.regressors)
 
     @model_validator(mode="after")
     def _has_returns_or_prices(self) -> Self:
@@ -186,8 +191,11 @@ class SeriesSummary(Reply):
 
 
 class Series(SeriesSummary):
-    statistics: dict[str, ColumnStatistics] = Field(description="By column, for returns and measures.")
+    statistics: dict[str, ColumnStatistics] = Field(
+        description="By column, for returns, measures and regressors."
+    )
     options: dict[str, Any] = Field(description="How its files are read, unless an upload says otherwise.")
+    regressors: list[str] = Field(default=[], description="The names that a model's `regressors` can give.")
     events: dict[str, list[date]] = Field(default={}, description="Past and coming dates by name.")
 
 

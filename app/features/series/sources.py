@@ -11,7 +11,16 @@ from app.jobs.context import JobContext
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.markets.clock import EPOCH_ORDINAL
-from app.quant.columns import CLOSE, COVARIANCE_PREFIX, DATE, IMPLIED, RETURN, RISK_FREE, column_of
+from app.quant.columns import (
+    CLOSE,
+    COVARIANCE_PREFIX,
+    DATE,
+    IMPLIED,
+    REGRESSOR_PREFIX,
+    RETURN,
+    RISK_FREE,
+    column_of,
+)
 from app.quant.daily import DailySeries, Floats
 from app.series.build import CheckedSeries, build_series
 from app.series.data import SeriesData
@@ -39,6 +48,7 @@ def read_data_object(settings: Settings, given: DataObject, *, partial: bool = F
     lists = {RETURN: given.returns, CLOSE: given.prices, RISK_FREE: given.risk_free}
     lists[IMPLIED] = given.implied_volatility
     lists |= {COVARIANCE_PREFIX + name: values for name, values in given.covariances.items()}
+    lists |= {REGRESSOR_PREFIX + name: values for name, values in given.regressors.items()}
     columns: dict[str, Floats] = {name: np.array(v, np.float64) for name, v in lists.items() if v is not None}
     check_limits(settings, series_columns=len(columns) + len(given.measures))
     for name, values in given.measures.items():

@@ -19,6 +19,7 @@ from app.ingest.intraday.simulated import FIRST_DAY
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction
 from app.markets.calendars import canonical_name, next_trading_days
+from app.quant.columns import shown_name
 from app.quant.daily import Floats, units_factor
 from app.quant.diagnostics import fit_warnings
 from app.quant.models.catalogue import check_series
@@ -73,6 +74,16 @@ def _paths(context: JobContext, request: SimulationRequest, simulator: Simulator
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
+def _notes(context: JobContext, request: SimulationRequest, simulator: Simulator) -> list[str]:
+    notes = fit_warnings.of_simulation(simulator.floored_days)
+    if simulator.spec.regressors:
+        series = pinned_source(context, request).series
+        notes.append(
+            fit_warnings.of_simulated_regressors(simulator.spec, series, simulator.repeats_regressors)
+        )
+    return notes
+
+
 @np.errstate(all="ignore")
 def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
     simulator = _simulator(context, request)
@@ -96,13 +107,14 @@ def run(context: JobContext, request: SimulationRequest) -> Outcome | Finisher:
             context.checkpoint,
         )
         result.recovery, table = _study(recovery, request.replications)
-        return Outcome(result, {"estimates": table}, fit_warnings.of_simulation(simulator.floored_days))
+        return Outcome(result, {"estimates": table}, _notes(context, request, simulator))
 
     columns = _paths(context, request, simulator)
     path, day = np.indices((request.paths, request.days)).reshape(2, -1) + 1
-    values = {name: float_array(column) for name, column in columns.items()}
+    taken = ["path", "day", *columns]
+    values = {shown_name(name, taken): float_array(column) for name, column in columns.items()}
     tables = {"paths": pa.table({"path": integer_array(path), "day": integer_array(day), **values})}
-    notes = fit_warnings.of_simulation(simulator.floored_days)
+    notes = _notes(context, request, simulator)
     if request.has_source and request.days > 1:
         notes += fit_warnings.of_continued_paths(simulator.spec)
     if request.save_as is None:

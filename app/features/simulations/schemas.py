@@ -148,8 +148,10 @@ class SimulationRequest(SeriesRequest):
             raise ValueError(f"{spec.name} does not say how its data arise; choose a model with a likelihood")
         if self.has_source:
             self._refuse("with a series, which sets it", "units", "initial_variance")
-        elif model.resampled_roles():
-            columns = ", ".join(model.columns()[role] for role in model.resampled_roles())
+        elif model.resampled_roles() or spec.regressors:
+            columns = ", ".join(
+                [*(model.columns()[role] for role in model.resampled_roles()), *spec.regressors]
+            )
             raise ValueError(
                 f"{spec.name} has no law for {columns}; give `series` or `data` to resample it from"
             )

@@ -33,7 +33,7 @@ from app.ingest.sniff.vendors import Vendor, find_vendor
 from app.ingest.values.numbers import is_number
 from app.ingest.values.numeric_times import looks_like_excel_dates, time_of_day_format
 from app.messages import listed, quoted
-from app.quant.columns import BAR, IMPLIED, MEASURE_SPELLINGS, plain_name, shown_name
+from app.quant.columns import BAR, IMPLIED, MEASURE_SPELLINGS, REGRESSOR_PREFIX, plain_name, shown_name
 
 TIME_ROLES = ("date", "time")
 PRICE_ROLES = ("price", "bid", "ask", "open", "high", "low", "close", "adjusted_close")
@@ -62,7 +62,7 @@ class ColumnRoles:
 
     @property
     def extra_measures(self) -> list[str]:
-        """Measures of the caller's own naming."""
+        """Measures and regressors of the caller's own naming."""
         return [
             role
             for role in self.columns
@@ -153,6 +153,7 @@ def find_column_roles(table: Table, options: FileOptions, intraday: bool) -> Col
 def _values(columns: Mapping[str, int]) -> list[int]:
     """The columns of prices, returns and measures; first those that returns can come from."""
     roles = sorted(columns, key=lambda role: role not in SOURCE_ROLES)
+    roles = [role for role in roles if not role.startswith(REGRESSOR_PREFIX)]
     return [columns[role] for role in roles if role not in (*TIME_ROLES, *CODE_ROLES, *SIDE_ROLES)]
 
 
@@ -194,6 +195,8 @@ def columns_needed(table: Table, what: str, options: str, more: str = "") -> Inp
 
 
 def _option_for(role: str) -> str:
+    if role.startswith(REGRESSOR_PREFIX):
+        return "regressor_columns"
     option = {"adjusted_close": "price_column"}.get(role, f"{shown_name(role, ())}_column")
     if option in DailyOptions.model_fields or option in TickOptions.model_fields or role in SIDE_ROLES:
         return option

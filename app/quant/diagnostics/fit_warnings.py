@@ -13,6 +13,7 @@ from app.quant.forecasting.forecaster import Forecaster
 from app.quant.halts import halts_in
 from app.quant.models.catalogue import model_of
 from app.quant.models.model import ForecastMethod
+from app.quant.models.regressors import Regressors, statistics_of
 from app.quant.models.spec import Spec
 
 _SHORT_SERIES = 250
@@ -182,11 +183,28 @@ def _of_forecast(
             "For at least one step the model's own forecast was outside what the window has seen, and was "
             "replaced by a safe value (`floored`)."
         )
+    if len(variances) > 1 and fitted.spec.regressors:
+        yield of_later_regressors(fitted.spec, fitted.series[: fitted.window])
     by_regression = fitted.forecast_method is ForecastMethod.DIRECT and not fitted.model.has_likelihood
     if by_regression and fitted.spec.fixed and len(variances) > 1:
         yield (
             "The fixed parameters apply to the first step only: each later step has a regression of its own."
         )
+
+
+def of_later_regressors(spec: Spec, window: DailySeries | None = None) -> str:
+    """Says what is assumed of the regressors beyond one day, in figures if there is one window."""
+    start = f"Beyond one day, {spec.default_label()} does not know its regressors"
+    if model_of(spec).forecast_method is ForecastMethod.DIRECT:
+        return f"{start}, and assumes no path for them: they act through the first day's variance alone."
+    statistics = {} if window is None else {x: statistics_of(window.regressors[x]) for x in spec.regressors}
+    figures = [f"{name} to {mean:.4g} at {rate:.2f} a day" for name, (_, mean, rate) in statistics.items()]
+    surprises = "left out" if Regressors(spec, model_of(spec)).in_levels else "resampled from the window"
+    return (
+        f"{start}. Each is assumed to return to its mean in the window at its own autocorrelation"
+        f"{' (' + ', '.join(figures) + ')' if figures else ''}. Its surprises are {surprises}, and a "
+        "dummy's coming dates are not foreseen."
+    )
 
 
 def of_failed_windows(
@@ -261,6 +279,12 @@ def of_simulation(floored_days: int) -> list[str]:
         f"On {floored_days:,} simulated days the variance was raised to a floor, because these "
         "parameters can make it negative. Those days do not follow the model exactly."
     ]
+
+
+def of_simulated_regressors(spec: Spec, series: DailySeries, repeated: bool) -> str:
+    if repeated:
+        return "The regressors have no distribution, so each path repeats the series' own values in order."
+    return of_later_regressors(spec, series)
 
 
 def of_continued_paths(spec: Spec) -> list[str]:

@@ -9,8 +9,9 @@ from app.quant.compiler.derivative import derivatives
 from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.models.catalogue import held_parameters
-from app.quant.models.day import LINKED, LOG_SCALE, LOG_TO_DECIMAL, SETTINGS
+from app.quant.models.day import LINKED, LOG_SCALE, LOG_TO_DECIMAL
 from app.quant.models.program import program_of
+from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
 
@@ -23,7 +24,7 @@ class Coordinates:
             name: values for name, values in program.model.searched_on_grid().items() if name not in self.held
         }
         self.estimated = [name for name in names if name not in self.held]
-        self.estimates_location = program.mean.location in self.estimated
+        self.estimates_location = program.mean.location in self.estimated and not program.arma.order
         free = [name for name in self.estimated if name not in self.grid]
         self.free = np.array([names.index(name) for name in free], dtype=np.int64)
         parameters = program.parameters
@@ -43,16 +44,24 @@ class Coordinates:
         self.constraint_texts = [text for _, text in enforced]
         # The rows of a kernel's output that matter: the log-likelihood, then those constraints.
         self.rows = np.array([0, *(row for row, _ in enforced)], dtype=np.int64)
-        self.setting = {node: len(names) + i for i, node in enumerate(SETTINGS)}
+        self.setting = {node: len(names) + i for i, node in enumerate(program.settings)}
+        # The places of each regressor's coefficient, deviation, mean and persistence.
+        self._regressors = [
+            (
+                names.index(x.coefficient),
+                *(self.setting[node] for node in (x.deviation, x.mean, x.persistence)),
+            )
+            for x in program.regressors.each
+        ]
 
-    def arguments(
-        self, values: Sequence[Mapping[str, float]], log_scale: float, log_to_decimal: float
-    ) -> Floats:
+    def arguments(self, values: Sequence[Mapping[str, float]], log_scale: float, sample: Sample) -> Floats:
         """Returns a row of kernel arguments for each set of values; held parameters keep theirs."""
         count = len(self.names)
-        rows = np.zeros((len(values), count + len(SETTINGS)))
+        rows = np.zeros((len(values), count + len(self.setting)))
         rows[:, self.setting[LOG_SCALE]] = log_scale
-        rows[:, self.setting[LOG_TO_DECIMAL]] = log_to_decimal
+        rows[:, self.setting[LOG_TO_DECIMAL]] = sample.log_to_decimal
+        for (_, *places), statistics in zip(self._regressors, sample.regressor_statistics, strict=True):
+            rows[:, places] = statistics
         rows[:, self.setting[LINKED]] = bool(self._links)
         held = self.held
         rows[:, :count] = [
@@ -62,6 +71,14 @@ class Coordinates:
         rows[:, :count] /= self.units(rows)
         return rows
 
+    def moved_to(self, arguments: Floats, sample: Sample) -> Floats:
+        """Returns a copy with the same parameters, and the regressors' statistics of this window."""
+        moved = arguments.copy()
+        for (own, *places), statistics in zip(self._regressors, sample.regressor_statistics, strict=True):
+            moved[own] *= statistics[0] / moved[places[0]]
+            moved[places] = statistics
+        return moved
+
     def _slope(self, arguments: Floats, parameter: int, coordinate: int) -> Floats:
         program = self.program
         slope = derivatives([program.symbols[self.names[parameter]]], program.coordinates[coordinate])
@@ -69,6 +86,8 @@ class Coordinates:
 
     def units(self, arguments: Floats) -> Floats:
         units = np.exp(self._powers * arguments[..., self.setting[LOG_SCALE], None])
+        for i, deviation, *_ in self._regressors:
+            units[..., i] /= arguments[..., deviation]
         for i, _ in self._links:
             units[..., i] = self._slope(arguments, i, i)
         return units

@@ -41,7 +41,7 @@ def covariance(sample: Sample, optimum: Optimum) -> Covariances:
     at_bound = np.zeros(count, bool)
     at_bound[space.free] = on_bound
 
-    # Reversed, so that the mean parameter is moved by the last direction alone.
+    # Reversed, so that the mean's parameters are moved by the last directions alone.
     interior = np.flatnonzero(~on_bound & (outer.diagonal() > 1e-10))[::-1]
     directions = np.eye(size)[:, interior]
     if binding.any():
@@ -55,7 +55,8 @@ def covariance(sample: Sample, optimum: Optimum) -> Covariances:
         directions = directions @ np.linalg.inv(np.linalg.cholesky(directions.T @ outer @ directions)).T
         spread = space.jacobian(arguments) @ directions
         covariances[2] = spread @ spread.T
-        widths = _widths(sample, directions.shape[1], 0 in space.free[interior])
+        of_mean = len(sample.program.mean.parameters) + len(sample.program.arma.parameters)
+        widths = _widths(sample, directions.shape[1], int(np.sum(space.free[interior] < of_mean)))
         hessian = _hessian(problem, arguments, results[0, 1:], directions, widths)
         np.linalg.cholesky(hessian)
         bread = spread @ np.linalg.inv(hessian)
@@ -92,7 +93,7 @@ def _along(normals: Floats, directions: Floats) -> Floats:
     return directions
 
 
-def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
+def _widths(sample: Sample, count: int, in_mean: int) -> Floats:
     """Returns how far to step in each direction for a difference, in standard errors.
 
     Where the likelihood has a corner at each day's return, the curvature in the mean lies in those corners,
@@ -104,8 +105,8 @@ def _widths(sample: Sample, count: int, moves_first_parameter: bool) -> Floats:
         shifting = program.mean.depends_on_variance or program.distribution.kink_moves
         if shifting or program.model.searched_on_grid():
             widths[:] = 0.01
-        if program.mean.parameters and moves_first_parameter:
-            widths[-1:] = 0.7
+        if in_mean:
+            widths[-in_mean:] = 0.7
     return widths
 
 

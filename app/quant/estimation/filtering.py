@@ -10,7 +10,11 @@ from app.quant.compiler.expression import Node
 from app.quant.daily import Floats
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.models.day import HIGHEST_STATE, LOWEST_STATE, VARIANCE_FLOOR
+from app.quant.models.regressors import STATE_FLOOR
 from app.quant.models.sample import Sample
+
+# With regressors, a later state stays above this share of the window's lowest percentile.
+_FLOOR_SHARE = 0.5
 
 
 class Filtered:
@@ -20,7 +24,7 @@ class Filtered:
         self.sample = sample
         self.program = program = sample.program
         self.space = coordinates_of(sample.spec)
-        self.arguments = arguments.copy()
+        self.arguments = self.space.moved_to(arguments, sample)
         self._table = np.empty((len(program.filter_outputs), sample.table.shape[1]))
         self._rows = dict(zip(program.filter_outputs, self._table[:, : sample.rows + 1], strict=True))
         self._run()
@@ -31,6 +35,23 @@ class Filtered:
                 self.arguments[self.space.setting[VARIANCE_FLOOR]] = floor
                 self._run()
                 self.floored = self["state_0"] < floor
+        if program.regressors.each:
+            self._add_regressors()
+
+    def _add_regressors(self) -> None:
+        sample, regressors = self.sample, self.program.regressors
+        if regressors.has_floor:
+            rank = sample.window // 100
+            floor = _FLOOR_SHARE * np.partition(self.in_window("state_0"), rank)[rank]
+            self.arguments[self.space.setting[STATE_FLOOR]] = floor
+            if not self["state_0"][sample.window :].min() > floor:
+                self._run()
+                self.floored[sample.window :] = self["state_0"][sample.window :] <= floor
+        for x, (deviation, mean, persistence) in zip(
+            regressors.each, sample.regressor_statistics, strict=True
+        ):
+            self._rows[x.role] = known = np.append(0.0, (sample.columns[x.role] - mean) / deviation)
+            self._rows[x.surprise] = known[1:] - persistence * known[:-1]
 
     def _run(self) -> None:
         sample = self.sample
@@ -46,13 +67,23 @@ class Filtered:
 
     @property
     def states(self) -> Floats:
-        """Each state has a row."""
-        return self._table[-len(self.program.filtering.states) :, : self.sample.rows + 1]
+        """Each of the model's states has a row, and then each regressor's deviation on the day before."""
+        trace, regressors = self.program.filtering, self.program.regressors.each
+        own = self._table[-len(trace.states) :][: len(trace.own_states), : self.sample.rows + 1]
+        return np.vstack([own, *(self[x.role] for x in regressors)]) if regressors else own
+
+    @property
+    def owed_means(self) -> Floats:
+        """Each state of an ARMA mean has a row."""
+        return self._table[len(self._table) - self.program.arma.order :, : self.sample.rows + 1]
 
     @cached_property
     def shocks(self) -> dict[str, Floats]:
         """The window's days as generated paths replay them, in the order in which kernels read them."""
         own = {name: self.in_window(name) for name in self.program.replaying.day.innovations}
+        if self.program.regressors.in_levels:
+            # A wild day's surprise would take the variance of a calm one below zero.
+            own |= {x.surprise: np.zeros(self.sample.window) for x in self.program.regressors.each}
         return own | self.program.model.centred_shocks(self.in_window)
 
     def states_with_memory(self, row: int, count: int) -> Floats:

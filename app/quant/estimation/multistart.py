@@ -59,7 +59,7 @@ class Multistart:
 
     def optimize_from(self, start: Floats, hessian: Floats | None = None) -> float:
         """Returns the log-likelihood gained."""
-        free, arguments = self.space.free, start.copy()
+        free, arguments = self.space.free, self.space.moved_to(start, self.sample)
         hessian = np.zeros((len(free),) * 2) if hessian is None else hessian.copy()
         # A run that is slow to end is more likely circling a cusp than still on its way.
         first_budget = self._budget // 8 if self._may_have_cusps else self._budget
@@ -111,7 +111,8 @@ class Multistart:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         common = program.mean.guess(window.columns["return"], window.variance) | program.distribution.guess
         guesses = [common | guess for guess in program.model.guesses(window)]
-        return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample.log_to_decimal)
+        guesses = program.regressors.allowing_for(self.space.held, guesses, window)
+        return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample)
 
     @property
     def converged(self) -> bool:

@@ -24,7 +24,9 @@ def direct_forecasts(filtered: Filtered, origins: Indices, steps: Sequence[int])
     sample = filtered.sample
     columns, window = sample.columns, sample.window
     rv, variance = columns["measure"], filtered["variance"]
-    skipped = ("return", "measure") if "rv_pos" in columns else ("return",)
+    skipped: tuple[str, ...] = ("return", "measure") if "rv_pos" in columns else ("return",)
+    # The user's regressors, which may have any sign, act through h.
+    skipped += tuple(sample.program.regressors.roles)
     # A semivariance is zero on a day whose price moved one way only.
     own = [
         np.maximum(values, 0.01 * rv) if role in ("rv_pos", "rv_neg") else values

@@ -148,6 +148,10 @@ class Forecaster(ABC):
             total += np.sqrt(variance) * drawn[offset : offset + paths]
         return total
 
+    def return_moments(self, origin: int, variances: Floats) -> tuple[Floats, Floats] | None:
+        """Under an ARMA mean, these are each step's expected return and the variance of their running sum."""
+        return None
+
     def coming_events(self, horizon: int) -> tuple[dict[int, str], dict[int, float]]:
         """The names and the variance factors of the events after the last row, by step."""
         return {}, {}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.quant.compiler.expression import Node, column
+from app.quant.compiler.expression import Node, column, state
 from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.estimation.filtering import Filtered
@@ -52,8 +52,9 @@ class ExpectedRecursion:
         else:
             trace = program.fitting
             step = program.expected_step
-        formulas = [*step, trace.day.reported["variance"]]
-        slopes, levels = _affine(formulas, trace.states, bindings, filtered["variance"][0])
+        formulas, states = [*step, trace.day.reported["variance"]], [*map(state, range(len(step)))]
+        self._own = len(trace.own_states)
+        slopes, levels = _affine(formulas, states, bindings, filtered["variance"][0])
         self._transition, self._reading = slopes[:-1], slopes[-1]
         self._drift, self._offset = levels[:-1], levels[-1]
 
@@ -67,7 +68,7 @@ class ExpectedRecursion:
 
     def persistence(self) -> float:
         """The share of the gap to the long run that is left after a day, once faster parts have faded."""
-        return float(np.abs(np.linalg.eigvals(self._transition)).max())
+        return float(np.abs(np.linalg.eigvals(self._transition[: self._own, : self._own])).max())
 
     def long_run(self) -> float:
         fixed_point = np.linalg.solve(np.eye(len(self._drift)) - self._transition, self._drift)

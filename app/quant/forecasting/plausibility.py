@@ -89,10 +89,16 @@ def implausibility(
     series: DailySeries,
     variances: Floats,
     risks: Sequence[Tail] = (),
-    mean: float = 0.0,
+    mean: Floats | float = 0.0,
     calendar_factors: Floats | float = 1.0,
+    totals: Floats | None = None,
 ) -> str | None:
-    """What is wrong with a forecast from the series' last day, if anything. `variances` has every step."""
+    """What is wrong with a forecast from the series' last day, if anything. `variances` has every step.
+
+    `totals` are the variances of the summed returns, where those are autocorrelated.
+    """
+    drifts = np.broadcast_to(mean, len(variances)).cumsum()
+    totals = variances.cumsum() if totals is None else totals
     allowed, origin = PlausibleRange(series), np.array([len(series) - 1])
     if (excluded := allowed.excludes(origin, (variances / calendar_factors)[None])[0]).any():
         ratios = np.sqrt(variances / allowed.usual[-1])
@@ -101,9 +107,9 @@ def implausibility(
             f"its volatility at step {step + 1} is {ratios[step]:.3g} times the series' usual one, "
             "which the latest days do not bear out"
         )
-    next_day = {risk.level: risk.var + mean for risk in risks if risk.horizon == 1}
+    next_day = {risk.level: risk.var + drifts[0] for risk in risks if risk.horizon == 1}
     for level, horizon, var, es in risks:
-        total, drift = variances[:horizon].sum(), mean * horizon
+        total, drift = totals[horizon - 1], drifts[horizon - 1]
         is_gain = horizon == 1 and var <= 0
         shrinks = total > 3 * variances[0] and var + drift < next_day.get(level, 0.0)
         unfitting = allowed.excludes_risk(origin, total, Tail(level, horizon, var + drift, es + drift))[0]

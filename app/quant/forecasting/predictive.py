@@ -60,6 +60,13 @@ class PredictiveForecaster(Forecaster):
     def simple_risk(self, origin: int, levels: Floats) -> Floats:
         return simple_tail_risk(self._next_returns(np.array([origin]))[0], levels, self.series)
 
+    def return_moments(self, origin: int, variances: Floats) -> tuple[Floats, Floats] | None:
+        if self._mode.return_moments(origin, variances) is None:
+            return None
+        each = [member.return_moments(origin, variances) for member in map(self._member, self._draws)]
+        means, totals = np.array(each).mean(axis=0)
+        return means, totals
+
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
         members = map(self._member, self._draws[:: _DRAWS // _DRAWS_FOR_PATHS])
         return np.concatenate(

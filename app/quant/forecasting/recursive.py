@@ -10,7 +10,8 @@ import numpy as np
 from app.quant.compiler.expression import column, lift
 from app.quant.compiler.interpreter import evaluate
 from app.quant.compiler.machine import padded
-from app.quant.daily import DailySeries, Floats, Indices
+from app.quant.daily import DailySeries, Flags, Floats, Indices
+from app.quant.estimation.arma import ArmaPaths
 from app.quant.estimation.covariance import Covariances, covariance
 from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.grid_bootstrap import grid_errors
@@ -21,7 +22,9 @@ from app.quant.forecasting.forecaster import Forecaster
 from app.quant.forecasting.linear import ExpectedRecursion, LogLinearRecursion
 from app.quant.forecasting.positions import FAR_TAIL, long_and_short
 from app.quant.forecasting.resampling import Replay, risk_shocks
+from app.quant.models.catalogue import idle_regressors
 from app.quant.models.model import ForecastMethod
+from app.quant.models.regressors import STATE_FLOOR
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
@@ -65,11 +68,24 @@ class RecursiveForecaster(Forecaster):
         if sample.risk_free is not None:
             # Tomorrow's rate is not known at the origin, so today's stands for it.
             self.mean = self.mean + np.append(sample.risk_free[0], sample.risk_free)
+        self._arma = ArmaPaths(sample.program.arma, self.parameters) if sample.program.arma.order else None
+        if self._arma:
+            self.mean = self.mean + filtered.owed_means[0]
 
     @classmethod
     def fit(cls, spec: Spec, series: DailySeries, window: int, previous: Self | None = None) -> Self:
-        sample = Sample(spec, series, window)
-        return cls(sample, series, optimum_of(sample, previous.optimum if previous else None))
+        # A dummy may well be zero throughout one window of many.
+        idle = idle_regressors(spec, series, window - 1) if spec.regressors else {}
+        sample = Sample(spec.holding(**{f"c_{name}": 0.0 for name in idle}) if idle else spec, series, window)
+        is_alike = previous is not None and previous.sample.spec == sample.spec
+        fitted = cls(sample, series, optimum_of(sample, previous.optimum if previous and is_alike else None))
+        fitted.spec = spec
+        fitted.notes = [
+            f"The regressor {name} is constant or collinear in this window, so c_{name} is held at zero. "
+            "Use a longer window."
+            for name in idle
+        ]
+        return fitted
 
     def linear_recursion(self) -> ExpectedRecursion | LogLinearRecursion | None:
         if self.forecast_method is ForecastMethod.EXACT or self.sample.program.model.linear_given_shocks:
@@ -78,12 +94,29 @@ class RecursiveForecaster(Forecaster):
             LogLinearRecursion(self.filtered) if self.forecast_method is ForecastMethod.LOG_LINEAR else None
         )
 
+    @cached_property
+    def _variance_floor(self) -> float:
+        """Regressors can take an expectation below zero, where every path would have met the floor."""
+        program, bindings = self.sample.program, self.filtered.bindings()
+        if not program.regressors.has_floor:
+            return -math.inf
+        states = dict.fromkeys(program.fitting.own_states, bindings[STATE_FLOOR])
+        return float(evaluate([program.fitting.day.reported["variance"]], bindings | states)[0])
+
+    def replaced(self, origins: Indices, steps: Sequence[int]) -> Flags:
+        floored = super().replaced(origins, steps)
+        if self.sample.program.regressors.has_floor and max(steps) > 1 and self.linear_recursion():
+            return floored | (self.ahead(origins, steps, 0) <= self._variance_floor)
+        return floored
+
     def _beyond_one_day(self, origins: Indices, steps: Sequence[int], seed: int) -> Floats:
         if self.forecast_method is ForecastMethod.DIRECT:
             return direct_forecasts(self.filtered, origins, steps)
         horizon = max(steps)
         if recursion := self.linear_recursion():
             forecasts = recursion.ahead(self.filtered.states[:, origins + 1], horizon)
+            if self.sample.program.regressors.has_floor:
+                forecasts = np.maximum(forecasts, self._variance_floor)
         else:
             replay = Replay(self.filtered, self.filtered.shocks, horizon, seed)
             forecasts = np.array([[h.mean() for h, _ in replay.days_after(origin)] for origin in origins])
@@ -127,7 +160,40 @@ class RecursiveForecaster(Forecaster):
     def _risk_shocks(self) -> dict[str, Floats]:
         return risk_shocks(self.filtered)
 
+    def _own_mean(self, variances: Floats) -> Floats:
+        """The mean equation's value at these variances, without the ARMA part and the risk-free rate."""
+        formula = self.sample.program.symbols.conditional_mean(column("variance"))
+        return evaluate([formula], self.filtered.bindings() | {column("variance"): variances})[0]
+
+    def return_moments(self, origin: int, variances: Floats) -> tuple[Floats, Floats] | None:
+        if self._arma is None:
+            return None
+        horizon = len(variances)
+        means = self._own_mean(variances) + self._arma.expected(
+            self.filtered.owed_means[:, origin + 1], horizon
+        )
+        totals = np.convolve(variances, (1 + self._arma.echoes(horizon)) ** 2)[:horizon]
+        return means + self.mean[origin + 1] - means[0], totals
+
+    def _arma_returns(self, arma: ArmaPaths, origin: int, variances: Floats, seed: int) -> Floats:
+        """Each residual of a path counts with its echoes on the days that the horizon has left."""
+        horizon, owed = len(variances), self.filtered.owed_means[:, origin + 1]
+        risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1] - owed[0]
+        drift, echoes = horizon * risk_free + arma.expected(owed, horizon).sum(), arma.echoes(horizon)[::-1]
+        if self.forecast_method is ForecastMethod.DIRECT:
+            # The parent gives every day the first one's mean, and a shock of the variance that it is given.
+            drift += (self._own_mean(variances) + np.zeros(horizon)).sum() - horizon * self.mean[origin + 1]
+            return super().horizon_returns(origin, variances * (1 + echoes) ** 2, seed) + drift
+        days = Replay(self.filtered, self._risk_shocks, horizon, seed).days_after(origin)
+        is_steady = not self.sample.program.mean.depends_on_variance
+        steady = self.filtered["mean"][origin + 1]
+        for echo, (h, returns) in zip(echoes, days, strict=True):
+            drift = drift + returns + echo * (returns - (steady if is_steady else self._own_mean(h)))
+        return drift
+
     def horizon_returns(self, origin: int, variances: Floats, seed: int) -> Floats:
+        if self._arma:
+            return self._arma_returns(self._arma, origin, variances, seed)
         if self.forecast_method is ForecastMethod.DIRECT:
             return super().horizon_returns(origin, variances, seed)
         risk_free = self.mean[origin + 1] - self.filtered["mean"][origin + 1]
@@ -135,7 +201,9 @@ class RecursiveForecaster(Forecaster):
         return sum((returns for _, returns in days), start=np.array(len(variances) * risk_free))
 
     def carried_to(self, series: DailySeries, window: int) -> "RecursiveForecaster":
-        return RecursiveForecaster(Sample(self.spec, series, window), series, self.optimum)
+        carried = RecursiveForecaster(Sample(self.sample.spec, series, window), series, self.optimum)
+        carried.spec = self.spec
+        return carried
 
     def logliks(self) -> tuple[float, float]:
         return self.optimum.loglik, float(self.filtered.in_window("returns_term").sum())
@@ -150,7 +218,7 @@ class RecursiveForecaster(Forecaster):
         program, mean_variance = self.sample.program, float(self.variance[: self.window].mean())
         if program.model.linear_given_shocks:
             return ExpectedRecursion(self.filtered).persistence()
-        formula = program.model.reported_persistence(program.symbols, lift(mean_variance))
+        formula = program.model.reported_persistence(program.typical, lift(mean_variance))
         return math.nan if formula is None else float(evaluate([lift(formula)], self.filtered.bindings())[0])
 
     def long_run_variance(self) -> float:

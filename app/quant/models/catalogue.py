@@ -5,10 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from app.errors import InputError
+from app.messages import listed
 from app.quant.columns import RISK_FREE, column_of
 from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import DISTRIBUTIONS
 from app.quant.halts import halts_in, is_halted
+from app.quant.models.arma import Arma
 from app.quant.models.families import baselines, har_x, real_time
 from app.quant.models.families.aparch import Aparch
 from app.quant.models.families.egarch import Egarch
@@ -21,6 +23,7 @@ from app.quant.models.families.realized_garch import LinearRealizedGarch, Realiz
 from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
 from app.quant.models.mean import mean_of
 from app.quant.models.model import Model
+from app.quant.models.regressors import Regressors, redundant
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter, with_kind_from_name
 
@@ -74,7 +77,9 @@ def parameters_of(spec: Spec) -> list[Parameter]:
     own = model.parameters()
     if hasattr(model, "outlook"):  # Only a model written against an earlier release sets this.
         own = [with_kind_from_name(parameter) for parameter in own]
-    return [*mean_of(spec).parameters, *own, *of_distribution]
+    regressors = Regressors(spec, model)
+    of_variance = [*map(regressors.adapt, own), *regressors.parameters]
+    return [*mean_of(spec).parameters, *Arma(spec).parameters, *of_variance, *of_distribution]
 
 
 def held_parameters(spec: Spec) -> dict[str, float]:
@@ -134,6 +139,45 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         zero_allowed = column_of(role).may_be_zero
         usable = halted | np.isfinite(values) & (values >= 0 if zero_allowed else values > 0)
         _check_column(series, name, values, usable, "zero or positive" if zero_allowed else "positive")
+    if spec.regressors:
+        check_regressors(spec, series)
+        _check_regressors_differ(spec, series[np.flatnonzero(~halted)])
+
+
+def check_regressors(spec: Spec, series: DailySeries) -> None:
+    """Raises an `InputError` unless the series has each of the model's regressors on every day."""
+    if unknown := [name for name in spec.regressors if name not in series.regressors]:
+        raise InputError(
+            "missing_columns",
+            f"The series has no regressor {listed(unknown)}; it has {listed(series.regressors) or 'none'}. "
+            "Send the values under `regressors` in a data object, or give a file's `regressor_columns`.",
+        )
+    for name in spec.regressors:
+        values = series.regressors[name]
+        _check_values(series, f"The regressor {name}", values, np.isfinite(values), "a number")
+
+
+def idle_regressors(spec: Spec, series: DailySeries, window: int) -> dict[str, list[str]]:
+    """Maps each regressor whose coefficient the window cannot tell to the others that make it up."""
+    held = dict(spec.fixed)
+    return redundant({x: series.regressors[x][:window] for x in spec.regressors if f"c_{x}" not in held})
+
+
+def _check_regressors_differ(spec: Spec, series: DailySeries) -> None:
+    # The last day's value enters no variance of the sample.
+    for name, others in idle_regressors(spec, series, len(series) - 1).items():
+        days = f"from {series.describe_row(0)} to {series.describe_row(len(series) - 2)}"
+        if others:
+            raise InputError(
+                "collinear_regressors",
+                f"The regressor {name} is collinear with {listed(others)} and the constant {days}, so their "
+                "effects cannot be told apart. Leave one of them out.",
+            )
+        raise InputError(
+            "constant_series",
+            f"The regressor {name} is constant ({series.regressors[name][0]:g}) {days}, so its effect cannot "
+            f"be estimated. Leave it out, or hold c_{name} in `parameters`.",
+        )
 
 
 def _check_values(series: DailySeries, name: str, values: Floats, usable: np.ndarray, wanted: str) -> None:

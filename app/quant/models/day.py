@@ -94,15 +94,17 @@ class Scaling:
 
 
 class Day:
-    def __init__(self, p: Symbols, mode: Mode, states: int) -> None:
+    def __init__(self, p: Symbols, mode: Mode, states: int, owed_mean: Node = ZERO) -> None:
+        """`owed_mean` is the ARMA part of an observed day's mean. A generated day leaves that out."""
         self._p = p
+        self._owed_mean = owed_mean
         self._mode = mode
         self._states = states
         self._observed = mode in (Mode.FIT, Mode.FILTER)
         self.data: dict[str, Node] = {}
         self.innovations: dict[str, Node] = {}
         self.reported: dict[str, Node] = {}
-        self.returns_term = self.measurement_term = ZERO
+        self.returns_term = self.measurement_term = self.residual = ZERO
         # Whether e = z √variance, so that the return's quantiles are the distribution's, rescaled.
         self.proportional = True
         # Observed days read trailing means from further columns: each one's role and span, by name.
@@ -131,13 +133,13 @@ class Day:
         self.proportional = type(scaling) is Scaling
         mean = p.conditional_mean(scaling.variance)
         if self._observed:
-            e = column("return") - mean
+            e = column("return") - mean - self._owed_mean
             z = scaling.standardise(e)
         else:
             z = column("z")
             e = scaling.restore(z)
         self.data["return"] = column("return") if self._observed else mean + e
-        self.innovations["z"] = z
+        self.innovations["z"], self.residual = z, e
         self.reported |= {"variance": scaling.variance, "mean": mean}
         self.returns_term = p.distribution.log_density(z) + scaling.log_slope(e)
         return Shock(e, z)

@@ -121,6 +121,8 @@ class Recursive(Model, ABC):
     floors_variance: ClassVar[bool] = False
     # Whether, given a day's shocks, the step is linear in h, so that resampled paths have an exact mean.
     linear_given_shocks: ClassVar[bool] = False
+    # Whether the first intercept is simply added to the next first state, as regressors are.
+    has_plain_intercept: ClassVar[bool] = True
 
     @abstractmethod
     def guesses(self, window: Window) -> list[Guess]:

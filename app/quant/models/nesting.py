@@ -67,6 +67,8 @@ def _comparable(smaller: Spec, larger: Spec) -> bool:
     )
     # A lag of APARCH with alpha zero leaves its gamma unidentified, and the χ² test fails.
     identified = larger.name != "aparch" or smaller.options.p == larger.options.p
+    # So does a root that is added to both sides of an ARMA mean, where it cancels.
+    identified &= smaller.ar == larger.ar or smaller.ma == larger.ma
     return identified and related and same_columns and same_news and same_distribution
 
 

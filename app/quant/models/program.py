@@ -23,11 +23,13 @@ from app.quant.compiler.machine import Kernel
 from app.quant.compiler.recursion import Recursion
 from app.quant.compiler.scan import compile_scan, compile_totals
 from app.quant.distributions import DISTRIBUTIONS, Distribution, Normal, StudentT
+from app.quant.models.arma import Arma
 from app.quant.models.catalogue import model_of, parameters_of
 from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.families.invertibility import with_error_growth
 from app.quant.models.mean import mean_of
 from app.quant.models.model import Recursive
+from app.quant.models.regressors import Regressors
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Kind, Parameter
 
@@ -38,19 +40,37 @@ _LEAST_FORGETTING = 0.002
 
 
 class Trace:
-    """A trace is one run of the step on symbols."""
+    """A trace is one run of the step on symbols.
 
-    def __init__(self, model: Recursive, p: Symbols, mode: Mode) -> None:
-        self.first_state = [lift(value) for value in model.start(p)]
-        own = len(self.first_state)
-        self.day = Day(p, mode, own)
-        stepped = model.step(p, [state(i) for i in range(own)], self.day)
-        self.next_state = [*map(lift, stepped), *self.day.remembered]
+    The model's own states come first. Those of an ARMA mean follow on observed days, and on generated days
+    those of the regressors, then the remembered ones.
+    """
+
+    def __init__(self, program: "Program", mode: Mode) -> None:
+        model, values, regressors = program.model, program.values, program.regressors
+        self.first_state = [lift(value) for value in model.start(program.typical)]
+        own, is_observed = len(self.first_state), mode in (Mode.FIT, Mode.FILTER)
+        self.own_states = [state(i) for i in range(own)]
+        added = [state(own + i) for i in range(program.arma.order if is_observed else len(regressors.each))]
+        owed_mean = added[0] if is_observed and added else ZERO
+        self.day = day = Day(program.symbols, mode, own + len(added), owed_mean)
+        first, *others = map(lift, model.step(program.symbols, self.own_states, day))
+        if is_observed:
+            first = regressors.observed(values, first, floored=mode is Mode.FILTER)
+            following = program.arma.step(
+                values, added, column("return") - day.reported["mean"], day.residual
+            )
+            self.first_state += [ZERO] * len(added)
+        else:
+            first, following, made = regressors.generated(values, first, added)
+            for x, value in zip(regressors.each, made, strict=True):
+                day.data[x.role], day.innovations[x.surprise] = value, column(x.surprise)
+        self.next_state = [first, *others, *following, *day.remembered]
         self.states = [state(i) for i in range(len(self.next_state))]
 
 
 class Program:
-    """Kernels take a coordinate for each parameter, then `SETTINGS`.
+    """Kernels take a coordinate for each parameter, then the `settings`.
 
     A coordinate is the parameter with the scale of the returns divided out, so that the optimiser meets the
     same problem in decimal and in percent.
@@ -60,16 +80,22 @@ class Program:
         model = model_of(spec)
         assert isinstance(model, Recursive)
         self.model = model
-        self.mean = mean_of(spec)
+        self.mean, self.arma, self.regressors = mean_of(spec), Arma(spec), Regressors(spec, model)
         self.distribution = DISTRIBUTIONS[spec.distribution]
         self.parameters = parameters_of(spec)
         self.names = [parameter.name for parameter in self.parameters]
         self.coordinates = [argument(name) for name in self.names]
-        self.arguments = [*self.coordinates, *SETTINGS]
-        values = {parameter.name: _value(parameter) for parameter in self.parameters}
-        self.symbols = Symbols(values, self.mean, self.distribution.given(values), self.noise(values))
-        self.fitting = Trace(model, self.symbols, Mode.FIT)
-        self.filtering = Trace(model, self.symbols, Mode.FILTER)
+        self.settings = [*SETTINGS, *self.regressors.settings]
+        self.arguments = [*self.coordinates, *self.settings]
+        self.values = values = {parameter.name: _value(parameter) for parameter in self.parameters}
+        for x in self.regressors.each:
+            values[x.coefficient] /= x.deviation
+        laws = self.distribution.given(values), self.noise(values)
+        self.symbols = Symbols(values, self.mean, *laws)
+        # Start values and constraints take the regressors at their means.
+        self.typical = Symbols(self.regressors.at_means(values), self.mean, *laws)
+        self.fitting = Trace(self, Mode.FIT)
+        self.filtering = Trace(self, Mode.FILTER)
         self.kinked = self.distribution.kinked or model.kinked
         # The parameters that are a power of |e|.
         self.powers = [*model.powers, *self._names_of(Kind.EXPONENT)]
@@ -88,7 +114,7 @@ class Program:
         recursion = self._recursion(self.fitting)
         if not self.model.needs_invertibility():
             return recursion, {}
-        recursion, growth = with_error_growth(recursion)
+        recursion, growth = with_error_growth(recursion, len(self.fitting.own_states))
         return recursion, {INVERTIBLE: (-growth - _LEAST_FORGETTING) / WINDOW_ROWS}
 
     @cached_property
@@ -100,16 +126,16 @@ class Program:
             if persistence is None or bounded
             else {PERSISTENCE_BELOW_ONE: PERSISTENCE_LIMIT - lift(persistence)}
         )
-        return limit | self.model.constraints(self.symbols)
+        added = self.arma.constraints(self.values) | self.regressors.constraints()
+        return limit | self.model.constraints(self.typical) | added
 
     @cached_property
     def constraints(self) -> dict[str, frozenset[str]]:
         """Each constraint, in the kernels' order, maps to the parameters that can mend a breach of it."""
         of_variance = {parameter.name for parameter in self.model.parameters()}
+        movers = of_variance | {p.name for p in (*self.arma.parameters, *self.regressors.parameters)}
         stated = {
-            text: frozenset(
-                name for name in of_variance if derivatives([node], argument(name))[0] is not ZERO
-            )
+            text: frozenset(name for name in movers if derivatives([node], argument(name))[0] is not ZERO)
             for text, node in self._parameter_constraints.items()
         }
         feeding_back = of_variance.intersection(self._names_of(Kind.COEFFICIENT, Kind.EXPONENT))
@@ -121,7 +147,7 @@ class Program:
     @cached_property
     def roles(self) -> list[str]:
         """The columns that kernels read, in order."""
-        return ["return", *self.model.columns(), *self.fitting.day.trailing]
+        return ["return", *self.model.columns(), *self.fitting.day.trailing, *self.regressors.roles]
 
     def _sums(self) -> tuple[list[Node], list[Node]]:
         day = self.fitting.day
@@ -154,7 +180,7 @@ class Program:
 
     @cached_property
     def replaying(self) -> Trace:
-        return Trace(self.model, self.symbols, Mode.REPLAY)
+        return Trace(self, Mode.REPLAY)
 
     @cached_property
     def replay_kernel(self) -> Kernel:
@@ -169,11 +195,15 @@ class Program:
     @cached_property
     def expected_step(self) -> list[Node]:
         """The expectation of the next states, for a model that has an exact one."""
-        return [*map(lift, self.model.expected_step(self.symbols, self.fitting.states))]
+        own = self.fitting.own_states
+        first, *others = map(lift, self.model.expected_step(self.symbols, own))
+        deviations = [state(len(own) + i) for i in range(len(self.regressors.each))]
+        first, following, _ = self.regressors.generated(self.values, first, deviations, expected=True)
+        return [first, *others, *following]
 
     @cached_property
     def drawing(self) -> Trace:
-        return Trace(self.model, self.symbols, Mode.DRAW)
+        return Trace(self, Mode.DRAW)
 
     @cached_property
     def draw_kernel(self) -> Kernel:

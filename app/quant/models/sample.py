@@ -7,6 +7,7 @@ from app.quant.daily import DailySeries
 from app.quant.models.catalogue import model_of, risk_free_rate
 from app.quant.models.model import Window
 from app.quant.models.program import program_of
+from app.quant.models.regressors import AFTER_WINDOW, statistics_of
 from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
 
@@ -38,6 +39,13 @@ class Sample:
             columns[role][:] = series.measures[name]
         for name, (role, days) in program.fitting.day.trailing.items():
             columns[name][:] = trailing_mean(columns[role], days)
+        # Each regressor's deviation, mean and persistence in the window.
+        self.regressor_statistics = []
+        for x in program.regressors.each:
+            columns[x.role][:] = series.regressors[x.name]
+            self.regressor_statistics.append(statistics_of(columns[x.role][: self.window]))
+        if program.regressors.has_floor:
+            columns[AFTER_WINDOW][: self.window - 1], columns[AFTER_WINDOW][self.window - 1 :] = 0, 1
 
     def estimation_window(self) -> Window:
         columns = {role: values[: self.window] for role, values in self.columns.items()}

@@ -6,6 +6,7 @@ from typing import Literal
 
 Mean = Literal["zero", "constant", "in-mean"]
 MAX_LAGS = 5
+MAX_REGRESSORS = 10
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Spec:
     fixed: tuple[tuple[str, float], ...] = ()
     # A stand-in reads events if the model that it stands in for does.
     reads_events: bool = False
+    # Every model with a likelihood takes these: lags in the mean, and names of regressors in the variance.
+    ar: int = 0
+    ma: int = 0
+    regressors: tuple[str, ...] = ()
 
     # Every refit looks its model up several times, and the generated comparisons are slow.
     @cached_property
@@ -62,7 +67,9 @@ class Spec:
         """The name, then whatever differs from the defaults: `gjr-t`, `garch(mean=zero, p=2)`."""
         name = self.name if self.distribution == "normal" else f"{self.name}-{self.distribution}"
         mean = {} if self.mean == "constant" else {"mean": self.mean}
-        details = {**mean, **self.options.changed(), **dict(self.fixed)}
+        added = {"ar": self.ar, "ma": self.ma, "regressors": "+".join(self.regressors)}
+        used = {key: value for key, value in added.items() if value}
+        details = {**mean, **used, **self.options.changed(), **dict(self.fixed)}
         words = [
             f"{key}={str(value).lower() if isinstance(value, bool) else value}"
             for key, value in details.items()

@@ -9,7 +9,7 @@ from app.messages import listed
 from app.quant.columns import RANKED_MEASURES
 from app.quant.daily import DailySeries, Floats
 from app.quant.halts import is_halted
-from app.quant.models.catalogue import MIN_DAYS, check_series
+from app.quant.models.catalogue import MIN_DAYS, check_regressors, check_series
 from app.quant.multivariate.panel import FEWEST_DAYS, Panel
 from app.quant.multivariate.spec import CovarianceSpec
 
@@ -17,7 +17,7 @@ from app.quant.multivariate.spec import CovarianceSpec
 def check_panel(spec: CovarianceSpec, panel: Panel, window: int) -> None:
     """Raises an `InputError` that names a series, unless the first `window` rows can be estimated on."""
     known = panel.between(0, window) if window < len(panel) else panel
-    for name, series in zip(known.names, known.series, strict=True):
+    for name, series, whole in zip(known.names, known.series, panel.series, strict=True):
         traded = int(np.count_nonzero(~is_halted(series)))
         if traded < FEWEST_DAYS:
             raise InputError(
@@ -26,6 +26,7 @@ def check_panel(spec: CovarianceSpec, panel: Panel, window: int) -> None:
                 "Give more days, or use a similar series in its place.",
             )
         try:
+            check_regressors(spec.margin_spec, whole)
             if traded >= MIN_DAYS:
                 check_series(spec.margin_spec, series)
         except InputError as error:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from app.errors import InputError
+from app.quant.compiler.expression import column
 from app.quant.compiler.interpreter import evaluate
 from app.quant.compiler.machine import padded
 from app.quant.daily import Changes, DailySeries, Floats, Units
+from app.quant.estimation.arma import ArmaPaths
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
 from app.quant.forecasting.linear import LogLinearRecursion
@@ -16,6 +18,7 @@ from app.quant.models.catalogue import model_of
 from app.quant.models.day import VARIANCE_FLOOR
 from app.quant.models.mean import mean_of
 from app.quant.models.model import ForecastMethod, Model
+from app.quant.models.regressors import STATE_FLOOR
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
@@ -39,8 +42,14 @@ class Simulator:
         units: Units,
         changes: Changes = "log",
         replays: bool = False,
+        repeats_regressors: bool = False,
+        row: int = 0,
     ) -> None:
+        """The paths take over at `row` of the filtered days."""
         self._filtered = filtered
+        self._row = row
+        # Whether the regressors run through the window's own values, and not as the forecast assumes.
+        self.repeats_regressors = repeats_regressors
         # Whether the shocks are whole days of the window, and not draws from the model's distributions.
         self.replays = replays
         self.spec = filtered.sample.spec
@@ -73,6 +82,8 @@ class Simulator:
             series.units,
             series.changes,
             replays=as_forecast and _needs_own_days(fitted.model),
+            repeats_regressors=not as_forecast,
+            row=len(series),
         )
 
     @classmethod
@@ -82,7 +93,7 @@ class Simulator:
         returns = location + math.sqrt(variance) * (-1.0) ** np.arange(_STEADY_DAYS)
         measures = dict.fromkeys(model_of(spec).columns().values(), np.full(_STEADY_DAYS, variance))
         sample = Sample(spec, DailySeries(returns, measures, None, units))
-        (arguments,) = coordinates_of(spec).arguments([{}], 0.5 * math.log(variance), sample.log_to_decimal)
+        (arguments,) = coordinates_of(spec).arguments([{}], 0.5 * math.log(variance), sample)
         filtered = Filtered(sample, arguments)
         memory = [variance] * len(filtered.program.drawing.day.remembered)
         return cls(filtered, np.append(filtered.states[:, 0], memory), 1e-6 * variance, units)
@@ -100,6 +111,23 @@ class Simulator:
             return rng.gamma(shape, 1 / shape, len(days))
         return self._filtered.shocks[name][days]
 
+    def _own_surprises(self, length: int) -> dict[str, Floats]:
+        """These surprises give each regressor the window's values from its first day on, over and over."""
+        filtered, surprises = self._filtered, {}
+        each = zip(filtered.program.regressors.each, filtered.sample.regressor_statistics, strict=True)
+        for x, (_, _, persistence) in each:
+            deviations = np.append(filtered[x.role][self._row], np.resize(filtered[x.role][1:], length))
+            surprises[x.surprise] = deviations[1:] - persistence * deviations[:-1]
+        return surprises
+
+    def _arma_means(self, returns: Floats, variances: Floats) -> Floats:
+        """Kernels make returns without the ARMA part of their mean, which no variance depends on."""
+        filtered, program = self._filtered, self._filtered.program
+        own = program.symbols.conditional_mean(column("variance"))
+        (means,) = evaluate([own], filtered.bindings() | {column("variance"): variances})
+        paths = ArmaPaths(program.arma, self.parameters)
+        return paths.along(filtered.owed_means[:, self._row], returns - means)
+
     def paths(self, rng: np.random.Generator, count: int, days: int, burn_in: int = 0) -> dict[str, Floats]:
         """Returns `return`, `variance` and the measures under their column names, by path and day."""
         program, length = self._filtered.program, burn_in + days
@@ -111,13 +139,19 @@ class Simulator:
         resampled_days = rng.integers(self._filtered.sample.window, size=rows)
         for values, name in zip(table[:-1], innovations, strict=True):
             values[:rows] = self._innovation(name, rng, resampled_days)
+        for name, surprises in self._own_surprises(length).items() if self.repeats_regressors else ():
+            table[innovations.index(name), :rows] = np.tile(surprises, count)
         is_limited = self.replays and program.model.forecast_method is ForecastMethod.LOG_LINEAR
         table[-1, :rows] = LogLinearRecursion(self._filtered).excess[resampled_days] if is_limited else 0
         kernel(self._arguments, table, rows, rows, length, out)
         made = dict(zip(outputs, out[:, :rows], strict=True))
         if "jump_ratio" in innovations:
             made["jump_measure"] = made["measure"] / table[innovations.index("jump_ratio"), :rows]
+        if program.arma.order:
+            returns = made["return"].reshape(count, length)
+            made["return"] = returns + self._arma_means(returns, made["variance"].reshape(count, length))
         names = {"return": "return", "variance": "variance"} | model_of(self.spec).columns()
+        names |= {x.role: x.role for x in program.regressors.each}
         columns = {name: made[role].reshape(count, length)[:, burn_in:] for role, name in names.items()}
         if not (
             all(np.abs(values).max() < 1e100 for values in columns.values()) and columns["variance"].min() > 0
@@ -129,9 +163,14 @@ class Simulator:
                 "the right units, or simulate fewer days.",
             )
         self.floored_days += int(np.sum(columns["variance"] == self._floor))
+        if program.regressors.has_floor:
+            floor = self._arguments[self._filtered.space.setting[STATE_FLOOR]]
+            self.floored_days += int(np.sum(columns["variance"] == floor))
         return columns
 
     def series(self, rng: np.random.Generator, days: int, burn_in: int) -> DailySeries:
         columns = {name: values[0] for name, values in self.paths(rng, 1, days, burn_in).items()}
         del columns["variance"]
-        return DailySeries(columns.pop("return"), columns, None, self.units, changes=self.changes)
+        regressors = {x.name: columns.pop(x.role) for x in self._filtered.program.regressors.each}
+        returns = columns.pop("return")
+        return DailySeries(returns, columns, None, self.units, changes=self.changes, regressors=regressors)

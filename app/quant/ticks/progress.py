@@ -100,4 +100,9 @@ def completed(series: DailySeries, progress: Progress, morning: float) -> DailyS
         returns = np.append(
             returns[:-1], np.copysign(np.sqrt(returns[-1] ** 2 + unseen * level), returns[-1])
         )
-    return replace(series, returns=returns, measures=measures)
+    # A regressor that the day does not have yet keeps its last value.
+    regressors = {
+        name: np.append(values[:-1], values[-2]) if np.isnan(values[-1]) else values
+        for name, values in series.regressors.items()
+    }
+    return replace(series, returns=returns, measures=measures, regressors=regressors)

@@ -24,6 +24,9 @@ CHOICES = {
     "predictor": ["mean", "median"],
     "decay": [0.97, "estimated"],
     "weekdays": [True, False],
+    "ar": [0, 0, 1, 2],
+    "ma": [0, 0, 1],
+    "regressors": [None, ["vix"], ["dummy", "signed"]],
 }
 
 

@@ -134,6 +134,7 @@ def test_a_nested_model_never_beats_the_one_that_contains_it():
         spec_of("hrgarch", jump_measure="bv"),
         spec_of("har", intercept=True),
         spec_of("har", noise="t"),
+        spec_of("gjr", "t", ar=2, regressors=["dummy"]),
     ]
     pairs = [pair for pair in permutations(set(specs), 2) if restrictions(*pair)]
     assert len(pairs) > 80
@@ -155,6 +156,11 @@ def test_restrictions():
     assert words(spec_of("garch"), spec_of("gjr", "t")) == {("gamma1 = 0", False), ("shape = inf", True)}
     assert words(spec_of("har"), spec_of("sharq")) == {("c_pos = c_neg", False), ("c_rq = 0", False)}
     assert words(spec_of("garch"), spec_of("rt-garch")) == {("phi = 0", True)}
+    assert words(spec_of("garch"), spec_of("garch", ar=1, regressors=["vix"])) == {
+        ("ar1 = 0", False),
+        ("c_vix = 0", False),
+    }
+    assert words(spec_of("garch"), spec_of("garch", ar=1, ma=1)) is None
     assert words(spec_of("garch"), spec_of("egarch")) is None
     assert words(spec_of("gjr"), spec_of("garch")) is None
     assert words(spec_of("garch"), spec_of("aparch", p=2)) is None

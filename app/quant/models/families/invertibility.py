@@ -14,14 +14,13 @@ from app.quant.compiler.recursion import Recursion
 _LEAST_SQUARED_GROWTH = 1e-4
 
 
-def with_error_growth(recursion: Recursion) -> tuple[Recursion, Node]:
-    """Also gives ln of the factor by which each day multiplies a small error.
+def with_error_growth(recursion: Recursion, count: int) -> tuple[Recursion, Node]:
+    """Also gives ln of the factor by which each day multiplies a small error in the first `count` states.
 
     With several states, the error's direction is carried along in further ones.
     """
-    count = len(recursion.first_state)
-    direction = [ONE] if count == 1 else [state(count + i) for i in range(count)]
-    slopes = zip(*(derivatives(recursion.next_state, state(i)) for i in range(count)), strict=True)
+    direction = [ONE] if count == 1 else [state(len(recursion.first_state) + i) for i in range(count)]
+    slopes = zip(*(derivatives(recursion.next_state[:count], state(i)) for i in range(count)), strict=True)
     grown = [
         sum((slope * part for slope, part in zip(row, direction, strict=True)), start=ZERO) for row in slopes
     ]
