@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
+COPY voldesk voldesk
 COPY workers workers
 COPY migrations migrations
 RUN python -m venv /opt/voldesk && /opt/voldesk/bin/pip install --no-cache-dir --constraint constraints.txt .

@@ -18,6 +18,12 @@ from tests.support.processes import Process, free_port, wait_until
 from tests.support.service import VOLDESK, Service, running_service
 
 CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
+NOTEBOOK = """
+import numpy, pathlib, voldesk
+with voldesk.local(long_workers=0, warm_up=False) as client:
+    fit = client.fit(numpy.random.default_rng(0).normal(size=300), "ewma", units="percent")
+    print(pathlib.Path(voldesk.__file__).parents[4].name, len(fit.forecast))
+"""
 
 
 def run(*command, **options):
@@ -69,7 +75,11 @@ def check_serves(voldesk, packages, **settings):
 
 
 def package_files(folder):
-    found = (path for package in ("app", "workers", "migrations") for path in (folder / package).rglob("*"))
+    found = (
+        path
+        for package in ("app", "voldesk", "workers", "migrations")
+        for path in (folder / package).rglob("*")
+    )
     return {path.relative_to(folder) for path in found if path.is_file() and path.suffix != ".pyc"}
 
 
@@ -79,6 +89,9 @@ def test_a_wheel_and_a_git_url_install_every_file_and_serve(repository, tmp_path
     from_git = install_alone(f"git+{repository.as_uri()}", tmp_path / "git")
     assert package_files(from_wheel) == package_files(from_git) == package_files(repository)
     check_serves(tmp_path / "wheel" / "bin" / "voldesk", from_wheel)
+    # A user's own app.py must not hide the server.
+    (tmp_path / "app.py").write_text("raise SystemExit")
+    assert run(tmp_path / "git" / "bin" / "python", "-c", NOTEBOOK, cwd=tmp_path).split() == ["git", "10"]
     environment = CLEAN | {"VOLDESK_DATA_DIR": str(tmp_path / "data")}
     subprocess.run(
         [tmp_path / "git" / "bin" / "voldesk", "migrate"], cwd=tmp_path, env=environment, check=True
@@ -117,6 +130,7 @@ def test_the_demo_prints_a_forecast_and_keeps_serving(tmp_path):
         # The simulated market has a long-run volatility of about 17%.
         assert len(volatilities) == 10, demo.log
         assert all(5 < float(volatility) < 50 for volatility in volatilities)
+        assert re.search(r"demo-book.*\n\n +1-day VaR at 1%: [\d,]{6},", demo.log)
         addresses = re.findall(r"^  \w[\w ]+  (http://\S+)$", demo.log, re.MULTILINE)
         assert len(addresses) >= 4
         assert all(httpx.get(address, trust_env=False).is_success for address in addresses)

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from app.errors import VoldeskError
+from voldesk.errors import Denied, Error, Refused, Unavailable
 
 
 class Exit(IntEnum):
@@ -16,7 +16,18 @@ class Exit(IntEnum):
     DOUBTFUL = 6
 
 
-class Failure(VoldeskError):
+class Failure(Error):
+    """A command finds this itself, without the service."""
+
     def __init__(self, code: str, detail: str, exit: Exit) -> None:
         super().__init__(code, detail)
         self.exit = exit
+
+
+_EXITS = {Refused: Exit.REFUSED, Unavailable: Exit.UNAVAILABLE, Denied: Exit.DENIED}
+
+
+def exit_of(error: Error) -> Exit:
+    if isinstance(error, Failure):
+        return error.exit
+    return next((exit for kind, exit in _EXITS.items() if isinstance(error, kind)), Exit.USAGE)

@@ -21,13 +21,13 @@ from app.cli.client.options import (
     with_fields,
 )
 from app.cli.client.results import print_forecast
-from app.cli.client.terminal import print_heading, print_json, print_tables, progress_bar, tell
+from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.reports.blocks import address
 from app.reports.formats import Json, shown_units
 from app.reports.tables.forecasts import behind, forecast_facts, live_table, model_name
 
 if TYPE_CHECKING:
-    from app.cli.client.connection import Client
+    from voldesk.connection import Connection
 
 cli = typer.Typer()
 
@@ -74,16 +74,7 @@ def tell_doubts(shown: list[Json]) -> None:
         raise typer.Exit(Exit.DOUBTFUL)
 
 
-def current(client: "Client", path: str, request: Json, no_wait: bool) -> Json:
-    """A live forecast or a portfolio, registered first if there is a request."""
-    live = client.send_json("PUT", path, request) if request else client.call("GET", path)
-    with progress_bar(f"Updating {live['name']}"):
-        while not no_wait and live["stale"] and live["stale_reason"]["code"] == "updating":
-            live = client.call("GET", path, {"wait": 30})
-    return live
-
-
-def _list(client: "Client", as_json: bool) -> list[Json]:
+def _list(client: "Connection", as_json: bool) -> list[Json]:
     forecasts = client.items("/v1/forecasts", enums="open")
     if as_json:
         print_json(forecasts)
@@ -95,8 +86,8 @@ def _list(client: "Client", as_json: bool) -> list[Json]:
     return forecasts
 
 
-def _show(client: "Client", name: str, request: Json, no_wait: bool, as_json: bool) -> Json:
-    live = current(client, address("v1", "forecasts", name), request, no_wait)
+def _show(client: "Connection", name: str, request: Json, no_wait: bool, as_json: bool) -> Json:
+    live = client.current(address("v1", "forecasts", name), request, not no_wait)
     if as_json:
         print_json(live)
     elif (found := live["forecast"]) is not None:

@@ -7,7 +7,7 @@ import typer
 
 from app.cli.client.exits import Exit, Failure
 from app.cli.client.options import DEFAULT_URL, AsJson, Url, connected
-from app.cli.client.results import show_job
+from app.cli.client.results import show_job, wait_for
 from app.cli.client.terminal import print_json, print_tables, tell
 from app.reports.blocks import address
 from app.reports.tables.jobs import jobs_table
@@ -56,7 +56,7 @@ def show(
     """Print a job's result."""
     with connected(url, as_json) as client:
         job = client.call("GET", address("v1", "jobs", id))
-        show_job(client, client.wait(job) if wait else job, as_json)
+        show_job(client, wait_for(client, job) if wait else job, as_json)
 
 
 @cli.command()

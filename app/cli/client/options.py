@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from app.cli.client.exits import Exit, Failure
+from app.cli.client.exits import Exit, Failure, exit_of
 from app.cli.client.terminal import print_json, tell
+from voldesk.errors import Error
 
 if TYPE_CHECKING:
-    from app.cli.client.connection import Client
+    from voldesk.connection import Connection
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 PANEL = "Client"
@@ -54,20 +55,20 @@ _TEXT_FIELDS = ("label", "benchmark", "proxy", "measure")
 
 
 @contextmanager
-def connected(url: str, as_json: bool = False) -> Iterator["Client"]:
-    from app.cli.client.connection import Client
+def connected(url: str, as_json: bool = False) -> Iterator["Connection"]:
+    from voldesk.connection import Connection
 
     # A console that is not UTF-8 must not end the command.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        with closing(Client(url)) as client:
+        with closing(Connection(url)) as client:
             yield client
-    except Failure as failure:
+    except Error as failure:
         if as_json:
             print_json({"code": failure.code, "detail": failure.detail})
         tell(f"voldesk: {failure.detail}")
-        raise typer.Exit(failure.exit) from None
+        raise typer.Exit(exit_of(failure)) from None
 
 
 def split_pair(pair: str) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.client.exits import Exit, Failure
-from app.cli.client.forecast import current, tell_doubts
+from app.cli.client.forecast import tell_doubts
 from app.cli.client.options import (
     DEFAULT_URL,
     PANEL,
@@ -19,15 +19,16 @@ from app.cli.client.options import (
     connected,
     with_fields,
 )
-from app.cli.client.terminal import print_heading, print_json, print_tables, progress_bar, tell
+from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.cli.client.upload import opened
 from app.errors import VoldeskError
 from app.reports.blocks import address
 from app.reports.formats import Json
 from app.reports.tables import portfolios as tables
+from voldesk.progress import progress_bar
 
 if TYPE_CHECKING:
-    from app.cli.client.connection import Client
+    from voldesk.connection import Connection
 
 cli = typer.Typer()
 
@@ -85,7 +86,7 @@ def portfolio(
             # Today's positions keep yesterday's settings.
             stored = client.find(path) if file else client.call("GET", path)
             request = with_fields((stored["request"] if stored else {}) | changes, fields)
-        found = current(client, path, request, no_wait)
+        found = client.current(path, request, not no_wait)
         _show(found, as_json)
     tell_doubts([found])
 
@@ -114,7 +115,7 @@ def _positions(
     return positions
 
 
-def _list(client: "Client", as_json: bool) -> list[Json]:
+def _list(client: "Connection", as_json: bool) -> list[Json]:
     portfolios = client.items("/v1/portfolios")
     if as_json:
         print_json(portfolios)
@@ -135,7 +136,7 @@ def _show(found: Json, as_json: bool) -> None:
         _print_risk(f"{heading}, as of {forecast['origin']}{late}", found)
 
 
-def _what_if(client: "Client", name: str, pairs: list[str], as_json: bool) -> None:
+def _what_if(client: "Connection", name: str, pairs: list[str], as_json: bool) -> None:
     trades: dict[str, float] = {}
     for pair in pairs:
         # A symbol such as GC=F has an equals sign of its own.
@@ -145,8 +146,8 @@ def _what_if(client: "Client", name: str, pairs: list[str], as_json: bool) -> No
         except ValueError:
             raise Failure("invalid_option", f"Write {pair!r} like AAPL=-250000.", Exit.USAGE) from None
     with progress_bar(f"Trying the trades on {name}"):
-        path = address("v1", "portfolios", name, "what-if", wait="500")
-        answer = client.send_json("POST", path, {"trades": trades})
+        path = address("v1", "portfolios", name, "what-if")
+        answer = client.send_json("POST", path, {"trades": trades}, wait=500)
     if as_json:
         print_json(answer)
     else:

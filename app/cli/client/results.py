@@ -12,12 +12,20 @@ from app.reports.tables import covariances, descriptions, files, fit_sets, fits,
 from app.reports.tables.jobs import job_status
 
 if TYPE_CHECKING:
-    from app.cli.client.connection import Client
+    from voldesk.connection import Connection
 
 
 def warn(warnings: list[str]) -> None:
     for warning in warnings:
         tell(f"warning: {warning}")
+
+
+def wait_for(client: "Connection", job: Json) -> Json:
+    try:
+        return client.wait(job)
+    except BaseException:
+        tell(f"The job was not stopped: see `voldesk jobs show {job['id']}`, or `voldesk jobs cancel`.")
+        raise
 
 
 def print_forecast(forecast: Json, units: str) -> None:
@@ -67,7 +75,7 @@ def _print_result(job: Json) -> None:
         print_tables(*rankings.compared_fits_tables(result))
 
 
-def show_job(client: "Client", job: Json, as_json: bool) -> None:
+def show_job(client: "Connection", job: Json, as_json: bool) -> None:
     status = job["status"]
     if as_json:
         print_json(job)
@@ -93,8 +101,8 @@ def show_job(client: "Client", job: Json, as_json: bool) -> None:
         raise typer.Exit(Exit.DOUBTFUL)
 
 
-def show_accepted(client: "Client", job: Json, no_wait: bool, as_json: bool) -> None:
+def show_accepted(client: "Connection", job: Json, no_wait: bool, as_json: bool) -> None:
     if no_wait and not as_json:
         print(job["id"])
     else:
-        show_job(client, job if no_wait else client.wait(job), as_json)
+        show_job(client, job if no_wait else wait_for(client, job), as_json)

@@ -2,20 +2,15 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 from app.reports.blocks import Cell, Fact, Table
 from app.reports.formats import Json
+from voldesk.progress import printable
 
 _STYLES = {"good": "green", "warn": "yellow", "bad": "red", "quiet": "dim", None: ""}
 # So that a table is never cut or folded: a wide one wraps in the terminal, and stays whole in a file.
 _ANY_WIDTH = 10_000
-
-
-def printable(text: str) -> str:
-    """A file's text could otherwise move the cursor or change the window."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def tell(text: str) -> None:
@@ -49,25 +44,3 @@ def print_tables(*tables: Table) -> None:
         if table.title:
             console.print(Text(printable(table.title), "bold underline"))
         console.print(grid)
-
-
-@contextmanager
-def progress_bar(text: str) -> Iterator[Callable[[float | None], None]]:
-    """Gives a function of the share that is done, or of None while that is unknown."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    with progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(printable(text), total=None)
-        yield lambda done: bar.update(task, total=None if done is None else 1, completed=done or 0)

@@ -16,14 +16,15 @@ import typer
 
 from app.cli.client.exits import Exit, Failure
 from app.cli.client.options import DEFAULT_URL, PANEL, AsJson, NoWait, Url, connected, split_pair
-from app.cli.client.results import show_accepted, warn
+from app.cli.client.results import show_accepted, wait_for, warn
 from app.cli.client.terminal import print_heading, print_json, print_tables
 from app.reports.blocks import address
 from app.reports.formats import Json
 from app.reports.tables.files import reading_table
+from voldesk.errors import Error
 
 if TYPE_CHECKING:
-    from app.cli.client.connection import Client
+    from voldesk.connection import Connection
 
 cli = typer.Typer()
 
@@ -118,7 +119,7 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
 
 @dataclass(frozen=True)
 class _Sender:
-    client: "Client"
+    client: "Connection"
     file: IO[bytes]
     file_name: str
     series: str | None
@@ -160,16 +161,16 @@ class _Sender:
     def daily_or_many(self) -> Json:
         try:
             return self.daily()
-        except Failure as failure:
+        except Error as failure:
             if self.series or failure.code not in MAY_BE_MANY:
                 raise
             if failure.code != "symbol_needed" and not self._holds_tickers(failure):
                 raise
         return self.many()
 
-    def _holds_tickers(self, refusal: Failure) -> bool:
+    def _holds_tickers(self, refusal: Error) -> bool:
         """Columns of unknown names count as instruments only if they are written as tickers are."""
-        job = self.client.wait(self.many(dry_run=True))
+        job = wait_for(self.client, self.many(dry_run=True))
         if job["error"] and "/v1/imports" in refusal.detail:
             refusal.detail += f" There it is refused too: {job['error']['detail']}"
         symbols = [one["symbol"].split()[0] for one in job["result"]["series"]] if job["result"] else []
@@ -182,16 +183,16 @@ class _Sender:
         # Only a job that has ended can say so, so without waiting the daily route goes first.
         if wait and self.file.seek(0, os.SEEK_END) > LIKELY_TICKS_BYTES:
             try:
-                job = self.client.wait(self.ticks())
+                job = wait_for(self.client, self.ticks())
                 if not job["error"] or job["error"]["code"] != "daily_file":
                     return job
-            except Failure as failure:
+            except Error as failure:
                 if failure.code != "unknown_parameter":
                     raise
             return self.daily_or_many()
         try:
             return self.daily_or_many()
-        except Failure as failure:
+        except Error as failure:
             if failure.code not in ("intraday_file", "unknown_parameter"):
                 raise
         return self.ticks()
