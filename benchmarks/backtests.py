@@ -17,7 +17,7 @@ from arch import arch_model
 from app.features.models.schemas import ModelSpec
 from app.quant.daily import DailySeries, Floats
 from app.quant.forecasting.rolling import Window, rolling_forecasts
-from app.quant.models.catalogue import usable_models
+from app.quant.models.sets import model_set
 from benchmarks.figures import Figure, Target, best_time, report
 from tests.support.data import SHARED_DATA, data_object
 from tests.support.service import Service, celery_service, embedded_service, missing_servers
@@ -64,8 +64,8 @@ def backtest(service: Service, models: list[Model]) -> None:
 
 
 def forty_models(series: DailySeries) -> list[Model]:
-    """Every single model that the series allows, then the commonest with t shocks."""
-    singles: list[Model] = [{"name": name} for name in usable_models(series) if name != "auto"]
+    """Every single model of the set `all`, then the commonest with t shocks."""
+    singles: list[Model] = [{"name": spec.name} for spec in model_set("all", series) if spec.name != "auto"]
     return (singles + [{"name": name, "distribution": "t"} for name in ("garch", "gjr", "egarch")])[:MODELS]
 
 

@@ -70,6 +70,8 @@ class DailySeries:
     covariances: Mapping[str, Floats] = field(default_factory=dict)
     # The share of `rv` that is bid-ask bounce, on days that were measured from ticks.
     noise_share: Floats | None = None
+    # The p-value of the test for a jump, on days that were measured from ticks.
+    jump_p: Floats | None = None
     # The bytes of each day's intraday path, or None.
     paths: NDArray[np.object_] | None = None
     # The user's own columns by name, which have no units.
@@ -93,6 +95,7 @@ class DailySeries:
             dates=None if self.dates is None else self.dates[rows],
             implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
             noise_share=None if self.noise_share is None else self.noise_share[rows],
+            jump_p=None if self.jump_p is None else self.jump_p[rows],
             paths=None if self.paths is None else self.paths[rows],
         )
 

@@ -198,6 +198,8 @@ class SeriesData:
             daily = replace(daily, covariances=covariances)
         if regressors := self.regressor_columns:
             daily = replace(daily, regressors={x: self.floats(column) for x, column in regressors.items()})
+        if "jump_p" in self.float_columns:
+            daily = replace(daily, jump_p=self.floats("jump_p"))
         if IMPLIED in self.float_columns:
             daily = replace(daily, implied_volatility=self.floats(IMPLIED))
         if NOISE_SHARE in self.float_columns:

@@ -87,7 +87,7 @@ def variants():
     """Every likelihood model, with the laws and means spread over them, and then every option."""
     specs = []
     for i, name in enumerate(LIKELIHOOD_MODELS):
-        laws = CATALOGUE[name].distributions
+        laws = CATALOGUE[name].distributions[:7]
         specs.append(spec_of(name, laws[i % len(laws)], mean=("constant", "zero", "in-mean")[i % 3]))
     options = [
         spec_of("ewma", "t", decay="estimated"),
@@ -96,6 +96,7 @@ def variants():
         spec_of("egarch", "nig", p=2, q=2),
         spec_of("aparch", "skew-t", p=5, q=5),
         spec_of("gas", "nig"),
+        spec_of("gjr", "jsu"),
         spec_of("rt-garch-lf", "t"),
         spec_of("realized-garch", p=2, q=2, noise="t", jump_measure="bv"),
         spec_of("realized-gas", "skew-t", noise="t", leverage=False),

@@ -39,7 +39,7 @@ def _print_result(job: Json) -> None:
     subject = f" on {job['series']}" if job["series"] else ""
     if kind == "fit":
         print_heading(f"Fit of {result['label']}{subject}", fits.fit_facts(result))
-        print_tables(fits.parameters_table(result))
+        print_tables(fits.parameters_table(result), fits.stability_table(result))
         print_forecast(result["forecast"], shown_units(result))
     elif kind == "fit-set":
         print_heading(f"Fits{subject}", fit_sets.fit_set_facts(result))

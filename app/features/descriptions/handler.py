@@ -22,6 +22,7 @@ from app.quant.diagnostics import residuals, stylized_facts
 from app.quant.diagnostics.fit_warnings import of_halts
 from app.quant.diagnostics.stylized_facts import Variable
 from app.quant.halts import TradedDays
+from app.quant.jumps import jump_variation
 from app.series.statistics import describe
 
 _FEWEST_DAYS_TO_TEST = 2 * residuals.LJUNG_BOX_LAGS
@@ -68,14 +69,14 @@ def _jumps(series: DailySeries) -> tuple[JumpShare | None, dict[str, Floats]]:
     if continuous is None or "rv" not in series.measures:
         return None, {}
     total = series.measures["rv"]
-    jumps = stylized_facts.jump_variation(total, series.measures[continuous])
+    jumps = jump_variation(total, series.measures[continuous], series.jump_p)
     known = np.isfinite(jumps)
     share = JumpShare(
         continuous=continuous,
         days=known.sum(),
         share=jumps[known].sum() / total[known].sum(),
         jump_days=(jumps > 0).sum(),
-        tested=False,
+        tested=series.jump_p is not None and not np.isnan(series.jump_p).all(),
     )
     return share, {JUMP_SHARE: jumps / total}
 

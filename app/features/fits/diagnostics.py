@@ -8,6 +8,7 @@ import pyarrow as pa
 from app.features.fits.schemas import Diagnostics
 from app.quant.daily import Floats, Indices
 from app.quant.diagnostics import residuals
+from app.quant.diagnostics.stability import nyblom
 from app.quant.forecasting.forecaster import Forecaster
 from app.series.data import date_array, float_array, integer_array
 
@@ -16,7 +17,9 @@ def _table(columns: dict[str, Floats], **labels: pa.Array) -> pa.Table:
     return pa.table(labels | {name: float_array(values) for name, values in columns.items()})
 
 
-def _diagnostics(z: Floats, e: Floats, probabilities: Floats | None) -> Diagnostics:
+def _diagnostics(
+    z: Floats, e: Floats, probabilities: Floats | None, scores: dict[str, Floats]
+) -> Diagnostics:
     tests = {
         "ljung_box": residuals.ljung_box(z),
         "ljung_box_squared": residuals.ljung_box(z**2),
@@ -24,6 +27,7 @@ def _diagnostics(z: Floats, e: Floats, probabilities: Floats | None) -> Diagnost
         "sign_bias": residuals.sign_bias(z, e),
         "jarque_bera": residuals.jarque_bera(z),
         "pit": None if probabilities is None else residuals.uniformity(probabilities),
+        "nyblom": nyblom(scores),
     }
     skewness, kurtosis = residuals.skewness_and_kurtosis(z)
     moments = {"mean": z.mean(), "variance": z.var(), "skewness": skewness, "kurtosis": kurtosis}
@@ -44,7 +48,9 @@ def check_fit(
         columns = {"return": series.returns, **columns, "residual": e, "z": z, **fitted.filtered_columns()}
         if curve := fitted.news_impact():
             tables["news_impact"] = _table(curve)
-        diagnostics = _diagnostics(z[fitted.burn_in :], e[fitted.burn_in :], columns.get("pit"))
+        diagnostics = _diagnostics(
+            z[fitted.burn_in :], e[fitted.burn_in :], columns.get("pit"), fitted.scores()
+        )
         levels, observed = residuals.qq_points(z[fitted.burn_in :])
         tables["qq"] = _table(
             {"probability": levels, "theoretical": fitted.distribution.quantile(levels), "sample": observed}

@@ -25,8 +25,8 @@ from app.quant.models.spec import Spec
 
 def _fingerprints(spec: Spec, series: DailySeries) -> dict[str, str]:
     columns = {"return": series.returns, RISK_FREE: risk_free_rate(spec, series)}
-    columns |= {name: series.measures[name] for name in model_of(spec).columns().values()}
     columns |= {REGRESSOR_PREFIX + name: series.regressors[name] for name in spec.regressors}
+    columns |= {name: series.measures[name] for name in model_of(spec).columns_in(series).values()}
     return {
         name: hashlib.sha256(values.tobytes()).hexdigest()[:16]
         for name, values in columns.items()

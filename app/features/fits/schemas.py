@@ -117,6 +117,12 @@ class HypothesisTest(Reply):
     p_value: float | None
 
 
+class StabilityTest(HypothesisTest):
+    """The joint test covers the same parameters: those that were estimated and are off their bounds."""
+
+    parameters: dict[str, HypothesisTest]
+
+
 class Diagnostics(Reply):
     """Of the standardised residuals z. A small p-value speaks against the model."""
 
@@ -131,6 +137,9 @@ class Diagnostics(Reply):
     jarque_bera: HypothesisTest
     pit: HypothesisTest | None = Field(
         description="Kolmogorov-Smirnov on the probability integral transform."
+    )
+    nyblom: Added[StabilityTest | None] = Field(
+        None, description="Nyblom's test that the parameters were constant over the sample."
     )
 
 

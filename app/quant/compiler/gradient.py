@@ -12,6 +12,9 @@ from app.quant.compiler.expression import ZERO, Node, state
 from app.quant.compiler.machine import Kernel, load_kernel
 from app.quant.compiler.recursion import CHUNK, WIDTH, Recursion, RecursionWriter
 
+# The kernel's options.
+OUTER_PRODUCT, EACH_ROW = 1, 2
+
 
 def lanes_for(parameters: int) -> int:
     return max(2, 1 << (parameters - 1).bit_length())
@@ -22,8 +25,8 @@ def compile_gradient(
 ) -> Kernel:
     """`out` gets a row of 1 + lanes doubles, value then gradient, for each term's sum and each extra.
 
-    Extras do not vary by row. If `option` is 1, a further row for each parameter holds, from its second
-    place, the outer product of the first term's gradients by row.
+    Extras do not vary by row. With `OUTER_PRODUCT`, a further row for each parameter holds, from its second
+    place, the outer product of the first term's gradients by row. With `EACH_ROW`, those gradients follow.
     """
     lanes = lanes_for(len(parameters))
     moving = [*recursion.next_state, *terms]
@@ -41,6 +44,9 @@ def compile_gradient(
     def in_lanes(nodes: Sequence[Node]) -> Register:
         return asm.pack([writer.fixed[node] for node in nodes], lanes)
 
+    def rows_with(option: int, count: str) -> str:
+        return asm.emit(f"select i1 {asm.integer('icmp eq', '%option', option)}, i64 {count}, i64 0")
+
     tangents = [asm.variable(in_lanes(gradient)) for gradient in steady_gradients[:states]]
     sums = [asm.variable(constant(0.0, WIDTH)) for _ in terms]
     gradients = [asm.variable(zero) for _ in terms]
@@ -52,7 +58,7 @@ def compile_gradient(
     unvarying = {i: in_lanes(row) for i, row in enumerate(direct) if i not in varying}
     scores = asm.buffer(CHUNK * lanes)
 
-    with writer.chunks() as (_, count):
+    with writer.chunks() as (start, count):
         with asm.loop(count, WIDTH) as row:
             wanted = [*terms, *slopes, *_flat([direct[i] for i in varying])]
             vectors = dict(zip(wanted, writer.vectors(wanted, row), strict=True))
@@ -82,11 +88,16 @@ def compile_gradient(
                 variable.increase(gradient)
             asm.store(complete[states], scores, position)
 
-        with asm.loop(asm.integer("mul", count, "%option")) as row:
+        with asm.loop(rows_with(OUTER_PRODUCT, count)) as row:
             score = asm.offset(scores, asm.integer("mul", row, lanes))
             whole = asm.load(score, 0, lanes)
             for lane, variable in enumerate(outer):
                 variable.increase(asm.multiply(asm.broadcast(asm.load(score, lane), lanes), whole))
+
+        with asm.loop(rows_with(EACH_ROW, count)) as row:
+            line = asm.integer("add", asm.integer("add", start, row), len(terms) + len(extras) + len(outer))
+            target = asm.offset("%out", asm.integer("mul", line, 1 + lanes))
+            asm.store(asm.load(scores, asm.integer("mul", row, lanes), lanes), target, 1)
 
     values = [*(asm.sum_lanes(running.get()) for running in sums), *(writer.fixed[node] for node in extras)]
     vectors_out = [

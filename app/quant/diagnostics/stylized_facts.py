@@ -57,8 +57,3 @@ def kernel_density(values: Floats) -> tuple[Floats, Floats]:
     step = edges[1] - edges[0]
     density = ndimage.gaussian_filter1d(counts / (len(values) * step), bandwidth / step, mode="constant")
     return edges[:-1] + step / 2, density
-
-
-def jump_variation(total: Floats, continuous: Floats) -> Floats:
-    """Barndorff-Nielsen and Shephard (2004) take the excess of a variance over its jump-robust estimate."""
-    return np.maximum(total - continuous, 0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from app.quant.compiler.gradient import EACH_ROW, lanes_for
 from app.quant.daily import Floats
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.multistart import Optimum
@@ -68,6 +69,21 @@ def covariance(sample: Sample, optimum: Optimum) -> Covariances:
     covariances[:, unknown] = covariances[:, :, unknown] = np.nan
     texts = tuple(text for text, binds in zip(space.constraint_texts, binding, strict=True) if binds)
     return Covariances(covariances[0], covariances[1], covariances[2], at_bound, texts)
+
+
+def daily_scores(sample: Sample, arguments: Floats) -> dict[str, Floats]:
+    """Returns each day's derivative of the log-likelihood by every free parameter that is off its bounds."""
+    space, program = coordinates_of(sample.spec), sample.program
+    if program.kinked and space.estimates_location and (moved := _off_cusp(sample, arguments)) is not None:
+        arguments = moved
+    first = 1 + len(program.constraints) + len(space.names)
+    out = np.empty((first + sample.window, 1 + lanes_for(len(space.names))))
+    program.gradient_kernel(arguments, sample.table, sample.window, sample.window, EACH_ROW, out)
+    scores = np.linalg.inv(space.jacobian(arguments)[space.free]).T @ out[first:, 1 + space.free].T
+    inside = (space.lower < arguments[space.free]) & (arguments[space.free] < space.upper)
+    # A parameter that moves nothing has only rounding errors for scores.
+    inside &= np.abs(out[first:, 1 + space.free]).max(axis=0, initial=0) > 1e-7
+    return {space.names[i]: row for i, row in zip(space.free[inside], scores[inside], strict=True)}
 
 
 def _off_cusp(sample: Sample, arguments: Floats) -> Floats | None:

@@ -179,6 +179,10 @@ class Forecaster(ABC):
         """These are the standard errors of the parameters that a covariance cannot hold."""
         return {}
 
+    def scores(self) -> dict[str, Floats]:
+        """Each day's slope of the criterion, for every parameter that was estimated inside its bounds."""
+        return {}
+
     def r_squared(self) -> float | None:
         return None
 

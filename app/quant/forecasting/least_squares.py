@@ -10,10 +10,16 @@ from app.errors import InputError
 from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.forecasting.forecaster import Forecaster, residual_mean
 from app.quant.forecasting.regression import newey_west, regress_ahead
+from app.quant.jumps import jump_variation
+from app.quant.models.sample import log_to_decimal
 from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
 
 WEEK, MONTH = 5, 22
+
+
+def _means(values: Floats) -> Floats:
+    return np.array([values, trailing_mean(values, WEEK), trailing_mean(values, MONTH)])
 
 
 def _from_logs(coefficients: Floats, residuals: Floats, regressors: Floats) -> Floats:
@@ -31,13 +37,10 @@ class HarForecaster(Forecaster):
     def __init__(self, spec: Spec, series: DailySeries, window: int) -> None:
         super().__init__(spec, series, window)
         self._rv = rv = series.measures[spec.options.measure]
-        terms = np.array([rv, trailing_mean(rv, WEEK), trailing_mean(rv, MONTH)])
+        terms = _means(rv)
         self._logs = np.array([np.ones(len(rv)), *np.log(terms)])
-        rows = list(self._logs) if self._in_logs else [np.ones(len(rv)), *terms]
-        if "quarticity" in self.model.columns():
-            rq = series.measures[spec.options.quarticity]
-            rows.append((np.sqrt(rq) - math.sqrt(rq[:window].mean())) * rv)
-        self._regressors = np.array(rows)
+        self._regressors = np.array([np.ones(len(rv)), *self._terms(terms)])
+        self._target = (self._logs[1] if self._in_logs else rv)[MONTH - 1 : window]
         self._names = [parameter.name for parameter in self.model.parameters()]
 
         self.mean = np.zeros(len(rv) + 1)
@@ -55,13 +58,20 @@ class HarForecaster(Forecaster):
         self.variance = np.append(self.scale * rv[:window].mean(), forecasts)
         self.floored = np.append(False, replaced)
 
+    def _terms(self, means: Floats) -> Sequence[Floats]:
+        """The regressors besides the constant, given the measure's means over a day, a week and a month."""
+        if "quarticity" not in self.model.columns():
+            return list(np.log(means) if self._in_logs else means)
+        rq = self.series.measures[self.spec.options.quarticity]
+        return [*means, (np.sqrt(rq) - math.sqrt(rq[: self.window].mean())) * self._rv]
+
     def _regress(self, step: int) -> tuple[Floats, Floats]:
         regressors = self._regressors[:, MONTH - 1 : self.window]
         held = dict(self.spec.fixed) if step == 1 else {}
         if not held:
-            return regress_ahead(regressors, regressors[1], step)
+            return regress_ahead(regressors, self._target, step)
         coefficients = np.array([held.get(name, 0.0) for name in self._names])
-        target = regressors[1] - np.append(0.0, coefficients @ regressors[:, :-1])
+        target = self._target - np.append(0.0, coefficients @ regressors[:, :-1])
         residuals = target[1:]
         if free := self._free():
             coefficients[free], residuals = regress_ahead(regressors[free], target, 1)
@@ -76,8 +86,8 @@ class HarForecaster(Forecaster):
         today, seen = self._regressors[:, origins], self._rv[: self.window]
         own = _from_logs(coefficients, residuals, today) if self._in_logs else coefficients @ today
         forecasts, too_low = own, ~(own >= seen.min())
-        if too_low.any() and not self._in_logs:
-            # A crash can take a regression in levels below zero; the one in logs stays positive.
+        if too_low.any() and not isinstance(self, LogHarForecaster):
+            # A crash can take a regression in levels, or on jumps, far too low; the plain one in logs holds.
             logs = self._logs[:, MONTH - 1 : self.window]
             in_logs = _from_logs(*regress_ahead(logs, logs[1], step), self._logs[:, origins])
             forecasts = np.where(too_low, in_logs, own)
@@ -102,6 +112,10 @@ class HarForecaster(Forecaster):
             covariance[np.ix_(free, free)] = newey_west(self._regressors[free, MONTH - 1 :], self._residuals)
         return covariance
 
+    def scores(self) -> dict[str, Floats]:
+        days = self._regressors[:, MONTH - 1 : self.window - 1]
+        return {self._names[i]: days[i] * self._residuals for i in self._free()}
+
     def persistence(self) -> float:
         """The sum of the coefficients, each weighted by its regressor's mean over that of the measure."""
         if self._in_logs or "c_rq" not in self.parameters:
@@ -109,8 +123,26 @@ class HarForecaster(Forecaster):
         return 1 - self.parameters["omega"] / float(self._rv[: self.window].mean())
 
     def r_squared(self) -> float:
-        return float(1 - np.mean(self._residuals**2) / self._regressors[1, MONTH : self.window].var())
+        return float(1 - np.mean(self._residuals**2) / self._target[1:].var())
 
 
 class LogHarForecaster(HarForecaster):
     _in_logs = True
+
+
+class LeverageHarForecaster(HarForecaster):
+    """Jumps and returns enter in percent, so that the model is the same in all units."""
+
+    _in_logs = True
+
+    def _terms(self, means: Floats) -> Sequence[Floats]:
+        series = self.series
+        assert series.returns is not None
+        robust = series.measures[self.model.columns_in(series)["jump_measure"]]
+        jumps = jump_variation(self._rv, robust, series.jump_p)
+        to_percent = 100 * math.exp(log_to_decimal(series[: self.window]) / 2)
+        return [
+            *np.log(_means(self._rv - jumps)),
+            *np.log1p(_means(jumps) * to_percent**2),
+            *np.minimum(_means(series.returns), 0) * to_percent,
+        ]

@@ -12,7 +12,7 @@ from app.quant.compiler.interpreter import evaluate
 from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries, Flags, Floats, Indices
 from app.quant.estimation.arma import ArmaPaths
-from app.quant.estimation.covariance import Covariances, covariance
+from app.quant.estimation.covariance import Covariances, covariance, daily_scores
 from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.grid_bootstrap import grid_errors
 from app.quant.estimation.multistart import Optimum
@@ -32,7 +32,16 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Quadrature over the lowest share of probability, crowded towards 0 where quantiles grow without bound.
 _TAIL_POINTS = ((_NODES + 1) / 2) ** 8
 _TAIL_WEIGHTS = 4 * _WEIGHTS * ((_NODES + 1) / 2) ** 7
-_MODEL_COLUMNS = ("u", "gamma", "noise_variance", "expected_measure", "lambda_squared", "kurtosis")
+_MODEL_COLUMNS = (
+    "u",
+    "gamma",
+    "noise_variance",
+    "expected_measure",
+    "lambda_squared",
+    "kurtosis",
+    "long_run_component",
+)
+
 _LONG_RUN_DAYS = 400_000
 
 
@@ -213,6 +222,9 @@ class RecursiveForecaster(Forecaster):
 
     def bootstrap_errors(self, seed: int) -> dict[str, float]:
         return grid_errors(self.sample, self.optimum, seed)
+
+    def scores(self) -> dict[str, Floats]:
+        return daily_scores(self.sample, self.filtered.arguments)
 
     def persistence(self) -> float:
         program, mean_variance = self.sample.program, float(self.variance[: self.window].mean())

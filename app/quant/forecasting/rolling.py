@@ -103,7 +103,7 @@ def _schedule(
     spec: Spec, series: DailySeries, window: Window, origins: range
 ) -> Iterator[tuple[range, TradedDays]]:
     """Runs of origins that share a refit and know of the same halts, with the days outside those halts."""
-    halts, measures = halts_in(series), model_of(spec).columns().values()
+    halts, measures = halts_in(series), model_of(spec).columns_in(series).values()
     recognised = [recognised_on(halt, series, measures) for halt in halts]
     for known, (start, end) in enumerate(pairwise([0, *recognised, len(series)])):
         first, end = max(start, origins.start), min(end, origins.stop)

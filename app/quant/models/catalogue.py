@@ -18,6 +18,7 @@ from app.quant.models.families.exogenous import GarchX, Heavy
 from app.quant.models.families.garch import Ewma, Garch, Gjr, Ngarch
 from app.quant.models.families.gas import Gas, LogGas
 from app.quant.models.families.heteroskedastic import Hrgarch, TimeVaryingHrgarch
+from app.quant.models.families.long_memory import ComponentGarch
 from app.quant.models.families.realized_egarch import HansenHuangEgarch, RealizedEgarch
 from app.quant.models.families.realized_garch import LinearRealizedGarch, RealizedGarch
 from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
@@ -53,9 +54,11 @@ CATALOGUE: dict[str, type[Model]] = {
     "tv-hrgarch": TimeVaryingHrgarch,
     "heavy": Heavy,
     **dict.fromkeys(har_x.MEMBERS, har_x.GarchHarX),
+    "component-garch": ComponentGarch,
     "har-ols": baselines.HarLeastSquares,
     "log-har-ols": baselines.LogHarLeastSquares,
     "harq-ols": baselines.HarqLeastSquares,
+    "lhar-cj-ols": baselines.LeverageHarWithJumps,
     "pooled": baselines.Pooled,
 }
 
@@ -96,7 +99,8 @@ def missing_columns(spec: Spec, series: DailySeries) -> list[str]:
     instead = model.without_returns
     needs_returns = model.needs_returns or bool(instead and missing_columns(instead, series))
     missing = ["return"] if needs_returns and series.returns is None else []
-    return missing + [name for name in dict.fromkeys(model.columns().values()) if name not in series.measures]
+    names = dict.fromkeys(model.columns_in(series).values())
+    return missing + [name for name in names if name not in series.measures]
 
 
 def usable_models(series: DailySeries) -> list[str]:
@@ -132,7 +136,7 @@ def check_series(spec: Spec, series: DailySeries) -> None:
         )
     if (rate := risk_free_rate(spec, series)) is not None:
         _check_values(series, RISK_FREE, rate, np.isfinite(rate), "a number")
-    for role, name in model_of(spec).columns().items():
+    for role, name in model_of(spec).columns_in(series).items():
         values = series.measures[name]
         if role == "jump_measure" and values is series.measures[spec.options.measure]:
             raise InputError("missing_columns", f"{name} is the measure itself. Name another `jump_measure`.")

@@ -7,7 +7,7 @@ from enum import Enum
 from typing import ClassVar
 
 from app.quant.compiler.expression import Node, Value, window_mean
-from app.quant.daily import Floats
+from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.day import Day, Symbols
 from app.quant.models.spec import Mean, Options, Spec
@@ -80,6 +80,10 @@ class Model:
     def columns(self) -> dict[str, str]:
         """The series' column for each role that the model reads."""
         return {"measure": self.options.measure} if "measure" in self.accepts else {}
+
+    def columns_in(self, series: DailySeries) -> dict[str, str]:
+        """The same, for a model that takes a better column where the series has it."""
+        return self.columns()
 
     def adapt(self, parameter: Parameter, distribution: str) -> Parameter:
         """Gives a parameter of the distribution the bounds that this model needs."""

@@ -12,7 +12,7 @@ from app.quant.models.spec import Spec
 from app.quant.models.trailing import trailing_mean
 
 
-def _log_to_decimal(window: DailySeries) -> float:
+def log_to_decimal(window: DailySeries) -> float:
     """Differences have no decimal form, so they take the power of ten that brings a day's move nearest 1%."""
     if window.changes == "log":
         return math.log(1e-4) if window.units == "percent" else 0.0
@@ -30,7 +30,7 @@ class Sample:
         self.program = program = program_of(spec)
         self.rows = rows = len(series)
         self.window = window or rows
-        self.log_to_decimal = _log_to_decimal(series[: self.window])
+        self.log_to_decimal = log_to_decimal(series[: self.window])
         self.risk_free = risk_free_rate(spec, series)
         self.table = padded(len(program.roles), rows)
         self.columns = columns = dict(zip(program.roles, self.table[:, :rows], strict=True))

@@ -21,7 +21,7 @@ SetName = Literal[
 ]
 SET_NAMES: tuple[str, ...] = get_args(SetName)
 # A set never gains a model, so that clients with closed enums can read its results.
-_NOT_IN_ALL = ("pooled",)
+_NOT_IN_ALL = ("pooled", "component-garch", "figarch", "lhar-cj-ols")
 
 
 def _garch_gas_realized() -> list[Spec]:

@@ -65,7 +65,7 @@ def traded_rows(spec: Spec, series: DailySeries, window: int) -> Indices:
     if window < len(series):
         repeats = np.convolve(np.equal(returns_of(series), 0), np.ones(SHORTEST_HALT))[window : len(series)]
         later = repeats == SHORTEST_HALT
-        for name in set(model_of(spec).columns().values()) & set(series.measures):
+        for name in set(model_of(spec).columns_in(series).values()) & set(series.measures):
             values = series.measures[name][window:]
             later |= np.isnan(values) | (values == 0) & (repeats > 0)
         skipped = np.append(skipped, later)

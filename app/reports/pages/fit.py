@@ -46,7 +46,10 @@ def fit_report(job: Json, tables: JobTables) -> Report:
         Section("Forecast", ahead, " ".join(forecasts.forecast_cautions(forecast))),
         Section("In sample", list(_in_sample(result, tables))),
         Section("Estimates", [fits.parameters_table(result), fits.criteria_table(result)]),
-        Section("Diagnostics", [*_shock_plots(result, tables), fits.diagnostics_table(result)]),
+        Section(
+            "Diagnostics",
+            [*_shock_plots(result, tables), fits.diagnostics_table(result), fits.stability_table(result)],
+        ),
     ]
     if result["posterior"]:
         sections.append(_posterior(result["posterior"], tables))

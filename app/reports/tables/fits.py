@@ -122,3 +122,19 @@ def diagnostics_table(result: Json) -> Table:
         "z is the standardised residual. Marked: rejected at 5%.",
         "half",
     )
+
+
+def stability_table(result: Json) -> Table:
+    joint = (result["diagnostics"] or {}).get("nyblom")
+    tests = {"All together": joint, **joint["parameters"]} if joint else {}
+    return Table.of(
+        "Stability of the parameters",
+        [{"title": title, **test} for title, test in tests.items()],
+        {
+            "Parameter": lambda test: test["title"],
+            "Nyblom statistic": lambda test: number(test["statistic"]),
+            "p-value": lambda test: tested(test["p_value"]),
+        },
+        "A p-value below 5% says that the parameter changed during the sample.",
+        "half",
+    )

@@ -22,6 +22,9 @@ CASES = [
     ("nig", 0.3, 0.4),
     ("nig", 2.0, -0.69),
     ("nig", 200.0, -0.95),
+    ("jsu", 2.1, -0.4),
+    ("jsu", 0.8, 1.0),
+    ("jsu", 60.0, -15.0),
 ]
 LEVELS = np.array([1e-4, 0.01, 0.05, 0.4, 0.9])
 
@@ -85,6 +88,7 @@ def test_densities_match_scipy():
         ("ged", 1.3): stats.gennorm(1.3),
         ("laplace",): stats.laplace(),
         ("nig", 2.0, -0.6): stats.norminvgauss(2.5, -1.5),
+        ("jsu", 1.7, -0.6): stats.johnsonsu(0.6, 1.7),
     }
     for (name, *parameters), peer in peers.items():
         assert DISTRIBUTIONS[name](*parameters).pdf(z) == pytest.approx(

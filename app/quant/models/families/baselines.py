@@ -1,5 +1,6 @@
 """The models without a likelihood, each of which names its forecaster."""
 
+from app.quant.daily import DailySeries
 from app.quant.models.model import ForecastMethod, Model
 from app.quant.models.spec import Spec
 from app.quant.parameter import Parameter, unbounded
@@ -40,6 +41,27 @@ class HarqLeastSquares(HarLeastSquares):
 
     def columns(self) -> dict[str, str]:
         return super().columns() | {"quarticity": self.options.quarticity}
+
+
+class LeverageHarWithJumps(HarLeastSquares):
+    """Corsi and Renò (2012) split the measure into its continuous part and jumps, and add falls in price."""
+
+    forecaster = "app.quant.forecasting.least_squares:LeverageHarForecaster"
+    summary = "Corsi and Renò's HAR with jumps and leverage, by least squares"
+    formula = "ln RV′ = omega + Σ [c_… ln C⁽ᵐ⁾ + jump_… ln(1 + J⁽ᵐ⁾) + leverage_… min(r⁽ᵐ⁾, 0)], m = 1, 5, 22"
+    accepts = ("measure", "jump_measure")
+    needs_returns = True
+
+    def parameters(self) -> list[Parameter]:
+        added = [f"{stem}_{span}" for stem in ("jump", "leverage") for span in ("day", "week", "month")]
+        return [*super().parameters(), *unbounded(*added)]
+
+    def columns(self) -> dict[str, str]:
+        return super().columns() | {"jump_measure": self.options.jump_measure or "bv"}
+
+    def columns_in(self, series: DailySeries) -> dict[str, str]:
+        takes_medrv = self.options.jump_measure is None and "medrv" in series.measures
+        return self.columns() | ({"jump_measure": "medrv"} if takes_medrv else {})
 
 
 class Novas(Model):
