@@ -19,7 +19,7 @@ from app.jobs.lease_keeper import LeaseKeeper
 from app.jobs.lifecycle import after_end, fail_job, requeue
 from app.jobs.runtime import Runtime, Transaction, Workspace
 from app.jobs.turns import Turns
-from app.store import job_tables, leases
+from app.store import job_rows, job_tables, leases
 from app.store.database import is_outage
 from app.store.jobs import insert_jobs
 from app.store.leases import Claim
@@ -198,6 +198,7 @@ class JobRunner:
             if not leases.finish(transaction.connection, claim, **values):
                 raise LeaseLost
             job_tables.insert_chunks(transaction.connection, chunks)
+            job_rows.copy_tables(transaction.connection, claim.id, outcome.tables)
             if claim.parts is not None:
                 leases.delete_parts(transaction.connection, claim.id)
         seconds = claim.seconds_so_far + context.elapsed_seconds

@@ -35,6 +35,8 @@ Dates = NDArray[np.datetime64]
 # Days that were measured from ticks have their flags in words and in bits.
 FLAGS, FLAG_BITS = "flags", "_flags"
 IN_PROGRESS_BIT = 4096
+# Only the latest days have an intraday path, which is larger than all the rest of its day.
+PATH_DAYS = 500
 
 
 # These go through buffers: `pa.array` and `to_numpy` import pandas, which takes half a second.
@@ -205,7 +207,8 @@ class SeriesData:
         if NOISE_SHARE in self.float_columns:
             daily = replace(daily, noise_share=self.floats(NOISE_SHARE))
         if PATH in self.table.column_names:
-            daily = replace(daily, paths=np.array(self.table[PATH].to_pylist(), object))
+            paths = self.table[PATH][-PATH_DAYS:].to_pylist()
+            daily = replace(daily, paths=np.array([None] * (len(self) - len(paths)) + paths, object))
         return replace(daily, returns=values)[present[0] :] if len(present) else daily
 
 

@@ -74,6 +74,8 @@ def _upgrade(database: Database, revision: str) -> None:
     from alembic import command
     from alembic.config import Config
 
+    from app.store.relations import create_views
+
     config = Config()
     config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
     with database.connect() as connection:
@@ -86,7 +88,11 @@ def _upgrade(database: Database, revision: str) -> None:
         else:
             # SQLite alters a table by dropping and rebuilding it, which would cascade to its children.
             connection.execute(text("PRAGMA foreign_keys=OFF"))
+            # It would also refuse to rename the rebuilt table while a view reads the dropped one.
+            connection.execute(text("PRAGMA legacy_alter_table=ON"))
             connection.execute(text("BEGIN IMMEDIATE"))
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
+        if revision in ("head", known_revisions()[-1]):
+            create_views(connection)
         connection.execute(text("COMMIT"))

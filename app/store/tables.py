@@ -159,6 +159,16 @@ job_tables = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
+# The result tables that SQL can read, again as JSON: see job_rows.py.
+job_rows = Table(
+    "job_rows",
+    metadata,
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("first_row", BigInteger, primary_key=True),
+    Column("data", Text, nullable=False),
+)
+
 live_forecasts = Table(
     "live_forecasts",
     metadata,

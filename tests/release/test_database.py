@@ -14,6 +14,7 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.schema import migrate
 from tests.support.contract import current_document
+from tests.support.relations import RELATIONS, assert_history_in_sql, assert_job_in_sql, sql_rows
 from tests.support.release import recorded
 from tests.support.service import celery_service, embedded_service, temporary_database
 
@@ -115,6 +116,13 @@ def test_what_the_release_stored_is_valid_by_today_s_document(upgraded):
         assert error is None, f"{path}: {error.json_path}: {error.message[-200:]}"
 
 
+def test_sql_reads_the_results_and_history_that_the_release_stored(upgraded):
+    shown = [assert_job_in_sql(upgraded, upgraded.job(job)) for job in RELEASE["stored"]["/v1/jobs"]["items"]]
+    assert set().union(*shown) == set(RELATIONS)
+    assert_history_in_sql(upgraded, "garch")
+    assert {row["horizon"] for row in sql_rows(upgraded, "SELECT horizon FROM result_var")} == {1}
+
+
 def test_the_key_is_still_needed(upgraded):
     assert upgraded.client.get("/v1/series", headers={"Authorization": ""}).status_code == 401
     assert upgraded.client.get("/v1/session").json()["workspace"] == "desk"
@@ -174,6 +182,8 @@ def test_live_forecasts_refresh_and_add_to_their_history(upgraded):
         [entry["forecast"] for entry in before], [entry["forecast"] for entry in kept], "history"
     )
     assert added["origin"] == RELEASE["next_day"]["dates"][0]
+    bases = sql_rows(upgraded, "SELECT base_rows FROM series_versions WHERE name = 'daily' ORDER BY version")
+    assert bases[-1]["base_rows"] == RELEASE["stored"]["/v1/series/daily"]["rows"]
 
 
 @pytest.mark.parametrize(("series", "measure"), [("upper", "RV"), ("five", "rv5")])
