@@ -6,12 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import pyarrow as pa
-
 from app.errors import UnavailableError, VoldeskError
 from app.jobs.runtime import Transaction, Workspace
 from app.jobs.schemas import JobResult
 from app.settings import Settings
+from app.store.job_tables import Rows
 from app.store.leases import Claim
 from app.store.series import StoredSeries, load_version, load_versions, pinned_versions
 from app.store.uploads import UploadedFile
@@ -20,7 +19,7 @@ from app.store.uploads import UploadedFile
 @dataclass(frozen=True)
 class Outcome:
     result: JobResult | None
-    tables: Mapping[str, pa.Table] = field(default_factory=dict)
+    tables: Mapping[str, Rows] = field(default_factory=dict)
     warnings: Sequence[str] = ()
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +15,8 @@ from app.store import job_tables
 
 Columns = dict[str, Floats]
 Key = tuple[str, ...]
-# By text column, the values to keep.
-Wanted = Mapping[str, Collection[str] | None]
+# By column, the values to keep.
+Wanted = Mapping[str, Collection[object] | None]
 ANY = None
 
 
@@ -52,11 +52,29 @@ class JobTables:
     workspace: Workspace
     job_id: str
     names: Sequence[str]
+    run: Mapping[str, object] = field(default_factory=dict)
+
+    def about(self, **values: object) -> "JobTables":
+        """Only the rows with these values, which must stand together: reading stops where they end."""
+        return replace(self, run={name: value for name, value in values.items() if value is not None})
 
     def chunks(self, table: str) -> Iterator[pa.Table]:
-        if table in self.names:
-            workspace = self.workspace
-            yield from job_tables.stream_table(workspace.runtime.database, workspace.name, self.job_id, table)
+        if table not in self.names:
+            return
+        workspace = self.workspace
+        for chunk in job_tables.stream_table(workspace.runtime.database, workspace.name, self.job_id, table):
+            # A table of release 0.1.0 may lack a column.
+            if not (run := {name: [value] for name, value in self.run.items() if name in chunk.column_names}):
+                yield chunk
+            elif groups := _groups(chunk, run):
+                rows = groups[0][1]
+                yield chunk.take(integer_array(rows))
+                if rows[-1] < len(chunk) - 1:
+                    return
+
+    def head(self, table: str, count: int) -> list[Json]:
+        """The first rows, of at most a chunk."""
+        return next((chunk.slice(0, count).to_pylist() for chunk in self.chunks(table)), [])
 
     def rows(self, table: str, **wanted: Collection[str]) -> list[Json]:
         """The rows whose text columns hold wanted values. A table that the job lacks has none."""

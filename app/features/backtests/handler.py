@@ -95,11 +95,22 @@ def _pack(found: RollingForecasts) -> Floats:
     return np.column_stack([*singles, found.variance, found.var, found.es])
 
 
+def _unpack(outputs: list[dict[str, pa.Table]], models: int, origins: int) -> Floats:
+    """By column, model and origin. Each part's output is let go as it is copied."""
+    width = sum(len(output["packed"]) for output in outputs) // (models * origins)
+    columns, done = np.empty((width, models * origins)), 0
+    for output in outputs:
+        rows = float_values(output.pop("packed")["value"]).reshape(-1, width)
+        columns[:, done : done + len(rows)] = rows.T
+        done += len(rows)
+        pa.default_memory_pool().release_unused()
+    return columns.reshape(width, models, origins)
+
+
 def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str, pa.Table]]) -> Outcome:
     series, size = pinned_source(context, request).series, _window(request).size
     horizons, origins = _horizons(request), len(series) - size
-    packed = np.concatenate([float_values(output["packed"]["value"]) for output in outputs])
-    columns = np.ascontiguousarray(packed.reshape(len(request.models), origins, -1).transpose(2, 0, 1))
+    columns = _unpack(outputs, len(request.models), origins)
     first, variances, tails = np.split(columns, np.cumsum([len(_SINGLES), len(horizons)]))
     risk_horizons = horizons if request.horizon_kind == "sum" else [1]
     var, es = tails.reshape(2, len(risk_horizons), len(request.var_levels), len(request.models), origins)
@@ -130,7 +141,7 @@ def merge(context: JobContext, request: BacktestRequest, outputs: list[dict[str,
     panels = [by_horizon[horizon] for horizon in request.horizons]
     options = request.comparison_options()
     scores = score_panels(
-        panels, one_day, request.losses or (), request.benchmark, options, context.checkpoint
+        panels, one_day, request.losses or (), request.benchmark, options, context.checkpoint, keep_days=False
     )
 
     ranking, ranked_by = rank_models(scores, one_day.labels, request, series.dates)
@@ -169,11 +180,12 @@ def _implausible_origins(
     """The variances are by horizon, and the one-day losses by level; then both by model and origin."""
     allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
     horizons = np.array(_horizons(request))
-    events = np.array([event_steps(m.to_spec(), series, origins, horizons.max()) for m in request.models])
-    if request.horizon_kind == "sum":
-        variances, events = variances / horizons[:, None, None], np.logical_or.accumulate(events, axis=-1)
-    outside = allowed.excludes(origins, np.moveaxis(variances, 0, -1)) & ~events[..., horizons - 1]
-    excluded = np.logical_or.reduce(outside, axis=-1)
+    excluded = np.empty(variances.shape[1:], np.bool_)
+    for index, model in enumerate(request.models):
+        steps, events = variances[:, index].T, event_steps(model.to_spec(), series, origins, horizons.max())
+        if request.horizon_kind == "sum":
+            steps, events = steps / horizons, np.logical_or.accumulate(events, axis=-1)
+        excluded[index] = (allowed.excludes(origins, steps) & ~events[..., horizons - 1]).any(axis=-1)
     if series.returns is not None:
         for level, losses, shortfalls in zip(request.var_levels, var, es, strict=True):
             excluded |= allowed.excludes_risk(origins, variances[0], Tail(level, 1, losses, shortfalls))

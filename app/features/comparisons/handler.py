@@ -2,7 +2,7 @@
 
 from app.features.comparisons.fit_checks import comparable_fits
 from app.features.comparisons.fits import compare_fits
-from app.features.comparisons.inputs import backtest_inputs, finished_backtest, own_inputs
+from app.features.comparisons.inputs import backtest_inputs, finished_backtests, own_inputs
 from app.features.comparisons.schemas import ComparisonRequest, ComparisonResult
 from app.features.scoring.forecast_tables import forecast_tables
 from app.features.scoring.ranking import rank_models
@@ -15,15 +15,19 @@ def run(context: JobContext, request: ComparisonRequest) -> Outcome:
     workspace, options = context.workspace, request.comparison_options()
     if request.fits is not None:
         return compare_fits(comparable_fits(workspace, request.fits), context.checkpoint)
-    if request.backtest is None:
-        inputs = own_inputs(request)
-    else:
-        inputs = backtest_inputs(workspace, request, finished_backtest(workspace, request.backtest))
+    backtests = finished_backtests(workspace, request)
+    inputs = backtest_inputs(workspace, request, backtests) if backtests else own_inputs(request)
 
     if inputs.losses is None:
         names = list(request.losses or ())
         scores = score_panels(
-            inputs.panels, inputs.one_day, names, request.benchmark, options, context.checkpoint
+            inputs.panels,
+            inputs.one_day,
+            names,
+            request.benchmark,
+            options,
+            context.checkpoint,
+            keep_days=False,
         )
         tables = forecast_tables(inputs.panels, inputs.one_day, inputs.dates)
     else:

@@ -1,7 +1,7 @@
 """From a comparison's request to what it scores. The API runs this too, to refuse at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -19,15 +19,15 @@ from app.features.comparisons.own_forecasts import (
     scale_warnings,
 )
 from app.features.comparisons.schemas import ComparisonRequest
+from app.features.comparisons.several import lined_up, notes_on_common_days
+from app.features.comparisons.stored import FinishedBacktest, StoredForecasts
 from app.features.scoring.checks import check_label, scaled_proxy
-from app.features.scoring.forecast_tables import backtest_panel, read_risk, read_variances
 from app.features.scoring.schemas import ProxyUsed
-from app.features.series.sources import Source, resolve_source
+from app.features.series.sources import resolve_source
 from app.jobs.runtime import Workspace
 from app.quant.daily import Changes, Indices, Units
 from app.quant.evaluation.panel import DailyLosses, Panel
 from app.series.data import Dates
-from app.store.job_tables import read_table
 from app.store.jobs import get_job
 from app.store.series import load_version
 
@@ -47,14 +47,6 @@ class Inputs:
     proxy: ProxyUsed | None = None
 
 
-@dataclass(frozen=True)
-class FinishedBacktest:
-    id: str
-    request: BacktestRequest
-    result: BacktestResult
-    source: Source
-
-
 def finished_job(workspace: Workspace, job_id: str, kind: str) -> Row[Any]:
     with workspace.connect() as connection:
         job = get_job(connection, workspace.name, job_id)
@@ -68,13 +60,18 @@ def finished_job(workspace: Workspace, job_id: str, kind: str) -> Row[Any]:
     return job
 
 
-def finished_backtest(workspace: Workspace, job_id: str) -> FinishedBacktest:
-    job = finished_job(workspace, job_id, "backtest")
-    request = BacktestRequest.model_validate_json(job.request)
-    with workspace.connect() as connection:
-        pinned = load_version(connection, job.series_version_id) if job.series_version_id else None
-    source = resolve_source(workspace, request, pinned)
-    return FinishedBacktest(job_id, request, BacktestResult.model_validate_json(job.result), source)
+def finished_backtests(workspace: Workspace, request: ComparisonRequest) -> list[FinishedBacktest]:
+    """Those that the request names, if any. Of several, each model's label says which it is from."""
+    backtests = []
+    for job_id in request.backtests or filter(None, [request.backtest]):
+        job = finished_job(workspace, job_id, "backtest")
+        asked = BacktestRequest.model_validate_json(job.request)
+        with workspace.connect() as connection:
+            pinned = load_version(connection, job.series_version_id) if job.series_version_id else None
+        source = resolve_source(workspace, asked, pinned)
+        result = BacktestResult.model_validate_json(job.result)
+        backtests.append(FinishedBacktest(job_id, asked, result, source))
+    return lined_up(backtests) if request.backtests else backtests
 
 
 def own_inputs(request: ComparisonRequest) -> Inputs:
@@ -90,23 +87,28 @@ def own_inputs(request: ComparisonRequest) -> Inputs:
     return Inputs(panel.labels, dates, warnings, [panel], panel if panel.horizon == 1 else None)
 
 
-def backtest_inputs(workspace: Workspace, request: ComparisonRequest, backtest: FinishedBacktest) -> Inputs:
-    series, asked = backtest.source.series, backtest.request
+def kept_labels(request: ComparisonRequest, backtests: Sequence[FinishedBacktest]) -> list[str]:
+    """A label as the backtests have it stands for that model in each of them."""
+    pairs = [(model.label, each.label_of(model.label)) for each in backtests for model in each.result.models]
+    labels = [label for _, label in pairs]
+    kept: list[str] = []
+    for asked in request.models or labels:
+        in_each = [] if asked in labels else [label for plain, label in pairs if plain == asked]
+        kept += in_each or [check_label(asked, labels, "models")]
+    return list(dict.fromkeys(kept))
+
+
+def backtest_inputs(
+    workspace: Workspace,
+    request: ComparisonRequest,
+    backtests: Sequence[FinishedBacktest],
+    outline: bool = False,
+) -> Inputs:
+    """An `outline` reads no table: its panels have the days and outcomes, but stand-ins for the forecasts."""
+    series, asked = backtests[0].source.series, backtests[0].request
     horizons = request.horizons or asked.horizons
-    if unknown := [horizon for horizon in horizons if horizon not in asked.horizons]:
-        raise InputError(
-            "unknown_horizon",
-            f"The backtest has the horizons {asked.horizons}, not {unknown[0]}. Another needs a new "
-            "backtest.",
-        )
-    if request.horizon_kind != asked.horizon_kind:
-        raise InputError(
-            "unknown_horizon",
-            f"The backtest's `horizon_kind` is {asked.horizon_kind}. Leave it out here, or run a new "
-            f"backtest with {request.horizon_kind}.",
-        )
-    labels, own = [model.label for model in backtest.result.models], list(request.forecasts or ())
-    kept = [check_label(label, labels, "models") for label in dict.fromkeys(request.models or labels)]
+    _check_horizons(request, backtests, horizons)
+    kept, own = kept_labels(request, backtests), list(request.forecasts or ())
     if taken := [label for label in own if label in kept]:
         raise InputError(
             "duplicate_label", f"The backtest has a model called {taken[0]!r}. Give yours another label."
@@ -114,59 +116,49 @@ def backtest_inputs(workspace: Workspace, request: ComparisonRequest, backtest: 
 
     assert not isinstance(request.proxy, list) and asked.window.size is not None
     proxy = scaled_proxy(series, request.proxy, request.proxy_scale, asked.returns, asked.window.size)
-    stored = _stored_panels(workspace, backtest, proxy.values)
-    warnings: list[str] = []
+    stored = StoredForecasts(workspace, backtests, kept, proxy.values)
+    read = stored.outline if outline else stored.read
+    warnings = notes_on_common_days(backtests, max(horizons))
 
-    def choose(panel: Panel) -> Panel:
-        if own and panel.horizon == horizons[0]:
-            panel = panel.select(
-                np.array([labels.index(label) for label in kept]), np.arange(len(panel.targets))
-            )
-            panel = join_backtest(panel, series.dates, request, warnings)
-            warnings.extend(scale_warnings(panel, own))
-        models = np.array([panel.labels.index(label) for label in kept + own])
-        return panel.select(models, _days_between(panel.targets, series.dates, request))
+    def choose(horizon: int) -> Panel:
+        targets = stored.targets(horizon)
+        if not own:
+            return read(horizon, targets[_days_between(targets, series.dates, request)])
+        panel = join_backtest(read(horizon, targets), series.dates, request, warnings)
+        warnings.extend(scale_warnings(panel, own))
+        return panel.select(np.arange(len(panel.labels)), _days_between(panel.targets, series.dates, request))
 
     # Beside a caller's forecasts of another horizon, the one-day tests would cover other days and models.
-    needs_one_day = 1 in stored and not own
-    chosen = {horizon: choose(stored[horizon]) for horizon in {*horizons, *([1] if needs_one_day else [])}}
-    panels = [chosen[horizon] for horizon in horizons]
-    used = ProxyUsed(name=proxy.name, scale=proxy.scale)
+    needs_one_day = not own and all(each.has_horizon(1) for each in backtests)
+    chosen = {horizon: choose(horizon) for horizon in {*horizons, *([1] if needs_one_day else [])}}
     return Inputs(
         kept + own,
         series.dates,
         warnings,
-        panels,
+        [chosen[horizon] for horizon in horizons],
         chosen.get(1),
         units=series.units,
         changes=series.changes,
-        proxy=used,
+        proxy=ProxyUsed(name=proxy.name, scale=proxy.scale),
     )
 
 
-def _stored_panels(workspace: Workspace, backtest: FinishedBacktest, proxy: np.ndarray) -> dict[int, Panel]:
-    series, asked = backtest.source.series, backtest.request
-    measurements = {model.label: model.measurement for model in backtest.result.models}
-    shape = len(measurements), len(series) - (asked.window.size or 0)
-    with workspace.connect() as connection:
-        forecasts, risk = (
-            read_table(connection, workspace.name, backtest.id, name) for name in ("forecasts", "risk")
-        )
-    panels = {
-        horizon: replace(
-            backtest_panel(series, proxy, measurements, horizon, asked.horizon_kind, variance),
-            log_score=score,
-            joint_log_score=joint,
-        )
-        for horizon, (variance, score, joint) in read_variances(forecasts, *shape, asked.horizons).items()
-    }
-    if levels := asked.var_levels:
-        for horizon, (variance, var, es) in read_risk(
-            risk, len(levels), *shape, asked.risk_horizons()
-        ).items():
-            panel = panels.get(horizon) or backtest_panel(series, proxy, measurements, 1, "day", variance[0])
-            panels[horizon] = replace(panel, levels=levels, var=var, es=es)
-    return panels
+def _check_horizons(
+    request: ComparisonRequest, backtests: Sequence[FinishedBacktest], horizons: Sequence[int]
+) -> None:
+    for backtest in backtests:
+        asked, which = backtest.request, f"The backtest {backtest.id}" if backtests[1:] else "The backtest"
+        if unknown := [horizon for horizon in horizons if horizon not in asked.horizons]:
+            raise InputError(
+                "unknown_horizon",
+                f"{which} has the horizons {asked.horizons}, not {unknown[0]}. Another needs a new backtest.",
+            )
+        if request.horizon_kind != asked.horizon_kind:
+            raise InputError(
+                "unknown_horizon",
+                f"The backtest's `horizon_kind` is {asked.horizon_kind}. Leave it out here, or run a new "
+                f"backtest with {request.horizon_kind}.",
+            )
 
 
 def _days_between(targets: Indices, dates: Dates | None, request: ComparisonRequest) -> Indices:

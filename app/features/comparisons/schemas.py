@@ -76,7 +76,7 @@ Proxy = Annotated[
 
 _SCORING = {*ScoringOptions.model_fields, "losses", "horizons", "start", "end", "dates"}
 _TAKES: dict[Form, set[str]] = {
-    "backtest": {*_SCORING, "backtest", "models", "forecasts", "proxy", "proxy_scale"},
+    "backtest": {*_SCORING, "backtest", "backtests", "models", "forecasts", "proxy", "proxy_scale"},
     "forecasts": {*_SCORING, "forecasts", "proxy", "returns"},
     "losses": _SCORING,
     "fits": {"fits"},
@@ -84,7 +84,7 @@ _TAKES: dict[Form, set[str]] = {
 
 
 class ComparisonRequest(ScoringOptions):
-    """Give `backtest`, `forecasts`, both, daily `losses`, or `fits`. A backtest's settings carry over."""
+    """Give `backtest` or `backtests`, `forecasts`, both, daily `losses`, or `fits`. Settings carry over."""
 
     model_config = ConfigDict(
         json_schema_extra={
@@ -100,6 +100,13 @@ class ComparisonRequest(ScoringOptions):
     )
 
     backtest: JobId | None = Field(default=None, description="A finished backtest, to score again.")
+    backtests: list[JobId] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=20,
+        description="Finished backtests of the same data, to score on their common days. Each label gains "
+        "what sets its backtest apart, as in `garch (fixed)`. The first one's settings carry over.",
+    )
     models: list[Label] | None = Field(
         default=None, min_length=1, description="The backtest's labels to keep. Default: all."
     )
@@ -131,7 +138,7 @@ class ComparisonRequest(ScoringOptions):
     def form(self) -> Form:
         if self.fits is not None:
             return "fits"
-        if self.backtest is not None:
+        if self.backtest is not None or self.backtests is not None:
             return "backtest"
         return "losses" if self.forecasts is None else "forecasts"
 
@@ -144,6 +151,8 @@ class ComparisonRequest(ScoringOptions):
     @model_validator(mode="after")
     def _is_one_form(self) -> Self:
         form = self.form
+        if self.backtests and (self.backtest or len(set(self.backtests)) < len(self.backtests)):
+            raise ValueError("give each backtest once in `backtests`, and leave `backtest` out")
         if form == "losses" and not isinstance(self.losses, dict):
             raise ValueError("give `backtest`, `forecasts`, `fits`, or `losses` as an object of daily losses")
         for name, field in type(self).model_fields.items():

@@ -1,10 +1,8 @@
-"""The `forecasts` and `risk` tables: written from panels, and read back to score a backtest again."""
+"""The `forecasts` and `risk` tables, written from panels. `comparisons/stored.py` relies on their order."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.quant.daily import DailySeries, Floats
@@ -12,7 +10,8 @@ from app.quant.evaluation.options import HorizonKind
 from app.quant.evaluation.panel import Panel, risk_panels
 from app.quant.evaluation.proxy import totals
 from app.quant.halts import is_halted
-from app.series.data import Dates, float_values
+from app.series.data import Dates
+from app.store.job_tables import Rows
 
 _DAY: dict[str, ColumnType] = {"model": "text", "origin": "day", "target": "day"}
 _FORECASTS: dict[str, ColumnType] = {
@@ -41,7 +40,7 @@ def forecast_tables(
     one_day: Panel | None,
     dates: Dates | None,
     flags: Mapping[str, np.ndarray] | None = None,
-) -> dict[str, pa.Table]:
+) -> dict[str, Rows]:
     """Rows run by horizon, level, model and day. `flags` are (models, origins) from the first on."""
     flags = flags or {}
     forecasts, risk = (
@@ -59,9 +58,9 @@ def forecast_tables(
         )
     for panel in risk_panels(panels, one_day):
         level = np.reshape(panel.levels, (-1, 1, 1))
-        hit = np.where(np.isnan(panel.returns + panel.var), -1, panel.returns < -panel.var)
+        hit = np.where(np.isnan(panel.returns + panel.var), np.int8(-1), panel.returns < -panel.var)
         risk.add(panel.var.shape, **_days(panel), level=level, var=panel.var, es=panel.es, hit=hit)
-    return {"forecasts": forecasts.build(), "risk": risk.build()}
+    return {"forecasts": forecasts, "risk": risk}
 
 
 def _days(panel: Panel) -> dict[str, object]:
@@ -92,7 +91,7 @@ def backtest_panel(
         totals(np.where(unscored, np.nan, daily), horizon if kind == "sum" else 1)[targets]
         for daily in (proxy, np.nan if series.returns is None else series.returns)
     )
-    unknown, no_levels = np.full(variance.shape, np.nan), np.empty((0, *variance.shape))
+    unknown, no_levels = np.broadcast_to(np.nan, variance.shape), np.empty((0, *variance.shape))
     labels, kinds = list(measurements), list(measurements.values())
     return Panel(
         labels,
@@ -108,26 +107,3 @@ def backtest_panel(
         no_levels,
         no_levels,
     )
-
-
-def read_variances(
-    forecasts: pa.Table, models: int, origins: int, horizons: Sequence[int]
-) -> dict[int, Floats]:
-    """By horizon, the variance, the log score and the joint log score, as (3, models, days)."""
-    return _by_horizon(forecasts, ("variance", "log_score", "joint_log_score"), (models,), origins, horizons)
-
-
-def read_risk(
-    risk: pa.Table, levels: int, models: int, origins: int, horizons: Sequence[int]
-) -> dict[int, Floats]:
-    """By horizon, the variance, the VaR and the ES, as (3, levels, models, days)."""
-    return _by_horizon(risk, ("variance", "var", "es"), (levels, models), origins, horizons)
-
-
-def _by_horizon(
-    table: pa.Table, names: Sequence[str], shape: tuple[int, ...], origins: int, horizons: Sequence[int]
-) -> dict[int, Floats]:
-    columns = np.array([float_values(table[name]) for name in names])
-    ends = math.prod(shape) * np.cumsum([origins + 1 - horizon for horizon in horizons])
-    blocks = zip(horizons, np.split(columns, ends[:-1], axis=1), strict=True)
-    return {horizon: block.reshape(len(names), *shape, -1) for horizon, block in blocks}

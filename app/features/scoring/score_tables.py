@@ -13,6 +13,7 @@ from app.quant.evaluation.panel import DailyLosses
 from app.quant.evaluation.risk import RiskBacktest
 from app.quant.evaluation.scores import Regressions, ScoredLoss, Scores
 from app.series.data import Dates
+from app.store.job_tables import Rows
 
 Types = dict[str, ColumnType]
 
@@ -49,7 +50,7 @@ _REGRESSION: Types = {"model": "text", "horizon": "int", "n": "int"}
 _REGRESSION.update({field.name: "float" for field in fields(MincerZarnowitz)})
 
 
-def score_tables(scores: Scores, confidence: float, dates: Dates | None) -> dict[str, pa.Table]:
+def score_tables(scores: Scores, confidence: float, dates: Dates | None) -> dict[str, Rows]:
     return {
         "losses": losses_table([entry.losses for entry in scores.losses]),
         "daily_losses": _daily_losses(scores.losses[0].losses, dates),
@@ -88,7 +89,7 @@ def losses_table(scored: Sequence[DailyLosses]) -> pa.Table:
     return table.build()
 
 
-def _daily_losses(losses: DailyLosses, dates: Dates | None) -> pa.Table:
+def _daily_losses(losses: DailyLosses, dates: Dates | None) -> Rows:
     table = TableBuilder(_DAILY_LOSSES, dates)
     table.add(
         losses.values.shape,
@@ -98,10 +99,10 @@ def _daily_losses(losses: DailyLosses, dates: Dates | None) -> pa.Table:
         loss=losses.name,
         value=losses.values,
     )
-    return table.build()
+    return table
 
 
-def _diebold_mariano(scored: Sequence[ScoredLoss]) -> pa.Table:
+def _diebold_mariano(scored: Sequence[ScoredLoss]) -> Rows:
     table = TableBuilder(_DM)
     for entry in scored:
         if entry.tests and (tests := entry.tests.diebold_mariano):
@@ -117,7 +118,7 @@ def _diebold_mariano(scored: Sequence[ScoredLoss]) -> pa.Table:
                 bandwidth=tests.bandwidth[pairs],
                 degrees_of_freedom=np.nan_to_num(tests.degrees_of_freedom[pairs], posinf=np.nan),
             )
-    return table.build()
+    return table
 
 
 def _confidence_sets(scored: Sequence[ScoredLoss], confidence: float) -> pa.Table:

@@ -1,6 +1,8 @@
 """Arrow tables put together from blocks of rows, through buffers so that pandas is never imported."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -38,14 +40,31 @@ class TableBuilder:
                 columns[name] = self._code(value)
         self._blocks.append((shape, columns))
 
+    def __len__(self) -> int:
+        return sum(math.prod(shape) for shape, _ in self._blocks)
+
     def build(self) -> pa.Table:
-        ends = np.cumsum([0, *(np.prod(shape, dtype=np.int64) for shape, _ in self._blocks)]).tolist()
+        return self.slice(0, len(self))
+
+    def slice(self, offset: int, length: int) -> pa.Table:
+        """Only these rows are made, so a table that is stored by slices is never whole in memory."""
+        rows = range(len(self))[offset : offset + length]
+        ends = list(accumulate((math.prod(shape) for shape, _ in self._blocks), initial=0))
+        spans = [
+            (block, start, max(start, rows.start), min(end, rows.stop))
+            for block, start, end in zip(self._blocks, ends, ends[1:], strict=False)
+            if start < rows.stop and end > rows.start
+        ]
         words = _text_array(list(self._words))
         arrays = []
         for name, kind in self._types.items():
-            values = np.empty(ends[-1], _DTYPES[kind])
-            for (shape, columns), start, end in zip(self._blocks, ends, ends[1:], strict=False):
-                values[start:end].reshape(shape)[...] = columns[name]
+            values = np.empty(len(rows), _DTYPES[kind])
+            for (shape, columns), start, low, high in spans:
+                room = values[low - rows.start : high - rows.start]
+                if len(room) == math.prod(shape):
+                    room.reshape(shape)[...] = columns[name]
+                else:
+                    room[:] = np.broadcast_to(columns[name], shape).flat[low - start : high - start]
             arrays.append(words.take(integer_array(values)) if kind == "text" else self._column(kind, values))
         return pa.Table.from_arrays(arrays, names=list(self._types))
 
@@ -61,7 +80,7 @@ class TableBuilder:
             return integer_array(values)
         if self._dates is None:
             return _array(pa.int64(), values + 1, values >= 0)
-        return _array(pa.date32(), self._dates.astype(np.int32)[np.maximum(values, 0)], values >= 0)
+        return _array(pa.date32(), self._dates[np.maximum(values, 0)].astype(np.int32), values >= 0)
 
 
 def _bits(flags: NDArray[Any]) -> pa.Buffer:

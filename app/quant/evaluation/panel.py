@@ -94,6 +94,10 @@ class DailyLosses:
         means = self.values.mean(axis=1)
         return np.sqrt(means) if self.name == "rmse" else means
 
+    def without_days(self) -> "DailyLosses":
+        """It has the same means and ranks."""
+        return replace(self, values=self.values.mean(axis=1, keepdims=True))
+
     def ranks(self) -> NDArray[np.int64]:
         """Ranks start at 1 for the lowest mean, and equal means share a rank."""
         means = self.means()
@@ -108,19 +112,29 @@ def risk_panels(panels: Sequence[Panel], one_day: Panel | None) -> list[Panel]:
 def gather_losses(
     panels: Sequence[Panel], one_day: Panel | None, names: Sequence[str], warnings: list[str]
 ) -> list[DailyLosses]:
+    return list(each_loss(panels, one_day, names, warnings))
+
+
+def panels_of_loss(panels: Sequence[Panel], one_day: Panel | None, name: str) -> Sequence[Panel]:
     """Variances are scored in `panels`; and densities in `one_day`, which may be one of them."""
-    gathered = []
+    if name in RISK_LOSSES:
+        return risk_panels(panels, one_day)
+    return panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
+
+
+def each_loss(
+    panels: Sequence[Panel], one_day: Panel | None, names: Sequence[str], warnings: list[str]
+) -> Iterator[DailyLosses]:
+    scored = set()
     for name in names:
-        sources = panels if name in VARIANCE_LOSSES else [one_day] if one_day else []
-        if name in RISK_LOSSES:
-            sources = risk_panels(panels, one_day)
-        found = [losses for panel in sources for losses in daily_losses(panel, name, warnings)]
-        if not found:
+        for panel in panels_of_loss(panels, one_day, name):
+            for losses in daily_losses(panel, name, warnings):
+                scored.add(name)
+                yield losses
+        if name not in scored:
             warnings.append(f"No model has the forecasts that {name} scores.")
-        gathered += found
-    if not gathered:
+    if not scored:
         raise InputError("nothing_to_score", " ".join([*warnings, "Choose other `losses` or other days."]))
-    return gathered
 
 
 def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLosses]:
@@ -145,7 +159,8 @@ def daily_losses(panel: Panel, name: str, warnings: list[str]) -> list[DailyLoss
                 f"{dropped} of {days.size} days are left out of {title} for every model: {cause}."
             )
         labels = [panel.labels[model] for model in np.flatnonzero(models).tolist()]
-        values = np.clip(values[models].compress(days, axis=1), -LARGEST_LOSS, LARGEST_LOSS)
+        values = (values if models.all() else values[models]).compress(days, axis=1)
+        np.clip(values, -LARGEST_LOSS, LARGEST_LOSS, out=values)
         found.append(
             DailyLosses(name, panel.horizon, labels, panel.targets[days], values, level, measurement)
         )

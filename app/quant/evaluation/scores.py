@@ -1,15 +1,16 @@
 """Score panels of forecasts: every loss with its tests, the risk backtests and the regressions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from app.quant.daily import Checkpoint, no_checkpoint
 from app.quant.evaluation.comparison import LossTests, compare_losses, days_needed
+from app.quant.evaluation.losses import RISK_LOSSES
 from app.quant.evaluation.mincer_zarnowitz import MincerZarnowitz, mincer_zarnowitz, textbook_mincer_zarnowitz
 from app.quant.evaluation.options import ComparisonOptions
-from app.quant.evaluation.panel import DailyLosses, Panel, gather_losses, risk_panels
+from app.quant.evaluation.panel import DailyLosses, Panel, each_loss, panels_of_loss, risk_panels
 from app.quant.evaluation.risk import RiskBacktest, backtest_risk
 
 _MIN_REGRESSION_DAYS = 20
@@ -45,10 +46,27 @@ def score_panels(
     benchmark: str | None,
     options: ComparisonOptions,
     checkpoint: Checkpoint = no_checkpoint,
+    keep_days: bool = True,
 ) -> Scores:
+    """Without `keep_days`, only the first loss keeps its daily values, and one other is held at a time."""
     warnings: list[str] = []
-    matrices = gather_losses(panels, one_day, loss_names, warnings)
-    scored = score_losses(matrices, benchmark, options, checkpoint)
+    expected = sum(
+        len(panel.levels) if name in RISK_LOSSES else 1
+        for name in loss_names
+        for panel in panels_of_loss(panels, one_day, name)
+    )
+    scored = Scores([])
+    for done, losses in enumerate(each_loss(panels, one_day, loss_names, warnings)):
+
+        def report(share: float, done: int = done) -> None:
+            checkpoint(min((done + share) / expected, 1.0))
+
+        found = score_losses([losses], benchmark, options, report)
+        scored.warnings.extend(found.warnings)
+        scored.losses.extend(
+            entry if keep_days or not done else replace(entry, losses=losses.without_days())
+            for entry in found.losses
+        )
     risk = [
         row
         for panel in risk_panels(panels, one_day)

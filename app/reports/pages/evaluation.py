@@ -22,7 +22,7 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
         return Report(title, sections=[Section("Fits", rankings.compared_fits_tables(result))])
     labels = [row["model"] for row in result["ranking"]]
     scored = [row["model"] for row in result["ranking"] if row["rank"] is not None]
-    spa = [row for row in tables.rows("spa", loss=[by["loss"]]) if _key(row) == _key(by)]
+    spa = _of_the_ranking(tables, by).rows("spa")
     benchmark = spa[0]["benchmark"] if spa else scored[-1]
     differences: list[Block] = [
         *plots.cumulative_differences(result, tables, benchmark),
@@ -44,6 +44,12 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
 
 def _key(about: Json) -> tuple[Json, ...]:
     return tuple(about[name] for name in ("loss", "horizon", "level", "measurement"))
+
+
+def _of_the_ranking(tables: JobTables, by: Json) -> JobTables:
+    return tables.about(
+        loss=by["loss"], horizon=by["horizon"], level=by["level"], measurement=by["measurement"]
+    )
 
 
 def _in_order(rows: list[Json], labels: list[str]) -> list[Json]:
@@ -72,10 +78,9 @@ def _heat_cell(row: Json, model: str, other: str, sign: int) -> HeatCell:
 
 def _heat_map(tables: JobTables, by: Json, labels: list[str], total: int) -> list[HeatMap]:
     cells = {}
-    for row in tables.rows("dm", loss=[by["loss"]], model=labels, other=labels):
-        if _key(row) == _key(by):
-            for model, other, sign in ((row["model"], row["other"], 1), (row["other"], row["model"], -1)):
-                cells[model, other] = _heat_cell(row, model, other, sign)
+    for row in _of_the_ranking(tables, by).rows("dm", model=labels, other=labels):
+        for model, other, sign in ((row["model"], row["other"], 1), (row["other"], row["model"], -1)):
+            cells[model, other] = _heat_cell(row, model, other, sign)
     note = (
         "Blue and negative: the row's model has the lower loss. The three shades are significant at 10%, 5% "
         "and 1%, pair by pair."
@@ -103,7 +108,7 @@ def _superior_ability(rows: list[Json]) -> Table:
 
 def _risk_tests(tables: JobTables, labels: list[str]) -> Table:
     # A table of release 0.1.0 has no horizon.
-    rows = [{"horizon": 1} | row for row in _in_order(tables.rows("var"), labels)]
+    rows = [{"horizon": 1} | row for row in _in_order(tables.head("var", _MOST_ROWS + 1), labels)]
     rows.sort(key=lambda row: (row["horizon"], row["level"]))
     note = "p-values; marked where rejected at 5%. The ES test is McNeil and Frey's."
     if any(row["horizon"] > 1 for row in rows):
@@ -131,22 +136,24 @@ def _risk_tests(tables: JobTables, labels: list[str]) -> Table:
 
 
 def _all_losses(tables: JobTables, labels: list[str], by: Json) -> list[Table]:
-    included = {(row["model"], _key(row)) for row in tables.rows("mcs") if row["included"]}
+    # The rows run by loss, so these hold all that are shown, and one loss more if there is one.
+    count = (_MOST_LOSSES + 1) * len(labels)
+    included = {(row["model"], _key(row)) for row in tables.head("mcs", count) if row["included"]}
     columns: dict[str, dict[str, Cell]] = defaultdict(dict)
-    for row in tables.rows("losses"):
+    for row in tables.head("losses", count):
         tone: Tone | None = "good" if (row["model"], _key(row)) in included else None
         columns[f"{rankings.loss_name(row)}, {rankings.horizon_name(row['horizon'], by)}"][row["model"]] = (
             Cell(number(row["value"]), tone)
         )
     note = "Green: in the model confidence set."
     if len(columns) > _MOST_LOSSES:
-        note += f" The table “losses” has {len(columns) - _MOST_LOSSES} more."
+        note += " The table “losses” has more."
     shown = {header: cells.get for header, cells in list(columns.items())[:_MOST_LOSSES]}
     return [Table.of("Mean losses", labels, {"Model": str, **shown}, note)] if len(columns) > 1 else []
 
 
 def _regressions(tables: JobTables, labels: list[str], by: Json) -> Table:
-    rows = [row for row in tables.rows("mincer_zarnowitz") if row["horizon"] == by["horizon"]]
+    rows = tables.about(horizon=by["horizon"]).rows("mincer_zarnowitz")
     return Table.of(
         f"Mincer-Zarnowitz regressions, {rankings.horizon_name(by['horizon'], by)}",
         _in_order(rows, labels),

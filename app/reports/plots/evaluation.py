@@ -66,15 +66,14 @@ def breaches(result: Json, tables: JobTables) -> Iterator[Picture]:
     best = list(rows)[:_MOST_BREACH_PLOTS]
     # A caller's own returns come without units, and so does a book's P&L.
     factor, axis = (to_percent(units), in_units(PERCENT, units)) if units else (1.0, PLAIN)
-    risks = tables.grouped("risk", "target", "level", "horizon", "var", "return", "hit", model=best)
+    ranked = tables.about(level=by["var_level"], horizon=by.get("var_horizon", 1))
+    risks = ranked.grouped("risk", "target", "var", "return", "hit", model=best)
     for label in best:
         risk = risks[label,]
-        ranked = (risk["level"] == by["var_level"]) & (risk.get("horizon", 1) == by.get("var_horizon", 1))
-        days, hit = risk["target"][ranked], risk["hit"][ranked] == 1
-        returns = factor * risk["return"][ranked]
+        days, hit, returns = risk["target"], risk["hit"] == 1, factor * risk["return"]
         marks = [
             Mark("spikes", days, returns, GREY, "P&L" if "currency" in result else "return"),
-            Mark("thin", days, -factor * risk["var"][ranked], BLUE, var_name(by)),
+            Mark("thin", days, -factor * risk["var"], BLUE, var_name(by)),
             Mark("dots", days[hit], returns[hit], RED, "breach"),
         ]
         note = f"{rows[label]['var_hits']:,} breaches, {rows[label]['var_expected_hits']:,.1f} expected."
