@@ -8,7 +8,7 @@ from app.features.covariances.schemas import CovarianceRequest, CovarianceResult
 from app.features.descriptions.schemas import DescriptionRequest, DescriptionResult
 from app.features.fit_sets.schemas import FitSetRequest, FitSetResult
 from app.features.fits.schemas import FitRequest, FitResult
-from app.features.imports.schemas import ImportRequest, ImportResult
+from app.features.imports.schemas import DAILY_FILE, DailyFileJob, ImportRequest, ImportResult
 from app.features.live.keeping import record_failure
 from app.features.portfolio_backtests.schemas import PortfolioBacktestRequest, PortfolioBacktestResult
 from app.features.portfolios.schemas import WhatIfJob
@@ -43,6 +43,7 @@ _KINDS: list[JobKind] = [
     _refresh_of(FORECASTS, "app.features.live.handler"),
     _refresh_of(PORTFOLIOS, "app.features.portfolios.handler"),
     JobKind(WHAT_IF, WhatIfJob, None, "app.features.portfolios.what_if_handler"),
+    JobKind(DAILY_FILE, DailyFileJob, None, "app.features.imports.daily_file_handler"),
     JobKind("import", ImportRequest, ImportResult, "app.features.imports.handler"),
     JobKind("ticks", TicksRequest, TicksResult, "app.features.ticks.handler"),
 ]

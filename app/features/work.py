@@ -111,6 +111,10 @@ def tick_file_seconds(size: int) -> float:
     return size / _BYTES_A_SECOND
 
 
+def daily_file_seconds(size: int) -> float:
+    return size / 2**20
+
+
 def import_seconds(size: int) -> float:
     """Compressed text holds a value in every few bytes, and each is checked."""
     return size / 2**20

@@ -135,6 +135,12 @@ def delete_job(connection: Connection, job_id: str) -> None:
     connection.execute(delete(jobs).filter_by(id=job_id))
 
 
+def withdraw_job(connection: Connection, job_id: str) -> str | None:
+    """Delete a job of a file unless a worker has it. Gives the file's key if the job was deleted."""
+    statement = delete(jobs).filter_by(id=job_id, status="queued")
+    return connection.scalar(statement.returning(jobs.c.upload_key))
+
+
 def delete_finished(connection: Connection, older_than_seconds: float, queues: Sequence[Queue] = ()) -> int:
     """Delete a bounded batch of old jobs, so that no transaction grows long."""
     old = select(jobs.c.id).where(jobs.c.finished_at < NOW - older_than_seconds, jobs.c.parent_id.is_(None))

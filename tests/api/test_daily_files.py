@@ -7,6 +7,7 @@ import pytest
 from tests.ingest.reading import simulated_csv
 from tests.support.markets import MARKETS, market_file, market_prices, market_series
 from tests.support.models import in_decimal
+from tests.support.service import celery_service
 
 PRICES = "Date,Close\n2024-06-06,99\n2024-06-07,101\n2024-06-10,100\n"
 
@@ -106,3 +107,27 @@ def test_a_day_without_a_return_is_dropped_and_reported(embedded, name):
     assert reply["reading"]["dropped"] == {"missing_return": 1}
     assert any("no return on 1 day" in warning for warning in reply["warnings"])
     assert embedded.rows(name)["return"].to_pylist() == [None, 0.01, -0.02]
+
+
+def test_a_worker_reads_the_file_and_leaves_no_job_behind(service, name):
+    service.wait_until_ready()
+    before = service.client.get("/v1/jobs", params={"limit": 1}).json()["items"]
+
+    reply = service.client.put(f"/v1/series/{name}/file", content=PRICES, headers={"X-Request-Id": name})
+
+    assert (reply.status_code, reply.headers["Location"]) == (200, f"/v1/series/{name}")
+    assert service.events(request_id=name, kind="daily-file", status="succeeded")
+    assert service.client.get("/v1/jobs", params={"limit": 1}).json()["items"] == before
+
+
+def test_a_file_is_taken_or_refused_alike_when_no_worker_is_up(embedded, servers, name):
+    with celery_service(workers=0) as alone:
+        for content, status in (PRICES, 200), (PRICES + "2024-06-10,7\n", 422):
+            ours, usual = (
+                s.client.put(f"/v1/series/{name}/file", content=content) for s in (alone, embedded)
+            )
+            assert ours.status_code == usual.status_code == status
+            assert ours.json() | {"updated_at": None} == usual.json() | {"updated_at": None}
+        assert alone.rows(name).equals(embedded.rows(name))
+        assert alone.metric("queue_depth") == 0
+        assert not list((alone.folder / "data" / "uploads").iterdir())

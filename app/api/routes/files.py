@@ -1,18 +1,19 @@
 """Routes that take a file."""
 
 from typing import Annotated
+from urllib.parse import quote
 
 from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api.job_replies import Wait
-from app.api.routes.series import describe_update
+from app.api.problems import problem_response
+from app.api.routes.daily_files import answer_daily_file
 from app.api.routing import CurrentWorkspace, SeriesName, make_router
 from app.api.submitting import Submit, job_route
 from app.api.uploads import FILE_BODY, receive_file
 from app.features import work
-from app.features.imports.daily_file import save_daily_file
-from app.features.imports.schemas import DailyFileRequest, ImportRequest, SeriesFromFile
+from app.features.imports.schemas import DailyFileJob, DailyFileRequest, ImportRequest, SeriesFromFile
 from app.features.ticks.schemas import TicksRequest
 from app.ingest.option_checks import check_file_options, check_tick_options
 from app.jobs.runtime import Workspace
@@ -29,24 +30,21 @@ class TicksQuery(TicksRequest):
     wait: Wait = 0
 
 
-@router.put("/v1/series/{name}/file", openapi_extra=FILE_BODY)
+@router.put("/v1/series/{name}/file", response_model=SeriesFromFile, openapi_extra=FILE_BODY)
 async def put_series_file(
     name: SeriesName,
     options: Annotated[DailyFileRequest, Query()],
     request: Request,
     workspace: CurrentWorkspace,
-    response: Response,
-) -> SeriesFromFile:
+) -> Response:
     """Create or replace a series from a file of daily prices, returns or realized measures."""
     await run_in_threadpool(check_file_options, options)
     async with receive_file(request, workspace) as file:
-
-        def save() -> SeriesFromFile:
-            update, read = save_daily_file(workspace, name, file, options)
-            series = describe_update(update, read.warnings, response)
-            return SeriesFromFile(**series, dry_run=options.dry_run, reading=read.reading, splits=read.splits)
-
-        return await run_in_threadpool(save)
+        answer = await answer_daily_file(request, workspace, DailyFileJob(name=name, options=options), file)
+    if answer.code is not None:
+        return problem_response(answer.status, answer.code, answer.content)
+    headers = {"Location": f"/v1/series/{quote(name, safe='')}"} if answer.created else None
+    return Response(answer.content, headers=headers, media_type="application/json")
 
 
 @router.post("/v1/imports", **job_route("import"), openapi_extra=FILE_BODY)

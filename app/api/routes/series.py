@@ -13,6 +13,7 @@ from app.api.tables import TABLE_ROUTE, RowLimit, TableFormat, file_response, pa
 from app.errors import InputError
 from app.features.series import updates as changes
 from app.features.series.appending import append_rows
+from app.features.series.describing import describe_series
 from app.features.series.schemas import (
     DataObject,
     EventsRequest,
@@ -27,16 +28,12 @@ from app.features.series.sources import read_data_object, rows_between
 from app.features.series.updates import SeriesUpdate
 from app.jobs.runtime import Workspace
 from app.markets.daily_dates import gap_notes
-from app.quant.columns import column_of, shown_name
 from app.series.build import CheckedSeries
 from app.series.data import SeriesData
 from app.series.events import add_events, replacement_notes
 from app.series.removal import remove_rows
-from app.series.statistics import describe
 from app.store import series as store
-from app.store.database import as_datetime
 from app.store.job_tables import CHUNK_ROWS
-from app.store.series import StoredSeries
 
 router = make_router("series")
 
@@ -46,31 +43,6 @@ Version = Annotated[
     int | None,
     Query(ge=1, lt=2**31, description="An earlier version that a job has pinned. Default: the current."),
 ]
-
-
-def describe_series(stored: StoredSeries) -> dict[str, Any]:
-    """The fields of `Series`."""
-    data = stored.data
-    shown = [name for name in data.float_columns if column_of(name).power or column_of(name).is_aside]
-    return {
-        "name": stored.name,
-        "version": stored.version,
-        "rows": len(data),
-        "first_date": data.first_date,
-        "last_date": data.last_date,
-        "units": data.units,
-        "changes": data.changes,
-        "calendar": data.calendar,
-        "periods_per_year": data.periods_per_year,
-        "columns": data.visible_table().column_names,
-        "updated_at": as_datetime(stored.created_at),
-        "statistics": {
-            shown_name(name, data.table.column_names): describe(data.floats(name)) for name in shown
-        },
-        "options": data.options,
-        "regressors": list(data.regressor_columns),
-        "events": data.event_dates,
-    }
 
 
 def describe_update(update: SeriesUpdate, warnings: Sequence[str], response: Response) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from app.store.job_tables import TableReader
 
 @dataclass(frozen=True)
 class FinishedBacktest:
-    """Its days are counted in the rows of the first backtest of a comparison, in which it starts at `shift`."""
+    """Days are counted in the rows of a comparison's first backtest, where this one starts at `shift`."""
 
     id: str
     request: BacktestRequest
@@ -108,7 +108,7 @@ class StoredForecasts:
         )
 
     def outline(self, horizon: int, targets: Indices) -> Panel:
-        """A model of each kind, with 1 for each forecast that it has: enough to see if a loss can be scored."""
+        """A model of each kind, with 1 for each forecast that it has. That shows what can be scored."""
         levels, shape = self._levels(horizon), (len(self._kinds), len(targets))
         has_densities = horizon == 1 and any(1 in each.request.horizons for each in self._backtests)
         scores = [[1.0 if has_densities and has_likelihood else np.nan] for has_likelihood, _ in self._kinds]

@@ -11,7 +11,9 @@ from app.ingest.split_adjustment import Split
 from app.ingest.universe.reading import ImportReading
 from app.jobs.schemas import JobResult
 from app.quant.daily import Units
-from app.schemas import Reply
+from app.schemas import Reply, Request
+
+DAILY_FILE = "daily-file"
 
 
 class DailyFileRequest(DailyOptions):
@@ -34,6 +36,20 @@ class SeriesFromFile(SavedSeries):
     dry_run: bool
     reading: DailyReading
     splits: list[Split]
+
+
+class DailyFileJob(Request):
+    name: str
+    options: DailyFileRequest
+
+
+class DailyFileAnswer(JobResult):
+    """`content` is a `SeriesFromFile` as JSON, or the detail of the refusal that has `code`."""
+
+    content: str
+    status: int = 200
+    code: str | None = None
+    created: bool = False
 
 
 class ImportRequest(ImportOptions):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from app.ingest.daily.prices import (
 )
 from app.ingest.daily.rows import DailyRows, value_roles
 from app.ingest.daily.side_columns import with_side_columns
-from app.ingest.options import DailyOptions
+from app.ingest.options import DailyOptions, ReadLimits
 from app.ingest.sniff.column_roles import PRICE_ROLES, SIDE_ROLES, ColumnRoles, columns_needed
 from app.ingest.sniff.instruments import TO_IMPORTS
 from app.ingest.sniff.reading import DailyReading, describe_table
@@ -53,6 +54,11 @@ class DailySeriesRead(NamedTuple):
     data: SeriesData
     splits: list[Split]
     warnings: list[str]
+
+
+def read_daily_path(path: Path, name: str | None, limits: ReadLimits, options: DailyOptions) -> DailyFile:
+    with path.open("rb") as file:
+        return read_daily_file(Source(file, name, limits), options)
 
 
 def read_daily_file(source: Source, options: DailyOptions) -> DailyFile:

@@ -1,4 +1,4 @@
-"""A daily table has few rows, so plain Python reads them, and the API needs no compiler."""
+"""A daily table has few rows, so plain Python reads them."""
 
 from array import array
 from collections import Counter, defaultdict

@@ -5,14 +5,12 @@ the XML of xlsx, the binary records cannot cheaply be sized up first.
 """
 
 import io
-import os
-import pickle
 import subprocess
 import sys
-from pathlib import Path
 from typing import IO
 
 from app.errors import InputError
+from app.ingest.formats.child_process import call_in_child
 from app.ingest.formats.workbooks import sheet_as_csv, workbook_too_large
 from app.ingest.options import ReadLimits
 
@@ -22,29 +20,13 @@ _SECONDS = 60
 
 
 def old_workbook_as_csv(file: IO[bytes], sheet: str | None, limits: ReadLimits) -> list[bytes]:
-    request = pickle.dumps((file.read(), sheet, limits.max_workbook_cells))
     try:
-        child = subprocess.run(
-            [sys.executable, "-m", __name__],
-            cwd=Path(__file__).parents[3],
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread's buffer counts against the limit.
-            input=request,
-            capture_output=True,
-            timeout=_SECONDS,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
+        return call_in_child(_read, file.read(), sheet, limits.max_workbook_cells, seconds=_SECONDS)
+    except (subprocess.TimeoutExpired, MemoryError):
         raise workbook_too_large(limits) from None
-    if child.returncode < 0 or b"MemoryError" in child.stderr:
-        raise workbook_too_large(limits)
-    child.check_returncode()
-    chunks, code, detail = pickle.loads(child.stdout)
-    if code:
-        raise InputError(code, detail)
-    return list(chunks)
 
 
-def _answer(content: bytes, sheet: str | None, most_cells: int) -> tuple[list[bytes], str, str]:
+def _read(content: bytes, sheet: str | None, most_cells: int) -> list[bytes]:
     if sys.platform == "linux":
         import resource
 
@@ -52,13 +34,7 @@ def _answer(content: bytes, sheet: str | None, most_cells: int) -> tuple[list[by
         resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
-        return sheet_as_csv(io.BytesIO(content), sheet), "", ""
-    except InputError as error:
-        return [], error.code, error.detail
+        return sheet_as_csv(io.BytesIO(content), sheet)
     except ValueError as error:
         problem = f"The file is a protected, truncated or damaged workbook, or none ({str(error)[:200]})."
-        return [], "unsupported_file", f"{problem} Save it without a password, or as CSV."
-
-
-if __name__ == "__main__":
-    pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        raise InputError("unsupported_file", f"{problem} Save it without a password, or as CSV.") from None

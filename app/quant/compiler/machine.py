@@ -5,6 +5,7 @@ import ctypes
 import hashlib
 import tempfile
 import threading
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -36,7 +37,7 @@ class Kernel:
 
     def __init__(self, engine: llvm.ExecutionEngine, source: str) -> None:
         self._engine = engine
-        self._source = source
+        self._source = zlib.compress(source.encode(), 1)
         self.address: int = engine.get_function_address(_SYMBOL)
         self._function = _PROTOTYPE(self.address)
 
@@ -52,8 +53,8 @@ class Kernel:
 
     def instructions(self) -> str:
         with _lock:
-            machine = _target_machine()
-            return str(machine.emit_assembly(_optimised(self._source, machine)))
+            machine = _compiling_machine()
+            return str(machine.emit_assembly(_optimised(zlib.decompress(self._source).decode(), machine)))
 
 
 @cache
@@ -74,6 +75,10 @@ def _target_machine() -> llvm.TargetMachine:
     return target.create_target_machine(cpu=cpu, features=features, opt=2, reloc=relocation, jit=True)
 
 
+# A machine that has compiled holds large tables, and an engine keeps its machine. So one compiles for all.
+_compiling_machine = cache(_target_machine)
+
+
 def _module(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module = llvm.parse_assembly(source, llvm.create_context())
     module.triple = machine.triple
@@ -81,15 +86,21 @@ def _module(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     return module
 
 
-def _optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
-    module = _module(source, machine)
-    module.verify()
+@cache
+def _passes() -> llvm.ModulePassManager:
+    """llvmlite never frees a pass manager, so there is only one."""
     # The loops are already vectorised and hoisted, so a full pipeline would only add compile time.
     passes = llvm.create_new_module_pass_manager()
     passes.add_sroa_pass()
     passes.add_instruction_combine_pass()
     passes.add_simplify_cfg_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return passes
+
+
+def _optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    module = _module(source, machine)
+    module.verify()
+    _passes().run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     return module
 
 
@@ -116,11 +127,11 @@ def load_kernel(assembly: Assembly) -> Kernel:
     with _lock:
         key = hashlib.sha256(repr((source, _host(), llvmlite.__version__)).encode()).hexdigest()
         path = cache_root() / "kernels" / key
-        machine = _target_machine()
         code = _read_cached(path)
         if code is None:
-            code = machine.emit_object(_optimised(source, machine))
+            code = _compiling_machine().emit_object(_optimised(source, _compiling_machine()))
             _write_cached(path, code)
+        machine = _target_machine()
         engine = llvm.create_mcjit_compiler(_module("", machine), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

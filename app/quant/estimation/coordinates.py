@@ -10,7 +10,7 @@ from app.quant.compiler.interpreter import evaluate
 from app.quant.daily import Floats
 from app.quant.models.catalogue import held_parameters
 from app.quant.models.day import LINKED, LOG_SCALE, LOG_TO_DECIMAL
-from app.quant.models.program import program_of
+from app.quant.models.program import MOST_PROGRAMS, program_of
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 
@@ -109,4 +109,4 @@ class Coordinates:
         return slopes[:, self.free]
 
 
-coordinates_of = lru_cache(maxsize=1024)(Coordinates)
+coordinates_of = lru_cache(maxsize=MOST_PROGRAMS)(Coordinates)

@@ -235,10 +235,12 @@ def _value(parameter: Parameter) -> Node:
     return coordinate * exp(parameter.power * LOG_SCALE)
 
 
-_shared = lru_cache(maxsize=256)(Program)
+# Every cache that holds programs is this small: each takes about 1 MB, and its code stays on disk.
+MOST_PROGRAMS = 64
+_shared = lru_cache(maxsize=MOST_PROGRAMS)(Program)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=MOST_PROGRAMS)
 def program_of(spec: Spec) -> Program:
     """Specs that differ only in values or column names share their kernels."""
     plain = Options()
