@@ -1,5 +1,6 @@
 """Reading a JSON body within limits, so that no request can exhaust the memory."""
 
+import asyncio
 import json
 from collections import Counter
 from collections.abc import AsyncIterator
@@ -21,7 +22,8 @@ LARGE_JSON_BYTES = MEBIBYTE
 LARGEST_BODIES_AT_ONCE = 4
 NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
-_large_bytes_held = 0
+_large_bytes_held = _large_bytes_parsed = 0
+_room_to_parse = asyncio.Condition()
 
 
 def check_declared_size(request: Request, limit: int, setting: str) -> TooLargeError:
@@ -109,6 +111,21 @@ class _ParsedRequest(Request):
 
 
 @asynccontextmanager
+async def _turn_to_parse(size: int, most: int) -> AsyncIterator[None]:
+    """A parsed body takes many times its size, so those in use add up to one largest body at most."""
+    global _large_bytes_parsed
+    async with _room_to_parse:
+        await _room_to_parse.wait_for(lambda: _large_bytes_parsed + size <= most)
+        _large_bytes_parsed += size
+    try:
+        yield
+    finally:
+        _large_bytes_parsed -= size
+        async with _room_to_parse:
+            _room_to_parse.notify_all()
+
+
+@asynccontextmanager
 async def json_request(request: Request) -> AsyncIterator[Request]:
     """The request with its body parsed. A large body counts as held until the block ends."""
     global _large_bytes_held
@@ -128,9 +145,9 @@ async def json_request(request: Request) -> AsyncIterator[Request]:
         body = b"".join(chunks)
         chunks.clear()
         if held:
-            parsed = await run_in_threadpool(_parse_json, body, settings)
+            async with _turn_to_parse(size, settings.max_json_bytes):
+                yield _ParsedRequest(request, body, await run_in_threadpool(_parse_json, body, settings))
         else:
-            parsed = _parse_json(body, settings) if body else None
-        yield _ParsedRequest(request, body, parsed)
+            yield _ParsedRequest(request, body, _parse_json(body, settings) if body else None)
     finally:
         _large_bytes_held -= held

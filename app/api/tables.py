@@ -21,6 +21,7 @@ TableFormat = Annotated[
 ]
 RowLimit = Annotated[int, Query(ge=1, le=10_000, description="The most rows in a page of JSON.")]
 
+CSV_ROWS = 8192
 PARQUET = "application/vnd.apache.parquet"
 # Text that a spreadsheet would run as a formula.
 FORMULA = r"^([=+\-@\t\r])"
@@ -88,7 +89,11 @@ def _header_cell(name: str) -> str:
 def _csv_bytes(chunks: Iterator[pa.Table]) -> Iterator[bytes]:
     from pyarrow import csv
 
-    for number, chunk in enumerate(chunks):
+    # A slow client keeps its slice of text in memory.
+    slices = (
+        chunk.slice(first, CSV_ROWS) for chunk in chunks for first in range(0, max(len(chunk), 1), CSV_ROWS)
+    )
+    for number, chunk in enumerate(slices):
         sink = io.BytesIO()
         if number == 0:
             sink.write(f"{','.join(map(_header_cell, chunk.column_names))}\n".encode())

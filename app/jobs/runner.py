@@ -17,6 +17,7 @@ from app.jobs.context import Finisher, JobContext, LeaseLost, Outcome
 from app.jobs.counters import count, count_duration
 from app.jobs.lease_keeper import LeaseKeeper
 from app.jobs.lifecycle import after_end, fail_job, requeue
+from app.jobs.memory import RELEASE_AFTER_SECONDS, release_memory
 from app.jobs.runtime import Runtime, Transaction, Workspace
 from app.jobs.turns import Turns
 from app.store import job_rows, job_tables, leases
@@ -94,6 +95,8 @@ class JobRunner:
         finally:
             logs.job_id.set(None)
             logs.request_id.set(None)
+            if context.elapsed_seconds > RELEASE_AFTER_SECONDS:
+                release_memory()
         return None
 
     def _retrying(self, action: Callable[..., Value], *arguments: Any) -> Value:

@@ -1,0 +1,71 @@
+"""Peak memory for each kind of request at its limits, against the figures of docs/deployment.md.
+
+It runs on Postgres, Redis and Celery. A process is killed at twice its figure. Each group of requests has a
+service of its own; name some groups to run only those.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks.figures import Figure, Target, report
+from benchmarks.memory import peak_megabytes
+from benchmarks.requests_at_limits import Requests
+from tests.support.service import celery_service
+
+
+class Case(NamedTuple):
+    work: str
+    send: Callable[[Requests], None]
+    api_megabytes: int = 300
+    worker_megabytes: int = 400
+
+
+GROUPS = {
+    "backtests": [
+        Case("backtest of 20 million forecasts", Requests.backtest, 300, 1000),
+        Case("comparison of two of its models at one horizon", Requests.small_comparison, 300, 1000),
+        Case("its report and tables", Requests.backtest_downloads, 300, 1000),
+        Case("comparison of all of it", Requests.whole_comparison, 300, 1000),
+    ],
+    "files": [
+        Case("60 daily files at once", Requests.daily_files),
+        Case("workbook of 10 million cells", Requests.workbook),
+        Case("daily file of 2 million rows", Requests.long_file, 300, 1000),
+        Case("downloads of that series", Requests.series_downloads, 300, 1000),
+        Case("fit of it, and the report", Requests.long_fit, 1000, 1000),
+        Case("simulation of 2 million days, and the report", Requests.long_simulation, 1000, 1000),
+        Case("four JSON bodies of 64 MiB at once", Requests.large_bodies, 1000, 1000),
+        Case("fit with 64 MiB of inline data", Requests.large_inline_fit, 1000, 1000),
+    ],
+    "models": [
+        Case("fits of 100 specifications", Requests.specifications),
+        Case("Bayesian fit of a million draws, and the report", Requests.many_draws, 1000, 1000),
+        Case("day of 30 million ticks", Requests.long_day, 1000, 3000),
+    ],
+    "books": [
+        Case("import of 50 million cells", Requests.wide_import, 1000, 3000),
+        Case("covariance model of 30 million values", Requests.wide_covariance, 1000, 3000),
+    ],
+}
+
+
+def measure(groups: Sequence[str] = ()) -> Iterator[Figure]:
+    for group in groups or GROUPS:
+        with celery_service(long_workers=1) as service:
+            service.wait_until_ready()
+            requests = Requests(service)
+            api, node = (psutil.Process(each.popen.pid) for each in (service.api, *service.workers))
+            for work, send, for_api, for_worker in GROUPS[group]:
+                workers = node.children(recursive=True)
+                caps = [2.0 * for_api, *[2.0 * for_worker] * len(workers)]
+                with peak_megabytes([api, *workers], caps) as peaks:
+                    send(requests)
+                yield Figure(f"{work}: API", peaks[0], "MB", target=Target.at_most(for_api))
+                yield Figure(f"{work}: worker", max(peaks[1:]), "MB", target=Target.at_most(for_worker))
+
+
+if __name__ == "__main__":
+    report(measure(sys.argv[1:]))
