@@ -10,8 +10,8 @@ from app.quant.models.model import ForecastMethod
 from app.quant.models.spec import Spec
 from app.quant.multivariate.spec import CovarianceSpec
 
-# A posterior predictive forecast costs about this many plain ones.
-_PREDICTIVE_FORECASTS = 100
+# A posterior predictive forecast costs about this many plain ones, and so do its paths.
+_PREDICTIVE_FORECASTS, _PREDICTIVE_PATHS = 100, 20
 # A threshold is searched on a grid, which takes the place of the model's own `fit_passes` and `refit_cost`.
 _GRID_PASSES, _GRID_REFIT_COST = 1000, 70
 _SECONDS_A_ROW, _SECONDS_A_SESSION = 1e-6, 2e-3
@@ -63,6 +63,15 @@ def summed_seconds(
     )
     steps = refits * (horizon - 1) * (1e-4 if has_regressions else 1e-5)
     return steps + origins * sum(2e-4 + 3e-5 * days for days in risk_horizons if days > 1)
+
+
+def posterior_seconds(
+    spec: Spec, window_days: float, refits: int, origins: int, horizon: int, draws: int, summed: float
+) -> float:
+    """What a backtest adds to sample at each refit, and to forecast from the draws."""
+    sampling = fit_seconds(spec, round(window_days), 1, draws) + 0.1
+    forecasting = 2 * _PREDICTIVE_FORECASTS * rolling_seconds(spec, window_days, 0, origins, horizon)
+    return refits * sampling + origins * 3e-3 + forecasting + _PREDICTIVE_PATHS * summed
 
 
 def scoring_seconds(rows: int, draws: int, models: int, matrices: int, days: int, levels: int) -> float:

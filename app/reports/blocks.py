@@ -108,6 +108,8 @@ class HeatMap:
     rows: list[list[HeatCell | None]]
     note: str
     width: Width = "full"
+    # Without these, the columns are the rows again, and go by their numbers.
+    columns: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

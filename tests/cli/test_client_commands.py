@@ -151,6 +151,13 @@ def test_labels_are_printed_as_they_are(voldesk, series):
     assert voldesk("jobs", "report", job_id).stdout.startswith("<!doctype html>")
 
 
+def test_a_backtest_of_several_series_is_of_a_universe(voldesk, embedded, series):
+    embedded.put_series(short := f"{series}-short", simulated_data(110))
+    shown = voldesk("backtest", series, short, "-m", "ewma", "--window", 200, "--refit-every", 50)
+    assert "Backtest of 1 model on 1 series" in shown.stdout and "Mean ratio" in shown.stdout
+    assert short in shown.stderr
+
+
 def test_forecast_registers_shows_and_flags_staleness(voldesk, embedded, series):
     name = f"{series} #?%41"
     live = json.loads(

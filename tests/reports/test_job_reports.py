@@ -115,6 +115,28 @@ def test_other_fits(embedded, page, report, request_, expected):
     assert expected in page.inner_text("main")
 
 
+def test_a_universe_has_a_heat_map_of_its_ratios(embedded, page, report, name):
+    stored = {MARKUP + name: DATA, name: simulated_data(400, seed=1), f"{name}-short": simulated_data(150)}
+    for series, data in stored.items():
+        embedded.put_series(quote(series), data)
+    models = [{"name": "ewma"}, {"name": "har-ols", "label": MARKUP}]
+    request = {"universe": list(stored), "models": models, "window": {"size": 200, "kind": "fixed"}}
+    job = embedded.succeed("/v1/backtests", json=request)
+
+    report(job)
+
+    shown = {row[0]: row[1:] for row in rows(page, "qlike as a ratio to ewma")}
+    cells = {
+        (row["series"], row["model"]): f"{row['ratio']:.3f}" if row["in_mcs"] else f"({row['ratio']:.3f})"
+        for row in embedded.table(job, "by_series").to_pylist()
+        if row["loss"] == "qlike"
+    }
+    assert shown == {series: [cells[series, MARKUP], cells[series, "ewma"]] for series in list(stored)[:2]}
+    best = job["result"]["universe"]["models"][0]
+    assert rows(page, "Ranking")[0][:3] == ["1", MARKUP, f"{best['mean_ratio']:.3f}"]
+    assert rows(page, "Skipped series")[0][0] == f"{name}-short"
+
+
 def test_a_backtest_and_its_labels_stay_text(embedded, page, report, name):
     series, labels = MARKUP + name, {"ewma": MARKUP, "garch": FORMULA, "har-ols": MATH}
     embedded.put_series(quote(series), DATA)
@@ -138,6 +160,7 @@ def test_a_backtest_and_its_labels_stay_text(embedded, page, report, name):
     # Models are in order of loss, so the statistic is negative above the diagonal and positive below.
     heat = [row[1:] for row in rows(page, "Diebold-Mariano statistics")]
     assert float(heat[0][2]) == -float(heat[2][0]) < 0
+    assert {row[0] for row in rows(page, "Which models beat the benchmark?")} == {FORMULA, MATH}
     (pair,) = (
         row
         for row in embedded.table(job, "dm").to_pylist()

@@ -21,7 +21,7 @@ async def create_backtest(body: BacktestRequest, submit: Submit, wait: Wait = 0)
     """Forecast out of sample with several models, and rank them on the same days.
 
     Tables: `forecasts`, `risk`, `losses`, `daily_losses`, `dm`, `mcs`, `spa`, `var`, `mincer_zarnowitz`
-    and `parameters`.
+    and `parameters`. A `universe` has `by_series`, `by_model`, `var_by_series` and `var_by_model` instead.
     """
     return await submit("backtest", body, prepare_backtest, wait)
 

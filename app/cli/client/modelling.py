@@ -100,7 +100,9 @@ def _chosen_models(models: list[str] | None, model_set: str | None) -> dict[str,
 
 @cli.command(rich_help_panel=PANEL)
 def backtest(
-    series: SeriesName,
+    series: Annotated[
+        list[str], typer.Argument(help="A stored series, or several as a universe.", show_default=False)
+    ],
     models: Annotated[
         list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
     ] = None,
@@ -128,7 +130,7 @@ def backtest(
     """Forecast out of sample with several models, and print their ranking."""
     with connected(url, as_json) as client:
         request = {
-            "series": series,
+            **({"universe": series} if series[1:] else {"series": series[0]}),
             "start": start,
             "end": end,
             **_chosen_models(models, model_set),

@@ -8,7 +8,16 @@ from app.cli.client.exits import Exit
 from app.cli.client.terminal import print_heading, print_json, print_tables, tell
 from app.reports.blocks import Fact
 from app.reports.formats import Json, count, shown_units
-from app.reports.tables import covariances, descriptions, files, fit_sets, fits, forecasts, rankings
+from app.reports.tables import (
+    covariances,
+    descriptions,
+    files,
+    fit_sets,
+    fits,
+    forecasts,
+    rankings,
+    universes,
+)
 from app.reports.tables.jobs import job_status
 
 if TYPE_CHECKING:
@@ -65,6 +74,9 @@ def _print_result(job: Json) -> None:
             Fact(name.title(), count(result[name])) for name in ("days", "paths", "ticks") if result[name]
         ]
         print_heading(f"Simulation of {result['simulated']}{subject}", facts)
+    elif result.get("universe"):
+        print_heading(universes.universe_title(result), universes.universe_facts(result))
+        print_tables(universes.records_table(result), universes.skipped_table(result))
     elif result["ranked_by"]:
         print_heading(
             f"{kind.title()}{subject}", rankings.ranking_facts(result, job["request"]["mcs"]["confidence"])

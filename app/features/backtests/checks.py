@@ -1,96 +1,114 @@
-"""What can be known of a backtest before it runs: its defaults, its faults and its size."""
+"""A backtest is checked, and its work estimated, before it is queued."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from app.errors import InputError
-from app.features.backtests.parts import count_refits, estimated_seconds
-from app.features.backtests.schemas import DEFAULT_WINDOW, BacktestRequest
-from app.features.scoring.checks import (
-    check_label,
-    check_scoring_size,
-    default_losses,
-    scaled_proxy,
-)
-from app.features.scoring.contenders import labelled_models
-from app.features.series.sources import resolve_source
+from app.features.backtests.resolving import resolve_backtest
+from app.features.backtests.schemas import BacktestRequest
+from app.features.series.sources import Source, resolve_source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob
-from app.quant.daily import DailySeries
-from app.quant.evaluation.losses import RISK_LOSSES, VARIANCE_LOSSES
-from app.quant.models.catalogue import MIN_DAYS, check_series, model_of, parameters_of
-from app.quant.models.spec import Spec
+from app.store.series import StoredSeries, current_versions, load_versions
+
+# A ratio from fewer days is noise, and would count in the mean as much as any other.
+FEWEST_SCORED_DAYS = 20
+
+
+class OwnBacktest(NamedTuple):
+    request: BacktestRequest
+    source: Source
+    seconds: float
 
 
 def prepare_backtest(workspace: Workspace, request: BacktestRequest) -> NewJob:
-    """The job's request has its set written out, and every label and default filled in."""
     check_limits(workspace.settings, models=len(request.models), horizon=max(request.horizons))
+    if request.universe:
+        return _prepare_universe(workspace, request, request.universe)
     source = resolve_source(workspace, request)
-    series = source.series
-    models, specs = labelled_models(request.models, request.model_set, series)
-    for spec in dict.fromkeys(specs):
-        check_series(spec, series)
-
-    size = request.window.size or max(MIN_DAYS, min(DEFAULT_WINDOW, 2 * len(series) // 3))
-    if size + max(request.horizons) > len(series):
-        cut = " between `start` and `end` (the first window counts from `start`)" * bool(
-            request.start or request.end
-        )
-        raise InputError(
-            "series_too_short",
-            f"The series has {len(series)} days{cut}, but a window of {size} and a horizon of "
-            f"{max(request.horizons)} need {size + max(request.horizons)} to score one forecast. Lower "
-            "`window.size` or `horizons`.",
-        )
-    proxy = scaled_proxy(series, request.proxy, request.proxy_scale, request.returns, size)
-    if np.isnan(proxy.values[size:]).all():
-        raise InputError(
-            "missing_value", f"{proxy.name} has no value after the first window. Choose another `proxy`."
-        )
-    losses = request.losses or default_losses(proxy.values[size:])
-    levels = [] if series.returns is None else request.var_levels
-    _check_losses(losses, series, specs, levels)
-
-    labels = [str(model.label) for model in models]
-    window = request.window.model_copy(update={"size": size})
-    resolved = request.model_copy(
-        update={
-            "models": models,
-            "window": window,
-            "proxy": proxy.name,
-            "losses": losses,
-            "var_levels": levels,
-            "benchmark": check_label(request.benchmark or labels[0], labels, "benchmark"),
-        }
-    )
-    days = len(series) - size
-    seconds = check_scoring_size(
-        workspace.settings, request, len(models), days, request.horizons, losses, len(levels)
-    )
-    origins = range(size - 1, len(series) - 1)
-    path_rows = count_refits(window, origins) * sum(len(parameters_of(spec)) for spec in specs)
-    check_limits(workspace.settings, scored_values=path_rows)
-    seconds += sum(estimated_seconds(spec, resolved, origins) for spec in specs)
+    resolved, seconds = resolve_backtest(workspace.settings, request, source.series)
     return NewJob(resolved, source, seconds, queue="long")
 
 
-def _check_losses(
-    losses: Sequence[str], series: DailySeries, specs: Sequence[Spec], levels: Sequence[float]
-) -> None:
-    with_likelihood = [model for model in map(model_of, specs) if model.has_likelihood]
-    has_density = {
-        "log-score": bool(with_likelihood),
-        "joint-log-score": any(model.observed_quantity() for model in with_likelihood),
-    }
-    for name in losses:
-        if name not in VARIANCE_LOSSES and series.returns is None:
-            raise InputError("missing_columns", f"The loss {name} needs returns, which the series lacks.")
-        if not has_density.get(name, True):
-            raise InputError(
-                "nothing_to_score",
-                f"No model has the density that {name} scores; realized-garch would. Choose other `losses`.",
-            )
-        if name in RISK_LOSSES and not levels:
-            raise InputError("no_var_levels", f"The loss {name} scores VaR, so `var_levels` cannot be empty.")
+def own_backtest(workspace: Workspace, request: BacktestRequest, stored: StoredSeries) -> OwnBacktest:
+    """What the universe's request asks of one series. An `InputError` gives the reason to skip that."""
+    alone = request.model_copy(update={"universe": None, "series": stored.name})
+    source = resolve_source(workspace, alone, stored)
+    resolved, seconds = resolve_backtest(workspace.settings, alone, source.series)
+    size, horizon = resolved.window.size or 0, max(request.horizons)
+    if len(source.series) < (needed := size + horizon - 1 + FEWEST_SCORED_DAYS):
+        raise InputError(
+            "series_too_short",
+            f"The series has {len(source.series)} days, but in a universe a window of {size} and a horizon "
+            f"of {horizon} need {needed}, to score {FEWEST_SCORED_DAYS} forecasts. Lower `window.size`.",
+        )
+    return OwnBacktest(resolved, source, seconds)
+
+
+def with_models_settled(request: BacktestRequest) -> BacktestRequest:
+    """Once a set is written out in `models`, it must not gain members on a series with more columns."""
+    return request.model_copy(update={"model_set": None})
+
+
+def nothing_to_backtest(name: str, code: str, detail: str) -> InputError:
+    return InputError(code, f"No series of the universe can be backtested. The first is {name}: {detail}")
+
+
+def _own_backtests(
+    workspace: Workspace, request: BacktestRequest, pins: Sequence[str]
+) -> Iterator[OwnBacktest]:
+    """Those of the series that will not be skipped, of which there must be one."""
+    refusal, is_any = None, False
+    with workspace.connect() as connection:
+        for stored in load_versions(connection, pins):
+            try:
+                own = own_backtest(workspace, request, stored)
+            except InputError as error:
+                if error.code == "limit_exceeded":
+                    raise
+                refusal = refusal or nothing_to_backtest(stored.name, error.code, error.detail)
+            else:
+                is_any = True
+                yield own
+    if refusal and not is_any:
+        raise refusal
+
+
+def _with_common_models(
+    workspace: Workspace, request: BacktestRequest, pins: Sequence[str]
+) -> BacktestRequest:
+    """A set that depends on the columns keeps the members that every series allows."""
+    each = (own.request.models for own in _own_backtests(workspace, request, pins))
+    common = next(each)
+    for models in each:
+        by_label = {model.label: model for model in models}
+        common = [model for model in common if by_label.get(model.label) == model]
+    if not common:
+        raise InputError(
+            "missing_columns", "No model of the set works on every series of the universe. List `models`."
+        )
+    return with_models_settled(request).model_copy(update={"models": common})
+
+
+def _prepare_universe(workspace: Workspace, request: BacktestRequest, names: Sequence[str]) -> NewJob:
+    """The models, the benchmark and the losses are the same for all series. Other defaults are each one's."""
+    settings = workspace.settings
+    check_limits(settings, book_series=len(names))
+    with workspace.connect() as connection:
+        pins = [version.id for version in current_versions(connection, workspace.name, names)]
+    asked = _with_common_models(workspace, request, pins) if request.model_set else request
+    seconds, shared = 0.0, None
+    for count, own in enumerate(_own_backtests(workspace, asked, pins), 1):
+        # One series with zeros in its proxy decides the default loss.
+        if shared is None or "qlike-raw" in (own.request.losses or ()):
+            shared = own.request
+        seconds += own.seconds
+        scores = len(shared.losses or ()) * len(request.horizons) * max(len(request.var_levels), 1)
+        check_limits(settings, scored_values=count * len(shared.models) * scores)
+        if seconds > settings.max_job_seconds:
+            # The rest is not read, so that the refusal comes soon.
+            check_limits(settings, job_seconds=seconds * len(pins) / count)
+    assert shared is not None
+    settled = {name: getattr(shared, name) for name in ("models", "benchmark", "losses")}
+    return NewJob(request.model_copy(update=settled), seconds=seconds, queue="long", pins=pins)

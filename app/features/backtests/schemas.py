@@ -1,11 +1,14 @@
 """A backtest: out-of-sample forecasts of several models, scored on the same days."""
 
+from collections import Counter
 from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from app.features.backtests.universe_schemas import Universe
+from app.features.fits.schemas import BayesSettings, bayes_settings
 from app.features.models.schemas import ModelSpec
-from app.features.scoring.contenders import AnyModelSet, BacktestModel
+from app.features.scoring.contenders import AnyModelSet, LabelledModel
 from app.features.scoring.schemas import (
     Horizons,
     Levels,
@@ -15,12 +18,28 @@ from app.features.scoring.schemas import (
     Ranking,
     ScoringOptions,
 )
-from app.features.series.schemas import SeriesRequest
+from app.features.series.schemas import Name, SeriesRequest
 from app.jobs.schemas import JobResult
+from app.messages import listed
 from app.quant.models.catalogue import MIN_DAYS
-from app.schemas import Reply, Request
+from app.schemas import Added, Reply, Request
 
 DEFAULT_WINDOW = 1000
+
+
+class BacktestModel(LabelledModel):
+    method: Literal["mle", "bayes"] | None = Field(
+        default=None, description="`bayes` samples the posterior at each refit, and forecasts from all of it."
+    )
+    bayes: BayesSettings | None = Field(default=None, description="For `method: bayes`.")
+
+    def variant(self) -> str:
+        return "-bayes" if self.bayes else ""
+
+    @model_validator(mode="after")
+    def _method_suits_the_model(self) -> Self:
+        self.bayes = bayes_settings(self, self.method or "mle", self.bayes)
+        return self
 
 
 class EstimationWindow(Request):
@@ -58,6 +77,12 @@ class BacktestRequest(ScoringOptions, SeriesRequest):
         }
     )
 
+    universe: list[Name] | None = Field(
+        default=None,
+        min_length=1,
+        fail_fast=True,
+        description="Stored series, in place of `series`. The models are compared across their backtests.",
+    )
     models: list[BacktestModel] = Field(default=[], fail_fast=True)
     model_set: AnyModelSet | None = Field(default=None, description="A known study, run beside any `models`.")
     window: EstimationWindow = EstimationWindow()
@@ -85,6 +110,14 @@ class BacktestRequest(ScoringOptions, SeriesRequest):
             raise ValueError('give `models`, such as [{"name": "garch"}], or a `model_set`, such as "all"')
         return self
 
+    @model_validator(mode="after")
+    def _universe_stands_alone(self) -> Self:
+        if self.universe and self.has_source:
+            raise ValueError("give `universe` in place of `series` or `data`, not beside it")
+        if repeated := [name for name, times in Counter(self.universe or ()).items() if times > 1]:
+            raise ValueError(f"`universe` repeats {listed(repeated)}; name each series once")
+        return self
+
 
 class BacktestedModel(Reply):
     label: str
@@ -94,8 +127,14 @@ class BacktestedModel(Reply):
     fallback_days: int = Field(description="Origins whose forecast is flagged `fallback`.")
     floored_days: int = Field(description="Origins whose forecast was out of range, and was replaced.")
     measurement: str | None = Field(description="Models with the same may be compared by joint score.")
+    unmixed_windows: Added[int | None] = Field(
+        default=None, description="Of a Bayesian model, the refits at which an R-hat reached 1.05."
+    )
 
 
 class BacktestResult(JobResult, Ranking):
     window: EstimationWindow
-    models: list[BacktestedModel]
+    models: list[BacktestedModel] = Field(description="In a universe, the counts are over all its series.")
+    universe: Added[Universe | None] = Field(
+        default=None, description="Has the figures that `ranking` then lacks, as its losses have no one unit."
+    )

@@ -66,6 +66,11 @@ def finished_backtests(workspace: Workspace, request: ComparisonRequest) -> list
     for job_id in request.backtests or filter(None, [request.backtest]):
         job = finished_job(workspace, job_id, "backtest")
         asked = BacktestRequest.model_validate_json(job.request)
+        if asked.universe:
+            raise InputError(
+                "universe_not_comparable",
+                f"The backtest {job_id} is of a universe, which keeps no forecasts. Backtest one `series`.",
+            )
         with workspace.connect() as connection:
             pinned = load_version(connection, job.series_version_id) if job.series_version_id else None
         source = resolve_source(workspace, asked, pinned)

@@ -13,7 +13,7 @@ from app.features.fit_sets.schemas import FitSetRequest, FitSetResult, FittedMod
 from app.features.fit_sets.tables import fit_set_tables
 from app.features.fits.estimates import point_estimates
 from app.features.models.schemas import ModelSpec
-from app.features.scoring.contenders import BacktestModel
+from app.features.scoring.contenders import LabelledModel
 from app.features.scoring.forecast_tables import backtest_panel
 from app.features.scoring.schemas import ProxyUsed
 from app.features.scoring.table_builder import TableBuilder
@@ -55,7 +55,7 @@ def run_part(context: JobContext, request: FitSetRequest, part: dict[str, Any]) 
 
 
 @np.errstate(all="ignore")
-def _fit_or_report(asked: BacktestModel, days: TradedDays, seed: int) -> tuple[FittedModel, Floats]:
+def _fit_or_report(asked: LabelledModel, days: TradedDays, seed: int) -> tuple[FittedModel, Floats]:
     """The variance is NaN on the days that the model cannot be judged by."""
     spec, series = asked.to_spec(), days.series
     named: dict[str, Any] = {"label": asked.label, "model": ModelSpec.resolved(spec)}

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.features.fits.schemas import Estimate, Seed
 from app.features.models.schemas import ModelSpec
-from app.features.scoring.contenders import AnyModelSet, BacktestModel
+from app.features.scoring.contenders import AnyModelSet, LabelledModel
 from app.features.scoring.schemas import LossNames, ProxyName, ProxyUsed
 from app.features.series.schemas import SeriesRequest
 from app.jobs.schemas import JobError, JobResult
@@ -22,7 +22,7 @@ class FitSetRequest(SeriesRequest):
         }
     )
 
-    models: list[BacktestModel] = Field(default=[], fail_fast=True)
+    models: list[LabelledModel] = Field(default=[], fail_fast=True)
     model_set: AnyModelSet | None = Field(default=None, description="A known study, beside any `models`.")
     proxy: ProxyName | None = Field(
         default=None, description="A measure, or `squared-return`. Default: `rv` if the series has it."

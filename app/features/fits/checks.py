@@ -11,7 +11,7 @@ from app.quant.models.catalogue import check_series
 
 
 def prepare_fit(workspace: Workspace, request: FitRequest) -> NewJob:
-    draws = request.bayes.chains * (request.bayes.draws + request.bayes.burn_in) if request.bayes else 0
+    draws = request.bayes.total_draws if request.bayes else 0
     source, spec = resolve_source(workspace, request), request.model.to_spec()
     check_series(spec, source.series)
     horizon = horizon_of(request.reach, source.series, source.calendar)

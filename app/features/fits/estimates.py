@@ -103,8 +103,7 @@ def _summarise(chains: Floats, level: float) -> PosteriorParameter:
 def bayesian_estimates(
     mode: RecursiveForecaster, settings: BayesSettings, seed: int, checkpoint: Checkpoint
 ) -> Estimates:
-    priors = {name: (prior.mean, prior.sd) for name, prior in settings.priors.items()}
-    sampling = Sampling(settings.chains, settings.draws, settings.burn_in, priors)
+    sampling = Sampling(settings.chains, settings.draws, settings.burn_in, settings.normal_priors())
     posterior = sample_posterior(
         mode.sample, mode.optimum, sampling, seed, lambda done: checkpoint(0.9 * done)
     )

@@ -55,6 +55,33 @@ class BayesSettings(Request):
     )
     credible_level: float = Field(0.95, gt=0, lt=1)
 
+    @property
+    def total_draws(self) -> int:
+        return self.chains * (self.draws + self.burn_in)
+
+    def normal_priors(self) -> dict[str, tuple[float, float]]:
+        return {name: (prior.mean, prior.sd) for name, prior in self.priors.items()}
+
+
+def bayes_settings(model: ModelSpec, method: str, given: BayesSettings | None) -> BayesSettings | None:
+    """The settings that `method` samples with, if it does. A `ValueError` says what does not suit."""
+    if method != "bayes":
+        if given is not None:
+            raise ValueError("`bayes` is used only with `method: bayes`")
+        return None
+    spec, settings = model.to_spec(), given or BayesSettings()
+    if not model_of(spec).has_likelihood:
+        raise ValueError(f"{spec.name} has no likelihood, so it cannot take `method: bayes`")
+    free = [
+        parameter.name for parameter in parameters_of(spec) if parameter.name not in held_parameters(spec)
+    ]
+    if not free:
+        raise ValueError("every parameter is fixed, so there is nothing to sample; leave `method` out")
+    for name in settings.priors:
+        if name not in free:
+            raise ValueError(f"there is a prior for {name!r}, but the free parameters are {', '.join(free)}")
+    return settings
+
 
 class FitRequest(Outlook, SeriesRequest):
     model_config = ConfigDict(
@@ -78,24 +105,7 @@ class FitRequest(Outlook, SeriesRequest):
 
     @model_validator(mode="after")
     def _method_suits_the_model(self) -> Self:
-        if self.method != "bayes":
-            if self.bayes is not None:
-                raise ValueError("`bayes` is used only with `method: bayes`")
-            return self
-        spec = self.model.to_spec()
-        if not model_of(spec).has_likelihood:
-            raise ValueError(f"{spec.name} has no likelihood, so it cannot take `method: bayes`")
-        self.bayes = self.bayes or BayesSettings()
-        free = [
-            parameter.name for parameter in parameters_of(spec) if parameter.name not in held_parameters(spec)
-        ]
-        if not free:
-            raise ValueError("every parameter is fixed, so there is nothing to sample; leave `method` out")
-        for name in self.bayes.priors:
-            if name not in free:
-                raise ValueError(
-                    f"there is a prior for {name!r}, but the free parameters are {', '.join(free)}"
-                )
+        self.bayes = bayes_settings(self.model, self.method, self.bayes)
         return self
 
 

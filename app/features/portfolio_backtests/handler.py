@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from app.errors import InputError
 from app.features import work
-from app.features.backtests.handler import PARAMETERS
+from app.features.backtests.one_series import PARAMETERS
 from app.features.covariances.schemas import CovarianceModel
 from app.features.portfolio_backtests.checks import ScoredDays, scored_days
 from app.features.portfolio_backtests.schemas import (

@@ -14,8 +14,12 @@ from app.quant.models.spec import Mean, Spec
 from app.schemas import Request
 
 
-class BacktestModel(ModelSpec):
+class LabelledModel(ModelSpec):
     label: Label | None = Field(default=None, description="Its name in results. Default: such as `gjr-t`.")
+
+    def variant(self) -> str:
+        """What sets it apart from the same spec in a named set, as the end of its default label."""
+        return ""
 
 
 class ModelSet(Request):
@@ -35,20 +39,23 @@ AnyModelSet = Annotated[
 
 
 def labelled_models(
-    listed: Sequence[BacktestModel], named: AnyModelSet | None, series: DailySeries
-) -> tuple[list[BacktestModel], list[Spec]]:
+    listed: Sequence[LabelledModel], named: AnyModelSet | None, series: DailySeries
+) -> tuple[list[LabelledModel], list[Spec]]:
     """The listed models come first, then the set's other members, with every default written out."""
     specs = [model.to_spec() for model in listed]
     chosen = ModelSet(name=named) if isinstance(named, str) else named
     whole_set = (
         model_set(chosen.name, series, chosen.distribution, chosen.mean, chosen.intercept) if chosen else []
     )
-    members = [spec for spec in whole_set if spec not in specs]
+    plain = [spec for model, spec in zip(listed, specs, strict=True) if not model.variant()]
+    members = [spec for spec in whole_set if spec not in plain]
     specs += members
     given = [model.label for model in listed] + [None] * len(members)
-    labels = unique_labels(given, (spec.default_label() for spec in specs))
+    endings = [model.variant() for model in listed] + [""] * len(members)
+    defaults = (spec.default_label() + ending for spec, ending in zip(specs, endings, strict=True))
+    labels = unique_labels(given, defaults)
     models = [
-        BacktestModel.model_construct(**dict(ModelSpec.resolved(spec)), label=label)
+        LabelledModel.model_construct(**dict(ModelSpec.resolved(spec)), label=label)
         for spec, label in zip(specs, labels, strict=True)
     ]
     return models, specs

@@ -75,7 +75,7 @@ class ScoringOptions(Request):
         "`sum`, variances, proxies and returns are totals over it, and VaR and ES are tested at each.",
     )
     benchmark: Label | None = Field(
-        default=None, description="The label that SPA and the Reality Check test. Default: the first model."
+        default=None, description="The label that SPA and StepM test against. Default: the first model."
     )
     mcs: McsOptions = McsOptions()
     bootstrap: BootstrapOptions = BootstrapOptions()

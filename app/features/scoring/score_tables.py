@@ -18,34 +18,35 @@ from app.store.job_tables import Rows
 Types = dict[str, ColumnType]
 
 # These say which loss a row is about. `level` and `measurement` are null unless the loss has them.
-_LOSS: Types = {"horizon": "int", "loss": "text", "level": "float", "measurement": "text"}
-_LOSSES: Types = {"model": "text", **_LOSS, "value": "float", "rank": "int", "n": "int"}
+LOSS: Types = {"horizon": "int", "loss": "text", "level": "float", "measurement": "text"}
+_LOSSES: Types = {"model": "text", **LOSS, "value": "float", "rank": "int", "n": "int"}
 _DAILY_LOSSES: Types = {"model": "text", "target": "day", "horizon": "int", "loss": "text", "value": "float"}
 _DM: Types = {
     "model": "text",
     "other": "text",
-    **_LOSS,
+    **LOSS,
     "difference": "float",
     "statistic": "float",
     "p_value": "float",
     "bandwidth": "int",
     "degrees_of_freedom": "float",
 }
-_MCS: Types = {"model": "text", **_LOSS, "p_value": "float", "included": "bool", "removed_at": "int"}
+_MCS: Types = {"model": "text", **LOSS, "p_value": "float", "included": "bool", "removed_at": "int"}
 _SPA: Types = {
     "benchmark": "text",
     "model": "text",
-    **_LOSS,
+    **LOSS,
     "statistic": "float",
     "reality_check_p_value": "float",
     "lower_p_value": "float",
     "consistent_p_value": "float",
     "upper_p_value": "float",
     "block_length": "int",
+    "stepm_p_value": "float",
 }
 _BY_ANNOTATION: dict[object, ColumnType] = {int: "int", float: "float"}
-_VAR: Types = {"model": "text"}
-_VAR.update({field.name: _BY_ANNOTATION.get(field.type, "text") for field in fields(RiskBacktest)})
+VAR: Types = {"model": "text"}
+VAR.update({field.name: _BY_ANNOTATION.get(field.type, "text") for field in fields(RiskBacktest)})
 _REGRESSION: Types = {"model": "text", "horizon": "int", "n": "int"}
 _REGRESSION.update({field.name: "float" for field in fields(MincerZarnowitz)})
 
@@ -152,12 +153,13 @@ def _superior_ability(scored: Sequence[ScoredLoss]) -> pa.Table:
                 consistent_p_value=tests.consistent,
                 upper_p_value=tests.upper,
                 block_length=entry.tests.block_length,
+                stepm_p_value=tests.step_m,
             )
     return table.build()
 
 
 def _risk(rows: Sequence[tuple[str, RiskBacktest]]) -> pa.Table:
-    table = TableBuilder(_VAR)
+    table = TableBuilder(VAR)
     for label, backtest in rows:
         table.add((1,), model=label, **vars(backtest))
     return table.build()

@@ -16,6 +16,7 @@ from app.series.data import Dates, float_array, integer_array
 ColumnType = Literal["text", "int", "float", "bool", "day"]
 
 _DTYPES = {"text": np.int64, "int": np.int64, "float": np.float64, "bool": np.int8, "day": np.int64}
+_NULLS = {"text": None, "float": np.nan, "bool": -1, "day": -1}
 
 
 class Words(NamedTuple):
@@ -39,6 +40,11 @@ class TableBuilder:
             elif self._types[name] == "text":
                 columns[name] = self._code(value)
         self._blocks.append((shape, columns))
+
+    def add_row(self, **values: Any) -> None:
+        """None stands for a null."""
+        nulls = {name: _NULLS[self._types[name]] for name, value in values.items() if value is None}
+        self.add((1,), **values | nulls)
 
     def __len__(self) -> int:
         return sum(math.prod(shape) for shape, _ in self._blocks)

@@ -218,6 +218,19 @@ def of_failed_windows(
         )
 
 
+def of_posterior_windows(label: str, unmixed: int, swept: int, refits: int) -> Iterator[str]:
+    if unmixed:
+        yield (
+            f"{label}: the chains did not mix in {unmixed} of {refits} windows, and their draws were used as "
+            "they are. Raise `bayes.draws` and `bayes.burn_in`, or give priors for what the data leave open."
+        )
+    if swept:
+        yield (
+            f"{label}: in {swept} of {refits} windows a flat prior, not the data, decides a shape parameter "
+            "such as nu, and with it the VaR. Give it a prior in `bayes.priors`, or use a longer window."
+        )
+
+
 def of_pooled_years(labels: Sequence[str], specs: Sequence[Spec], dates: NDArray | None) -> Iterator[str]:
     """`dates` are those of a backtest's scored days."""
     for label, spec in zip(labels, specs, strict=True):

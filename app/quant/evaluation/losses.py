@@ -1,5 +1,6 @@
 """In these daily losses x is the proxy and h the forecast variance; VaR and ES are positive losses."""
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -36,6 +37,16 @@ VARIANCE_LOSSES: dict[str, Callable[[Floats, Floats], Floats]] = {
 }
 NEED_POSITIVE_PROXY = frozenset({"qlike", "log-mse", "log-mae", "hmse", "mape"})
 RISK_LOSSES = frozenset({"quantile", "fz0"})
+# Other units add a constant to these, and they can be negative, so only their differences have a meaning.
+LOGARITHMIC_LOSSES = frozenset({"qlike-raw", "log-score", "joint-log-score", "fz0"})
+_LARGEST_EXPONENT = 230.0
+
+
+def loss_ratio(name: str, loss: float, benchmark: float) -> float:
+    """A mean loss against the benchmark's, as a ratio that is the same in any units."""
+    if name in LOGARITHMIC_LOSSES:
+        return math.exp(min(loss - benchmark, _LARGEST_EXPONENT))
+    return loss / benchmark if benchmark > 0 else math.nan
 
 
 def quantile_loss(returns: Floats, var: Floats, level: float) -> Floats:

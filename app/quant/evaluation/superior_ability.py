@@ -1,6 +1,6 @@
-"""White's Reality Check (2000) and Hansen's test of superior predictive ability (2005).
+"""White's Reality Check (2000), Hansen's test of superior predictive ability (2005), and StepM.
 
-The null is that no rival has a lower expected loss than the benchmark.
+The null is that no rival has a lower expected loss than the benchmark. StepM says which rivals do.
 """
 
 import math
@@ -23,6 +23,21 @@ class SuperiorAbility:
     lower: Floats
     consistent: Floats
     upper: Floats
+    step_m: Floats  # NaN jointly; a rival's allows for all the others
+
+
+def _step_down(t: Floats, drawn: Floats) -> Floats:
+    """The least size at which StepM (Romano and Wolf, 2005) finds each rival better than the benchmark.
+
+    Each rival is set against the largest draw among itself and the rivals that rank below it.
+    """
+    rising, largest = np.argsort(t), np.full(drawn.shape[1], -np.inf)
+    p_values = np.empty(len(t))
+    for rival in rising:
+        p_values[rival] = np.mean(np.maximum(largest, drawn[rival], out=largest) >= t[rival])
+    # The steps end at the first rival that is not found better.
+    p_values[rising[::-1]] = np.maximum.accumulate(p_values[rising[::-1]])
+    return p_values
 
 
 def superior_ability(
@@ -56,11 +71,15 @@ def superior_ability(
     drawn /= error[:, None]
     # Under the null a rival is as good as the benchmark, or keeps its deficit if that is plain enough.
     plainly_worse = t < -math.sqrt(2 * math.log(math.log(days)))
+    recentred = drawn + np.where(plainly_worse, t, 0.0)[:, None]
+    step_m = np.ones(len(rivals))
+    step_m[informative] = _step_down(t[informative], recentred[informative])
     return SuperiorAbility(
         rivals,
         np.append(t[informative].max() if informative.any() else 0.0, t),
         reality_check,
         lower=p_values(t, drawn + np.minimum(t, 0.0)[:, None]),
-        consistent=p_values(t, drawn + np.where(plainly_worse, t, 0.0)[:, None]),
+        consistent=p_values(t, recentred),
         upper=p_values(t, drawn),
+        step_m=np.append(np.nan, step_m),
     )

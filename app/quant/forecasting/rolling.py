@@ -11,9 +11,12 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Checkpoint, DailySeries, Flags, Floats, Indices, no_checkpoint
+from app.quant.estimation.bayes import Sampling, sample_posterior
 from app.quant.forecasting.auto_members import main_measure
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster, tail_risk
+from app.quant.forecasting.predictive import PredictiveForecaster
+from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
 from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
@@ -62,6 +65,9 @@ class RollingForecasts:
     converged: Flags
     # Models with the same text may be compared by joint score.
     measurement: str | None
+    # Of each refit: the largest R-hat (NaN without chains), and whether a flat prior outweighed the data.
+    r_hats: Floats
+    swept_by_prior: Flags
 
 
 @dataclass(frozen=True)
@@ -184,6 +190,15 @@ def _summed(
     return daily.cumsum(axis=1)[:, np.array(horizons) - 1], var, es
 
 
+def _predictive(refit: Refit, sampling: Sampling, seed: int, checkpoint: Checkpoint) -> PredictiveForecaster:
+    """The mode is found anew, so that this is what a Bayesian fit on the window would forecast from."""
+    point = refit.forecaster
+    mode = RecursiveForecaster.fit(point.spec, point.series, point.window)
+    return PredictiveForecaster(
+        mode, sample_posterior(mode.sample, mode.optimum, sampling, seed, checkpoint), checkpoint
+    )
+
+
 def rolling_forecasts(
     spec: Spec,
     series: DailySeries,
@@ -194,8 +209,12 @@ def rolling_forecasts(
     seed: int,
     checkpoint: Checkpoint = no_checkpoint,
     summed: bool = False,
+    sampling: Sampling | None = None,
 ) -> RollingForecasts:
-    """Origins are rows of the last day known. Refits fall on the same rows for any choice of them."""
+    """Origins are rows of the last day known. Refits fall on the same rows for any choice of them.
+
+    With `sampling`, the forecasts are posterior predictive, except where the window has failed.
+    """
     count, levels = len(origins), np.array(var_levels, dtype=float)
     steps = range(1, max(horizons) + 1) if summed else horizons
     variance = np.empty((count, len(horizons)))
@@ -203,12 +222,15 @@ def rolling_forecasts(
     mean, log_score, joint_log_score = np.empty((3, count))
     floored, fallback = np.zeros((2, count), bool)
     refit_origins: list[int] = []
-    parameters, converged, done = [], [], 0.0
+    parameters, converged, r_hats, swept, done = [], [], [], [], 0.0
+
+    def pause() -> None:
+        checkpoint(done)
 
     def record(forecaster: Forecaster, rows: Indices, places: slice | Indices) -> None:
         if summed:
             variance[places], var[places], es[places] = _summed(
-                forecaster, rows, horizons, levels, seed, lambda: checkpoint(done)
+                forecaster, rows, horizons, levels, seed, pause
             )
         else:
             variance[places] = forecaster.ahead(rows, horizons, seed)
@@ -223,6 +245,10 @@ def rolling_forecasts(
         for refit in refits(spec, series, window, origins):
             forecaster, rows = refit.forecaster, refit.rows()
             places = slice(refit.served.start - origins.start, refit.served.stop - origins.start)
+            r_hat, is_swept = math.nan, False
+            if sampling and not refit.fallback:
+                forecaster = _predictive(refit, sampling, seed, lambda _: pause())
+                r_hat, is_swept = forecaster.largest_r_hat(), bool(forecaster.swept_by_prior)
             record(forecaster, rows, places)
             fallback[places] = refit.fallback
             if not all(0 < value < math.inf for value in variance[places].flat):
@@ -236,6 +262,8 @@ def rolling_forecasts(
                 refit_origins.append(refit.origin)
                 parameters.append(forecaster.parameters if forecaster.spec == spec else {})
                 converged.append(not refit.fallback)
+                r_hats.append(r_hat)
+                swept.append(is_swept)
             checkpoint(done := places.stop / count)
 
     unscored = np.append(is_halted(series), False)[origins.start + 1 : origins.stop + 1]
@@ -256,4 +284,6 @@ def rolling_forecasts(
         parameters=np.array([[row.get(name, np.nan) for name in names] for row in parameters]),
         converged=np.array(converged),
         measurement=model_of(spec).observed_quantity(),
+        r_hats=np.array(r_hats),
+        swept_by_prior=np.array(swept),
     )

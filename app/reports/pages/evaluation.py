@@ -6,6 +6,7 @@ from app.reports import formats
 from app.reports.blocks import Block, Cell, HeatCell, HeatMap, Report, Section, Table, Tone, Width
 from app.reports.formats import Json, count, fixed, number
 from app.reports.job_tables import JobTables
+from app.reports.pages.universe import universe_report
 from app.reports.plots import evaluation as plots
 from app.reports.tables import rankings
 from app.reports.tables.fits import tested
@@ -17,6 +18,8 @@ _LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 
 def evaluation_report(job: Json, tables: JobTables) -> Report:
     result, request = job["result"], job["request"]
+    if result.get("universe"):
+        return universe_report(job, tables)
     if (by := result["ranked_by"]) is None:
         title = f"Comparison of {len(result['criteria'])} fits"
         return Report(title, sections=[Section("Fits", rankings.compared_fits_tables(result))])
@@ -28,9 +31,10 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
         *plots.cumulative_differences(result, tables, benchmark),
         *_heat_map(tables, by, scored[:_MOST_IN_THE_HEAT_MAP], len(scored)),
         _superior_ability(spa),
+        _step_m(spa),
     ]
     sections = [
-        Section("Ranking", [rankings.ranking_table(result)], _window(result)),
+        Section("Ranking", [rankings.ranking_table(result)], rankings.window_note(result)),
         Section("Differences between models", differences),
         Section("Value at risk", [*plots.breaches(result, tables), _risk_tests(tables, labels)]),
         Section(
@@ -55,16 +59,6 @@ def _of_the_ranking(tables: JobTables, by: Json) -> JobTables:
 def _in_order(rows: list[Json], labels: list[str]) -> list[Json]:
     places = {label: place for place, label in enumerate(labels)}
     return sorted(rows, key=lambda row: places[row["model"]])
-
-
-def _window(result: Json) -> str:
-    if (window := result.get("window")) is None:
-        return ""
-    if window["kind"] == "fixed":
-        return f"Estimated once, on the first {window['size']:,} days."
-    often = "day" if window["refit_every"] == 1 else f"{window['refit_every']:,} days"
-    size = "of" if window["kind"] == "rolling" else "from"
-    return f"{window['kind'].title()} window {size} {window['size']:,} days, refitted every {often}."
 
 
 def _heat_cell(row: Json, model: str, other: str, sign: int) -> HeatCell:
@@ -102,6 +96,24 @@ def _superior_ability(rows: list[Json]) -> Table:
             "Reality Check p-value": lambda row: tested(row["reality_check_p_value"]),
         },
         "A small p-value says yes, allowing for the number of models tried.",
+        "half",
+    )
+
+
+def _step_m(rows: list[Json]) -> Table:
+    # A table of release 0.1.0 has no such column.
+    rivals = [row for row in rows if row.get("stepm_p_value") is not None]
+    return Table.of(
+        "Which models beat the benchmark?",
+        sorted(rivals, key=lambda row: -row["statistic"]),
+        {
+            "Model": lambda row: row["model"],
+            "Statistic": lambda row: fixed(row["statistic"]),
+            "StepM p-value": lambda row: Cell(
+                formats.p_value(row["stepm_p_value"]), "good" if row["stepm_p_value"] < 0.05 else None
+            ),
+        },
+        "Green: better than the benchmark. The chance that any model is wrongly green is about 5%.",
         "half",
     )
 

@@ -8,6 +8,17 @@ from app.reports.tables.fits import tested
 _VERDICTS: dict[str, Tone] = {"pass": "good", "too-few-hits": "warn", "too-few-days": "quiet"}
 
 
+def window_note(result: Json) -> str:
+    if (window := result.get("window")) is None:
+        return ""
+    days = f"{window['size']:,} days" if window["size"] else "1,000 days or fewer"
+    if window["kind"] == "fixed":
+        return f"Estimated once, on the first {days}."
+    often = "day" if window["refit_every"] == 1 else f"{window['refit_every']:,} days"
+    size = "of" if window["kind"] == "rolling" else "from"
+    return f"{window['kind'].title()} window {size} {days}, refitted every {often}."
+
+
 def loss_name(about: Json) -> str:
     """Of `ranked_by`, or of a row of `losses`."""
     name = about["loss"] + (f" {about['level']:g}" if about["level"] is not None else "")

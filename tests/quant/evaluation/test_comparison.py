@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from arch.bootstrap import MCS, SPA
+from arch.bootstrap import MCS, SPA, StepM
 from scipy import stats
 from scipy.signal import lfilter
 
@@ -82,6 +82,36 @@ def test_spa_agrees_with_arch_jointly_and_pairwise():
 
     assert p_values[:, 0] == pytest.approx(arch_spa(losses[0], losses[1:], True), abs=BOOTSTRAP_NOISE)
     assert p_values[:, 3] == pytest.approx(arch_spa(losses[0], losses[3:4], True), abs=BOOTSTRAP_NOISE)
+
+
+def test_step_m_finds_the_models_that_arch_does_and_more_than_one_step_would():
+    losses = noisy_losses([0.2, -0.1, -0.05, 0.06, 0.145, 0.0, 0.0, 0.2, 0.9], days=600)
+    errors = bootstrap_errors(losses, "stationary", 8, 20_000, 0)
+    ours = superior_ability(losses, errors, benchmark=0)
+    p_values = ours.step_m[1:]
+    assert p_values.min() == ours.consistent[0]
+
+    found = set()
+    for size in (0.01, 0.15, 0.6):
+        peer = StepM(losses[0], losses[1:].T, size=size, block_size=8, reps=1500, seed=1)
+        peer.compute()
+        assert peer.superior_models == np.flatnonzero(p_values < size).tolist(), size
+        found.add(len(peer.superior_models))
+    assert len(found) >= 3
+
+    drawn = errors[0] - errors[1:-1]
+    one_step = np.mean((drawn / drawn.std(axis=1)[:, None]).max(axis=0) >= ours.statistic[1:, None], axis=1)
+    assert (p_values <= one_step + 1e-3).all() and (p_values[:-1] < 0.7 * one_step[:-1]).any()
+
+
+def test_step_m_seldom_names_any_of_several_equal_models_beside_a_better_one():
+    options, least = ComparisonOptions(draws=200), []
+    for seed in range(200):
+        losses = noisy_losses([0, -1, 0, 0, 0, 0], days=300, seed=seed)
+        p_values = compare_losses(np.vstack([losses, losses[:1]]), 1, 0, options).superior_ability.step_m
+        assert p_values[1] < 0.05 and p_values[-1] == 1
+        least.append(p_values[2:].min())
+    assert 0.02 < rejection_rate(least) < 0.09
 
 
 def test_reality_check_and_spa_agree_with_arch_on_heavy_tails():
