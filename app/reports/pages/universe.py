@@ -42,10 +42,10 @@ def _heat_map(result: Json, tables: JobTables) -> HeatMap:
     ranked = [row["model"] for row in universe["models"] if row["rank"]]
     models = ranked[:_MOST_MODELS_IN_THE_MAP]
     names = [row["series"] for row in universe["series"][:MOST_SERIES_LISTED]]
-    loss = {name: by[name] for name in ("loss", "horizon", "level", "measurement")}
     cells = {
         (row["series"], row["model"]): _heat_cell(row)
-        for row in tables.about(**loss).rows("by_series", model=models, series=names)
+        for row in tables.rows("by_series", loss=[by["loss"]], model=models, series=names)
+        if all(row[name] == by[name] for name in ("horizon", "level", "measurement"))
     }
     note = (
         "Blue is better than the benchmark and orange worse; the shades start at 0.5%, 2% and 10%. A model "
