@@ -1,23 +1,31 @@
-"""One fault at a time, each at a chosen moment, on a Postgres and a Redis of the tests' own."""
+"""One fault at a time, each at a chosen moment, on a Postgres and a Redis with TLS of the tests' own."""
 
 import signal
 
 import httpx
 import psutil
 import pytest
+from sqlalchemy import make_url
 
 from tests.support.probe import PROBE, Gate, post_probe
 from tests.support.processes import is_running, wait_until
-from tests.support.servers import Postgres, Redis, own_server
+from tests.support.servers import Postgres, TlsRedis, own_server
 from tests.support.service import problem, running_service, wait_for_api
 
 
 @pytest.fixture(scope="module")
 def service(server_programs):
-    with own_server(Postgres) as postgres, own_server(Redis) as redis:
+    with (
+        own_server(Postgres) as postgres,
+        own_server(TlsRedis) as redis,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        # Another application's settings. If they were followed, no job would run.
+        patch.setenv("CELERY_BROKER_URL", f"redis://127.0.0.1:{redis.port}/1")
+        patch.setenv("CELERY_WORKER_POOL", "unknown")
         settings = {
             "database_url": postgres.url,
-            "broker_url": redis.url,
+            "broker_url": f"{redis.url}&socket_timeout=1.5",
             "lease_seconds": 2,
             "drain_seconds": 3,
         }
@@ -40,6 +48,39 @@ def test_a_worker_frozen_past_its_lease_cannot_write_when_it_wakes(service, tmp_
     assert len(service.rows(name)) == 1
 
 
+def wait_for_workers(service, short, long):
+    wait_until(lambda: service.client.get("/readyz").json()["workers"] == {"short": short, "long": long})
+
+
+def test_a_stopped_process_or_consumer_is_not_counted(service, tmp_path):
+    gate = Gate(tmp_path)
+    gate.open()
+    service.succeed("/v1/probes", json=gate.fields)
+    process = psutil.Process(gate.starts[0][1])
+    for stopped in (process, process.parent()):
+        wait_for_workers(service, 1, 2)
+        stopped.suspend()
+        try:
+            wait_for_workers(service, 0, 2)
+            assert service.client.get("/readyz").json()["status"] == "degraded"
+            assert service.metric("workers", queue="short") == 0
+        finally:
+            stopped.resume()
+    wait_for_workers(service, 1, 2)
+
+
+def test_each_worker_process_keeps_one_connection(service):
+    service.succeed("/v1/probes", json={"parts": 6, "seconds": 0.1})
+    port = make_url(service.postgres.url).port
+    (worker,) = service.workers
+
+    def connections():
+        processes = [psutil.Process(worker.popen.pid), *worker.descendants()]
+        return sum(port in one.raddr for process in processes for one in process.net_connections())
+
+    wait_until(lambda: connections() == 1 + 3, 10)
+
+
 def test_jobs_that_redis_lost_or_never_got_still_run(service, tmp_path):
     gate = Gate(tmp_path)
     jobs = [post_probe(service, **gate.fields) for _ in range(3)]
@@ -47,7 +88,9 @@ def test_jobs_that_redis_lost_or_never_got_still_run(service, tmp_path):
     service.redis.stop()
     jobs.append(post_probe(service, **gate.fields))
     assert service.client.get("/readyz").json()["broker"] == "down"
+    wait_for_workers(service, 0, 0)
     service.redis.start()
+    wait_for_workers(service, 1, 2)
     gate.open()
     assert [service.wait(job, 60)["status"] for job in jobs] == ["succeeded"] * 4
     assert len(gate.starts) == 4
@@ -57,6 +100,7 @@ def test_a_frozen_redis_does_not_stop_jobs_from_being_accepted(service):
     service.redis.process.signal_group(signal.SIGSTOP)
     try:
         job = post_probe(service)
+        wait_for_workers(service, 0, 0)
     finally:
         service.redis.process.signal_group(signal.SIGCONT)
     assert service.wait(job, 60)["status"] == "succeeded"

@@ -2,6 +2,7 @@
 
 import signal
 
+import psutil
 import pytest
 
 from tests.support.data import simulated_data
@@ -15,6 +16,21 @@ def service():
     # A lease this long would outlast the tests, so they show that nothing waits for one.
     with embedded_service(command=PROBE, warm_up=False, lease_seconds=3600, drain_seconds=2) as service:
         yield service
+
+
+def test_a_stopped_process_is_not_counted(service, tmp_path):
+    gate = Gate(tmp_path)
+    gate.open()
+    service.succeed("/v1/probes", json=gate.fields)
+    service.wait_until_ready()
+    process = psutil.Process(gate.starts[0][1])
+    process.suspend()
+    try:
+        wait_until(lambda: service.metric("workers", queue="short") == 0)
+        assert service.client.get("/readyz").json()["status"] == "degraded"
+    finally:
+        process.resume()
+    service.wait_until_ready()
 
 
 def test_kill_leaves_no_orphan_and_a_restart_resumes_at_once(service, tmp_path, name):

@@ -108,7 +108,9 @@ def test_deleting_a_running_job_frees_its_worker(probed, gate):
 
 
 @pytest.mark.parametrize("parts", [1, 3])
-@pytest.mark.parametrize(("fault", "code"), [("refuse", "probe_refused"), ("raise", "internal_error")])
+@pytest.mark.parametrize(
+    ("fault", "code"), [("refuse", "probe_refused"), ("raise", "internal_error"), ("disk", "storage_failed")]
+)
 def test_a_failure_gives_its_reason_and_no_internals(probed, parts, fault, code):
     job = probed.finish("/v1/probes", json={"parts": parts, "fault": fault})
     assert (job["status"], job["error"]["code"], job["result"]) == ("failed", code, None)

@@ -3,6 +3,7 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import func, insert, select, update
@@ -144,6 +145,20 @@ def test_changes_to_a_series_coalesce_into_one_refresh_until_it_starts(workspace
     claim(workspace, "worker")
     put_series(workspace, 3)
     assert len(execute(workspace, select(jobs.c.id))) == 2
+
+
+def test_a_lost_job_is_published_again_when_the_depth_is_unknown(workspace):
+    job_id = submit(workspace)
+    published = []
+    workspace.runtime.broker = SimpleNamespace(depth=lambda queue: None, publish=published.extend)
+    sweeper.republish_lost(workspace.runtime, stale_seconds=0)
+    assert published == []
+    execute(
+        workspace, update(jobs).values(published_at=jobs.c.published_at - workspace.settings.lease_seconds)
+    )
+    for _ in range(2):
+        sweeper.republish_lost(workspace.runtime, stale_seconds=0)
+    assert published == [(job_id, "short")]
 
 
 def test_old_jobs_go_and_then_the_versions_that_only_they_pinned(workspace):

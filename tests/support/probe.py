@@ -3,6 +3,7 @@
 `python -m tests.support.probe` is the `voldesk` command with that kind and `POST /v1/probes` added.
 """
 
+import errno
 import os
 import signal
 import sys
@@ -38,7 +39,7 @@ class ProbeRequest(SeriesRequest):
     # Parts from `first_held` on wait until this file exists.
     gate: str | None = None
     first_held: int = 0
-    fault: Literal["crash", "refuse", "raise", "hang", "diverge"] | None = None
+    fault: Literal["crash", "refuse", "raise", "disk", "hang", "diverge"] | None = None
     # Gains a row in the finishing transaction.
     tally: str | None = None
 
@@ -94,6 +95,8 @@ def run_part(context, request, part):
             time.sleep(3600)
         if request.fault == "refuse":
             raise InputError("probe_refused", "The probe was told to refuse.")
+        if request.fault == "disk":
+            raise OSError(errno.ENOSPC, "a secret of the worker")
         if request.fault == "raise":
             raise ZeroDivisionError("a secret of the worker")
     rows = np.arange(request.rows, dtype=float)

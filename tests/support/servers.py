@@ -38,7 +38,9 @@ def missing_programs():
     """Why a test cannot start its own Postgres and Redis, or None."""
     if postgres_programs() is None:
         return "Postgres' initdb is not installed"
-    return None if shutil.which("redis-server") else "redis-server is not installed"
+    return next(
+        (f"{name} is not installed" for name in ("redis-server", "openssl") if not shutil.which(name)), None
+    )
 
 
 class Postgres:
@@ -79,11 +81,14 @@ class Postgres:
 
 class Redis:
     def __init__(self, folder):
-        port = free_port()
-        self.url = f"redis://127.0.0.1:{port}/0"
-        command = ["redis-server", "--port", port, "--bind", "127.0.0.1", "--save", "", "--dir", folder]
+        self.port = free_port()
+        self.url, listening = self._listen(folder)
+        command = ["redis-server", *listening, "--bind", "127.0.0.1", "--save", "", "--dir", folder]
         self.process = Process(command, folder / "redis.log")
         self._wait()
+
+    def _listen(self, folder):
+        return f"redis://127.0.0.1:{self.port}/0", ["--port", self.port]
 
     def _wait(self):
         def answers():
@@ -99,6 +104,23 @@ class Redis:
         """It comes back empty."""
         self.process.start()
         self._wait()
+
+
+class TlsRedis(Redis):
+    """It speaks only TLS. A private authority, `ca`, has signed its certificate for 127.0.0.1 alone."""
+
+    def _listen(self, folder):
+        self.ca, certificate, key = folder / "ca.pem", folder / "redis.pem", folder / "redis.key"
+        new = "openssl req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:P-256"
+        for arguments in (
+            "-subj /CN=authority -keyout ca.key -out ca.pem -addext keyUsage=keyCertSign",
+            "-subj /CN=redis -keyout redis.key -out redis.pem -CA ca.pem -CAkey ca.key "
+            "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
+        ):
+            subprocess.run(f"{new} {arguments}".split(), cwd=folder, check=True, capture_output=True)
+        files = ["--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no"]
+        url = f"rediss://127.0.0.1:{self.port}/0?ssl_ca_certs={self.ca}"
+        return url, ["--port", 0, "--tls-port", self.port, *files]
 
 
 class S3:
