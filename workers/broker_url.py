@@ -50,6 +50,7 @@ OPTIONS: dict[str, Callable[[str], Any]] = {
     "ssl_keyfile": str,
     "ssl_password": str,
     "ssl_ciphers": str,
+    "ssl_min_version": lambda text: ssl.TLSVersion(int(text)),
     "ssl_cert_reqs": _verification,
     "ssl_check_hostname": _flag,
 }

@@ -33,7 +33,7 @@ def publish_one(server, url, db=0):
 @pytest.mark.parametrize(
     ("url", "db"),
     [
-        ("rediss://127.0.0.1:{port}?ssl_ca_certs={ca}", 0),
+        ("rediss://127.0.0.1:{port}?ssl_ca_certs={ca}&ssl_min_version=772", 0),
         ("rediss://127.0.0.1:{port}/2?ssl_ca_certs={ca}&ssl_cert_reqs=CERT_REQUIRED&socket_timeout=5", 2),
         ("rediss://127.0.0.1:{port}?ssl_ca_certs={ca}&db=3&socket_keepalive=true&client_name=risk", 3),
         ("rediss://127.0.0.1:{port}?ssl_ca_certs={ca}&socket_connect_timeout=5&health_check_interval=9", 0),

@@ -1,5 +1,7 @@
-"""The package as users get it: from a wheel, from a git URL and as the image installs it."""
+"""The package as users get it: from a wheel, from a git URL, in the image and with the lowest versions."""
 
+import io
+import json
 import os
 import re
 import shlex
@@ -11,11 +13,12 @@ import venv
 from pathlib import Path
 
 import httpx
+import openpyxl
 import pytest
 
 from tests.support.data import PROJECT_ROOT, simulated_data
 from tests.support.processes import Process, free_port, wait_until
-from tests.support.service import VOLDESK, Service, running_service
+from tests.support.service import VOLDESK, Service, celery_service, running_service
 
 CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
 NOTEBOOK = """
@@ -117,6 +120,42 @@ def test_the_steps_of_the_image_install_a_working_service_with_its_own_dependenc
     # An empty cache shows that the image's own dependencies can compile the kernels.
     check_serves(tmp_path / "voldesk" / "bin" / "voldesk", tmp_path / "voldesk", cache_dir=tmp_path / "cache")
     shutil.rmtree(tmp_path / "voldesk")
+
+
+def workbook_of_returns(days):
+    data, book, file = simulated_data(days), openpyxl.Workbook(), io.BytesIO()
+    for row in [("date", "return"), *zip(data["dates"], data["returns"], strict=True)]:
+        book.active.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.image
+def test_the_lowest_versions_that_are_allowed_work(repository, servers, tmp_path):
+    """One short path through every dependency. Theirs are the newest, as a user would get them."""
+    venv.create(folder := tmp_path / "lowest")
+    voldesk, lowest = folder / "bin" / "voldesk", ("--resolution", "lowest-direct", "--only-binary", ":all:")
+    install = (sys.executable, "-m", "uv", "pip", "install", "--python", folder / "bin" / "python")
+    run(*install, *lowest, "--requirements", repository / "pyproject.toml")
+    run(*install, "--no-deps", repository)
+    assert "--model" in run(voldesk, "fit", "--help")
+    settings = {"long_workers": 0, "warm_up": False, "cache_dir": tmp_path / "cache"}
+    with celery_service(command=[voldesk], **settings) as service:
+        client = service.client
+        options = {"units": "percent", "calendar": "XLON"}
+        saved = client.put("/v1/series/ftse/file", params=options, files={"file": workbook_of_returns(300)})
+        assert saved.is_success, saved.text
+        assert service.rows("ftse").num_rows == 300
+        assert "Report:" in run(voldesk, "fit", "ftse", "--model", "garch", "--url", service.url)
+        fit = service.job(*service.pages("/v1/jobs", kind="fit"))
+        assert fit["result"]["converged"]
+        assert "<img" in client.get(f"/v1/jobs/{fit['id']}/report").text
+        assert client.get("/docs").is_success
+        assert client.get("/openapi.json").json() == json.loads(
+            (repository / "docs/openapi.json").read_text()
+        )
+        wait_until(lambda: service.metric("workers", queue="short") == 1)
+    shutil.rmtree(folder)
 
 
 def test_the_demo_prints_a_forecast_and_keeps_serving(tmp_path):

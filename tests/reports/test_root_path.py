@@ -69,6 +69,7 @@ def test_a_browser_signs_in_sends_a_file_and_signs_out(proxy, page, name):
         f"{day},{value / 100}\n" for day, value in zip(DATA["dates"], DATA["returns"], strict=True)
     )
     file = {"name": f"{name}.csv", "mimeType": "text/csv", "buffer": f"date,return\n{rows}".encode()}
+    page.on("dialog", lambda replace: replace.accept())
     page.set_input_files("#file", file)
     expect(page).to_have_url(f"{proxy.url}/?forecast={name}")
     page.click("#sign-out")
