@@ -32,7 +32,7 @@ WRITTEN = "SELECT pg_current_wal_insert_lsn() - '0/0'"
 
 
 def closes(prices: pd.Series) -> dict[str, object]:
-    return {"units": "percent", "dates": list(prices.index), "prices": prices.tolist(), "trust_values": True}
+    return {"units": "percent", "dates": list(prices.index), "prices": prices.tolist()}
 
 
 def append_days(server: Postgres, command: Sequence[str], prices: pd.DataFrame) -> tuple[float, float]:

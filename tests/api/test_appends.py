@@ -19,12 +19,12 @@ def test_json_files_and_imports_store_the_new_days(embedded, name):
     prices = random_walk(pd.bdate_range("2020-01-01", periods=304), seed=1)
     dates, path = prices.index.strftime("%Y-%m-%d"), f"/v1/series/{name}/rows"
     table = pd.DataFrame({"date": dates, "close": prices.values.round(4)})
-    embedded.put_series(name, {"dates": list(dates[:300]), "prices": list(table.close[:300])})
 
-    embedded.client.post(path, json={"dates": [dates[300]], "prices": [table.close[300]]}).raise_for_status()
+    for days in (300, 301):
+        content = table[:days].to_csv(index=False)
+        embedded.client.put(f"/v1/series/{name}/file", content=content).raise_for_status()
     assert rows_stored_last(embedded, name) == 1
-    csv = {"Content-Type": "text/csv"}
-    embedded.client.post(path, content=table[301:302].to_csv(index=False), headers=csv).raise_for_status()
+    embedded.client.post(path, json={"dates": [dates[301]], "prices": [table.close[301]]}).raise_for_status()
     assert rows_stored_last(embedded, name) == 2
     table = table.rename(columns={"close": name})
     embedded.succeed("/v1/imports", {"values": "prices"}, content=table[302:303].to_csv(index=False))
