@@ -10,6 +10,7 @@ import pyarrow as pa
 from app.jobs.runtime import Workspace
 from app.quant.daily import Floats
 from app.reports.formats import Json
+from app.reports.thinning import thinned
 from app.series.data import float_values, integer_array
 from app.store import job_tables
 
@@ -75,6 +76,27 @@ class JobTables:
     def head(self, table: str, count: int) -> list[Json]:
         """The first rows, of at most a chunk."""
         return next((chunk.slice(0, count).to_pylist() for chunk in self.chunks(table)), [])
+
+    def runs(self, table: str, name: str, starts: Sequence[int], count: int) -> Iterator[Floats]:
+        """`count` values of a column from each of these rows on. No other chunk is read."""
+        reader = job_tables.TableReader(
+            self.workspace.runtime.database, self.workspace.name, self.job_id, table
+        )
+        for start in starts:
+            yield np.concatenate([as_floats(piece[name]) for piece in reader.pieces(start, count)])
+
+    def to_draw(self, table: str, *names: str) -> Columns:
+        """As `columns`, but of a long table only the rows at which one of them has a peak or a trough."""
+        pieces: dict[str, list[Floats]] = defaultdict(list)
+        is_long = False
+        for chunk in self.chunks(table):
+            columns = {name: as_floats(chunk[name]) for name in names if name in chunk.column_names}
+            if is_long := is_long or len(chunk) == job_tables.CHUNK_ROWS:
+                rows = np.unique(np.concatenate([thinned(values) for values in columns.values()]))
+                columns = {name: values[rows] for name, values in columns.items()}
+            for name, values in columns.items():
+                pieces[name].append(values)
+        return _joined(pieces)
 
     def rows(self, table: str, **wanted: Collection[str]) -> list[Json]:
         """The rows whose text columns hold wanted values. A table that the job lacks has none."""

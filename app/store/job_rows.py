@@ -10,6 +10,7 @@ import pyarrow as pa
 from pydantic_core import to_json
 from sqlalchemy import Connection, insert
 
+from app.store.job_tables import Rows
 from app.store.tables import job_rows
 
 CHUNK_ROWS = 8192
@@ -85,9 +86,7 @@ def _values(name: str, chunk: pa.Table) -> Iterator[list[Any]]:
         yield columns[column].to_pylist() if column in columns else [absent] * len(chunk)
 
 
-def copy_tables(
-    connection: Connection, job_id: str, tables: Mapping[str, pa.Table], first_row: int = 0
-) -> None:
+def copy_tables(connection: Connection, job_id: str, tables: Mapping[str, Rows], first_row: int = 0) -> None:
     """Those in `COPIED`, a chunk at a time to bound the memory. They start at `first_row` of their tables."""
     for name in sorted(tables.keys() & COPIED.keys()):
         for first in range(0, len(tables[name]), CHUNK_ROWS):

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pyarrow as pa
 
 from app.features.covariances.checks import check_size, panel_of
 from app.features.covariances.schemas import CovarianceModel, CovarianceRequest, CovarianceResult, Margin
@@ -23,7 +22,7 @@ def _parameters(estimates: Estimates) -> dict[str, Estimate]:
     }
 
 
-def _matrix_table(fitted: CovarianceForecaster, scales: Floats) -> pa.Table:
+def _matrix_table(fitted: CovarianceForecaster, scales: Floats) -> TableBuilder:
     covariances, correlations = fitted.matrices(len(fitted.panel) - 1)
     covariances *= np.outer(scales, scales)
     names, places = fitted.panel.names, np.arange(len(scales))
@@ -38,7 +37,7 @@ def _matrix_table(fitted: CovarianceForecaster, scales: Floats) -> pa.Table:
         covariance=covariances,
         correlation=correlations,
     )
-    return table.build()
+    return table
 
 
 def _margins(fitted: CovarianceForecaster, scales: Floats, versions: dict[str, int]) -> list[Margin]:

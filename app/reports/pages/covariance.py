@@ -11,11 +11,16 @@ def covariance_report(job: Json, tables: JobTables) -> Report:
     result, asked = job["result"], job["request"]["series"]
     names = asked[:MOST_SERIES_IN_A_MAP]
     note = f"The first {len(names)} of {len(asked):,} series are shown." if len(asked) > len(names) else ""
-    pairs = tables.grouped("covariance", "correlation", row=names, column=names)
+    # The rows run by step, row and column, in the order of the margins.
+    order = [margin["series"] for margin in result["margins"]]
+    places = [order.index(name) for name in names]
     titles = {result["horizon"]: f"Day {result['horizon']:,}", 1: "Next day"}
     maps = []
     for step, title in sorted(titles.items()):
-        matrix = [[pairs[row, column]["correlation"][step - 1] for column in names] for row in names]
+        starts = [((step - 1) * len(order) + place) * len(order) for place in places]
+        matrix = [
+            row[places].tolist() for row in tables.runs("covariance", "correlation", starts, len(order))
+        ]
         maps.append(correlation_heat_map(title, names, matrix, note))
     sections = [Section("Correlations", maps), Section("Series", [margins_table(result)])]
     return Report(covariance_title(result), covariance_facts(result), sections)

@@ -61,7 +61,7 @@ def _annualising(result: Json) -> float:
 
 
 def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
-    filtered = tables.columns("filtered", "date", "row", "return", "volatility", "measure", *_PATHS)
+    filtered = tables.to_draw("filtered", "date", "row", "return", "volatility", "measure", *_PATHS)
     days, axis = filtered["date" if "date" in filtered else "row"], day_axis("date" in filtered)
     units = shown_units(result)
     if "return" in filtered:
@@ -96,7 +96,7 @@ def _in_sample(result: Json, tables: JobTables) -> Iterator[Picture]:
 
 
 def _shock_plots(result: Json, tables: JobTables) -> Iterator[Picture]:
-    if qq := tables.columns("qq", "theoretical", "sample"):
+    if qq := tables.to_draw("qq", "theoretical", "sample"):
         distribution, quantiles = result["model"].get("distribution") or "normal", qq["theoretical"]
         marks = [Mark("dashed", quantiles, quantiles, GREY), Mark("dots", quantiles, qq["sample"])]
         note = "Points below the line on the left are losses larger than the distribution allows for."

@@ -14,9 +14,9 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from app.quant.daily import Floats
 from app.reports.blocks import Picture, Width
 from app.reports.formats import OWN_UNITS
+from app.reports.thinning import thinned
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9770b", "#1b8a5a", "#c8322f", "#9aa5b3"
 PALETTE = (BLUE, ORANGE, GREEN, "#8a4fb5", RED, "#0f9bb0", "#8b6b3e", "#d6569b")
@@ -24,7 +24,6 @@ PALETTE = (BLUE, ORANGE, GREEN, "#8a4fb5", RED, "#0f9bb0", "#8b6b3e", "#d6569b")
 _PIXELS: dict[Width, tuple[int, int]] = {"full": (1160, 270), "half": (556, 250), "third": (356, 180)}
 _LEFT, _RIGHT, _TOP, _BOTTOM, _LABEL = 62, 24, 8, 24, 18
 # About two points for each pixel.
-_MOST_POINTS = 2400
 _DATE_STEPS = [
     *(("D", days) for days in (1, 2, 4, 7, 14)),
     *(("M", months) for months in (1, 2, 3, 6)),
@@ -94,17 +93,6 @@ VOLATILITY = Axis(suffix="%", from_zero=True)
 def in_units(axis: Axis, units: str) -> Axis:
     """An axis of percentages loses its sign for a series of differences."""
     return replace(axis, suffix="") if units == OWN_UNITS else axis
-
-
-def thinned(values: Floats, most: int = _MOST_POINTS) -> np.ndarray:
-    """The rows to draw: the ends, and the lowest and highest of each stretch, so that no spike is lost."""
-    if len(values) <= most:
-        return np.arange(len(values))
-    stretch = -(-len(values) // (most // 2))
-    blocks = np.pad(values, (0, -len(values) % stretch), "edge").reshape(-1, stretch)
-    extremes = [np.nan_to_num(sign * blocks, nan=-np.inf).argmax(axis=1) for sign in (-1, 1)]
-    rows = np.minimum(np.arange(len(blocks)) * stretch + extremes, len(values) - 1)
-    return np.unique([0, *rows.ravel(), len(values) - 1])
 
 
 def _draw(axes: Axes, mark: Mark) -> None:
