@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from app.reports.plots.charts import VOLATILITY, Axis, Mark, plot, thinned
+from app.reports.plots.charts import VOLATILITY, Axis, Mark, plot
+from app.reports.thinning import thinned
 
 
 def texts(picture):
