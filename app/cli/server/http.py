@@ -34,7 +34,9 @@ def run_server(settings: Settings, host: str, port: int, beside: Callable[[str],
         from app.api.access import Gate, is_loopback
         from app.api.app import create_app
         from app.cli.server.lifecycle import ServerLifecycle
+        from app.jobs.memory import share_memory_between_threads
 
+        share_memory_between_threads()
         host, port = listener.getsockname()[:2]
         lifecycle = ServerLifecycle(settings, pool)
         app = create_app(settings)

@@ -15,7 +15,7 @@ from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.quant.daily import DailySeries
 from app.quant.evaluation.proxy import Proxy
-from app.quant.forecasting.rolling import Window
+from app.quant.forecasting.window import Window
 from app.quant.models.catalogue import check_series
 from app.store.forecasts import FORECASTS
 from app.store.series import StoredSeries, get_series, lock_series

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster, tail_risk
 from app.quant.forecasting.predictive import PredictiveForecaster
 from app.quant.forecasting.recursive import RecursiveForecaster
+from app.quant.forecasting.window import Window
 from app.quant.halts import TradedDays, halts_in, is_halted, recognised_on
 from app.quant.models.catalogue import MIN_DAYS, model_of
 from app.quant.models.spec import Spec
@@ -26,23 +26,6 @@ _LOOK_BACK = 5
 # Halts can leave a series' first windows short of days.
 _FEWEST_TRADED_DAYS = MIN_DAYS // 2
 _LAST_RESORT = Spec("ewma", mean="zero")
-
-
-@dataclass(frozen=True)
-class Window:
-    kind: Literal["fixed", "rolling", "expanding"]
-    size: int
-    refit_every: int = 1
-    # A row after this one is a day in progress, which is filtered but never estimated on.
-    last_finished: int | None = None
-
-    def last_refit(self, origin: int) -> int:
-        first = self.size - 1
-        origin = origin if self.last_finished is None else min(origin, self.last_finished)
-        return first if self.kind == "fixed" else origin - (origin - first) % self.refit_every
-
-    def first_row(self, refit: int) -> int:
-        return max(refit + 1 - self.size, 0) if self.kind == "rolling" else 0
 
 
 @dataclass(frozen=True)
