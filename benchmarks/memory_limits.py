@@ -5,6 +5,7 @@ service of its own; name some groups to run only those.
 """
 
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from benchmarks.figures import Figure, Target, report
 from benchmarks.memory import peak_megabytes
 from benchmarks.requests_at_limits import Requests
 from tests.support.service import celery_service
+
+# A worker gives its memory back just after its job has ended.
+SETTLING_SECONDS = 2
 
 
 class Case(NamedTuple):
@@ -59,6 +63,7 @@ def measure(groups: Sequence[str] = ()) -> Iterator[Figure]:
             requests = Requests(service)
             api, node = (psutil.Process(each.popen.pid) for each in (service.api, *service.workers))
             for work, send, for_api, for_worker in GROUPS[group]:
+                time.sleep(SETTLING_SECONDS)
                 workers = node.children(recursive=True)
                 caps = [2.0 * for_api, *[2.0 * for_worker] * len(workers)]
                 with peak_megabytes([api, *workers], caps) as peaks:

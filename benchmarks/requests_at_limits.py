@@ -70,10 +70,10 @@ class Requests:
             list(pool.map(lambda number: self.put(f"/v1/series/d{number}/file", content=text), range(60)))
 
     def workbook(self) -> None:
-        frame, file, days = io.BytesIO(), io.BytesIO(), 99_999
+        frame, file, days = io.BytesIO(), io.BytesIO(), 49_999
         openpyxl.Workbook().save(frame)
         text, number = '<c t="inlineStr"><is><t>{}</t></is></c>'.format, "<c><v>{}</v></c>".format
-        header = "".join(map(text, ["date", "return", *(f"note {column}" for column in range(98))]))
+        header = "".join(map(text, ["date", "return", *(f"note {column}" for column in range(198))]))
         with zipfile.ZipFile(frame) as source, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as target:
             for name in source.namelist():
                 if "worksheets" not in name:
@@ -81,7 +81,7 @@ class Requests:
             with target.open("xl/worksheets/sheet1.xml", "w") as sheet:
                 sheet.write(f"<worksheet><sheetData><row>{header}</row>".encode())
                 for day, value in zip(weekdays(days), returns(days), strict=True):
-                    sheet.write(f"<row>{text(day)}{number(value)}{number(1) * 98}</row>".encode())
+                    sheet.write(f"<row>{text(day)}{number(value)}{number(1) * 198}</row>".encode())
                 sheet.write(b"</sheetData></worksheet>")
         self.put("/v1/series/workbook/file", content=file.getvalue())
 

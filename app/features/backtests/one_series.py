@@ -17,6 +17,7 @@ from app.features.scoring.schemas import ProxyUsed
 from app.features.scoring.score_tables import score_tables
 from app.features.scoring.table_builder import ColumnType, TableBuilder, Words
 from app.jobs.context import Outcome
+from app.jobs.memory import release_memory
 from app.quant.daily import Checkpoint, DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
 from app.quant.estimation.bayes import Sampling
@@ -37,6 +38,7 @@ PARAMETERS: dict[str, ColumnType] = {
 _DOUBTS: dict[str, ColumnType] = {"model": "text", "unmixed": "int", "swept": "int"}
 # A part hands on a row for each origin: these, then the variances, the VaRs and the shortfalls.
 _SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
+_RELEASED_AT_ONCE = 2**24
 
 
 def _window(request: BacktestRequest) -> Window:
@@ -106,12 +108,14 @@ def _pack(found: RollingForecasts) -> Floats:
 def _unpack(outputs: list[dict[str, pa.Table]], models: int, origins: int) -> Floats:
     """By column, model and origin. Each part's output is let go as it is copied."""
     width = sum(len(output["packed"]) for output in outputs) // (models * origins)
-    columns, done = np.empty((width, models * origins)), 0
+    columns, done, held = np.empty((width, models * origins)), 0, 0
     for output in outputs:
         rows = float_values(output.pop("packed")["value"]).reshape(-1, width)
         columns[:, done : done + len(rows)] = rows.T
         done += len(rows)
-        pa.default_memory_pool().release_unused()
+        if (held := held + rows.nbytes) > _RELEASED_AT_ONCE:
+            release_memory()
+            held = 0
     return columns.reshape(width, models, origins)
 
 
