@@ -16,6 +16,7 @@ job_id: ContextVar[str | None] = ContextVar("job_id", default=None)
 # The secret half of an API key, should a client put one where it does not belong.
 _KEY_SECRET = re.compile(r"(vd_[0-9a-f]{12}_)[0-9a-f]+")
 _STANDARD_ATTRIBUTES = {*vars(logging.makeLogRecord({})), "message", "color_message"}
+_as_json = json.JSONEncoder(default=str).encode
 
 
 def _fields(record: logging.LogRecord) -> dict[str, Any]:
@@ -35,7 +36,7 @@ class JsonFormatter(logging.Formatter):
         }
         if record.exc_info:
             event["exception"] = self.formatException(record.exc_info)
-        return _KEY_SECRET.sub(r"\1...", json.dumps(event, default=str))
+        return _KEY_SECRET.sub(r"\1...", _as_json(event))
 
 
 class TextFormatter(logging.Formatter):

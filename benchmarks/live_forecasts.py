@@ -94,7 +94,7 @@ def polling(service: Service, deployment: str) -> Iterator[Figure]:
         ]
     ours, bare = np.max(counts, axis=0) / ROUND_SECONDS
     work = f"polling a live forecast, {deployment}"
-    yield Figure(work, ours, "requests/s", "bare FastAPI", bare, Target.at_least(0.6), higher_is_better=True)
+    yield Figure(work, ours, "requests/s", "bare FastAPI", bare, Target.at_least(0.85), higher_is_better=True)
 
     request = {"series": "s0", "models": [{"name": "auto"}] * 100, "window": {"size": 500}}
     backtest = service.client.post("/v1/backtests", json=request).json()

@@ -5,6 +5,7 @@ import logging
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
@@ -35,6 +36,7 @@ class Caller:
     key_id: str | None = None
 
 
+@lru_cache(maxsize=64)
 def is_loopback(host: str | None) -> bool:
     with suppress(ValueError):
         return host == "localhost" or ip_address(host or "").is_loopback

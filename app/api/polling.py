@@ -4,11 +4,11 @@ import asyncio
 import hashlib
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from fastapi import Header, Query, Response
-from fastapi.concurrency import run_in_threadpool
 
 from app.api.paging import cut_page, decode_cursor, decode_number
 from app.features.live.polling import UPDATING, stale_reason
@@ -35,6 +35,8 @@ POLLED: dict[int | str, dict[str, Any]] = {
     304: {"description": "Nothing has changed since the answer with this `ETag`.", "headers": _ETAG},
 }
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.01, 0.25
+# A poll waits behind no other request for a thread, and this hand-over costs less than FastAPI's.
+_READERS = ThreadPoolExecutor(4, "poll")
 
 
 def tagged(body: bytes, if_none_match: str | None = None) -> Response:
@@ -53,15 +55,14 @@ class Polled:
 
     def _read(self, workspace: Workspace, name: str, may_wait: bool) -> bytes | None:
         """None while it is worth waiting. This runs in a thread, since it may load a calendar."""
-        with workspace.connect() as connection:
-            row = self.kept.get(connection, workspace.name, name)
+        row = self.kept.poll(workspace.runtime.database, workspace.name, name)
         return None if may_wait and stale_reason(row) is UPDATING else self.as_json(row)
 
     async def latest(self, workspace: Workspace, name: str, wait: float) -> bytes:
         deadline, pause = time.monotonic() + wait, _FIRST_PAUSE
         while True:
             left = deadline - time.monotonic()
-            if answer := await run_in_threadpool(self._read, workspace, name, left > 0):
+            if answer := await asyncio.get_running_loop().run_in_executor(_READERS, self._read, workspace, name, left > 0):
                 return answer
             await asyncio.sleep(min(pause, left))
             pause = min(1.3 * pause, _LONGEST_PAUSE)

@@ -17,12 +17,13 @@ from app.api.routes import (
 )
 
 ROUTERS = [
+    # Routes are tried in turn, and a poll is the most frequent request.
+    forecasts.router,
     series.router,
     files.router,
     descriptions.router,
     fits.router,
     evaluation.router,
-    forecasts.router,
     covariances.router,
     portfolios.router,
     simulations.router,

@@ -21,7 +21,8 @@ from sqlalchemy import (
 )
 
 from app.errors import NotFoundError, VoldeskError
-from app.store.database import NOW, upsert
+from app.store.database import NOW, Database, upsert
+from app.store.direct import DirectQuery
 
 KeptRow = Row[*tuple[Any, ...]]
 
@@ -47,6 +48,7 @@ class Kept(ABC):
         self._in_any_workspace = freshness.add_columns(*own)
         self._rows = self._in_any_workspace.where(table.c.workspace == bindparam("workspace"))
         self._by_name = self._rows.where(table.c.name == bindparam("name"))
+        self._polled = DirectQuery(self._by_name)
 
     @abstractmethod
     def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
@@ -68,6 +70,12 @@ class Kept(ABC):
 
     def get(self, connection: Connection, workspace: str, name: str) -> KeptRow:
         if (row := self.find(connection, workspace, name)) is None:
+            raise self.not_found(name)
+        return row
+
+    def poll(self, database: Database, workspace: str, name: str) -> KeptRow:
+        """What `get` gives, at half the cost."""
+        if (row := self._polled.first(database.engine, workspace=workspace, name=name)) is None:
             raise self.not_found(name)
         return row
 
