@@ -1,4 +1,4 @@
-"""Several machines, first at peace and then under every fault. benchmarks/soak.py does it with 1,000 jobs."""
+"""Several machines, first at peace and then under every fault. benchmarks/soak.py does it at length."""
 
 import httpx
 import pytest
@@ -7,6 +7,7 @@ from tests.support import soak
 from tests.support.examples import simulated_ticks
 from tests.support.processes import wait_until
 from tests.support.service import problem
+from tests.support.workload import workload
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,8 @@ def test_replicas_and_workers_share_only_the_database_the_broker_and_the_bucket(
 
 
 def test_no_job_is_lost_doubled_or_changed_by_faults(cluster, embedded):
-    verdict = soak.soak(cluster, soak.undisturbed(embedded, 42))
+    errands = workload(42)
+    verdict = soak.soak(cluster, errands, soak.undisturbed(embedded, errands))
     assert (verdict.lost, verdict.doubled, verdict.different) == (0, 0, 0), cluster.events(level="warning")
     assert verdict.requeued > 0
 

@@ -1,7 +1,5 @@
 """A stream of mixed jobs through two API replicas and two workers, while one thing after another breaks."""
 
-import hashlib
-import json
 import os
 import signal
 import socket
@@ -10,6 +8,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 from unittest.mock import patch
 
@@ -17,54 +16,16 @@ import httpx
 import psutil
 import psycopg
 
-from tests.support.data import simulated_data
 from tests.support.examples import simulated_ticks
 from tests.support.processes import wait_until
 from tests.support.servers import S3, S3_ENVIRONMENT, Postgres, Redis, own_server
 from tests.support.service import running_service, wait_for_api
+from tests.support.workload import fingerprint, is_job, prepare
 from workers.process import worker_pid
 
-SERIES = "soak"
 LEASE_SECONDS = 3
 PATIENCE_SECONDS = 300
-
-
-def workload(count):
-    """The path and httpx's arguments of each job. No two are alike, and none depends on another."""
-    data = simulated_data(1600)
-    models = cycle(["garch", "gjr", "realized-garch", "har-ols", "egarch"])
-    for number in range(count):
-        days = {"series": SERIES, "start": data["dates"][number % 300], "seed": number}
-        match number % 6:
-            case 0:
-                compared = [{"name": name, "distribution": "t"} for name in ("garch", "gjr")]
-                yield "/v1/backtests", {"json": days | {"models": compared, "window": {"size": 600}}}
-            case 1:
-                ticks = simulated_ticks(seed=number)
-                yield "/v1/ticks", {"params": {"series": f"{SERIES}-{number}"}, "content": ticks}
-            case 2:
-                losses = {
-                    name: simulated_data(100, number + n)["measures"]["rv"] for n, name in enumerate("abc")
-                }
-                yield "/v1/comparisons", {"json": {"losses": losses}}
-            case 3:
-                yield "/v1/simulations", {"json": days | {"model": {"name": "garch"}, "days": 50}}
-            case _:
-                yield "/v1/fits", {"json": days | {"model": {"name": next(models)}}}
-
-
-def fingerprint(service, job):
-    """Of all that a client can read of a finished job."""
-    digest = hashlib.sha256(json.dumps([job[field] for field in ("status", "result", "warnings")]).encode())
-    for table in job["tables"]:
-        reply = service.client.get(f"/v1/jobs/{job['id']}/tables/{table}", params={"format": "csv"})
-        digest.update(reply.raise_for_status().content)
-    return digest.hexdigest()
-
-
-def undisturbed(service, count):
-    service.put_series(SERIES, simulated_data(1600))
-    return [fingerprint(service, service.succeed(path, **request)) for path, request in workload(count)]
+CLIENTS = 8
 
 
 @contextmanager
@@ -161,19 +122,49 @@ FAULTS = (
 )
 
 
-def _post_until_accepted(client, urls, number, path, request):
+def _send_until_answered(client, urls, **request):
     """As a careful client does: retry with the same key, on either replica."""
-    replicas = cycle(urls[number % 2 :] + urls[: number % 2])
+    replicas, path = cycle(urls), request.pop("url")
 
-    def accepted():
+    def answered():
         with suppress(httpx.TransportError):
-            reply = client.post(
-                next(replicas) + path, headers={"Idempotency-Key": f"job-{number}"}, **request
-            )
-            assert reply.status_code in (202, 503), reply.text
+            reply = client.request(url=next(replicas) + path, **request)
+            assert reply.is_success or reply.status_code == 503, reply.text
             return reply.is_success and reply.json()
 
-    return wait_until(accepted, PATIENCE_SECONDS, "a job to be accepted")
+    return wait_until(answered, PATIENCE_SECONDS, f"an answer from {path}")
+
+
+def _run_errand(client, urls, number, errand):
+    """Gives the reply to each of its requests."""
+    send, replies = partial(_send_until_answered, client, urls[number % 2 :] + urls[: number % 2]), []
+    for step, request in enumerate(errand.requests):
+        while replies and replies[-1]["status"] in ("queued", "running"):
+            replies[-1] = send(method="GET", url=f"/v1/jobs/{replies[-1]['id']}", params={"wait": 30})
+        replies.append(send(headers={"Idempotency-Key": f"soak-{number}-{step}"}, **request))
+    return replies
+
+
+def _run(service, urls, errands, faults):
+    """Send the errands in batches, each under one fault. Gives their replies and their fingerprints."""
+    prepare(service)
+    sent = []
+    with httpx.Client(timeout=90, trust_env=False) as client, ThreadPoolExecutor(CLIENTS) as threads:
+        for batch, fault in enumerate(faults):
+            first, last = (len(errands) * edge // len(faults) for edge in (batch, batch + 1))
+            sent += [threads.submit(_run_errand, client, urls, n, errands[n]) for n in range(first, last)]
+            # These two wait for their own moment, which a small batch must not let pass.
+            sent[first if fault in (freeze_worker, kill_worker) else (2 * first + last) // 3].result()
+            fault(service)
+        replies = [errand.result() for errand in sent]
+    with ThreadPoolExecutor(2) as threads:
+        return replies, list(threads.map(partial(fingerprint, service), errands, replies))
+
+
+def undisturbed(service, errands):
+    expected = _run(service, [service.url], errands, [lambda service: None])[1]
+    assert all(expected)
+    return expected
 
 
 @dataclass(frozen=True)
@@ -184,34 +175,23 @@ class Verdict:
     requeued: int
 
 
-def soak(service, expected, rounds=1):
-    """Post `workload` in batches, each under one fault, and compare with the fingerprints `expected`."""
-    service.put_series(SERIES, simulated_data(1600))
-    requests, faults = list(enumerate(workload(len(expected)))), FAULTS * rounds
-    urls, posts = [api.url for api in service.apis], []
-    with httpx.Client(timeout=60, trust_env=False) as client, ThreadPoolExecutor(4) as threads:
-        for batch, fault in enumerate(faults):
-            first, last = (len(requests) * edge // len(faults) for edge in (batch, batch + 1))
-            for number, (path, request) in requests[first:last]:
-                posts.append(threads.submit(_post_until_accepted, client, urls, number, path, request))
-            posts[(2 * first + last) // 3].result()
-            fault(service)
-        accepted = [post.result() for post in posts]
-    jobs = [service.wait(job, PATIENCE_SECONDS) for job in accepted]
+def soak(service, errands, expected, rounds=1):
+    """Run the errands under every fault, and compare with the fingerprints `expected`."""
+    replies, found = _run(service, [api.url for api in service.apis], errands, FAULTS * rounds)
     wait_for_api(service.apis[1])
     log = service.events()
     ends = Counter(event["job_id"] for event in log if event["message"] == "job ended")
-    extra_jobs = len(service.pages("/v1/jobs", limit=1000)) - len(jobs)
-    rewritten = sum(series["version"] > 1 for series in service.pages("/v1/series", limit=1000))
-    lost = [job for job in jobs if job["status"] != "succeeded"]
-    different = [
-        job for job, wanted in zip(jobs, expected, strict=True) if fingerprint(service, job) != wanted
-    ]
-    for job in (lost + different)[:20]:
-        print("lost or different:", job["kind"], job["error"], job["request"])
+    accepted = {reply["id"] for errand in replies for reply in errand if is_job(reply)}
+    extra_jobs = {job["id"] for job in service.pages("/v1/jobs", limit=1000)} - accepted
+    # Only a day that came in two parts has a second version.
+    rewrites = sum(series["version"] - 1 for series in service.pages("/v1/series", limit=1000) if series["name"].startswith("soak-"))
+    rewrites -= sum(len(errand.requests) - 1 for errand in errands)
+    different = [e for e, ours, wanted in zip(errands, found, expected, strict=True) if ours not in (wanted, None)]
+    for errand in different[:20]:
+        print("different:", str(errand)[:300])
     return Verdict(
-        lost=len(lost),
-        doubled=extra_jobs + rewritten + sum(count > 1 for count in ends.values()),
+        lost=found.count(None),
+        doubled=len(extra_jobs) + max(rewrites, 0) + sum(count > 1 for count in ends.values()),
         different=len(different),
         requeued=sum(event["message"] == "job requeued" for event in log),
     )
