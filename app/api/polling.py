@@ -62,7 +62,9 @@ class Polled:
         deadline, pause = time.monotonic() + wait, _FIRST_PAUSE
         while True:
             left = deadline - time.monotonic()
-            if answer := await asyncio.get_running_loop().run_in_executor(_READERS, self._read, workspace, name, left > 0):
+            if answer := await asyncio.get_running_loop().run_in_executor(
+                _READERS, self._read, workspace, name, left > 0
+            ):
                 return answer
             await asyncio.sleep(min(pause, left))
             pause = min(1.3 * pause, _LONGEST_PAUSE)

@@ -97,7 +97,7 @@ def submit_job(
     try:
         # A lone statement commits by itself, which saves two round trips.
         with workspace.runtime.database.transaction() if job.pins else workspace.connect() as connection:
-            store.insert_jobs(connection, [values])
+            is_crowded = store.insert_job(connection, values)
             store.pin_versions(connection, job_id, job.pins)
     except IntegrityError:
         if upload:
@@ -107,7 +107,9 @@ def submit_job(
         raise ConflictError(
             "series_changed", "The version of the series was deleted while the job was posted. Post it again."
         ) from None
-    workspace.runtime.broker.publish([JobMessage(job_id, queue)])
+    # An idle long worker can spare a short job the wait behind another workspace.
+    queues: list[Queue] = [queue, "long"] if queue == "short" and is_crowded else [queue]
+    workspace.runtime.broker.publish([JobMessage(job_id, woken) for woken in queues])
     return job_id
 
 

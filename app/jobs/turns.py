@@ -10,6 +10,11 @@ from app.store.leases import Claim
 from app.store.queues import Queue
 
 
+def _is_shut_out(line: leases.Line) -> bool:
+    """Long workers take a short job only for a workspace that others keep from the short workers."""
+    return line.queue == "short" and line.is_crowded and not line.running
+
+
 class Turns:
     """The workspace that holds the fewest workers goes first, then the one that was served here longest ago.
 
@@ -29,7 +34,8 @@ class Turns:
         return None
 
     def _in_order(self, lines: Sequence[leases.Line]) -> list[leases.Line]:
-        ours = [line for queue in self._queues for line in lines if line.queue == queue]
+        ours = [line for line in lines if line.queue not in self._queues and _is_shut_out(line)]
+        ours += [line for queue in self._queues for line in lines if line.queue == queue]
         # Only the workers on a workspace's most urgent queue count, so its backtests cost its fits no turn.
         held = {line.workspace: line.running for line in reversed(ours)}
         return sorted(ours, key=lambda line: (held[line.workspace], self._last_turn.get(line.workspace, 0)))

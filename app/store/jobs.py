@@ -3,7 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, and_, bindparam, case, delete, func, insert, or_, select
+from sqlalchemy import (
+    Boolean,
+    Connection,
+    Row,
+    and_,
+    bindparam,
+    case,
+    delete,
+    func,
+    insert,
+    literal_column,
+    or_,
+    select,
+)
 
 from app.errors import NotFoundError
 from app.store.database import NOW, new_id, upsert
@@ -11,6 +24,11 @@ from app.store.queues import INTERNAL_QUEUES, REFRESH_KINDS, JobMessage, Queue
 from app.store.tables import job_pins, jobs
 
 ACTIVE = ("queued", "running")
+# SQL that a workspace completes: the jobs of others that may be holding a short worker.
+CROWDING = (
+    "SELECT 1 FROM jobs AS rival WHERE rival.status = 'running' AND rival.queue IN ('short', 'refresh') "
+    "AND rival.worker IS NOT NULL AND rival.workspace <>"
+)
 
 # The merge of a split job takes the rest.
 PARTS_SHARE_OF_PROGRESS = 0.95
@@ -40,6 +58,7 @@ _SUMMARIES = select(
 _JOBS = _SUMMARIES.add_columns(*jobs.c["request", "result", "warnings", "tables", "series_version_id"])
 _BY_ID = _JOBS.where(jobs.c.id == bindparam("job_id"))
 _INSERT = insert(jobs).values(status="queued", created_at=NOW, published_at=NOW)
+_INSERT_ONE = _INSERT.returning(literal_column(f"EXISTS ({CROWDING} jobs.workspace)", Boolean))
 _QUEUED = select(func.count()).where(jobs.c.status == "queued", _is_visible, _is_posted)
 
 
@@ -49,6 +68,11 @@ def job_not_found(job_id: str) -> NotFoundError:
 
 def insert_jobs(connection: Connection, values: list[dict[str, Any]]) -> None:
     connection.execute(_INSERT, values)
+
+
+def insert_job(connection: Connection, values: dict[str, Any]) -> bool:
+    """True if another workspace may be holding a short worker."""
+    return bool(connection.scalar(_INSERT_ONE, values))
 
 
 def pin_versions(connection: Connection, job_id: str, version_ids: Sequence[str]) -> None:

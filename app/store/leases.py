@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 
 from app.store.database import NOW
-from app.store.jobs import ACTIVE
+from app.store.jobs import ACTIVE, CROWDING
 from app.store.queues import JobMessage, Queue
 from app.store.tables import jobs
 
@@ -56,11 +56,15 @@ class Claim:
 
 
 class Line(NamedTuple):
-    """A workspace's jobs that wait in one queue. `running` counts the workers that it holds there."""
+    """A workspace's jobs that wait in one queue. `running` counts the workers that it holds there.
+
+    It is crowded if another workspace runs a job of the kind that short workers take.
+    """
 
     queue: Queue
     workspace: str
     running: int
+    is_crowded: bool
 
 
 _QUEUES = ", ".join(f"('{queue}')" for queue in get_args(Queue))
@@ -78,7 +82,7 @@ _LINES = text(f"""
     SELECT queue, workspace, (
         SELECT count(worker) FROM jobs
         WHERE status = 'running' AND queue = lines.queue AND workspace = lines.workspace
-    ) FROM lines WHERE workspace > ''
+    ), EXISTS ({CROWDING} lines.workspace) FROM lines WHERE workspace > ''
 """)
 _waiting = jobs.alias("waiting")
 # Whoever has locked a waiting job either takes it, ends it or publishes it again.

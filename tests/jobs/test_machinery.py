@@ -233,7 +233,7 @@ def test_workspaces_take_turns_at_short_jobs_and_at_parts(probed, gate):
     flood = [probed.wait(job) for job in flood]
     assert [job["status"] for job in flood] == ["succeeded"] * 5
     short, long = (as_datetime(read_job(other, job_id).started_at) for job_id in (short, long))
-    assert short < datetime.fromisoformat(flood[1]["started_at"])
+    assert short < datetime.fromisoformat(flood[3]["started_at"])
     assert long < datetime.fromisoformat(flood[-1]["finished_at"])
     other.runtime.database.engine.dispose()
 

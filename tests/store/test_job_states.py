@@ -86,6 +86,19 @@ def test_workspaces_take_turns_and_the_one_with_fewer_workers_goes_first(workspa
     assert list(served(quick)) == ["b long", "b long", "a long", "a long"]
 
 
+def test_a_long_worker_takes_one_short_job_of_a_workspace_that_another_keeps_waiting(workspace):
+    other, long = Workspace("other", workspace.runtime), Turns("long", QUEUES["long"], 30)
+    submit(workspace), submit(workspace)
+    assert query(workspace, long.claim_next) is None
+    claim(workspace, "short")
+    submit(workspace)
+    assert (query(workspace, long.claim_next), workspace.runtime.broker.depth("long")) == (None, 0)
+    first, _ = submit(other), submit(other)
+    assert workspace.runtime.broker.depth("long") == 2
+    assert query(workspace, long.claim_next).id == first
+    assert query(workspace, long.claim_next) is None
+
+
 def test_a_worker_that_lost_its_lease_can_write_nothing(workspace):
     job_id = submit(workspace)
     stale = claim(workspace, "slow", -1)

@@ -184,9 +184,15 @@ def soak(service, errands, expected, rounds=1):
     accepted = {reply["id"] for errand in replies for reply in errand if is_job(reply)}
     extra_jobs = {job["id"] for job in service.pages("/v1/jobs", limit=1000)} - accepted
     # Only a day that came in two parts has a second version.
-    rewrites = sum(series["version"] - 1 for series in service.pages("/v1/series", limit=1000) if series["name"].startswith("soak-"))
+    rewrites = sum(
+        series["version"] - 1
+        for series in service.pages("/v1/series", limit=1000)
+        if series["name"].startswith("soak-")
+    )
     rewrites -= sum(len(errand.requests) - 1 for errand in errands)
-    different = [e for e, ours, wanted in zip(errands, found, expected, strict=True) if ours not in (wanted, None)]
+    different = [
+        e for e, ours, wanted in zip(errands, found, expected, strict=True) if ours not in (wanted, None)
+    ]
     for errand in different[:20]:
         print("different:", str(errand)[:300])
     return Verdict(

@@ -13,6 +13,13 @@ DAYS = 400
 BOOK = ["soak-a", "soak-b", "soak-c"]
 GARCH, GJR = {"name": "garch"}, {"name": "gjr", "distribution": "t"}
 PORTFOLIO = {"model": {"name": "dcc", "margins": GARCH}, "horizon": 1}
+BOOTSTRAP = {"draws": 100}
+ROLLING = {
+    "window": {"size": 270, "refit_every": 100},
+    "horizons": [1],
+    "var_levels": [0.05],
+    "bootstrap": BOOTSTRAP,
+}
 
 
 class Errand(NamedTuple):
@@ -45,16 +52,21 @@ def _parts_of_a_day(name, seed):
 
 
 def _errand(kind, number, dates):
-    name, window = f"soak-{number}", {"size": 250, "refit_every": 50}
+    name = f"soak-{number}"
     own = {"start": dates[number % 97], "seed": number}
-    days, positions = {"series": BOOK[number % 3], **own}, dict(zip(BOOK, (1e6 + number, -4e5, 2e5), strict=True))
+    days, positions = (
+        {"series": BOOK[number % 3], **own},
+        dict(zip(BOOK, (1e6 + number, -4e5, 2e5), strict=True)),
+    )
     match kind:
         case "backtest":
-            return _job("/v1/backtests", **days, models=[GARCH, GJR], window=window)
+            return _job("/v1/backtests", **days, models=[GARCH, GJR], **ROLLING)
         case "universe":
-            return _job("/v1/backtests", **own, universe=BOOK[:2], models=[GARCH, GJR], window=window)
+            return _job("/v1/backtests", **own, universe=BOOK[:2], models=[GARCH, GJR], **ROLLING)
         case "ticks":
-            return Errand([_post("/v1/ticks", params={"series": name}, content=simulated_ticks(1, number, 300))])
+            return Errand(
+                [_post("/v1/ticks", params={"series": name}, content=simulated_ticks(1, number, 300))]
+            )
         case "parts":
             return _parts_of_a_day(name, number)
         case "import":
@@ -65,8 +77,10 @@ def _errand(kind, number, dates):
             request = {"method": "PUT", "url": f"/v1/series/{name}/file", "content": content}
             return Errand([request], f"/v1/series/{name}/rows")
         case "comparison":
-            losses = {model: simulated_data(50, number + n)["measures"]["rv"] for n, model in enumerate("abc")}
-            return _job("/v1/comparisons", losses=losses)
+            losses = {
+                model: simulated_data(50, number + n)["measures"]["rv"] for n, model in enumerate("abc")
+            }
+            return _job("/v1/comparisons", losses=losses, bootstrap=BOOTSTRAP)
         case "simulation":
             return _job("/v1/simulations", **days, model=GARCH, days=20)
         case "description":
@@ -77,7 +91,7 @@ def _errand(kind, number, dates):
             return _job("/v1/covariances", **own, **PORTFOLIO, series=BOOK)
         case "portfolio-backtest":
             models = [{"name": "ewma"}, {"name": "historical"}]
-            return _job("/v1/portfolio-backtests", **own, positions=positions, models=models, window=window)
+            return _job("/v1/portfolio-backtests", **own, positions=positions, models=models, **ROLLING)
         case "what-if":
             return _job("/v1/portfolios/soak/what-if", trades={BOOK[0]: 1000 + number})
         case "portfolio":
@@ -90,9 +104,10 @@ def _errand(kind, number, dates):
 
 # A model's name stands for a fit.
 KINDS = (
-    "backtest garch ticks comparison portfolio simulation gjr import covariance forecast description "
-    "portfolio-backtest realized-garch what-if fit-set daily-file har-ols parts egarch universe"
-).split()
+    *("backtest", "garch", "ticks", "comparison", "portfolio", "simulation", "gjr", "import", "covariance"),
+    *("forecast", "description", "portfolio-backtest", "realized-garch", "what-if", "fit-set"),
+    *("daily-file", "har-ols", "parts", "egarch", "universe"),
+)
 
 
 def workload(count):
@@ -126,7 +141,10 @@ def fingerprint(service, errand, replies):
         tables = [get(f"/v1/jobs/{job['id']}/tables/{name}", format="csv").text for name in job["tables"]]
         seen += [job["result"], job["warnings"], tables]
     if errand.kept and errand.kept.endswith("/rows"):
-        seen += [get(errand.kept, format="csv").text, get(errand.kept.removesuffix("/rows")).json()["version"]]
+        seen += [
+            get(errand.kept, format="csv").text,
+            get(errand.kept.removesuffix("/rows")).json()["version"],
+        ]
     elif errand.kept:
         if (answer := get(errand.kept, wait=60).json())["stale"]:
             print("lost:", errand.kept, answer["stale_reason"])
