@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -14,7 +15,7 @@ from app.quant.forecasting.rolling import Window, refits
 from app.quant.models.catalogue import missing_columns, model_of
 from app.quant.models.sample import Sample
 from benchmarks.figures import Figure, Target, report
-from tests.support.models import LIKELIHOOD_MODELS, REAL_UNITS, real_series, spec_of
+from tests.support.models import LIKELIHOOD_MODELS, REAL_UNITS, real_series, spec_of, with_regressors
 
 SIZES = (250, 1000, 3000)
 WINDOWS_A_SIZE = 20
@@ -22,6 +23,15 @@ WINDOWS_A_SIZE = 20
 CRASH_EVERY = 4
 RANDOM_STARTS = 30
 REFITS = 60
+# Each of these goes through the sweep on each of the models below.
+ADDED_TERMS = (
+    {"ar": 1},
+    {"ma": 2},
+    {"ar": 1, "ma": 1},
+    {"regressors": ["level"]},
+    {"regressors": ["dummy", "signed"]},
+)
+WITH_ADDED_TERMS = ("garch", "gjr", "egarch", "realized-garch")
 
 
 def slow_search(sample: Sample, rng: np.random.Generator) -> float:
@@ -40,13 +50,13 @@ def slow_search(sample: Sample, rng: np.random.Generator) -> float:
 
 
 def _suitable(name: str, days: int) -> list[DailySeries]:
-    everything = map(real_series, REAL_UNITS)
+    everything = map(with_regressors, map(real_series, REAL_UNITS))
     return [
         series for series in everything if len(series) > days and not missing_columns(spec_of(name), series)
     ]
 
 
-def sweep(name: str) -> list[tuple[int, bool, float]]:
+def sweep(name: str, options: dict | None = None) -> list[tuple[int, bool, float]]:
     """For each window: its size, whether the fit converged, and how much the slow search gained on it."""
     rng, outcomes = np.random.default_rng([2, LIKELIHOOD_MODELS.index(name)]), []
     laws = ["normal", "normal", "t", "t", *model_of(spec_of(name)).distributions]
@@ -57,7 +67,8 @@ def sweep(name: str) -> list[tuple[int, bool, float]]:
             first = rng.integers(len(series) - size)
             if number % CRASH_EVERY == 0:
                 first = np.clip(np.argmax(np.abs(series.returns)) - rng.integers(size), 0, len(series) - size)
-            spec = spec_of(name, str(rng.choice(laws)), **({"decay": "estimated"} if name == "ewma" else {}))
+            chosen = options or ({"decay": "estimated"} if name == "ewma" else {})
+            spec = spec_of(name, str(rng.choice(laws)), **chosen)
             sample = Sample(spec, series[first : first + size])
             optimum = maximize_likelihood(sample)
             outcomes.append((size, optimum.converged, slow_search(sample, rng) - optimum.loglik))
@@ -80,12 +91,23 @@ def warm_against_cold(name: str) -> list[bool]:
     return behind
 
 
+def _with_added_terms(pool: ProcessPoolExecutor) -> Iterator[Figure]:
+    for options in ADDED_TERMS:
+        rows = pool.map(partial(sweep, options=options), WITH_ADDED_TERMS)
+        _, converged, gains = np.array([row for each in rows for row in each]).T
+        work = f"{len(gains)} fits like {spec_of('garch', **options).default_label()}"
+        yield Figure(f"{work}: converged", 100 * converged.mean(), "%", target=Target.at_least(99.5))
+        beaten = 100 * np.mean(~(gains <= 0.01))
+        yield Figure(f"{work}: beaten by over 0.01", beaten, "%", target=Target.at_most(0.5))
+
+
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         sizes, converged, gains = np.array(
             [row for rows in pool.map(sweep, LIKELIHOOD_MODELS) for row in rows]
         ).T
         behind = np.concatenate(list(pool.map(warm_against_cold, LIKELIHOOD_MODELS)))
+        added = list(_with_added_terms(pool))
     beaten = np.isnan(gains) | (gains > 0.01)
     yield Figure(f"Fits without an exception, of {len(sizes):,}", len(sizes), "fits")
     yield Figure("Fits that converged", 100 * converged.mean(), "%", target=Target.at_least(99.5))
@@ -95,6 +117,7 @@ def measure() -> Iterator[Figure]:
     for size in SIZES:
         yield Figure(f"The same, on {size:,} days", 100 * np.mean(beaten[sizes == size]), "%")
     yield Figure(f"Warm refits behind a cold fit, of {len(behind):,}", behind.sum(), "refits")
+    yield from added
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 from app.quant.simulation.paths import Simulator
 from benchmarks.figures import Figure, Target, best_time, report
-from tests.support.models import LIKELIHOOD_MODELS, real_series, reference_fits, spec_of
+from tests.support.models import LIKELIHOOD_MODELS, real_series, reference_fits, spec_of, with_regressors
 
 # Our model, arch's arguments and scivol's specification.
 CASES = {
@@ -97,6 +97,15 @@ def _slowest_fit(series: DailySeries) -> Iterator[Figure]:
     yield Figure(work, times[slowest] / gjr, "times", target=Target.at_most(10))
 
 
+def _added_terms(series: DailySeries) -> Iterator[Figure]:
+    gjr = best_time(lambda: fit(Spec("gjr", "t"), series), 100)
+    for options in ({"ar": 1}, {"ar": 1, "ma": 1}, {"regressors": ["level"]}, {"regressors": ["dummy", "signed"]}):
+        for spec in (spec_of("garch", **options), spec_of("gjr", "t", **options)):
+            ours = best_time(lambda spec=spec: fit(spec, series), 30)
+            work = f"{spec.default_label()} on 4,000 days, over GJR-t"
+            yield Figure(work, ours / gjr, "times", target=Target.at_most(3))
+
+
 def _bayes(series: DailySeries) -> Figure:
     request = FitRequest(model={"name": "garch", "distribution": "t"}, method="bayes")
     ours = best_time(lambda: fit_job(request, series, None), 3)
@@ -111,6 +120,7 @@ def measure() -> Iterator[Figure]:
     yield from _against_peers(series[:3000])
     yield _a_million_points()
     yield from _slowest_fit(series[:4000])
+    yield from _added_terms(with_regressors(series[:4000]))
     yield _bayes(series[:4000])
 
 

@@ -1,6 +1,7 @@
 """Series and model specifications for tests and benchmarks of the engine."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -36,6 +37,14 @@ def real_series(name):
         np.array(data["dates"], "datetime64[D]") if "dates" in data else None,
         REAL_UNITS.get(name, "percent"),
     )
+
+
+def with_regressors(series):
+    """A real series gets a dummy, a signed column and a positive one, none of which looks ahead."""
+    week = np.convolve(series.returns, np.ones(5))[: len(series)]
+    level = series.measures["rv"] if "rv" in series.measures else np.abs(week)
+    dummy = 1.0 * (np.arange(len(series)) % 5 == 0)
+    return replace(series, regressors={"dummy": dummy, "signed": week, "level": level})
 
 
 def reference_fits():

@@ -29,7 +29,7 @@ from app.quant.models.day import LINKED, LOG_SCALE, SETTINGS, Day, Mode, Symbols
 from app.quant.models.families.invertibility import with_error_growth
 from app.quant.models.mean import mean_of
 from app.quant.models.model import Recursive
-from app.quant.models.regressors import Regressors
+from app.quant.models.regressors import POSITIVE, Regressors
 from app.quant.models.spec import Options, Spec
 from app.quant.parameter import PERSISTENCE_LIMIT, Kind, Parameter
 
@@ -112,10 +112,11 @@ class Program:
     def _likelihood(self) -> tuple[Recursion, dict[str, Node]]:
         """The recursion that fitting runs, and the constraints that are sums over its days."""
         recursion = self._recursion(self.fitting)
+        sums = self.regressors.daily_constraints(recursion.first_state[0], state(0), recursion.next_state[0])
         if not self.model.needs_invertibility():
-            return recursion, {}
+            return recursion, sums
         recursion, growth = with_error_growth(recursion, len(self.fitting.own_states))
-        return recursion, {INVERTIBLE: (-growth - _LEAST_FORGETTING) / WINDOW_ROWS}
+        return recursion, sums | {INVERTIBLE: (-growth - _LEAST_FORGETTING) / WINDOW_ROWS}
 
     @cached_property
     def _parameter_constraints(self) -> dict[str, Node]:
@@ -139,7 +140,8 @@ class Program:
             for text, node in self._parameter_constraints.items()
         }
         feeding_back = of_variance.intersection(self._names_of(Kind.COEFFICIENT, Kind.EXPONENT))
-        return dict.fromkeys(self._likelihood[1], frozenset(feeding_back)) | stated
+        daily = {INVERTIBLE: feeding_back, POSITIVE: {x.coefficient for x in self.regressors.each}}
+        return {text: frozenset(daily[text]) for text in self._likelihood[1]} | stated
 
     def _recursion(self, trace: Trace) -> Recursion:
         return Recursion(self.arguments, self.roles, trace.first_state, trace.next_state)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.quant.columns import REGRESSOR_PREFIX
-from app.quant.compiler.expression import ZERO, Node, argument, column, maximum, where
+from app.quant.compiler.expression import WINDOW_ROWS, ZERO, Node, argument, column, maximum, where
 from app.quant.daily import Floats
 from app.quant.models.model import Guess, Model, Recursive, Window
 from app.quant.models.spec import Spec
@@ -21,6 +21,9 @@ from app.quant.parameter import PERSISTENCE_LIMIT, Kind, Parameter
 STATE_FLOOR = argument("state_floor")
 # This column is 1 on the rows whose step leads to a day after the window, and 0 before.
 AFTER_WINDOW = "after_window"
+POSITIVE = "the regressors keep the variance well above zero"
+# In the window, a state may not fall below this share of both the day before's and the first day's.
+_DEEPEST_FALL = 0.03
 # A regressor adds nothing if the constant and the others leave less than this share of its deviation.
 _LEAST_OWN_SHARE = 1e-6
 
@@ -95,6 +98,14 @@ class Regressors:
         # In coordinates, which are free of units.
         terms = (argument(x.coefficient) * (x.mean / x.deviation) for x in self.each)
         return {f"{self.intercept} + Σ c·mean(x) ≥ 0": sum(terms, start=argument(self.intercept))}
+
+    def daily_constraints(self, start: Node, today: Node, tomorrow: Node) -> dict[str, Node]:
+        """These are sums over days. A variance of zero on a day without a residual has infinite likelihood."""
+        if not self.has_floor:
+            return {}
+        # A sum of high powers stands for the largest of them, and is smooth.
+        fall = _DEEPEST_FALL * today * start / ((today + start) * tomorrow) * (1 - column(AFTER_WINDOW))
+        return {POSITIVE: 1 / WINDOW_ROWS - (fall**2) ** 2}
 
     def at_means(self, p: Mapping[str, Node]) -> dict[str, Node]:
         """Returns the parameters of the model without regressors that this one is while x is at its mean."""
