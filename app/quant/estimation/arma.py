@@ -6,7 +6,9 @@ import numpy as np
 
 from app.quant.daily import Floats
 from app.quant.kernels import kernel
-from app.quant.models.arma import Arma
+from app.quant.models.arma import ROOT_LIMIT, Arma
+
+_THETAS = np.tanh(np.arctanh(ROOT_LIMIT) * np.linspace(-1, 1, 24))
 
 
 @kernel
@@ -42,3 +44,33 @@ class ArmaPaths:
     def echoes(self, horizon: int) -> Floats:
         """What a residual of 1 has added to the sum of later returns, after 0, 1, … days."""
         return self.along(np.zeros(len(self._ar)), np.eye(1, horizon))[0].cumsum()
+
+
+@kernel
+def _ridge_sums(y: Floats, variance: float, thetas: Floats) -> tuple[Floats, Floats]:
+    """For each θ: Σ w y u and Σ w u², where u sums past y with weights θʲ and w is a robust precision."""
+    past, products, squares = np.zeros(len(thetas)), np.zeros(len(thetas)), np.zeros(len(thetas))
+    h = variance
+    for value in y:
+        weight = 1.25 / (h + 0.15 * value**2)
+        for i in range(len(thetas)):
+            products[i] += weight * value * past[i]
+            squares[i] += weight * past[i] ** 2
+            past[i] = thetas[i] * past[i] + value
+        h = 0.01 * variance + 0.08 * value**2 + 0.91 * h
+    return products, squares
+
+
+def ridge_peaks(y: Floats, variance: float) -> list[tuple[float, dict[str, float]]]:
+    """Returns guesses of ar1 and ma1, each with the log-likelihood that it promises to gain, the best first.
+
+    Returns are nearly white noise, so the likelihood is nearly level along ar1 = −ma1, with several peaks.
+    Given ma1 the residual is linear in ar1, so weighted least squares profiles that ridge in one pass.
+    """
+    products, squares = _ridge_sums(y, variance, _THETAS)
+    slopes = products / np.maximum(squares, 1e-300)
+    gains = np.concatenate([[-1.0], slopes * products / 2, [-1.0]])
+    is_peak = (gains[1:-1] >= gains[:-2]) & (gains[1:-1] > gains[2:])
+    ar = np.clip(_THETAS + slopes, -ROOT_LIMIT, ROOT_LIMIT)
+    peaks = [(gains[i + 1], {"ar1": ar[i], "ma1": -_THETAS[i]}) for i in np.flatnonzero(is_peak)]
+    return sorted(peaks, key=lambda peak: -peak[0])

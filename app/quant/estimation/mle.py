@@ -79,9 +79,11 @@ def _from_cold(search: Multistart, starts: Floats) -> Optimum:
     sample = search.sample
     search.optimize_from(starts[0])
     if not len(search.space.free) or (search.converged and not _may_be_multimodal(sample, search.found[0])):
-        return search.best(None)
+        search.try_other_roots(thoroughly=False)
+        return search.best(0 if search.has_ridge else None)
     for start in starts[1:]:
         search.optimize_from(start)
+    search.try_other_roots(thoroughly=True)
     if not search.converged or (sample.window < _SHORT_WINDOW and len(search.found) > 1):
         for start in _scattered(search, starts):
             search.optimize_from(start)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from app.errors import InputError
 from app.quant.daily import Floats
+from app.quant.estimation.arma import ridge_peaks
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.cusps import highest_near_cusps, optimize_on_cusp
 from app.quant.estimation.problem import Problem, evaluate_many, problem_of
@@ -20,6 +22,9 @@ FIT_TOLERANCE, REFIT_TOLERANCE = 1e-10, 5e-5
 # A local optimum this far behind the best may overtake it as a window rolls on.
 _MARGIN = 15.0
 _MOST_KEPT = 3
+# A peak of an ARMA ridge that promises this much less than the best is tried only in a thorough search.
+_RIDGE_MARGIN = 2.0
+_RIDGE_ROOTS = (0.0, 0.8, -0.8, 0.98, -0.98)
 _SAME_LOGLIK = 1e-4
 
 
@@ -45,6 +50,7 @@ class Multistart:
         self.tolerance = tolerance
         self.found: list[Optimum] = []
         self.passes = 0
+        self.has_ridge = {"ar1", "ma1"} <= {*self.space.estimated}
         self._budget = 600 + 40 * len(self.space.free)
         self._may_have_cusps = bool(sample.program.powers) and self.space.estimates_location
 
@@ -104,6 +110,31 @@ class Multistart:
                     else:
                         self.optimize_from(start)
 
+    @cached_property
+    def _ridge_peaks(self) -> list[tuple[float, dict[str, float]]]:
+        window = self.sample.estimation_window()
+        returns = window.columns["return"]
+        level = returns.mean() if self.sample.program.mean.parameters else 0.0
+        return ridge_peaks(returns - level, window.variance)
+
+    def try_other_roots(self, thoroughly: bool) -> None:
+        """Starts from the best optimum so far, moved to other places on the ridge of an ARMA mean."""
+        if not (self.has_ridge and self.found):
+            return
+        (highest, _), *others = self._ridge_peaks
+        guesses = [guess for gain, guess in others if gain > highest - _RIDGE_MARGIN]
+        if thoroughly:
+            guesses += [{"ar1": root, "ma1": -root} for root in _RIDGE_ROOTS]
+        elif self.sample.program.model.has_feedback:
+            # Here a slow mean can gain through the variance, which least squares does not see.
+            guesses.append({"ar1": 0.985, "ma1": -0.97})
+        lags = [parameter.name for parameter in self.sample.program.arma.parameters]
+        for guess in guesses:
+            start = self.found[0].arguments.copy()
+            for name in set(lags).intersection(self.space.estimated):
+                start[self.space.names.index(name)] = guess.get(name, 0.0)
+            self.optimize_from(start)
+
     def starts(self) -> Floats:
         sample, program = self.sample, self.sample.program
         window = sample.estimation_window()
@@ -111,6 +142,9 @@ class Multistart:
             raise InputError("constant_series", "The returns are constant: there is nothing to model.")
         common = program.mean.guess(window.columns["return"], window.variance) | program.distribution.guess
         guesses = [common | guess for guess in program.model.guesses(window)]
+        if self.has_ridge:
+            best, *others = (guess for _, guess in self._ridge_peaks)
+            guesses = [*(guess | best for guess in guesses), *(guesses[0] | other for other in others)]
         guesses = program.regressors.allowing_for(self.space.held, guesses, window)
         return self.space.arguments(guesses, 0.5 * math.log(window.variance), sample)
 

@@ -12,7 +12,10 @@ import numpy as np
 
 from app.quant.compiler.expression import ZERO, Node
 from app.quant.models.spec import Spec
-from app.quant.parameter import PERSISTENCE_LIMIT, Parameter
+from app.quant.parameter import Parameter
+
+# Nearer to 1, roots that cancel fit a trend from the first day, which says nothing of the days to come.
+ROOT_LIMIT = 0.99
 
 
 class Arma:
@@ -22,7 +25,7 @@ class Arma:
         self.order = max(spec.ar, spec.ma)
         # No polynomial with its roots outside the unit circle has a coefficient beyond the binomial one.
         self.parameters = [
-            Parameter(name, -(bound := PERSISTENCE_LIMIT * math.comb(len(names), lag)), bound)
+            Parameter(name, -(bound := ROOT_LIMIT * math.comb(len(names), lag)), bound)
             for names in (self.ar, self.ma)
             for lag, name in enumerate(names, 1)
         ]
@@ -46,7 +49,7 @@ class Arma:
                 *earlier, last = weights
                 pairs = zip(earlier, reversed(earlier), strict=True)
                 weights = [(weight + last * mirrored) / (1 - last**2) for weight, mirrored in pairs]
-                found[f"{text} (lag {len(weights)})"] = PERSISTENCE_LIMIT**2 - weights[-1] ** 2
+                found[f"{text} (lag {len(weights)})"] = ROOT_LIMIT**2 - weights[-1] ** 2
         return found
 
     def broken_by(self, held: Mapping[str, float]) -> str | None:
