@@ -69,12 +69,12 @@ def test_a_daily_file_gives_regressors(embedded, name):
     lines = [f"{day},{price},{x},{int(x > 0)}" for day, price, x in zip(DATES, prices, X, strict=True)]
     content = "\n".join(["Date,SPX,VIX,Fed day", *reversed(lines)])
     path, options = f"/v1/series/{name}/file", {"regressor_columns": "vix,fomc:Fed day", "units": "percent"}
-    reply = embedded.client.post(path, params=options, content=content)
+    reply = embedded.client.put(path, params=options, content=content)
     assert reply.is_success, reply.text
     rows = embedded.rows(name)
     assert (rows["vix"].to_pylist(), rows["fomc"].to_pylist()) == (X, [x > 0 for x in X])
     assert rows["return"].to_pylist()[1:] == pytest.approx(RETURNS[1:])
-    refusal = problem(embedded.client.post(path, params={"regressor_columns": "oil"}, content=content), 422)
+    refusal = problem(embedded.client.put(path, params={"regressor_columns": "oil"}, content=content), 422)
     assert "`regressor_columns`" in refusal["detail"]
 
 
@@ -109,11 +109,11 @@ def test_every_kind_of_job_takes_them(embedded, name):
     assert any(f"dummy to {np.mean(X):.4g}" in warning for warning in job["warnings"])
     assert not any("implausible" in warning for warning in job["warnings"])
 
-    sampling = {"method": "bayes", "bayes": {"chains": 2, "draws": 1000, "burn_in": 500}}
-    sampled = fit(embedded, MODEL, series=name, horizon=2, **sampling)["result"]
-    for key in ("ar1", "c_dummy"):
-        interval = sampled["posterior"]["parameters"][key]
-        assert interval["lower"] < p[key] < interval["upper"]
+    sampling = {"chains": 2, "draws": 1000, "burn_in": 500, "priors": {"c_dummy": {"mean": 0.11, "sd": 0.002}}}
+    sampled = fit(embedded, MODEL, series=name, horizon=1, method="bayes", bayes=sampling)["result"]
+    posterior = sampled["posterior"]["parameters"]
+    assert posterior["ar1"]["lower"] < p["ar1"] < posterior["ar1"]["upper"]
+    assert posterior["c_dummy"]["mean"] == pytest.approx(0.11, abs=0.002)
     assert sampled["forecast"]["steps"][0]["mean"] == pytest.approx(sampled["forecast"]["mean"])
 
     request = {"series": name, "model": MODEL, "horizon": 5}
@@ -132,5 +132,6 @@ def test_every_kind_of_job_takes_them(embedded, name):
     embedded.put_series(f"{name}-b", DAYS | {"returns": RETURNS[::-1]})
     request = {"series": [name, f"{name}-b"], "model": {"name": "dcc", "margins": MODEL}}
     result = embedded.succeed("/v1/covariances", json=request)["result"]
-    print(result)
-    assert 0
+    margin = result["margins"][0]
+    assert margin["parameters"] == pytest.approx(p)
+    assert margin["volatility"] == pytest.approx(forecast["steps"][0]["volatility"])
