@@ -99,7 +99,12 @@ def _slowest_fit(series: DailySeries) -> Iterator[Figure]:
 
 def _added_terms(series: DailySeries) -> Iterator[Figure]:
     gjr = best_time(lambda: fit(Spec("gjr", "t"), series), 100)
-    for options in ({"ar": 1}, {"ar": 1, "ma": 1}, {"regressors": ["level"]}, {"regressors": ["dummy", "signed"]}):
+    for options in (
+        {"ar": 1},
+        {"ar": 1, "ma": 1},
+        {"regressors": ["level"]},
+        {"regressors": ["dummy", "signed"]},
+    ):
         for spec in (spec_of("garch", **options), spec_of("gjr", "t", **options)):
             ours = best_time(lambda spec=spec: fit(spec, series), 30)
             work = f"{spec.default_label()} on 4,000 days, over GJR-t"

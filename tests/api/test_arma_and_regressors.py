@@ -52,10 +52,14 @@ def test_regressors_are_stored_as_they_came(embedded, name):
     def add(**body):
         return embedded.client.post(f"/v1/series/{name}/rows", json=body).json()
 
-    embedded.put_series(name, DAYS | {"regressors": {"rv": X}, "measures": {"rv": SERIES.measures["rv"].tolist()}})
+    embedded.put_series(
+        name, DAYS | {"regressors": {"rv": X}, "measures": {"rv": SERIES.measures["rv"].tolist()}}
+    )
     add(units="decimal", dates=["2002-07-15"], returns=[0.01], regressors={"rv": [-7.0]})
     assert "regressor rv" in add(dates=["2002-07-16"], returns=[0.5])["warnings"][-1]
-    reply = add(units="decimal", dates=["2002-07-16", "2099-01-05"], regressors={"rv": [2, 3], "vix": [20, 30]})
+    reply = add(
+        units="decimal", dates=["2002-07-16", "2099-01-05"], regressors={"rv": [2, 3], "vix": [20, 30]}
+    )
     assert (reply["rows"], reply["regressors"]) == (402, ["rv", "vix"])
     rows = embedded.rows(name)
     assert rows["regressor rv"].to_pylist() == [*X, -7, 2]
@@ -109,7 +113,12 @@ def test_every_kind_of_job_takes_them(embedded, name):
     assert any(f"dummy to {np.mean(X):.4g}" in warning for warning in job["warnings"])
     assert not any("implausible" in warning for warning in job["warnings"])
 
-    sampling = {"chains": 2, "draws": 1000, "burn_in": 500, "priors": {"c_dummy": {"mean": 0.11, "sd": 0.002}}}
+    sampling = {
+        "chains": 2,
+        "draws": 1000,
+        "burn_in": 500,
+        "priors": {"c_dummy": {"mean": 0.11, "sd": 0.002}},
+    }
     sampled = fit(embedded, MODEL, series=name, horizon=1, method="bayes", bayes=sampling)["result"]
     posterior = sampled["posterior"]["parameters"]
     assert posterior["ar1"]["lower"] < p["ar1"] < posterior["ar1"]["upper"]

@@ -30,7 +30,13 @@ def test_the_ar_mean_is_archs():
     returns = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
     theirs = arch_model(returns, mean="AR", lags=2, o=1, dist="t").fit(disp="off")
     constant, ar1, ar2, omega, alpha, gamma, beta, shape = theirs.params
-    values = {"mu": constant / (1 - ar1 - ar2), "ar1": ar1, "ar2": ar2, "omega": omega, "alpha1": max(alpha, 0)}
+    values = {
+        "mu": constant / (1 - ar1 - ar2),
+        "ar1": ar1,
+        "ar2": ar2,
+        "omega": omega,
+        "alpha1": max(alpha, 0),
+    }
     values |= {"gamma1": gamma, "beta1": beta, "shape": shape}
     series, spec = DailySeries(returns, units="percent"), spec_of("gjr", "t", ar=2)
     free, held = (estimate(each, series, len(series)) for each in (spec, spec.holding(**values)))
@@ -53,7 +59,9 @@ def test_the_filter_is_the_definition():
     def mean():
         return p["risk_premium"] * np.exp(f / 2) + p["ma1"] * residuals[-1] + p["ma2"] * residuals[-2]
 
-    for r, vix, signed in zip(SERIES.returns, SERIES.regressors["vix"], SERIES.regressors["signed"], strict=True):
+    for r, vix, signed in zip(
+        SERIES.returns, SERIES.regressors["vix"], SERIES.regressors["signed"], strict=True
+    ):
         residuals.append(r - mean())
         z = residuals[-1] / np.exp(f / 2)
         loglik -= (np.log(2 * np.pi) + f + z**2) / 2
@@ -136,7 +144,9 @@ def test_nothing_after_an_origin_touches_its_forecast(spec, summed):
     regressors = {name: np.where(is_later, -50.0, x) for name, x in series.regressors.items()}
     changed = replace(series, returns=np.where(is_later, 3.0, series.returns), regressors=regressors)
     real, other = (
-        rolling_forecasts(spec, days, Window("rolling", 600, 4), range(599, 609), [1, 5], [0.01], 0, summed=summed)
+        rolling_forecasts(
+            spec, days, Window("rolling", 600, 4), range(599, 609), [1, 5], [0.01], 0, summed=summed
+        )
         for days in (series, changed)
     )
     for field in ("variance", "mean", "var", "es"):
@@ -149,6 +159,8 @@ def test_a_dummy_may_leave_a_rolling_window():
     window, origins = Window("rolling", 600), range(599, 607)
     made = rolling_forecasts(IN_LEVELS, with_dummy(dummy), window, origins, [1], [], 0)
     assert not made.fallback.any()
-    assert (made.parameters[:, made.parameter_names.index("c_dummy")] == 0).tolist() == [False] * 4 + [True] * 4
+    assert (made.parameters[:, made.parameter_names.index("c_dummy")] == 0).tolist() == [False] * 4 + [
+        True
+    ] * 4
     plain = rolling_forecasts(spec_of("gjr", "t", ar=2), SERIES, window, origins, [1], [], 0)
     assert made.variance[4:] == pytest.approx(plain.variance[4:], rel=1e-3)
