@@ -41,7 +41,8 @@ def own_backtest(workspace: Workspace, request: BacktestRequest, stored: StoredS
         raise InputError(
             "series_too_short",
             f"The series has {len(source.series)} days, but in a universe a window of {size} and a horizon "
-            f"of {horizon} need {needed}, to score {FEWEST_SCORED_DAYS} forecasts. Lower `window.size`.",
+            f"of {horizon} need {needed}, to score {FEWEST_SCORED_DAYS} forecasts. Give more days, or "
+            "lower `window.size`.",
         )
     return OwnBacktest(resolved, source, seconds)
 

@@ -45,6 +45,7 @@ class SkippedSeries(Reply):
 
 class Universe(Reply):
     benchmark: str
+    logarithmic: bool = Field(description="The loss that ranks is a logarithm; see `mean_ratio`.")
     models: list[UniverseModel] = Field(description="Lowest mean ratio first.")
     series: list[ScoredSeries]
     skipped: list[SkippedSeries] = Field(description="These count for no model.")

@@ -16,6 +16,7 @@ from app.features.scoring.score_tables import LOSS
 from app.features.scoring.table_builder import ColumnType, TableBuilder
 from app.jobs.context import Outcome
 from app.messages import listed
+from app.quant.evaluation.losses import LOGARITHMIC_LOSSES
 
 Row = dict[str, Any]
 
@@ -191,6 +192,7 @@ def summarise(request: BacktestRequest, outputs: list[dict[str, pa.Table]]) -> O
     models = _ranked_models([str(model.label) for model in request.models], by, losses, risks)
     universe = Universe(
         benchmark=next(row["benchmark"] for row in losses if loss_of(row) == loss_of(dict(by))),
+        logarithmic=by.loss in LOGARITHMIC_LOSSES,
         models=models,
         series=[one.series for one in scored],
         skipped=skipped,

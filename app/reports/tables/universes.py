@@ -38,6 +38,9 @@ def universe_facts(result: Json) -> list[Fact]:
 
 def records_table(result: Json) -> Table:
     universe, by = result["universe"], result["ranked_by"]
+    note = f"Ratios are of {loss_name(by)} to that of {universe['benchmark']}, and below 1 is better. "
+    if universe["logarithmic"]:
+        note += "This loss is a logarithm, so a ratio is the exponential of the difference. "
     return Table.of(
         "",
         universe["models"],
@@ -53,8 +56,8 @@ def records_table(result: Json) -> Table:
             "Expected": lambda row: count(row["var_expected_hits"]),
             f"{var_name(by)} passes": lambda row: share(row["var_pass_share"]),
         },
-        f"Ratios are of {loss_name(by)} to that of {universe['benchmark']}, and below 1 is better. MCS is "
-        "the model confidence set. StepM counts the series on which the model beats the benchmark at 5%.",
+        f"{note}MCS is the model confidence set. StepM counts the series on which the model beats the "
+        "benchmark at 5%.",
     )
 
 

@@ -149,6 +149,18 @@ def test_a_faulty_universe_is_refused(embedded, names, universe, changes, status
     assert words in problem(embedded.client.post("/v1/backtests", json=request), status)["detail"]
 
 
+def test_the_work_of_all_series_counts_towards_the_limit(embedded, names):
+    slow = [{"name": "garch", "method": "bayes", "bayes": {"draws": 240_000}}] * 130
+
+    def post(*universe):
+        request = REQUEST | {"models": slow, "universe": [names[name] for name in universe]}
+        return embedded.client.post("/v1/backtests", json=request)
+
+    accepted = post("b").raise_for_status().json()
+    embedded.client.post(f"/v1/jobs/{accepted['id']}/cancel").raise_for_status()
+    assert "VOLDESK_MAX_JOB_SECONDS" in problem(post("b", "b-decimal"), 422)["detail"]
+
+
 def test_a_universe_cannot_be_scored_again(embedded, job):
     refused = problem(embedded.client.post("/v1/comparisons", json={"backtest": job["id"]}), 422)
     assert refused["code"] == "universe_not_comparable"
