@@ -113,7 +113,8 @@ class Backtest(Job):
     @property
     def ranking(self) -> pd.DataFrame:
         """The models, best first, with the confidence set and the verdict on their VaR."""
-        return frames.records(self.result["ranking"], "model")
+        universe = self.result.get("universe")
+        return frames.records(universe["models"] if universe else self.result["ranking"], "model")
 
     @property
     def losses(self) -> pd.DataFrame:
