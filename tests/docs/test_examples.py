@@ -67,7 +67,7 @@ def refusals(service):
     ]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/clients.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/tutorial.md", "docs/clients.md"])
 def test_the_examples_work(demo, tmp_path, page):
     examples = EXAMPLE.findall((PROJECT_ROOT / page).read_text())
     assert examples, f"{page} has no ```sh block"
