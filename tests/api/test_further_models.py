@@ -17,6 +17,13 @@ KNOWN = {
         -6610.77,
         5.107440,
     ),
+    "figarch": (
+        "sp500_daily",
+        {"name": "figarch"},
+        {"mu": 0.051522, "omega": 0.036875, "beta1": 0.669493, "phi": 0.015617, "d": 0.681261},
+        -6107.78,
+        0.670451,
+    ),
     "jsu": (
         "sp500_daily",
         {"name": "garch", "distribution": "jsu"},

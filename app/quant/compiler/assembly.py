@@ -5,6 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+# The rows in a vector, and in a chunk that the loops take together.
+WIDTH = 8
+CHUNK = 32
+
 
 class Register(NamedTuple):
     """A double, or a vector of `width` doubles."""

@@ -6,11 +6,12 @@ of the state travel from row to row with one parameter in each SIMD lane.
 
 from collections.abc import Sequence
 
-from app.quant.compiler.assembly import Assembly, Register, constant
+from app.quant.compiler.assembly import CHUNK, WIDTH, Assembly, Register, constant
 from app.quant.compiler.derivative import derivatives
-from app.quant.compiler.expression import ZERO, Node, state
+from app.quant.compiler.expression import ZERO, Node, ordered, state
 from app.quant.compiler.machine import Kernel, load_kernel
-from app.quant.compiler.recursion import CHUNK, WIDTH, Recursion, RecursionWriter
+from app.quant.compiler.memory import WeightedSum
+from app.quant.compiler.recursion import Recursion, RecursionWriter
 
 # The kernel's options.
 OUTER_PRODUCT, EACH_ROW = 1, 2
@@ -18,6 +19,47 @@ OUTER_PRODUCT, EACH_ROW = 1, 2
 
 def lanes_for(parameters: int) -> int:
     return max(2, 1 << (parameters - 1).bit_length())
+
+
+def _moves(parameter: Node, recursion: Recursion, index: int) -> bool:
+    """Whether a parameter can change what the step gives for a state, directly or through other states."""
+    formulas, reached = [recursion.next_state[index]], set()
+    while found := {node.label for node in ordered(formulas) if node.op == "state"} - reached:
+        reached |= found
+        formulas += [nodes[i] for i in found for nodes in (recursion.first_state, recursion.next_state)]
+    return index in reached or any(node is not ZERO for node in derivatives(formulas, parameter))
+
+
+class _MemoryGradient:
+    """The weighted sum's derivative has a part from the weights and a part from the values."""
+
+    def __init__(self, writer: RecursionWriter, recursion: Recursion, parameters: Sequence[Node]) -> None:
+        assert recursion.memory is not None
+        memory, self._asm = recursion.memory, writer.asm
+        self.index, self.value = memory.index, recursion.next_state[memory.index]
+        self._by_weights: dict[int, WeightedSum] = {}
+        self._by_values: dict[int, WeightedSum] = {}
+        for lane, parameter in enumerate(parameters):
+            if slope := memory.slope(parameter):
+                weights, before = writer.tabulate(slope), writer.steady(memory.presample)
+                self._by_weights[lane] = WeightedSum(writer.asm, weights, memory.span, before)
+            (moved,) = derivatives([memory.presample], parameter)
+            if moved is not ZERO or _moves(parameter, recursion, memory.index):
+                self._by_values[lane] = WeightedSum(
+                    writer.asm, writer.weights, memory.span, writer.steady(moved)
+                )
+
+    def of_sum(self, value: Register, gradient: Register, row: str) -> Register:
+        asm, slopes = self._asm, [constant(0.0, 1)] * gradient.width
+        for lane, part in self._by_weights.items():
+            slopes[lane] = part.including(value, row)
+        for lane, part in self._by_values.items():
+            slopes[lane] = asm.add(slopes[lane], part.including(asm.lane(gradient, lane), row))
+        return asm.pack(slopes, gradient.width)
+
+    def end_chunk(self) -> None:
+        for part in (*self._by_weights.values(), *self._by_values.values()):
+            part.end_chunk()
 
 
 def compile_gradient(
@@ -51,7 +93,8 @@ def compile_gradient(
     sums = [asm.variable(constant(0.0, WIDTH)) for _ in terms]
     gradients = [asm.variable(zero) for _ in terms]
     outer = [asm.variable(zero) for _ in parameters]
-    slopes = writer.keep(_flat(through_state))
+    memory = recursion.memory and _MemoryGradient(writer, recursion, parameters)
+    slopes = writer.keep([*_flat(through_state), *([memory.value] if memory else [])])
     varying = {
         i: asm.buffer(CHUNK * lanes) for i, row in enumerate(direct) if any(node.by_row for node in row)
     }
@@ -81,12 +124,17 @@ def compile_gradient(
                     if link is not ZERO:
                         slope = asm.load(slopes[link], row) if link.by_row else writer.fixed[link]
                         gradient = asm.add(gradient, asm.multiply(asm.broadcast(slope, lanes), tangent))
+                if memory and i == memory.index:
+                    value = asm.load(slopes[memory.value], row)
+                    gradient = memory.of_sum(value, gradient, row)
                 complete.append(gradient)
             for variable, gradient in zip(tangents, complete, strict=False):
                 variable.set(gradient)
             for variable, gradient in zip(gradients, complete[states:], strict=True):
                 variable.increase(gradient)
             asm.store(complete[states], scores, position)
+        if memory:
+            memory.end_chunk()
 
         with asm.loop(rows_with(OUTER_PRODUCT, count)) as row:
             score = asm.offset(scores, asm.integer("mul", row, lanes))

@@ -14,8 +14,8 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from app.quant.cache import cache_root
-from app.quant.compiler.assembly import Assembly
-from app.quant.compiler.recursion import PARAMETERS, WIDTH
+from app.quant.compiler.assembly import WIDTH, Assembly
+from app.quant.compiler.recursion import PARAMETERS
 from app.quant.daily import Floats
 
 _POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_int64

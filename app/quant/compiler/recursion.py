@@ -9,12 +9,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
-from app.quant.compiler.assembly import Assembly, Integer, Register, Variable, constant
+from app.quant.compiler.assembly import CHUNK, WIDTH, Assembly, Integer, Register, Variable, constant
 from app.quant.compiler.elementary import exponential, logarithm
 from app.quant.compiler.expression import WINDOW, WINDOW_ROWS, Node, column, ordered, state
+from app.quant.compiler.memory import Memory, WeightedSum
 
-WIDTH = 8
-CHUNK = 32
 # A state that passes through one of these waits so long for each row that segments pay.
 _SLOW = ("exp", "log", "sqrt", "reciprocal")
 _SEGMENTED_ROWS = 4096
@@ -33,6 +32,7 @@ class Recursion:
     columns: Sequence[str]
     first_state: Sequence[Node]
     next_state: Sequence[Node]
+    memory: Memory | None = None
 
 
 def _without_constant_factor(node: Node) -> tuple[Node, float]:
@@ -56,6 +56,30 @@ class RecursionWriter:
         self._hoist([*recursion.first_state, *recursion.next_state, *results])
         self.states = [state(i) for i in range(len(recursion.first_state))]
         self._arrays: dict[Node, str] = {}
+        self.weights = self.tabulate(recursion.memory) if recursion.memory else ""
+
+    def steady(self, node: Node) -> Register:
+        """Computes one more formula that is the same on every row."""
+        self._hoist([node])
+        return self.fixed[node]
+
+    def tabulate(self, memory: Memory) -> str:
+        """Computes the weights into a buffer, as a `WeightedSum` reads them."""
+        asm = self.asm
+        self._hoist([*memory.first_weight, *memory.next_weight])
+        buffer = asm.buffer(memory.span + 2 * CHUNK)
+        with asm.loop(memory.span + 2 * CHUNK, WIDTH) as place:
+            asm.store(constant(0.0, WIDTH), buffer, place)
+        table = asm.offset(buffer, CHUNK)
+        current = [asm.variable(self.fixed[node]) for node in memory.first_weight]
+        with asm.loop(memory.lags) as lag:
+            known = {state(i): variable.get() for i, variable in enumerate(current)}
+            asm.store(known[state(0)], table, lag)
+            for variable, value in zip(
+                current, self._evaluate(memory.next_weight, {}, lag, 1, known), strict=True
+            ):
+                variable.set(value)
+        return table
 
     def _hoist(self, roots: Sequence[Node]) -> None:
         sums = [node for node in ordered(roots, self.fixed) if node.op == "sum"]
@@ -156,7 +180,9 @@ class RecursionWriter:
         serial = [node for node in ordered(recursion.next_state) if node.by_state]
         inputs = [*(operand for node in serial for operand in node.operands), *recursion.next_state]
         prepared = self.keep(node for node in inputs if not node.by_state and node.op != "column")
-        in_segments = not restarts and any(node.op in _SLOW for node in serial)
+        memory = recursion.memory
+        recalled = memory and WeightedSum(asm, self.weights, memory.span, self.steady(memory.presample))
+        in_segments = not (restarts or memory) and any(node.op in _SLOW for node in serial)
         block_rows = _SEGMENTED_ROWS if in_segments else CHUNK
         history = [asm.buffer(block_rows) for _ in self.states]
         first = [self.fixed[node] for node in recursion.first_state]
@@ -196,12 +222,19 @@ class RecursionWriter:
                     for node, pointer in states.items():
                         asm.store(today[node], pointer, row)
                     tomorrow = self._evaluate(recursion.next_state, self._arrays | prepared, row, 1, today)
+                    if memory and recalled:
+                        tomorrow[memory.index] = recalled.including(tomorrow[memory.index], row)
                     if restarts:
                         ended = asm.compare("oeq", remaining.get(), constant(1.0, 1))
                         remaining.set(asm.select(ended, period, asm.add(remaining.get(), constant(-1.0, 1))))
                         tomorrow = [asm.select(ended, a, b) for a, b in zip(first, tomorrow, strict=True)]
+                        if recalled:
+                            with asm.loop(asm.emit(f"zext i1 {ended} to i64")):
+                                recalled.forget()
                     for variable, value in zip(current, tomorrow, strict=True):
                         variable.set(value)
+                if recalled:
+                    recalled.end_chunk()
                 self._arrays |= states | ({} if in_segments else prepared)
                 yield start, count
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from app.quant.compiler.assembly import constant
+from app.quant.compiler.assembly import WIDTH, constant
 from app.quant.compiler.expression import Node
 from app.quant.compiler.machine import Kernel, load_kernel
-from app.quant.compiler.recursion import WIDTH, Recursion, RecursionWriter
+from app.quant.compiler.recursion import Recursion, RecursionWriter
 
 
 def compile_scan(recursion: Recursion, outputs: Sequence[Node], restarts: bool = False) -> Kernel:

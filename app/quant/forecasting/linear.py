@@ -7,8 +7,9 @@ import numpy as np
 
 from app.quant.compiler.expression import Node, column, state
 from app.quant.compiler.interpreter import evaluate
-from app.quant.daily import Floats
+from app.quant.daily import Floats, Indices
 from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.recall import Recall, weights_of
 
 # The long-run mean takes past days' shocks exactly, until none moves ln h by more than this;
 # the smaller effects of older ones are taken as normal.
@@ -43,7 +44,7 @@ class ExpectedRecursion:
     """E state′ = A·state + b, and the variance is linear in the state too."""
 
     def __init__(self, filtered: Filtered) -> None:
-        program = filtered.program
+        self._filtered, program = filtered, filtered.program
         bindings = filtered.bindings()
         if program.model.linear_given_shocks:
             trace = program.replaying
@@ -58,12 +59,16 @@ class ExpectedRecursion:
         self._transition, self._reading = slopes[:-1], slopes[-1]
         self._drift, self._offset = levels[:-1], levels[-1]
 
-    def ahead(self, states: Floats, horizon: int) -> Floats:
-        """The variance on each of `horizon` days, from each column of `states`."""
-        variances = np.empty((states.shape[1], horizon))
+    def ahead(self, rows: Indices, horizon: int) -> Floats:
+        """The variance on each of `horizon` days, from each of `rows` on."""
+        filtered, states = self._filtered, self._filtered.states[:, rows]
+        recall = Recall(filtered, rows, horizon, len(rows)) if filtered.program.memory else None
+        variances = np.empty((len(rows), horizon))
         for step in range(horizon):
             variances[:, step] = self._reading @ states + self._offset
             states = self._transition @ states + self._drift[:, None]
+            if recall:
+                recall.complete(states)
         return variances
 
     def persistence(self) -> float:
@@ -71,7 +76,12 @@ class ExpectedRecursion:
         return float(np.abs(np.linalg.eigvals(self._transition[: self._own, : self._own])).max())
 
     def long_run(self) -> float:
-        fixed_point = np.linalg.solve(np.eye(len(self._drift)) - self._transition, self._drift)
+        gains = np.ones(len(self._drift))
+        if memory := self._filtered.program.memory:
+            gains[memory.index] = weights_of(self._filtered).sum()
+        fixed_point = np.linalg.solve(
+            np.eye(len(gains)) - gains[:, None] * self._transition, gains * self._drift
+        )
         return float(self._reading @ fixed_point + self._offset)
 
 
@@ -82,7 +92,8 @@ class LogLinearRecursion:
         trace = filtered.program.replaying
         any_day = {column(name): filtered[name][0] for name in trace.day.innovations}
         self._transition, _ = _affine(trace.next_state, trace.states, filtered.bindings() | any_day, 1.0)
-        states = filtered.states[:, : filtered.sample.window + 1]
+        self._states = filtered.states
+        states = self._states[:, : filtered.sample.window + 1]
         self._shocks = states[:, 1:] - self._transition @ states[:, :-1]
         largest = _largest_log_shock(filtered.sample.window)
         self._shock_range = np.median(self._shocks[0]) + np.array([-largest, largest])
@@ -106,8 +117,8 @@ class LogLinearRecursion:
     def _log_mean_exp(self, responses: Floats) -> Floats:
         return np.log([np.exp(response @ self._shocks).mean() for response in responses])
 
-    def ahead(self, states: Floats, horizon: int) -> Floats:
-        responses = self._responses(horizon)
+    def ahead(self, rows: Indices, horizon: int) -> Floats:
+        states, responses = self._states[:, rows], self._responses(horizon)
         from_shocks = np.append(0.0, np.cumsum(self._log_mean_exp(responses[:-1])))
         return np.exp((responses @ states).T + from_shocks)
 

@@ -123,7 +123,7 @@ class RecursiveForecaster(Forecaster):
             return direct_forecasts(self.filtered, origins, steps)
         horizon = max(steps)
         if recursion := self.linear_recursion():
-            forecasts = recursion.ahead(self.filtered.states[:, origins + 1], horizon)
+            forecasts = recursion.ahead(origins + 1, horizon)
             if self.sample.program.regressors.has_floor:
                 forecasts = np.maximum(forecasts, self._variance_floor)
         else:

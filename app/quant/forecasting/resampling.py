@@ -11,6 +11,7 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import Floats
 from app.quant.distributions import Distribution
 from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.recall import Recall
 from app.quant.forecasting.linear import LogLinearRecursion
 from app.quant.models.model import ForecastMethod
 
@@ -82,10 +83,14 @@ class Replay:
         states = filtered.states_with_memory(origin + 1, len(filtered.program.replaying.states))
         table, out = padded(innovations + len(states), paths), padded(2 + len(states), paths)
         table[innovations:] = states[:, None]
+        days, has_memory = len(self._offsets), filtered.program.memory is not None
+        recall = Recall(filtered, np.array([origin + 1]), days, paths) if has_memory else None
         for offset in self._offsets:
             table[:innovations, :paths] = self._drawn[:, offset : offset + paths]
             filtered.program.replay_kernel(filtered.generator_arguments, table, paths, paths, 0, out)
             yield out[0, :paths], out[1, :paths]
             if self._log_linear:
                 out[2, :paths] = self._log_linear.limited(table[innovations:, :paths], out[2, :paths])
+            if recall:
+                recall.complete(out[2:, :paths])
             table[innovations:] = out[2:]

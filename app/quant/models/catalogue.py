@@ -18,7 +18,7 @@ from app.quant.models.families.exogenous import GarchX, Heavy
 from app.quant.models.families.garch import Ewma, Garch, Gjr, Ngarch
 from app.quant.models.families.gas import Gas, LogGas
 from app.quant.models.families.heteroskedastic import Hrgarch, TimeVaryingHrgarch
-from app.quant.models.families.long_memory import ComponentGarch
+from app.quant.models.families.long_memory import ComponentGarch, Figarch
 from app.quant.models.families.realized_egarch import HansenHuangEgarch, RealizedEgarch
 from app.quant.models.families.realized_garch import LinearRealizedGarch, RealizedGarch
 from app.quant.models.families.realized_gas import GammaRealizedGas, RealizedGas
@@ -55,6 +55,7 @@ CATALOGUE: dict[str, type[Model]] = {
     "heavy": Heavy,
     **dict.fromkeys(har_x.MEMBERS, har_x.GarchHarX),
     "component-garch": ComponentGarch,
+    "figarch": Figarch,
     "har-ols": baselines.HarLeastSquares,
     "log-har-ols": baselines.LogHarLeastSquares,
     "harq-ols": baselines.HarqLeastSquares,

@@ -7,6 +7,7 @@ from enum import Enum
 from typing import ClassVar
 
 from app.quant.compiler.expression import Node, Value, window_mean
+from app.quant.compiler.memory import Memory
 from app.quant.daily import DailySeries, Floats
 from app.quant.distributions import DISTRIBUTIONS
 from app.quant.models.day import Day, Symbols
@@ -150,6 +151,10 @@ class Recursive(Model, ABC):
     def reported_persistence(self, p: Symbols, mean_variance: Node) -> Value | None:
         """What a result shows; it may depend on the window's mean of h."""
         return self.persistence(p)
+
+    def memory(self, p: Symbols) -> Memory | None:
+        """Makes one state a weighted sum over hundreds of days, which no step could carry."""
+        return None
 
     def needs_invertibility(self) -> bool:
         """Whether some admissible parameters would give a filter that never forgets its first state."""

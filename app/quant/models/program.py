@@ -94,6 +94,7 @@ class Program:
         self.symbols = Symbols(values, self.mean, *laws)
         # Start values and constraints take the regressors at their means.
         self.typical = Symbols(self.regressors.at_means(values), self.mean, *laws)
+        self.memory = model.memory(self.symbols)
         self.fitting = Trace(self, Mode.FIT)
         self.filtering = Trace(self, Mode.FILTER)
         self.kinked = self.distribution.kinked or model.kinked
@@ -144,7 +145,7 @@ class Program:
         return {text: frozenset(daily[text]) for text in self._likelihood[1]} | stated
 
     def _recursion(self, trace: Trace) -> Recursion:
-        return Recursion(self.arguments, self.roles, trace.first_state, trace.next_state)
+        return Recursion(self.arguments, self.roles, trace.first_state, trace.next_state, self.memory)
 
     @cached_property
     def roles(self) -> list[str]:
@@ -174,11 +175,20 @@ class Program:
         day = self.filtering.day
         terms = {"returns_term": day.returns_term, "measurement_term": day.measurement_term}
         states = {f"state_{i}": node for i, node in enumerate(self.filtering.states)}
+        if memory := self.memory:
+            terms |= {"memorised": self.filtering.next_state[memory.index], "presample": memory.presample}
         return day.reported | day.innovations | terms | states
 
     @cached_property
     def filter_kernel(self) -> Kernel:
         return compile_scan(self._recursion(self.filtering), list(self.filter_outputs.values()))
+
+    @cached_property
+    def weights_kernel(self) -> Kernel:
+        """It gives the memory's weights, one on each row."""
+        assert self.memory is not None
+        lags = Recursion(self.arguments, [], self.memory.first_weight, self.memory.next_weight)
+        return compile_scan(lags, [state(0)], restarts=True)
 
     @cached_property
     def replaying(self) -> Trace:
@@ -218,11 +228,17 @@ class Program:
     def _path_kernel(self, trace: Trace) -> Kernel:
         """It turns innovations into variance and data, path by path. First states follow the arguments.
 
-        One more column follows the innovations, and is taken off the first state after each day.
+        One more column follows the innovations, and is taken off the first state after each day. A memory
+        holds the path's own days alone, and there that column is what earlier days add to it.
         """
         first = [argument(f"first_state_{i}") for i in range(len(trace.states))]
-        following = [trace.next_state[0] - column("excess"), *trace.next_state[1:]]
-        recursion = Recursion([*self.arguments, *first], [*trace.day.innovations, "excess"], first, following)
+        if memory := self.memory and replace(self.memory, presample=ZERO):
+            whole = {state(memory.index): state(memory.index) + column("excess")}
+            following = [substitute(node, whole) for node in trace.next_state]
+        else:
+            following = [trace.next_state[0] - column("excess"), *trace.next_state[1:]]
+        columns = [*trace.day.innovations, "excess"]
+        recursion = Recursion([*self.arguments, *first], columns, first, following, memory)
         return compile_scan(
             recursion, [trace.day.reported["variance"], *trace.day.data.values()], restarts=True
         )

@@ -12,6 +12,7 @@ from app.quant.daily import Changes, DailySeries, Floats, Units
 from app.quant.estimation.arma import ArmaPaths
 from app.quant.estimation.coordinates import coordinates_of
 from app.quant.estimation.filtering import Filtered
+from app.quant.estimation.recall import owed_by_past
 from app.quant.forecasting.linear import LogLinearRecursion
 from app.quant.forecasting.recursive import RecursiveForecaster
 from app.quant.models.catalogue import model_of
@@ -143,6 +144,9 @@ class Simulator:
             table[innovations.index(name), :rows] = np.tile(surprises, count)
         is_limited = self.replays and program.model.forecast_method is ForecastMethod.LOG_LINEAR
         table[-1, :rows] = LogLinearRecursion(self._filtered).excess[resampled_days] if is_limited else 0
+        if program.memory:
+            owed = owed_by_past(self._filtered, np.array([self._row]), length - 1)
+            table[-1, :rows] = np.tile(np.append(0.0, owed), count)
         kernel(self._arguments, table, rows, rows, length, out)
         made = dict(zip(outputs, out[:, :rows], strict=True))
         if "jump_ratio" in innovations:

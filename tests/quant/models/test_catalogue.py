@@ -10,9 +10,11 @@ import pytest
 from app.quant.compiler.expression import WINDOW_ROWS, column
 from app.quant.compiler.interpreter import evaluate
 from app.quant.estimation.covariance import covariance
+from app.quant.estimation.filtering import Filtered
 from app.quant.estimation.mle import maximize_likelihood
 from app.quant.estimation.multistart import Multistart
 from app.quant.estimation.problem import evaluate_many, problem_of
+from app.quant.estimation.recall import weights_of
 from app.quant.forecasting.estimate import estimate
 from app.quant.models.catalogue import CATALOGUE, model_of, parameters_of
 from app.quant.models.model import ForecastMethod
@@ -73,6 +75,9 @@ def test_compiled_code_equals_plain_numpy(spec):
     fixed = dict(zip(sample.program.arguments, arguments, strict=True)) | {WINDOW_ROWS: 70}
     columns = {column(role): values for role, values in sample.columns.items()}
     states, total = evaluate(trace.first_state, fixed | columns), 0.0
+    if memory := sample.program.memory:
+        weights = weights_of(Filtered(sample, arguments))
+        past = np.full(memory.lags, evaluate([memory.presample], fixed | columns)[0])
     for day in range(70):
         today = {node: values[day] for node, values in columns.items()} | dict(
             zip(trace.states, states, strict=True)
@@ -81,6 +86,9 @@ def test_compiled_code_equals_plain_numpy(spec):
             [trace.day.returns_term + trace.day.measurement_term, *trace.next_state], fixed | today
         )
         total += term
+        if memory:
+            past = np.append(states[memory.index], past[:-1])
+            states[memory.index] = weights @ past
     assert evaluate_many(problem_of(sample), arguments[None])[0, 0, 0] == pytest.approx(total, rel=1e-11)
 
 
