@@ -13,6 +13,7 @@ from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.estimation.covariance import covariance
 from app.quant.estimation.mle import maximize_likelihood
+from app.quant.forecasting.estimate import estimate
 from app.quant.models.sample import Sample
 from app.quant.models.spec import Spec
 from app.quant.simulation.paths import Simulator
@@ -80,6 +81,22 @@ def _against_peers(series: DailySeries) -> Iterator[Figure]:
         )
 
 
+def _further_models(series: DailySeries) -> Iterator[Figure]:
+    spec, options = Spec("figarch"), {"vol": "FIGARCH"}
+    ours = 1e3 * best_time(lambda: fit(spec, series), 15)
+    theirs = 1e3 * best_time(lambda: _arch_fit(series.returns, options), 3)
+    yield Figure("FIGARCH fit, 3,000 days", ours, "ms", "arch", theirs, Target.at_least(10))
+    gjr, har = best_time(lambda: fit(Spec("gjr", "t"), series), 100), Spec("lhar-cj-ols")
+    for label, work in {
+        "component-garch": lambda: fit(Spec("component-garch"), series),
+        "gjr-jsu": lambda: fit(Spec("gjr", "jsu"), series),
+        "lhar-cj-ols": lambda: estimate(har, series, len(series)).covariance(),
+    }.items():
+        yield Figure(
+            f"{label} fit, over GJR-t", best_time(work, 100) / gjr, "times", target=Target.at_most(3)
+        )
+
+
 def _a_million_points() -> Figure:
     spec = Spec("garch", mean="zero")
     simulator = Simulator.starting_at(spec.holding(omega=0.02, alpha1=0.08, beta1=0.9), 1.0, "percent")
@@ -91,6 +108,7 @@ def _a_million_points() -> Figure:
 
 def _slowest_fit(series: DailySeries) -> Iterator[Figure]:
     specs = {*map(spec_of, LIKELIHOOD_MODELS), *(spec_of(**row["model"]) for row in reference_fits())}
+    specs.remove(Spec("figarch"))  # Its 1,000 lags have a target of their own.
     times = {spec: best_time(lambda spec=spec: fit(spec, series), 5) for spec in specs}
     gjr, slowest = best_time(lambda: fit(Spec("gjr", "t"), series), 100), max(times, key=times.get)
     work = f"Slowest of {len(specs)} fits on 4,000 days, over GJR-t: {slowest.default_label()}"
@@ -123,6 +141,7 @@ def measure() -> Iterator[Figure]:
     warnings.simplefilter("ignore")
     series = real_series("sp500_daily")
     yield from _against_peers(series[:3000])
+    yield from _further_models(series[:3000])
     yield _a_million_points()
     yield from _slowest_fit(series[:4000])
     yield from _added_terms(with_regressors(series[:4000]))

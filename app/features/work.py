@@ -29,8 +29,15 @@ def _cold_fit_seconds(spec: Spec, days: int) -> float:
     return passes * _pass_seconds(days)
 
 
+def _memory_seconds(spec: Spec, horizon: int) -> float:
+    """Under a long memory, each day of the paths for a horizon's VaR sums over their earlier days."""
+    return 3e-6 * horizon * min(horizon / 2, 1000) if model_of(spec).has_long_memory else 0.0
+
+
 def fit_seconds(spec: Spec, days: int, horizon: int, draws: int) -> float:
-    estimating = _cold_fit_seconds(spec, days) + draws * _pass_seconds(days) / 2
+    passes = draws * (2 if model_of(spec).has_long_memory else 0.5)
+    estimating = _cold_fit_seconds(spec, days) + passes * _pass_seconds(days)
+    estimating += _memory_seconds(spec, horizon) * (_PREDICTIVE_PATHS if draws else 1)
     return estimating + horizon * (2e-4 + 3e-8 * days) * (_PREDICTIVE_FORECASTS if draws else 1)
 
 
@@ -62,7 +69,9 @@ def summed_seconds(
         model_of(spec).forecast_method is ForecastMethod.DIRECT or not model_of(spec).has_likelihood
     )
     steps = refits * (horizon - 1) * (1e-4 if has_regressions else 1e-5)
-    return steps + origins * sum(2e-4 + 3e-5 * days for days in risk_horizons if days > 1)
+    return steps + origins * sum(
+        2e-4 + 3e-5 * days + _memory_seconds(spec, days) for days in risk_horizons if days > 1
+    )
 
 
 def posterior_seconds(

@@ -106,7 +106,7 @@ def variants():
         spec_of("aparch", "skew-t", p=5, q=5),
         spec_of("gas", "nig"),
         spec_of("gjr", "jsu"),
-        spec_of("figarch", "t", mean="in-mean"),
+        spec_of("figarch", mean="in-mean", ar=1, regressors=["dummy"]),
         spec_of("rt-garch-lf", "t"),
         spec_of("realized-garch", p=2, q=2, noise="t", jump_measure="bv"),
         spec_of("realized-gas", "skew-t", noise="t", leverage=False),

@@ -77,11 +77,13 @@ def _scattered(search: Multistart, starts: Floats) -> Floats:
 
 def _from_cold(search: Multistart, starts: Floats) -> Optimum:
     sample = search.sample
-    search.optimize_from(starts[0])
+    fewest = sample.program.model.fewest_starts
+    for start in starts[:fewest]:
+        search.optimize_from(start)
     if not len(search.space.free) or (search.converged and not _may_be_multimodal(sample, search.found[0])):
         search.try_other_roots(thoroughly=False)
         return search.best(0 if search.has_ridge else None)
-    for start in starts[1:]:
+    for start in starts[fewest:]:
         search.optimize_from(start)
     search.try_other_roots(thoroughly=True)
     if not search.converged or (sample.window < _SHORT_WINDOW and len(search.found) > 1):

@@ -7,6 +7,9 @@ from app.quant.compiler.machine import padded
 from app.quant.daily import Floats, Indices
 from app.quant.estimation.filtering import Filtered
 
+# Each row is copied out with its whole past.
+_ROWS_AT_ONCE = 512
+
 
 def weights_of(filtered: Filtered) -> Floats:
     """The memory's weights, newest first."""
@@ -23,9 +26,11 @@ def owed_by_past(filtered: Filtered, rows: Indices, days: int) -> Floats:
     lags = len(weights)
     past = np.append(np.full(lags, filtered["presample"][0]), filtered["memorised"][:-1])
     newest_first = sliding_window_view(past, lags)[:, ::-1]
-    shifted = sliding_window_view(np.append(weights[1:], np.zeros(lags)), lags)[:days]
+    shifted = sliding_window_view(np.append(weights[1:], np.zeros(lags)), lags)[:days].copy()
     owed = np.zeros((days, len(rows)))
-    owed[:lags] = np.ascontiguousarray(shifted) @ newest_first[rows].T
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        block = slice(first, first + _ROWS_AT_ONCE)
+        owed[:lags, block] = shifted @ newest_first[rows[block]].T
     return owed
 
 

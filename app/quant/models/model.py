@@ -51,6 +51,8 @@ class Model:
     # A cold fit costs this many passes over the window, and a refit this many of GARCH's.
     fit_passes: ClassVar[int] = 60
     refit_cost: ClassVar[int] = 1
+    # Whether each day's variance sums over hundreds of earlier days, which makes paths and draws slower.
+    has_long_memory: ClassVar[bool] = False
     # The first and last year of the data behind coefficients that ship with the model.
     pooled_years: ClassVar[tuple[int, int] | None] = None
     # The forecaster's class as "module:Class". Only workers import it, so the API loads no numba.
@@ -116,6 +118,8 @@ class Recursive(Model, ABC):
     means = ("zero", "constant", "in-mean")
     has_likelihood = True
     forecaster = "app.quant.forecasting.recursive:RecursiveForecaster"
+    # Even a long and clear window is searched from this many guesses.
+    fewest_starts: ClassVar[int] = 1
     # Whether the step has a corner or a jump where the shock changes sign.
     kinked: bool = False
     # The parameters that are a power of |e|; below 1 the corner becomes a cusp.

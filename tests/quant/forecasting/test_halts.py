@@ -28,6 +28,7 @@ def with_halt(series, start, days, measure=0.0):
         returns=halted(series.returns, 0.0),
         measures={name: halted(values, measure) for name, values in series.measures.items()},
         dates=None,
+        regressors={},
     )
 
 

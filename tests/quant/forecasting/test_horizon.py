@@ -64,7 +64,8 @@ def test_paths_limit_an_old_crash_as_the_forecast_does():
 def test_forecasts_settle_at_the_long_run_variance(spec):
     model = fitted(spec)
     by_paths = model.linear_recursion() is None
-    steps = range(400, 600) if by_paths else [round(15 * dynamics(model).half_life)]
+    half_life = 700 if model.model.has_long_memory else dynamics(model).half_life
+    steps = range(400, 600) if by_paths else [round(15 * half_life)]
     settled = model.ahead(LAST, steps, 0).mean()
     assert model.long_run_variance() == pytest.approx(settled, rel=0.03 if by_paths else 0.005)
     reported = dynamics(model).long_run_variance
@@ -78,7 +79,9 @@ def test_distant_regressions_scatter_around_the_long_run_variance(spec):
     assert dynamics(model).long_run_variance == pytest.approx(distant.mean(), rel=0.1)
 
 
-@pytest.mark.parametrize("name", [spec.name for spec in STATIONARY[:-1] if spec.name != "tv-hrgarch"])
+@pytest.mark.parametrize(
+    "name", [spec.name for spec in STATIONARY[:-1] if spec.name not in ("tv-hrgarch", "figarch")]
+)
 def test_the_gap_between_two_origins_fades_at_the_persistence(name):
     model = fitted(spec_of(name))
     forecasts = model.ahead(np.array([1400, 1499]), [60, 80], 0)

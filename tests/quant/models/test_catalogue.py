@@ -41,6 +41,8 @@ def simulator_of(spec):
         if spec.name == "realized-garch-linear"
         else {}
     )
+    if spec.name == "component-garch":  # The series has one component, and a second could not be recovered.
+        safe = {"alpha1": 0.1, "beta1": 0.7, "phi": 0.04}
     if model_of(spec).family == "garch-har-x":
         safe = {
             "omega": 0.1,

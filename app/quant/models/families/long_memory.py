@@ -13,11 +13,12 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, intercept, non_negative, stable
 
-# rho, phi, alpha1 and beta1: ordinary, then slow and quick mixtures, then hardly any long or short component.
+# rho, phi, alpha1 and beta1: ordinary, then hardly any long component, then quicker short ones.
 _COMPONENTS = (
+    (0.998, 0.02, 0.05, 0.92),
+    (0.9995, 0.003, 0.09, 0.89),
     (0.99, 0.04, 0.06, 0.85),
     (0.99, 0.06, 0.08, 0.4),
-    (0.998, 0.01, 0.08, 0.89),
     (0.9, 0.1, 0.1, 0.15),
     (0.9995, 0.001, 0.15, 0.6),
     (0.995, 0.003, 0.03, 0.05),
@@ -32,6 +33,7 @@ class ComponentGarch(Recursive):
     summary = "Engle and Lee's GARCH with a long-run and a short-run component"
     formula = "q′ = omega + rho q + phi (e² − h);  h′ = q′ + alpha1 (e² − q) + beta1 (h − q)"
     forecast_method = ForecastMethod.EXACT
+    fewest_starts = 2
 
     def parameters(self) -> list[Parameter]:
         return [
@@ -75,13 +77,13 @@ class ComponentGarch(Recursive):
 
 
 _LAGS = 1000
-# d, phi and beta1: ordinary, then quick and slow decay, then close to GARCH, to ARCH and to a constant.
+# d, phi and beta1: ordinary, GARCH, then other rates of decay, then close to ARCH and to a constant.
 _FRACTIONS = (
     (0.45, 0.15, 0.5),
+    (0.0, 0.985, 0.9),
     (0.2, 0.05, 0.15),
     (0.85, 0.05, 0.85),
     (0.3, 0.98, 0.97),
-    (0.02, 0.95, 0.88),
     (0.02, 0.2, 0.02),
     (0.002, 0.6, 0.59),
 )
@@ -107,6 +109,8 @@ class Figarch(Recursive):
     formula = "h = omega/(1 − beta1) + λ(L) e², λ(L) = 1 − (1 − phi L)(1 − L)^d/(1 − beta1 L), to 1,000 lags"
     forecast_method = ForecastMethod.EXACT
     has_plain_intercept = False
+    has_long_memory = True
+    fewest_starts = 2
     fit_passes, refit_cost = 1000, 25
 
     def parameters(self) -> list[Parameter]:
