@@ -23,7 +23,7 @@ def lanes_for(parameters: int) -> int:
 
 def _moves(parameter: Node, recursion: Recursion, index: int) -> bool:
     """Whether a parameter can change what the step gives for a state, directly or through other states."""
-    formulas, reached = [recursion.next_state[index]], set()
+    formulas, reached = [recursion.next_state[index]], set[int]()
     while found := {node.label for node in ordered(formulas) if node.op == "state"} - reached:
         reached |= found
         formulas += [nodes[i] for i in found for nodes in (recursion.first_state, recursion.next_state)]
