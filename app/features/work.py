@@ -24,9 +24,14 @@ def _pass_seconds(days: int) -> float:
     return 2e-8 * days
 
 
+def _added_terms_factor(spec: Spec) -> float:
+    """Each lag or regressor slows a pass, and lags on both sides of the mean need more starts."""
+    return (1 + (spec.ar + spec.ma + len(spec.regressors)) / 3) * (2 if spec.ar and spec.ma else 1)
+
+
 def _cold_fit_seconds(spec: Spec, days: int) -> float:
     passes = _GRID_PASSES if spec.options.news == "threshold" else model_of(spec).fit_passes
-    return passes * _pass_seconds(days)
+    return passes * _pass_seconds(days) * _added_terms_factor(spec)
 
 
 def _memory_seconds(spec: Spec, horizon: int) -> float:
@@ -56,7 +61,7 @@ def set_member_seconds(spec: Spec, days: int) -> float:
 def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, horizon: int) -> float:
     model = model_of(spec)
     per_refit = 1e-4 + 1e-8 * window_days * max(len(parameters_of(spec)), 4)
-    weight = _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost
+    weight = _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost * _added_terms_factor(spec)
     per_step = 1e-3 if model.forecast_method is ForecastMethod.RESAMPLED else 2e-6
     return weight * refits * per_refit + origins * (2e-6 + (horizon - 1) * per_step)
 

@@ -79,7 +79,9 @@ def split_pair(pair: str) -> tuple[str, str]:
 
 
 def _value(name: str, text: str) -> Any:
-    """JSON where it is valid, else text."""
+    """JSON where it is valid, else text. Commas part a model's options, so `+` parts its regressors."""
+    if name == "regressors" and not text.startswith(("[", "{")):
+        return text.split("+")
     try:
         return text if name in _TEXT_FIELDS else json.loads(text)
     except ValueError:

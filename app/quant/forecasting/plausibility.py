@@ -95,9 +95,10 @@ def implausibility(
 ) -> str | None:
     """What is wrong with a forecast from the series' last day, if anything. `variances` has every step.
 
-    `totals` are the variances of the summed returns, where those are autocorrelated.
+    `totals` are the variances of the summed returns, where those are autocorrelated. A day may then be all
+    but sure to gain.
     """
-    drifts = np.broadcast_to(mean, len(variances)).cumsum()
+    drifts, is_predictable = np.broadcast_to(mean, len(variances)).cumsum(), totals is not None
     totals = variances.cumsum() if totals is None else totals
     allowed, origin = PlausibleRange(series), np.array([len(series) - 1])
     if (excluded := allowed.excludes(origin, (variances / calendar_factors)[None])[0]).any():
@@ -110,7 +111,7 @@ def implausibility(
     next_day = {risk.level: risk.var + drifts[0] for risk in risks if risk.horizon == 1}
     for level, horizon, var, es in risks:
         total, drift = totals[horizon - 1], drifts[horizon - 1]
-        is_gain = horizon == 1 and var <= 0
+        is_gain = horizon == 1 and var <= 0 and not is_predictable
         shrinks = total > 3 * variances[0] and var + drift < next_day.get(level, 0.0)
         unfitting = allowed.excludes_risk(origin, total, Tail(level, horizon, var + drift, es + drift))[0]
         if unfitting or (level <= _TAIL and (is_gain or shrinks)):

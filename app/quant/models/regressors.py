@@ -100,11 +100,13 @@ class Regressors:
         return {f"{self.intercept} + Σ c·mean(x) ≥ 0": sum(terms, start=argument(self.intercept))}
 
     def daily_constraints(self, start: Node, today: Node, tomorrow: Node) -> dict[str, Node]:
-        """These are sums over days. A variance of zero on a day without a residual has infinite likelihood."""
+        """They are sums over days. A zero variance on a day without a residual has infinite likelihood."""
         if not self.has_floor:
             return {}
+        lowest = _DEEPEST_FALL * today * start / (today + start)
+        # Real-time GARCH has a finite likelihood at a negative state, which must count as a breach too.
+        fall = lowest / maximum(tomorrow, 1e-3 * lowest) * (1 - column(AFTER_WINDOW))
         # A sum of high powers stands for the largest of them, and is smooth.
-        fall = _DEEPEST_FALL * today * start / ((today + start) * tomorrow) * (1 - column(AFTER_WINDOW))
         return {POSITIVE: 1 / WINDOW_ROWS - (fall**2) ** 2}
 
     def at_means(self, p: Mapping[str, Node]) -> dict[str, Node]:

@@ -8,6 +8,9 @@ from arch import arch_model
 from arch.data import sp500
 from scipy import signal, stats
 
+from app.cli.client.options import parse_model
+from app.features.fits.handler import fit
+from app.features.fits.schemas import FitRequest
 from app.quant.daily import DailySeries
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import tail_risk
@@ -93,6 +96,14 @@ def test_forecasts_and_the_horizons_var_are_those_of_simulated_paths(spec):
         ours = fitted.risk(np.array([8999]), levels)[0][0]
         ours = tail_risk(fitted.horizon_returns(8999, variances, 0), levels)[0] if days > 1 else ours
         assert ours == pytest.approx(-np.quantile(paths["return"][:, :days].sum(axis=1), 0.05), rel=0.05)
+
+
+def test_a_strongly_autocorrelated_series_is_no_implausible_one():
+    series = replace(SERIES, returns=signal.lfilter([1], [1, -0.85], SERIES.returns))
+    outcome = fit(FitRequest(model=parse_model("gjr:t,ar=2,regressors=dummy"), horizon=20), series, None)
+    last = outcome.result.forecast.steps[-1]
+    assert last.total_return_variance > 10 * last.cumulative_variance
+    assert not [warning for warning in outcome.warnings if "implausible" in warning]
 
 
 def test_a_regressor_returns_to_its_mean_at_its_own_rate():

@@ -32,6 +32,7 @@ class ComponentGarch(Recursive):
     family = "garch"
     summary = "Engle and Lee's GARCH with a long-run and a short-run component"
     formula = "q′ = omega + rho q + phi (e² − h);  h′ = q′ + alpha1 (e² − q) + beta1 (h − q)"
+    has_plain_intercept = False
     forecast_method = ForecastMethod.EXACT
     fewest_starts = 2
 
