@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle
+from itertools import cycle, islice
 from unittest.mock import patch
 
 import httpx
@@ -20,7 +20,7 @@ from tests.support.examples import simulated_ticks
 from tests.support.processes import wait_until
 from tests.support.servers import S3, S3_ENVIRONMENT, Postgres, Redis, own_server
 from tests.support.service import running_service, wait_for_api
-from tests.support.workload import fingerprint, is_job, prepare
+from tests.support.workload import DISTINCT, fingerprint, is_job, prepare
 from workers.process import worker_pid
 
 LEASE_SECONDS = 3
@@ -162,9 +162,9 @@ def _run(service, urls, errands, faults):
 
 
 def undisturbed(service, errands):
-    expected = _run(service, [service.url], errands, [lambda service: None])[1]
+    expected = _run(service, [service.url], errands[:DISTINCT], [lambda service: None])[1]
     assert all(expected)
-    return expected
+    return list(islice(cycle(expected), len(errands)))
 
 
 @dataclass(frozen=True)

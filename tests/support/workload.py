@@ -1,7 +1,8 @@
-"""Small jobs of every kind, no two alike, and what a client can read of each once it is done."""
+"""Small jobs of every kind, and what a client can read of each once it is done."""
 
 import hashlib
 import json
+import re
 from itertools import cycle
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from tests.support.examples import simulated_ticks
 from tests.support.universe import closes
 
 DAYS = 400
+# After this many, the same work is asked for under new names, so that a reference run need go no further.
+DISTINCT = 1000
 BOOK = ["soak-a", "soak-b", "soak-c"]
 GARCH, GJR = {"name": "garch"}, {"name": "gjr", "distribution": "t"}
 PORTFOLIO = {"model": {"name": "dcc", "margins": GARCH}, "horizon": 1}
@@ -51,8 +54,7 @@ def _parts_of_a_day(name, seed):
     return Errand(requests, f"/v1/series/{name}/rows")
 
 
-def _errand(kind, number, dates):
-    name = f"soak-{number}"
+def _errand(kind, name, number, dates):
     own = {"start": dates[number % 97], "seed": number}
     days, positions = (
         {"series": BOOK[number % 3], **own},
@@ -113,7 +115,7 @@ KINDS = (
 def workload(count):
     """None depends on another, and each makes at least one job."""
     dates = simulated_data(DAYS)["dates"]
-    return [_errand(kind, number, dates) for number, kind in zip(range(count), cycle(KINDS))]
+    return [_errand(kind, f"soak-{n}", n % DISTINCT, dates) for n, kind in zip(range(count), cycle(KINDS))]
 
 
 def prepare(service):
@@ -150,4 +152,4 @@ def fingerprint(service, errand, replies):
             print("lost:", errand.kept, answer["stale_reason"])
             return None
         seen += [answer["forecast"], answer["warnings"], len(get(f"{errand.kept}/history").json()["items"])]
-    return hashlib.sha256(json.dumps(seen).encode()).hexdigest()
+    return hashlib.sha256(re.sub(r"soak-\d+", "", json.dumps(seen)).encode()).hexdigest()
