@@ -130,6 +130,8 @@ class Section:
     title: str
     blocks: Sequence[Block]
     note: str = ""
+    # Only its title shows until the reader opens it.
+    is_folded: bool = False
 
     @property
     def shown(self) -> list[Block]:
@@ -141,6 +143,8 @@ class Report:
     title: str
     facts: Sequence[Fact] = ()
     sections: Sequence[Section] = ()
+    # The paragraphs that it opens with.
+    verdict: Sequence[str] = ()
 
 
 def address(*parts: str, **query: str) -> str:

@@ -19,6 +19,8 @@ from app.reports.tables import (
     universes,
 )
 from app.reports.tables.jobs import job_status
+from app.reports.verdicts import verdict
+from voldesk.progress import printable
 
 if TYPE_CHECKING:
     from voldesk.connection import Connection
@@ -82,6 +84,8 @@ def _print_result(job: Json) -> None:
             f"{kind.title()}{subject}", rankings.ranking_facts(result, job["request"]["mcs"]["confidence"])
         )
         print_tables(rankings.ranking_table(result))
+        for paragraph in verdict(result, []):
+            print(f"\n{printable(paragraph)}")
     else:
         print_heading("Comparison of fits")
         print_tables(*rankings.compared_fits_tables(result))

@@ -1,6 +1,7 @@
 """The report of a backtest or a comparison."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from app.reports import formats
 from app.reports.blocks import Block, Cell, HeatCell, HeatMap, Report, Section, Table, Tone, Width
@@ -10,8 +11,10 @@ from app.reports.pages.universe import universe_report
 from app.reports.plots import evaluation as plots
 from app.reports.tables import rankings
 from app.reports.tables.fits import tested
+from app.reports.verdicts import verdict
 
 _MOST_IN_THE_HEAT_MAP, _MOST_LOSSES, _MOST_ROWS = 50, 10, 1000
+_MOST_MODELS_UNFOLDED = 10
 _SIZES = (0.10, 0.05, 0.01)
 _LIGHTS: dict[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 
@@ -28,13 +31,15 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
     spa = _of_the_ranking(tables, by).rows("spa")
     benchmark = spa[0]["benchmark"] if spa else scored[-1]
     differences: list[Block] = [
-        *plots.cumulative_differences(result, tables, benchmark),
         *_heat_map(tables, by, scored[:_MOST_IN_THE_HEAT_MAP], len(scored)),
         _superior_ability(spa),
         _step_m(spa),
     ]
-    sections = [
-        Section("Ranking", [rankings.ranking_table(result)], rankings.window_note(result)),
+    lead: list[Block] = [
+        rankings.ranking_table(result),
+        *plots.cumulative_differences(result, tables, benchmark),
+    ]
+    details = [
         Section("Differences between models", differences),
         Section("Value at risk", [*plots.breaches(result, tables), _risk_tests(tables, labels)]),
         Section(
@@ -42,8 +47,14 @@ def evaluation_report(job: Json, tables: JobTables) -> Report:
         ),
         Section("Parameter paths", *plots.parameter_paths(result, tables)),
     ]
+    sections = [
+        Section("Ranking", lead, rankings.window_note(result)),
+        *(replace(section, is_folded=len(labels) > _MOST_MODELS_UNFOLDED) for section in details),
+    ]
     title = f"{formats.words(job['kind']).capitalize()} of {len(labels)} model{'s' * (len(labels) > 1)}"
-    return Report(title, rankings.ranking_facts(result, request["mcs"]["confidence"]), sections)
+    return Report(
+        title, rankings.ranking_facts(result, request["mcs"]["confidence"]), sections, verdict(result, spa)
+    )
 
 
 def _key(about: Json) -> tuple[Json, ...]:
