@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import math
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -153,8 +154,9 @@ class Requests:
         self.run("import", "/v1/imports", {"units": "percent", "values": "returns"}, content=file.getvalue())
 
     def wide_covariance(self) -> None:
-        names = [f"S{number}" for number in range(30_000_000 // IMPORTED_DAYS)]
-        self.run("covariance", "/v1/covariances", json={"series": names, "model": EWMA})
+        names = [f"S{number}" for number in range(math.isqrt(30_000_000))]
+        self.run("covariance", "/v1/covariances", json={"series": names, "model": EWMA, "horizon": 1})
+        self.report("covariance")
 
     def large_bodies(self) -> None:
         body = json.dumps(largest_data(), separators=(",", ":"))
