@@ -29,20 +29,24 @@ class Case(NamedTuple):
 
 GROUPS = {
     "backtests": [
-        Case("backtest of 20 million forecasts", Requests.backtest, 300, 1000),
-        Case("comparison of two of its models at one horizon", Requests.small_comparison, 300, 1000),
-        Case("its report and tables", Requests.backtest_downloads, 300, 1000),
-        Case("comparison of all of it", Requests.whole_comparison, 300, 1000),
+        Case("backtest of 20 million forecasts", Requests.backtest, 300, 800),
+        Case("comparison of two of its models at one horizon", Requests.small_comparison),
+        Case("its report and tables", Requests.backtest_downloads),
+        Case("comparison of all of it", Requests.whole_comparison, 300, 800),
     ],
     "files": [
         Case("60 daily files at once", Requests.daily_files),
         Case("workbook of 10 million cells", Requests.workbook),
-        Case("daily file of 2 million rows", Requests.long_file, 300, 1000),
-        Case("downloads of that series", Requests.series_downloads, 300, 1000),
-        Case("fit of it, and the report", Requests.long_fit, 1000, 1000),
-        Case("simulation of 2 million days, and the report", Requests.long_simulation, 1000, 1000),
-        Case("four JSON bodies of 64 MiB at once", Requests.large_bodies, 1000, 1000),
-        Case("fit with 64 MiB of inline data", Requests.large_inline_fit, 1000, 1000),
+    ],
+    "series": [
+        Case("daily file of 2 million rows", Requests.long_file, 400, 900),
+        Case("downloads of that series", Requests.series_downloads, 400, 900),
+        Case("fit of it, and the report", Requests.long_fit, 400, 900),
+    ],
+    "simulations": [Case("simulation of 2 million days, and the report", Requests.long_simulation, 400, 900)],
+    "bodies": [
+        Case("four JSON bodies of 64 MiB at once", Requests.large_bodies, 1200, 1500),
+        Case("fit with 64 MiB of inline data", Requests.large_inline_fit, 1200, 1500),
     ],
     "models": [
         Case("fits of 100 specifications", Requests.specifications),

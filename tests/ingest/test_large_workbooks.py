@@ -36,7 +36,7 @@ def as_csv(file, sheet=None, edit=lambda xml: xml):
 
 
 def in_pieces(monkeypatch):
-    monkeypatch.setattr(workbooks, "PIECE_CELLS", 1)
+    monkeypatch.setattr(workbooks, "_WHOLE_CELLS", 1)
     monkeypatch.setattr(sheet_pieces, "PIECE_CELLS", 21)
 
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import IO, Any, NamedTuple
 
-PIECE_CELLS, PIECE_BYTES = 250_000, 4 * 2**20
+PIECE_CELLS, PIECE_BYTES = 50_000, 2**20
 # Far more than a row needs whose line of text is within the limit.
 _LONGEST_ELEMENT = 16 * 2**20
 _SHARED_TEXTS = "xl/sharedstrings.xml"

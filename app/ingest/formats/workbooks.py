@@ -15,8 +15,6 @@ from app.errors import InputError, TooLargeError
 from app.ingest.formats.conversions import rows_as_csv
 from app.ingest.formats.sheet_pieces import (
     CELL,
-    PIECE_BYTES,
-    PIECE_CELLS,
     ROW,
     TEXT,
     Piece,
@@ -27,6 +25,8 @@ from app.ingest.options import ReadLimits
 from app.messages import listed
 
 _BYTES_PER_CELL = 50
+# Up to these, a workbook is read whole.
+_WHOLE_CELLS, _WHOLE_BYTES = 200_000, 12 * 2**20
 # No cell's value is in these, though the list of formulas looks like one endless row.
 _UNREAD_PART = re.compile(
     r"calcChain|(^|/)(media|charts|drawings|embeddings|externalLinks|pivotCache)/", re.I
@@ -184,7 +184,7 @@ def _check_size(
                 raise too_large
     if longest_text * text_cells > 2 * most_bytes:
         raise too_large
-    return widest, cells > 2 * PIECE_CELLS or size + longest_text * text_cells > 6 * PIECE_BYTES
+    return widest, cells > _WHOLE_CELLS or size + longest_text * text_cells > _WHOLE_BYTES
 
 
 def _column_number(letters: bytes) -> int:

@@ -58,18 +58,19 @@ def _recovery(study: Json, tables: JobTables) -> Iterator[Block]:
 
 def _paths(result: Json, tables: JobTables) -> Iterator[Block]:
     units = shown_units(result)
-    columns, factor = tables.columns("paths", "return", "variance"), to_percent(units)
-    returns = factor * columns["return"].reshape(result["paths"], -1)
-    volatility = factor * np.sqrt(columns["variance"]).reshape(returns.shape)
-    days, axis = np.arange(1, result["days"] + 1), Axis("whole", "day")
+    first, factor = tables.about(path=1).to_draw("paths", "day", "return", "variance"), to_percent(units)
+    band, axis = 2 * factor * np.sqrt(first["variance"]), Axis("whole", "day")
     marks = [
-        Mark("spikes", days, returns[0], GREY, "return"),
-        Mark("thin", days, 2 * volatility[0], BLUE, "± 2 volatilities"),
-        Mark("thin", days, -2 * volatility[0], BLUE),
+        Mark("spikes", first["day"], factor * first["return"], GREY, "return"),
+        Mark("thin", first["day"], band, BLUE, "± 2 volatilities"),
+        Mark("thin", first["day"], -band, BLUE),
     ]
     yield plot("The first path", marks, axis, in_units(PERCENT, units), "full")
     if result["paths"] == 1:
         return
+    columns, days = tables.columns("paths", "return", "variance"), np.arange(1, result["days"] + 1)
+    returns = factor * columns.pop("return").reshape(result["paths"], -1)
+    volatility = factor * np.sqrt(columns.pop("variance")).reshape(returns.shape)
     every = slice(None, None, max(1, len(days) // _MOST_DAYS_IN_A_FAN))
     fans = (("Daily volatility", volatility, VOLATILITY), ("Sum of returns", returns.cumsum(axis=1), PERCENT))
     for title, values, scale in fans:
