@@ -1,91 +1,93 @@
-"""Run every named model set, or those given, on the real series, and print the tables of docs/studies.md."""
+"""Backtest each study, or those given, across the indices, and print the tables of docs/studies.md."""
 
 import sys
+from collections import defaultdict
 from typing import Any
 
+from benchmarks.panels import panel
 from tests.support.data import SHARED_DATA, data_object
 from tests.support.service import Service, embedded_service
 
-UNITS = {
-    "sp500_daily": "percent",
-    "ftse_daily": "decimal",
-    "eurusd_daily": "decimal",
-    "spx_open_to_close": "decimal",
+BENCHMARK = {"name": "garch"}
+METHOD = {
+    "window": {"size": 1000, "refit_every": 126},
+    "losses": ["qlike", "log-score"],
+    "var_levels": [0.01],
+    "bootstrap": {"draws": 1000},
 }
-# Each set on the series that have its columns.
-STUDIES = {
-    "garch-gas-realized": list(UNITS),
-    "real-time": list(UNITS),
-    "garch-har-x": ["sp500_daily"],
-    "heteroskedastic": ["sp500_daily"],
-    "all": ["sp500_daily"],
+# The indices have no semivariances and no quarticity; this one series has.
+WITH_ALL_MEASURES = "sp500_daily"
+_ON_RV = ("har", "harz", "garch-har", "garch-r")
+_AS_PUBLISHED = [
+    {"name": name, "distribution": distribution, "mean": "in-mean"}
+    for name in _ON_RV
+    for distribution in ("normal", "sged", "nig")
+]
+_WITH_INTERCEPT = [{"name": name, "mean": "in-mean", "intercept": True} for name in _ON_RV]
+STUDIES: dict[str, dict[str, Any]] = {
+    "garch-gas-realized-full": {"model_set": "garch-gas-realized-full"},
+    "real-time-full": {"model_set": "real-time-full"},
+    "garch-har-x-on-rv": {"models": [BENCHMARK, *_AS_PUBLISHED, *_WITH_INTERCEPT]},
+    "all": {"model_set": "all"},
+    "garch-har-x": {"model_set": {"name": "garch-har-x", "intercept": True}, "universe": [WITH_ALL_MEASURES]},
+    "heteroskedastic": {"model_set": "heteroskedastic", "universe": [WITH_ALL_MEASURES]},
 }
-# Scored beside the first loss: how well a model forecasts the whole density of the return.
-LOSSES = ["qlike", "log-score"]
 
 
-def run_study(service: Service, model_set: str, series: str) -> dict[str, list[str]]:
-    """By model: its QLIKE and log score, each in bold inside the 90% confidence set, and its 1% VaR hits."""
-    request: dict[str, Any] = {
-        "series": series,
-        "model_set": model_set,
-        "window": {"size": 1000},
-        "losses": LOSSES,
-        "proxy_scale": "first-window",
-        "inference": "textbook",
-    }
-    if model_set == "garch-har-x":
-        # As published they track the median of a measure that misses the night; `intercept` mends that.
-        request["models"] = [
-            {"name": name, "intercept": True}
-            for name in ("har", "shar", "harq", "garch-har", "garch-shar", "garch-sharq")
-        ]
-    job = service.succeed("/v1/backtests", json=request)
-    result = job["result"]
-    failed = {
-        model["label"]: model["failed_windows"] for model in result["models"] if model["failed_windows"]
-    }
+def run_study(service: Service, request: dict[str, Any]) -> dict[str, dict[str, list[str]]]:
+    """By model and then distribution, the cells for QLIKE, the log score and the VaR; lowest QLIKE first."""
+    job = service.succeed("/v1/backtests", json={"models": [BENCHMARK], **METHOD, **request})
+    result, universe = job["result"], job["result"]["universe"]
+    failed = {m["label"]: m["failed_windows"] for m in result["models"] if m["failed_windows"]}
     print(
-        f"{model_set} on {series}: {result['ranked_by']['n']:,} days; failed windows: {failed or 'none'}",
+        f"{len(universe['series'])} series, {result['ranked_by']['n']:,} days, "
+        f"{sum(m['refits'] for m in result['models']):,} windows; failed: {failed or 'none'}",
+        *job["warnings"],
+        sep="\n",
         file=sys.stderr,
     )
-
-    values = {(row["model"], row["loss"]): row["value"] for row in service.table(job, "losses").to_pylist()}
-    included = {
-        (row["model"], row["loss"]) for row in service.table(job, "mcs").to_pylist() if row["included"]
-    }
-
-    def cell(key: tuple[str, str]) -> str:
-        text = f"{values[key]:.4f}" if key in values else ""
-        return f"**{text}**" if key in included else text
-
-    return {
-        row["model"]: [
-            *(cell((row["model"], loss)) for loss in LOSSES),
-            f"{row['var_hits'] / row['var_expected_hits']:.1f}%",
+    scores = service.table(job, "by_model").to_pylist()
+    densities = {row["model"]: f"{row['mean_ratio']:.3f}" for row in scores if row["loss"] == "log-score"}
+    specs = {model["label"]: model["model"] for model in result["models"]}
+    rows: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for model in universe["models"]:
+        label, spec = model["model"], specs[model["model"]]
+        distribution = spec["distribution"] or "normal"
+        rows[label.replace(f"{spec['name']}-{distribution}", spec["name"], 1)][distribution] = [
+            f"{model['mean_ratio']:.3f} ({model['mcs_share'] * model['series']:.0f})",
+            densities.get(label, ""),
+            f"{model['var_hits'] / model['var_expected_hits']:.1f}%",
         ]
-        for row in result["ranking"]
-    }
+    return rows
+
+
+def print_table(rows: dict[str, dict[str, list[str]]]) -> None:
+    """Each distribution has a column of QLIKE; the other two columns list the distributions in that order."""
+    present = {distribution for cells in rows.values() for distribution in cells}
+    order = [name for name in ("normal", "t", "skew-t", "ged", "laplace", "sged", "nig") if name in present]
+    lines = [["model", *(f"QLIKE, {name}" for name in order), "log score", "VaR hits"]]
+    lines.append(["---"] * len(lines[0]))
+    for model, cells in rows.items():
+        qlike = [cells[name][0] if name in cells else "" for name in order]
+        others = [", ".join(cells[name][at] for name in order if name in cells) for at in (1, 2)]
+        lines.append([f"`{model}`", *qlike, *others])
+    print(*(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
 
 
 def main(chosen: list[str]) -> None:
-    with embedded_service() as service:
-        for name, units in UNITS.items():
-            service.put_series(name, data_object(SHARED_DATA / f"{name}.csv", units))
-        for model_set in chosen or STUDIES:
-            names = STUDIES[model_set]
-            first, *others = (run_study(service, model_set, name) for name in names)
-            header = ["model", "QLIKE", "log score", "VaR hits", *(f"QLIKE, {name}" for name in names[1:])]
-            rows = [
-                [f"`{model}`", *cells, *(other[model][0] for other in others)]
-                for model, cells in first.items()
-            ]
-            print(f"\n### `{model_set}`\n")
-            for row in [header, ["---"] * len(header), *rows]:
-                print(f"| {' | '.join(row)} |")
+    indices = panel("indices")
+    with embedded_service(long_workers=1) as service:
+        service.put_series(
+            WITH_ALL_MEASURES, data_object(SHARED_DATA / f"{WITH_ALL_MEASURES}.csv", "percent")
+        )
+        for symbol, index in indices.items():
+            returns, rv = (index.columns[name].tolist() for name in ("return", "rv"))
+            days = {"dates": index.dates.astype(str).tolist(), "returns": returns, "measures": {"rv": rv}}
+            service.put_series(symbol, {"units": "percent", **days})
+        for name in chosen or STUDIES:
+            print(f"\n### {name}\n", flush=True)
+            print_table(run_study(service, {"universe": list(indices), **STUDIES[name]}))
 
 
 if __name__ == "__main__":
-    if not SHARED_DATA.is_dir():
-        sys.exit(f"The studies need the outside data in {SHARED_DATA}; see docs/testing.md.")
     main(sys.argv[1:])
