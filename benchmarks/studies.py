@@ -10,7 +10,7 @@ from tests.support.service import Service, embedded_service
 
 BENCHMARK = {"name": "garch"}
 METHOD = {
-    "window": {"size": 1000, "refit_every": 126},
+    "window": {"size": 1000, "refit_every": 250},
     "losses": ["qlike", "log-score"],
     "var_levels": [0.01],
     "bootstrap": {"draws": 1000},
@@ -36,7 +36,9 @@ STUDIES: dict[str, dict[str, Any]] = {
 
 def run_study(service: Service, request: dict[str, Any]) -> dict[str, dict[str, list[str]]]:
     """By model and then distribution, the cells for QLIKE, the log score and the VaR; lowest QLIKE first."""
-    job = service.succeed("/v1/backtests", json={"models": [BENCHMARK], **METHOD, **request})
+    accepted = service.client.post("/v1/backtests", json={"models": [BENCHMARK], **METHOD, **request})
+    job = service.wait(accepted.raise_for_status().json(), seconds=3600)
+    assert job["status"] == "succeeded", job["error"]
     result, universe = job["result"], job["result"]["universe"]
     failed = {m["label"]: m["failed_windows"] for m in result["models"] if m["failed_windows"]}
     print(
