@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from app.features.fit_sets.schemas import FittedModel
@@ -29,9 +28,8 @@ _CRITERIA: dict[str, ColumnType] = {
 
 def _table(types: Mapping[str, ColumnType], rows: Sequence[dict[str, Any]]) -> pa.Table:
     table = TableBuilder(types)
-    missing = {name: np.nan if kind == "float" else None for name, kind in types.items()}
     for row in rows:
-        table.add((1,), **{name: missing[name] if row[name] is None else row[name] for name in types})
+        table.add_row(**{name: row[name] for name in types})
     return table.build()
 
 
