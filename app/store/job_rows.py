@@ -70,8 +70,14 @@ COPIED: dict[str, Columns] = {
 }
 
 
+# A backtest of a universe has its series' scores in tables of other names, and `mcs` in other columns.
+_OF_UNIVERSE = {"losses": "by_series", "mcs": "by_series", "var": "var_by_series"}
+_MCS_OF_UNIVERSE = {"in_mcs": "included", "mcs_p_value": "p_value"}
+
+
 def _values(name: str, chunk: pa.Table) -> Iterator[list[Any]]:
     columns = dict(zip(chunk.column_names, chunk.columns, strict=True))
+    columns |= {new: columns[old] for old, new in _MCS_OF_UNIVERSE.items() if old in columns}
     # A series without dates numbers its days.
     if "origin" in columns and pa.types.is_integer(columns["origin"].type):
         columns["origin_row"] = columns.pop("origin")
@@ -88,9 +94,13 @@ def _values(name: str, chunk: pa.Table) -> Iterator[list[Any]]:
 
 def copy_tables(connection: Connection, job_id: str, tables: Mapping[str, Rows], first_row: int = 0) -> None:
     """Those in `COPIED`, a chunk at a time to bound the memory. They start at `first_row` of their tables."""
-    for name in sorted(tables.keys() & COPIED.keys()):
-        for first in range(0, len(tables[name]), CHUNK_ROWS):
-            rows = list(zip(*_values(name, tables[name].slice(first, CHUNK_ROWS)), strict=True))
-            data = to_json(rows, inf_nan_mode="null").decode()
-            chunk = {"job_id": job_id, "name": name, "first_row": first_row + first, "data": data}
-            connection.execute(insert(job_rows), chunk)
+    for name in COPIED:
+        if (table := tables.get(name, tables.get(_OF_UNIVERSE.get(name, name)))) is None:
+            continue
+        for first in range(0, len(table), CHUNK_ROWS):
+            chunk = table.slice(first, CHUNK_ROWS)
+            if name == "mcs" and "in_mcs" in chunk.column_names:
+                chunk = chunk.filter(chunk["in_mcs"].is_valid())
+            data = to_json(list(zip(*_values(name, chunk), strict=True)), inf_nan_mode="null").decode()
+            stored = {"job_id": job_id, "name": name, "first_row": first_row + first, "data": data}
+            connection.execute(insert(job_rows), stored)

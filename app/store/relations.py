@@ -145,7 +145,8 @@ def _views(sql: _Dialect) -> dict[str, str]:
         "result_forecasts": _fit_steps(sql),
         "result_jobs": _select(
             job,
-            f"jobs j WHERE j.status = 'succeeded' AND j.parent_id IS NULL AND j.queue NOT IN {INTERNAL_QUEUES}",
+            f"jobs j WHERE j.status = 'succeeded' AND j.parent_id IS NULL "
+            f"AND j.queue NOT IN {INTERNAL_QUEUES}",
         ),
         "published_forecasts": _published(sql),
     }

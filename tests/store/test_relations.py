@@ -35,6 +35,8 @@ def test_a_job_s_rows_are_those_of_the_api_and_go_with_it(service, name):
         ("fits", FIT | {"data": UNDATED}, {"parameters", "forecasts"}),
         ("backtests", BACKTEST | {"series": name}, scored),
         ("backtests", BACKTEST | {"data": UNDATED}, scored),
+        ("backtests", BACKTEST | {"universe": [name, f"{name}-2"]}, {"losses", "mcs", "var"}),
+        ("fit-sets", {"series": name, "models": BACKTEST["models"]}, {"parameters", "losses"}),
         (
             "covariances",
             {"series": [name, f"{name}-2"], "model": {"name": "dcc", "margins": FIT["model"]}},

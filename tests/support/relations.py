@@ -52,6 +52,16 @@ def assert_job_in_sql(service, job):
     result, expected = job["result"] or {}, dict.fromkeys(RELATIONS, ())
     for name in set(job["tables"]) & set(RELATIONS) - {"forecasts"}:
         expected[name] = service.pages(f"/v1/jobs/{job['id']}/tables/{name}")
+    if "by_series" in job["tables"]:
+        scores = service.pages(f"/v1/jobs/{job['id']}/tables/by_series")
+        keys = ("series", "model", "horizon", "loss", "level", "measurement")
+        expected["losses"] = [{key: row[key] for key in (*keys, "value", "rank", "n")} for row in scores]
+        expected["mcs"] = [
+            {key: row[key] for key in keys} | {"included": row["in_mcs"], "p_value": row["mcs_p_value"]}
+            for row in scores
+            if row["in_mcs"] is not None
+        ]
+        expected["var"] = service.pages(f"/v1/jobs/{job['id']}/tables/var_by_series")
     if result and job["kind"] in ("fit", "covariance"):
         about = {"model": result.get("label") or result["model"]["name"], "converged": result["converged"]}
         expected["parameters"] = [{"parameter": k, **v, **about} for k, v in result["parameters"].items()]
