@@ -24,6 +24,7 @@ STEP: Columns = {
     "bands": "json",
     "event": "text",
     "event_factor": "float",
+    "mean": "float",
 }
 _POSTGRES_TYPES = {"int": "bigint", "float": "double precision", "bool": "boolean", "json": "jsonb"}
 _SQLITE_TYPES = {"int": "INTEGER", "float": "REAL", "bool": "INTEGER"}
