@@ -25,6 +25,7 @@ STEP: Columns = {
     "event": "text",
     "event_factor": "float",
     "mean": "float",
+    "total_return_variance": "float",
 }
 _POSTGRES_TYPES = {"int": "bigint", "float": "double precision", "bool": "boolean", "json": "jsonb"}
 _SQLITE_TYPES = {"int": "INTEGER", "float": "REAL", "bool": "INTEGER"}
