@@ -13,10 +13,10 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, intercept, non_negative, stable
 
-# rho, phi, alpha1 and beta1: ordinary, then hardly any long component, then quicker short ones.
+# rho, phi, alpha1 and beta1: ordinary, then a weaker long component, then quicker short ones.
 _COMPONENTS = (
     (0.998, 0.02, 0.05, 0.92),
-    (0.9995, 0.003, 0.09, 0.89),
+    (0.998, 0.01, 0.08, 0.89),
     (0.99, 0.04, 0.06, 0.85),
     (0.99, 0.06, 0.08, 0.4),
     (0.9, 0.1, 0.1, 0.15),
@@ -81,7 +81,7 @@ _LAGS = 1000
 # d, phi and beta1: ordinary, GARCH, then other rates of decay, then close to ARCH and to a constant.
 _FRACTIONS = (
     (0.45, 0.15, 0.5),
-    (0.0, 0.985, 0.9),
+    (0.0, 0.99, 0.89),
     (0.2, 0.05, 0.15),
     (0.85, 0.05, 0.85),
     (0.3, 0.98, 0.97),
