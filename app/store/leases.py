@@ -88,8 +88,7 @@ _waiting = jobs.alias("waiting")
 # Whoever has locked a waiting job either takes it, ends it or publishes it again.
 _first_in_line = (
     select(_waiting.c.id)
-    # As a parameter, the status would hide from the planner that the partial index applies.
-    .where(text("waiting.status = 'queued'"))
+    .where(_waiting.c.status == "queued")
     .where(_waiting.c.queue == bindparam("in_queue"), _waiting.c.workspace == bindparam("in_workspace"))
     .order_by(_waiting.c.id)
     .limit(literal_column("1"))

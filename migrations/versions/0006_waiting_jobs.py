@@ -1,6 +1,5 @@
 """Workers find each workspace's next job without reading the whole backlog."""
 
-import sqlalchemy as sa
 from alembic import op
 
 revision = "0006"
@@ -8,11 +7,6 @@ down_revision = "0005"
 
 
 def upgrade() -> None:
-    queued = sa.text("status = 'queued'")
-    op.create_index(
-        "ix_jobs_queue_workspace_id",
-        "jobs",
-        ["queue", "workspace", "id"],
-        postgresql_where=queued,
-        sqlite_where=queued,
-    )
+    op.create_index("ix_jobs_status_queue_workspace_id", "jobs", ["status", "queue", "workspace", "id"])
+    # With statistics from a time when nothing was queued, Postgres would prefer this one.
+    op.drop_index("ix_jobs_status_workspace", "jobs")
