@@ -50,12 +50,12 @@ GROUPS = {
     ],
     "models": [
         Case("fits of 100 specifications", Requests.specifications),
-        Case("Bayesian fit of a million draws, and the report", Requests.many_draws, 1000, 1000),
-        Case("day of 30 million ticks", Requests.long_day, 1000, 3000),
+        Case("Bayesian fit of a million draws, and the report", Requests.many_draws, 300, 600),
+        Case("day of 30 million ticks", Requests.long_day, 300, 2100),
     ],
     "books": [
-        Case("import of 50 million cells", Requests.wide_import, 1000, 3000),
-        Case("covariance model of 30 million values", Requests.wide_covariance, 1000, 3000),
+        Case("import of 50 million cells", Requests.wide_import, 300, 3400),
+        Case("covariance model of 30 million values, and the report", Requests.wide_covariance, 300, 4500),
     ],
 }
 
