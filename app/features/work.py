@@ -61,7 +61,9 @@ def set_member_seconds(spec: Spec, days: int) -> float:
 def rolling_seconds(spec: Spec, window_days: float, refits: int, origins: int, horizon: int) -> float:
     model = model_of(spec)
     per_refit = 1e-4 + 1e-8 * window_days * max(len(parameters_of(spec)), 4)
-    weight = _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost * _added_terms_factor(spec)
+    weight = (
+        _GRID_REFIT_COST if spec.options.news == "threshold" else model.refit_cost * _added_terms_factor(spec)
+    )
     per_step = 1e-3 if model.forecast_method is ForecastMethod.RESAMPLED else 2e-6
     return weight * refits * per_refit + origins * (2e-6 + (horizon - 1) * per_step)
 

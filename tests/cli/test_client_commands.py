@@ -129,6 +129,8 @@ def test_fit_prints_what_the_api_answers(voldesk, embedded, series):
     assert (result["label"].startswith("gjr-t"), result["parameters"]["mu"]["fixed"]) == (True, True)
     shown = voldesk(*arguments)
     assert float(line_of(shown, "beta1")[1]) == pytest.approx(result["parameters"]["beta1"]["value"], 1e-4)
+    joint = result["diagnostics"]["nyblom"]["statistic"]
+    assert float(line_of(shown, "together")[2]) == pytest.approx(joint, 1e-3)
     assert f"{result['forecast']['risk'][0]['var_simple']:.2f}%" in line_of(shown, "97.5%")
 
 
