@@ -198,7 +198,7 @@ RETURNS, RV = DATA["returns"][:60], DATA["measures"]["rv"][:60]
 )
 def test_comparisons(embedded, page, report, request_, expected):
     report(embedded.succeed("/v1/comparisons", json=request_ | {"bootstrap": {"draws": 100}}))
-    assert expected in page.inner_text("main")
+    assert expected in page.text_content("main")
 
 
 def test_a_comparison_of_fits(embedded, page, report):
