@@ -59,11 +59,11 @@ def _recovery(study: Json, tables: JobTables) -> Iterator[Block]:
 def _paths(result: Json, tables: JobTables) -> Iterator[Block]:
     units = shown_units(result)
     first, factor = tables.about(path=1).to_draw("paths", "day", "return", "variance"), to_percent(units)
-    band, axis = 2 * factor * np.sqrt(first["variance"]), Axis("whole", "day")
+    reach, axis = 2 * factor * np.sqrt(first["variance"]), Axis("whole", "day")
     marks = [
         Mark("spikes", first["day"], factor * first["return"], GREY, "return"),
-        Mark("thin", first["day"], band, BLUE, "± 2 volatilities"),
-        Mark("thin", first["day"], -band, BLUE),
+        Mark("thin", first["day"], reach, BLUE, "± 2 volatilities"),
+        Mark("thin", first["day"], -reach, BLUE),
     ]
     yield plot("The first path", marks, axis, in_units(PERCENT, units), "full")
     if result["paths"] == 1:
