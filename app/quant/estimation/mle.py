@@ -86,7 +86,9 @@ def _from_cold(search: Multistart, starts: Floats) -> Optimum:
     for start in starts[fewest:]:
         search.optimize_from(start)
     search.try_other_roots(thoroughly=True)
-    if not search.converged or (sample.window < _SHORT_WINDOW and len(search.found) > 1):
+    # The model's own starts all have the added terms at zero.
+    has_rivals = len(search.found) > 1 or bool(sample.spec.ma or sample.spec.regressors)
+    if not search.converged or (sample.window < _SHORT_WINDOW and has_rivals):
         for start in _scattered(search, starts):
             search.optimize_from(start)
     for start in [*(optimum.arguments for optimum in search.found[:1]), *starts[:2]]:
