@@ -149,6 +149,17 @@ class Client:
             spec.setdefault("regressors", list(regressors))
         return self._post(Fit, "fits", request | {"model": {"name": "auto", **spec}}, wait)
 
+    def fit_set(
+        self,
+        data: str | Values | None = None,
+        models: Iterable[Model] | Mapping[str, Model] | None = None,
+        *,
+        wait: bool = True,
+        **fields: Any,
+    ) -> Job:
+        """Fit `models`, or a `model_set=`, side by side, into `parameters`, `criteria` and `losses`."""
+        return self._post(Job, "fit-sets", with_source(data, fields | {"models": _models(models)}), wait)
+
     def backtest(
         self,
         data: str | Values | None = None,

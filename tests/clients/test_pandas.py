@@ -85,6 +85,17 @@ def test_a_table_is_imported_and_its_book_follows_the_next_day(client, embedded,
     live.delete()
 
 
+def test_sets_of_models_and_of_series_give_tables(client, name):
+    for series, scale in ((name, 1), (f"{name}-twice", 2)):
+        client.put_series(series, scale * RETURNS, units="percent")
+    criteria = client.fit_set(name, {"a": "garch", "b": "ewma"}).table("criteria").set_index("model")
+    test = client.backtest(universe=[name, f"{name}-twice"], models=["ewma", "garch"], refit_every=100)
+
+    assert criteria.loglik["a"] == pytest.approx(client.fit(name, "garch").result["loglik"])
+    assert test.ranking.mean_ratio["ewma"] == 1
+    assert client.describe(name).table("summary")["max"][0] == RETURNS.max()
+
+
 def test_ticks_give_the_same_days_from_a_file_and_from_a_table(client, name, tmp_path):
     (file := tmp_path / "trades.csv").write_bytes(simulated_ticks())
     client.ticks(file, name)
