@@ -131,6 +131,13 @@ def find_series(connection: Connection, workspace: str, name: str) -> StoredSeri
     return _with_options(load_version(connection, row.version_id), row.options)
 
 
+def state_of(connection: Connection, workspace: str, name: str) -> tuple[int, bool]:
+    """The name's last version number, and whether it exists. Every write or deletion changes this."""
+    query = select(series.c.version, series.c.version_id).where(_is_named(workspace, name))
+    row = connection.execute(query).first()
+    return (0, False) if row is None else (row.version, row.version_id is not None)
+
+
 def find_many_series(connection: Connection, workspace: str, names: Sequence[str]) -> dict[str, StoredSeries]:
     """Those of `names` that exist. Several are read together, and kept out of the cache."""
     if len(names) == 1:

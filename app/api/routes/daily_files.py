@@ -28,7 +28,7 @@ from app.ingest.formats.child_process import call_in_child
 from app.ingest.options import ReadLimits
 from app.jobs.runtime import Workspace
 from app.jobs.submit import SHORT_SECONDS, NewJob, submit_job
-from app.store import jobs, monitoring
+from app.store import jobs, monitoring, series
 from app.store.database import new_id
 from app.store.queues import INTERNAL_QUEUE, LONG_INTERNAL_QUEUE, Queue
 from app.store.uploads import UploadedFile, store_unavailable
@@ -36,7 +36,7 @@ from app.store.uploads import UploadedFile, store_unavailable
 LOOK_SECONDS = 0.5
 # Half of what a proxy is asked to wait.
 PATIENCE_SECONDS = 30.0
-_FILE_DID_NOT_ARRIVE = ("upload_lost", "upload_store_unavailable", "storage_failed")
+_LEFT_TO_THE_REQUEST = ("upload_lost", "upload_store_unavailable", "storage_failed", "series_changed")
 _ERRORS = {"limit_exceeded": InputError, "database_unavailable": UnavailableError}
 
 _reading_here = asyncio.Lock()
@@ -46,7 +46,7 @@ async def answer_daily_file(
     request: Request, workspace: Workspace, job: DailyFileJob, file: UploadedFile
 ) -> DailyFileAnswer:
     queue = INTERNAL_QUEUE if work.daily_file_seconds(file.size) <= SHORT_SECONDS else LONG_INTERNAL_QUEUE
-    if job_id := await run_in_threadpool(_submit, workspace, NewJob(job, queue=queue), file):
+    if job_id := await run_in_threadpool(queue_daily_file, workspace, job, queue, file):
         try:
             if answer := await _wait(request, workspace, job_id, queue, job, file):
                 return answer
@@ -59,7 +59,7 @@ async def answer_daily_file(
 async def _wait(
     request: Request, workspace: Workspace, job_id: str, queue: Queue, job: DailyFileJob, file: UploadedFile
 ) -> DailyFileAnswer | None:
-    """None if the worker could not get the file."""
+    """None if the worker could not get the file, or found that the series had changed."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
         row = await wait_for_job(request, workspace, job_id, LOOK_SECONDS, read=_read)
@@ -75,15 +75,18 @@ async def _wait(
                     return await run_in_threadpool(_read_here, workspace, job, file)
 
 
-def _submit(workspace: Workspace, job: NewJob, file: UploadedFile) -> str | None:
+def queue_daily_file(workspace: Workspace, job: DailyFileJob, queue: Queue, file: UploadedFile) -> str | None:
     """The job gets a link to the file, so that the request keeps it. None if the job cannot be queued."""
+    with workspace.connect() as connection:
+        state = series.state_of(connection, workspace.name, job.name)
+    new = NewJob(job.model_copy(update={"series_state": state}), queue=queue)
     link = file.path.with_stem(new_id())
     try:
         try:
             os.link(file.path, link)
         except OSError:
             shutil.copyfile(file.path, link)
-        return submit_job(workspace, new_id(), DAILY_FILE, lambda: job, replace(file, path=link))
+        return submit_job(workspace, new_id(), DAILY_FILE, lambda: new, replace(file, path=link))
     except (BusyError, UnavailableError):
         return None
     except OSError as error:
@@ -124,7 +127,7 @@ def _answer_of(job: Row[Any]) -> DailyFileAnswer | None:
     if job.status == "succeeded":
         return DailyFileAnswer.model_validate_json(job.result)
     error = json.loads(job.error)
-    if error["code"] in _FILE_DID_NOT_ARRIVE:
+    if error["code"] in _LEFT_TO_THE_REQUEST:
         return None
     raise _ERRORS.get(error["code"], VoldeskError)(**error)
 

@@ -41,6 +41,8 @@ class SeriesFromFile(SavedSeries):
 class DailyFileJob(Request):
     name: str
     options: DailyFileRequest
+    # What `state_of` gave for the series when the job was queued.
+    series_state: tuple[int, bool] = (0, False)
 
 
 class DailyFileAnswer(JobResult):
