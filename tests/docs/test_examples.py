@@ -1,9 +1,10 @@
 """The manual's examples, against the demo service.
 
 The `sh` blocks of a page run in order, as one script. A `json` block straight after one is its abridged
-answer. Commands that should not run here, such as those that install or serve, go in `shell` blocks.
+answer. Commands that install, serve or deploy go in `shell` blocks, and shown output in `text` blocks.
 """
 
+import gzip
 import json
 import os
 import re
@@ -13,13 +14,19 @@ import sys
 from pathlib import Path
 
 import httpx
+import numpy as np
+import pandas as pd
 import pytest
 
-from tests.support.data import PROJECT_ROOT
+from tests.docs.manual import PAGES, blocks
 from tests.support.processes import free_port, wait_until
 from tests.support.service import Service
 
-EXAMPLE = re.compile(r"^```sh\n(.*?)^```\n(?:\s*^```json\n(.*?)^```)?", re.M | re.S)
+EXAMPLES = {
+    name: examples
+    for name, page in PAGES.items()
+    if (examples := [(text, answer) for language, text, answer in blocks(page) if language == "sh"])
+}
 SEPARATOR = "=== next example ==="
 # Answers must agree on these; other values, such as estimates, need only be of the same type.
 EXACT = {"status", "code", "kind", "name", "stale", "converged", "units", "n", "rows", "total"}
@@ -42,6 +49,35 @@ def demo(tmp_path_factory):
     finally:
         service.client.close()
         service.stop()
+
+
+@pytest.fixture(scope="module")
+def own_files(demo, tmp_path_factory):
+    """The files that the pages suppose their reader to have. It stores AA, AXP, BA and sp500 too."""
+    folder, random = tmp_path_factory.mktemp("files"), np.random.default_rng(0)
+    dates = pd.bdate_range(end="2024-12-31", periods=1050).strftime("%Y-%m-%d").rename("date")
+    volatility = 0.01 * np.exp(0.4 * np.sin(np.arange(len(dates)) / 30))[:, None]
+    market, news = np.hsplit(volatility * random.standard_t(8, (len(dates), 4)), [1])
+    closes = pd.DataFrame(100 * np.exp((market + news).cumsum(0)), dates, ["AA", "AXP", "BA"]).round(2)
+    spx = pd.DataFrame({"close": 4000 * np.exp(market.cumsum()), "vix": 1600 * volatility[:, 0]}, dates)
+    closes.to_csv(folder / "closes.csv")
+    spx.assign(fomc=(np.arange(len(dates)) % 32 == 0).astype(int)).round(2).to_csv(
+        folder / "daily-prices.csv"
+    )
+    (folder / "positions.csv").write_text("symbol,value\nAA,1000000\nBA,-500000\n")
+
+    simulation = demo.succeed("/v1/simulations", json={"ticks": {"trades_per_day": 100}, "days": 300})
+    trades = demo.client.get(f"/v1/jobs/{simulation['id']}/tables/ticks?format=csv").content
+    for name in ("trades.csv.gz", "trades-or-bars.csv.gz"):
+        (folder / name).write_bytes(gzip.compress(trades, 1))
+
+    for symbol, prices in closes.items():
+        variance = volatility[:, 0] ** 2 * random.uniform(0.8, 1.2, len(dates))
+        covariances = {other: list(variance * (2.6 if other == symbol else 1.3)) for other in closes}
+        demo.put_series(symbol, {"dates": list(dates), "prices": list(prices), "covariances": covariances})
+    index = (folder / "daily-prices.csv").read_bytes()
+    demo.client.put("/v1/series/sp500/file?regressor_columns=vix,fomc", content=index).raise_for_status()
+    return folder
 
 
 def assert_abridges(shown, real, path="answer"):
@@ -67,10 +103,10 @@ def refusals(service):
     ]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/tutorial.md", "docs/clients.md"])
-def test_the_examples_work(demo, tmp_path, page):
-    examples = EXAMPLE.findall((PROJECT_ROOT / page).read_text())
-    assert examples, f"{page} has no ```sh block"
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_the_examples_work(demo, own_files, tmp_path, page):
+    examples = EXAMPLES[page]
+    shutil.copytree(own_files, tmp_path, dirs_exist_ok=True)
     script = f"\necho '{SEPARATOR}'\n".join(commands for commands, _ in examples)
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -79,7 +115,7 @@ def test_the_examples_work(demo, tmp_path, page):
         "no_proxy": "127.0.0.1",
     }
     script = re.sub(r"(localhost|127\.0\.0\.1):8000", demo.address, script)
-    refused_before = len(refusals(demo))
+    refused_before, jobs_before = len(refusals(demo)), {job["id"] for job in demo.pages("/v1/jobs")}
 
     run = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", script],
@@ -99,5 +135,6 @@ def test_the_examples_work(demo, tmp_path, page):
             meant_to_fail.append(shown["status"])
         else:
             assert "about:blank" not in output, f"{commands}\n{output}"
-    assert {demo.wait(job)["status"] for job in demo.pages("/v1/jobs")} == {"succeeded"}
+    jobs = [demo.wait(job) for job in demo.pages("/v1/jobs") if job["id"] not in jobs_before]
+    assert [job["error"] for job in jobs if job["status"] != "succeeded"] == []
     assert refusals(demo)[refused_before:] == meant_to_fail
