@@ -137,4 +137,6 @@ def test_the_examples_work(demo, own_files, tmp_path, page):
             assert "about:blank" not in output, f"{commands}\n{output}"
     jobs = [demo.wait(job) for job in demo.pages("/v1/jobs") if job["id"] not in jobs_before]
     assert [job["error"] for job in jobs if job["status"] != "succeeded"] == []
+    for kept in [*demo.pages("/v1/forecasts", enums="open"), *demo.pages("/v1/portfolios")]:
+        assert not kept["stale"] or kept["stale_reason"]["code"] == "updating", kept["stale_reason"]
     assert refusals(demo)[refused_before:] == meant_to_fail
