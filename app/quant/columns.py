@@ -141,6 +141,11 @@ def shown_name(name: str, names: Collection[str]) -> str:
 
 def spellings_among(names: Collection[str], name: str) -> list[str]:
     """These are the `names` that mean what `name` does: itself, the table's name, then the surest."""
+    return list(_spellings_among(tuple(names), name))
+
+
+@lru_cache(maxsize=512)
+def _spellings_among(names: tuple[str, ...], name: str) -> list[str]:
     column = column_of(name)
 
     def doubt(other: str) -> tuple[bool, bool, list[bool]]:

@@ -38,6 +38,10 @@ def units_factor(units: Units) -> float:
 class Measures(UserDict[str, Floats]):
     """A measure is listed under the series' name for it, and found under any of its spellings."""
 
+    def __init__(self, measures: Mapping[str, Floats] | None = None) -> None:
+        # Every slice of a series makes one, and `UserDict` would copy it a key at a time.
+        self.data = dict(measures.data if isinstance(measures, Measures) else measures or {})
+
     def __missing__(self, name: str) -> Floats:
         return self.data[next(iter(spellings_among(self.data, name)), name)]
 

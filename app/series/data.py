@@ -64,7 +64,8 @@ def _values(array: pa.Array, dtype: type) -> NDArray[Any]:
 
 def float_values(column: pa.ChunkedArray) -> Floats:
     """A writable copy, in which null becomes NaN."""
-    array = pa.concat_arrays(column.chunks) if column.num_chunks else pa.nulls(0, pa.float64())
+    chunks = column.chunks or [pa.nulls(0, pa.float64())]
+    array = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
     values = _values(array, np.float64).copy()
     if array.null_count:
         bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pyarrow as pa
 
 from app.quant.columns import PATH
@@ -22,10 +23,14 @@ def stored_paths(data: SeriesData | None, days: int = PATH_DAYS) -> dict[int, by
 
 def path_column(stored: SeriesData | None, new: Mapping[int, Path], dates: Dates) -> pa.Array:
     """For these dates, with the `new` paths laid over the stored."""
-    paths = stored_paths(stored, PATH_DAYS + DROPPED_DAYS) | {
-        day: path.to_bytes() for day, path in new.items()
-    }
     first = max(len(dates) - PATH_DAYS, 0) // DROPPED_DAYS * DROPPED_DAYS
-    return pa.array(
-        [None] * first + [paths.get(day) for day in dates[first:].astype(int).tolist()], pa.binary()
-    )
+    numbers = dates.astype(int)
+    # The rows before the first new day are taken over as they are, which for a part of a day is nearly all.
+    same = first
+    if stored and stored.dates is not None and PATH in stored.table.column_names:
+        before = int(numbers.searchsorted(min(new, default=numbers[-1])))
+        same = max(before, first) if np.array_equal(stored.dates[:before], dates[:before]) else first
+    kept = stored.table[PATH][first:same].chunks if stored and same > first else []
+    paths = stored_paths(stored, len(dates) - same) | {day: path.to_bytes() for day, path in new.items()}
+    later = pa.array([paths.get(day) for day in numbers[same:].tolist()], pa.binary())
+    return pa.concat_arrays([pa.nulls(first, pa.binary()), *kept, later])

@@ -4,18 +4,32 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, insert, select, tuple_
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, tuple_
 
 from app.store.database import NOW
 from app.store.tables import day_parts
 
 _DAY = day_parts.c["workspace", "series", "date"]
+# A file runs these for each of its symbols, and building a statement costs more than running it.
+_OF_SERIES = [column == bindparam(column.name) for column in day_parts.c["workspace", "series"]]
+_PARTS = (
+    select(*day_parts.c["id", "data"])
+    .where(*_OF_SERIES, day_parts.c.date == bindparam("date"), day_parts.c.form == bindparam("form"))
+    .order_by(day_parts.c.id)
+)
+_KEPT_DAYS = (
+    select(day_parts.c.date)
+    .where(*_OF_SERIES)
+    .group_by(day_parts.c.date)
+    .order_by(func.max(day_parts.c.id).desc())
+)
+_ADDING = insert(day_parts).values(created_at=NOW)
 
 
 def find_parts(connection: Connection, workspace: str, series: str, day: date, form: str) -> list[Row[Any]]:
     """The `id` and `data` of each, oldest first."""
-    query = select(*day_parts.c["id", "data"]).order_by(day_parts.c.id)
-    return list(connection.execute(query.filter_by(workspace=workspace, series=series, date=day, form=form)))
+    wanted = {"workspace": workspace, "series": series, "date": day, "form": form}
+    return list(connection.execute(_PARTS, wanted).all())
 
 
 def latest_bars(connection: Connection, workspace: str, series: Collection[str]) -> dict[str, Any] | None:
@@ -29,15 +43,12 @@ def add_part(connection: Connection, spent: Collection[int], **values: Any) -> N
     """The parts whose ids are `spent` make way for it."""
     if spent:
         connection.execute(delete(day_parts).where(day_parts.c.id.in_(spent)))
-    connection.execute(insert(day_parts).values(created_at=NOW), values)
+    connection.execute(_ADDING, values)
 
 
 def kept_days(connection: Connection, workspace: str, series: str) -> list[date]:
     """The day that last got a part comes first."""
-    query = select(day_parts.c.date).filter_by(workspace=workspace, series=series)
-    return list(
-        connection.scalars(query.group_by(day_parts.c.date).order_by(func.max(day_parts.c.id).desc()))
-    )
+    return list(connection.scalars(_KEPT_DAYS, {"workspace": workspace, "series": series}))
 
 
 def forget_days(connection: Connection, workspace: str, series: str, days: Collection[date]) -> None:

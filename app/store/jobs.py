@@ -1,11 +1,13 @@
 """Adding, reading and deleting jobs. Their changes of state are in `leases`."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from sqlalchemy import (
     Boolean,
     Connection,
+    Executable,
     Row,
     and_,
     bindparam,
@@ -17,9 +19,10 @@ from sqlalchemy import (
     or_,
     select,
 )
+from sqlalchemy.dialects import postgresql, sqlite
 
 from app.errors import NotFoundError
-from app.store.database import NOW, new_id, upsert
+from app.store.database import NOW, new_id
 from app.store.queues import INTERNAL_QUEUES, REFRESH_KINDS, JobMessage, Queue
 from app.store.tables import job_pins, jobs
 
@@ -86,12 +89,19 @@ def insert_coalescing(connection: Connection, key: str, values: Mapping[str, Any
     The waiting one is locked instead, so that no worker starts it before this transaction's
     changes can be seen. A worker that woke meanwhile has passed it over, so it gets a message too.
     """
-    statement = (
-        upsert(connection, jobs)
-        .values(id=new_id(), coalesce_key=key, status="queued", created_at=NOW, published_at=NOW, **values)
-        .on_conflict_do_update(index_elements=["coalesce_key"], set_={"coalesce_key": key})
+    row = {"id": new_id(), "coalesce_key": key, **values}
+    return JobMessage(*connection.execute(_coalescing(connection.dialect.name), row).one())
+
+
+@cache
+def _coalescing(dialect: str) -> Executable:
+    """Building the statement costs more than running it, and a file of many symbols queues many jobs."""
+    statement = (sqlite if dialect == "sqlite" else postgresql).insert(jobs)
+    return (
+        statement.values(status="queued", created_at=NOW, published_at=NOW)
+        .on_conflict_do_update(index_elements=["coalesce_key"], set_={"coalesce_key": jobs.c.coalesce_key})
+        .returning(*jobs.c["id", "queue"])
     )
-    return JobMessage(*connection.execute(statement.returning(*jobs.c["id", "queue"])).one())
 
 
 def has_successor(connection: Connection, job_id: str) -> bool:

@@ -49,6 +49,10 @@ class Kept(ABC):
         self._rows = self._in_any_workspace.where(table.c.workspace == bindparam("workspace"))
         self._by_name = self._rows.where(table.c.name == bindparam("name"))
         self._polled = DirectQuery(self._by_name)
+        # Every refresh runs these, and building a statement costs more than running it.
+        is_named = (table.c.workspace == bindparam("of_workspace")) & (table.c.name == bindparam("of_name"))
+        self._locking = select(table.c.name).where(is_named).with_for_update()
+        self._updating = update(table).where(is_named).values(updated_at=NOW)
 
     @abstractmethod
     def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
@@ -81,8 +85,7 @@ class Kept(ABC):
 
     def lock(self, connection: Connection, workspace: str, name: str) -> KeptRow | None:
         """Hold off other writers until the transaction ends. It reads after locking, to see their writes."""
-        locking = select(self._table.c.name).with_for_update()
-        connection.execute(locking.filter_by(workspace=workspace, name=name))
+        connection.execute(self._locking, {"of_workspace": workspace, "of_name": name})
         return self.find(connection, workspace, name)
 
     def page(
@@ -128,8 +131,7 @@ class Kept(ABC):
         return connection.scalar(statement.on_conflict_do_nothing().returning(self._table.c.name)) is not None
 
     def update(self, connection: Connection, workspace: str, name: str, **values: Any) -> None:
-        statement = update(self._table).filter_by(workspace=workspace, name=name)
-        connection.execute(statement.values(updated_at=NOW, **values))
+        connection.execute(self._updating, {"of_workspace": workspace, "of_name": name, **values})
 
     def record_error(self, connection: Connection, workspace: str, row: KeptRow, error: VoldeskError) -> None:
         """Polls report it for as long as the series stay as `row` saw them."""

@@ -138,6 +138,12 @@ def state_of(connection: Connection, workspace: str, name: str) -> tuple[int, bo
     return (0, False) if row is None else (row.version, row.version_id is not None)
 
 
+def find_options(connection: Connection, workspace: str, name: str) -> dict[str, Any]:
+    """The options that a series remembers, without reading its rows."""
+    row = connection.execute(_CURRENT, {"workspace": workspace, "name": name}).first()
+    return row.options if row else {}
+
+
 def find_many_series(connection: Connection, workspace: str, names: Sequence[str]) -> dict[str, StoredSeries]:
     """Those of `names` that exist. Several are read together, and kept out of the cache."""
     if len(names) == 1:

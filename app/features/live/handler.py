@@ -5,6 +5,7 @@ a correction is always taken in, and the result is what a backtest gives at that
 """
 
 import math
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 from app import __version__
@@ -20,11 +21,13 @@ from app.features.models.schemas import ModelSpec
 from app.features.series.updates import RefreshRequest
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.quant.daily import DailySeries
+from app.quant.estimation.remembered import remembering_optima
 from app.quant.forecasting.events import event_steps
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.models.catalogue import MIN_DAYS
 from app.series.data import day_of
+from app.series.progress import measured_dates
 from app.store.forecasts import FORECASTS
 from app.store.kept import KeptRow
 from app.store.series import StoredSeries, load_version
@@ -52,7 +55,7 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         morning = Summary.model_validate_json(history["summary"])
     window = live_window(request, len(series))
     try:
-        whole, answer = provisional_forecast(request, stored.data, series, window, morning.variance)
+        whole, answer = provisional_forecast(request, stored.data, series, window, morning)
     except InputError as error:
         note = f"The day {stored.data.last_date} is in progress, and is left out. With it: {error.detail}"
         return _final(context, seen, request, stored, days, note)
@@ -94,7 +97,8 @@ def _final(
     """The forecast from the last finished day."""
     series = days.series
     window = live_window(request, len(series))
-    answer = sound_forecast(request, series, window, stored.data.calendar)
+    with remembering_optima() if len(measured_dates(stored.data)) else nullcontext() as optima:
+        answer = sound_forecast(request, series, window, stored.data.calendar)
     answer.warnings.extend(notes)
     context.checkpoint(0.5)
     before = _published(context, seen, series, len(series) - 2)
@@ -110,6 +114,7 @@ def _final(
         proxy_scale=1.0 if days.proxy.is_local else days.proxy.scale,
         is_scale_local=days.proxy.is_local,
         digest=digest_of(series, stored.data.calendar),
+        optima=optima,
     )
     entry = {
         "series": seen.series,

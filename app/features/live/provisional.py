@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from app.features.live.schemas import LiveForecastRequest
 from app.features.live.stand_in import Answer, sound_forecast
+from app.features.live.summary import Summary
 from app.quant.daily import DailySeries
 from app.quant.estimation.remembered import remembering_optima
 from app.quant.forecasting.rolling import Window
@@ -13,15 +14,15 @@ from app.series.progress import progress_of
 
 
 def provisional_forecast(
-    request: LiveForecastRequest, data: SeriesData, finished: DailySeries, window: Window, morning: float
+    request: LiveForecastRequest, data: SeriesData, finished: DailySeries, window: Window, morning: Summary
 ) -> tuple[DailySeries, Answer]:
     """Also gives the completed series. Only the `finished` days, which gave `morning`, are estimated on."""
     progress = progress_of(data)
     series = completed(
-        data.daily(request.returns, with_progress=True)[-len(finished) - 1 :], progress, morning
+        data.daily(request.returns, with_progress=True)[-len(finished) - 1 :], progress, morning.variance
     )
     window = replace(window, last_finished=len(finished) - 1)
-    with remembering_optima():
+    with remembering_optima(morning.optima):
         spec, forecast, warnings = sound_forecast(request, series, window, data.calendar)
     variance = float(series.measures["rv"][-1])
     update = {"provisional": True, "day_seen": progress.seen, "day_rv": variance}

@@ -37,6 +37,8 @@ class Summary(Totals):
     is_scale_local: bool = False
     # Of the days that it was made from. While they stay, a day in progress reuses this as its morning.
     digest: str | None = None
+    # On a series from ticks, these spare every worker the estimation while the next day is in progress.
+    optima: dict[str, str] | None = None
 
 
 def digest_of(series: DailySeries, calendar: str | None) -> str:

@@ -1,7 +1,7 @@
 """The one way in which a series changes, and what follows from that."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,12 +61,16 @@ def update_many_series(
     workspace: Workspace,
     names: Iterable[str],
     change: Callable[[str, StoredSeries | None], SeriesData],
+    current_ones: Mapping[str, StoredSeries] | None = None,
 ) -> dict[str, SeriesUpdate]:
-    """This does what `update_series` does for each name, and queues the refreshes after the last."""
+    """This does what `update_series` does for each name, and queues the refreshes after the last.
+
+    A caller that has read the series under their locks gives them as `current_ones`.
+    """
     connection, updates = transaction.connection, {}
     for batch in in_batches(names):
         last_versions = store.lock_series(connection, workspace.name, *batch)
-        found = store.find_many_series(connection, workspace.name, batch)
+        found = current_ones or store.find_many_series(connection, workspace.name, batch)
         versions = {}
         for name in batch:
             data = change(name, current := found.get(name))
@@ -89,7 +93,9 @@ def _forget_parts_of_lost_days(
 ) -> None:
     """Otherwise the next part of a removed day would bring its old rows back."""
     if current and len(before := measured_dates(current.data)):
-        lost = before[~np.isin(before, measured_dates(data))]
+        if np.array_equal(before, (after := measured_dates(data))[: len(before)]):
+            return
+        lost = before[~np.isin(before, after)]
         kept = day_parts.kept_days(connection, workspace.name, current.name) if len(lost) else []
         day_parts.forget_days(connection, workspace.name, current.name, set(kept) & set(lost.tolist()))
 

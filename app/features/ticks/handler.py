@@ -32,7 +32,7 @@ from app.jobs.runtime import Transaction, Workspace
 from app.quant.daily import Checkpoint
 from app.series.data import SeriesData
 from app.store.day_parts import latest_bars
-from app.store.series import find_many_series, find_series, lock_series
+from app.store.series import find_many_series, find_options, find_series, lock_series
 
 
 def run(context: JobContext, request: TicksRequest) -> Finisher:
@@ -56,8 +56,10 @@ def ingest_ticks(
     options, notes, bars = (request, [], None) if replacing else _as_before(workspace, request, source)
 
     def exchange_of(symbol: str) -> str | None:
-        stored = None if request.series else _find(workspace, _series_name(request, symbol))
-        return stored.options.get("exchange") if stored else None
+        if request.series or not (name := _series_name(request, symbol)):
+            return None
+        with workspace.connect() as connection:
+            return find_options(connection, workspace.name, name).get("exchange")
 
     read = read_tick_file(source, options, checkpoint, exchange_of, bars)
     read = replace(read, notes=notes + read.notes)
@@ -94,11 +96,12 @@ class _Merger:
         connection, workspace = self.transaction.connection, self.workspace
         if not self.request.dry_run:
             lock_series(connection, workspace.name, *names)
-        found = {name: one.data for name, one in find_many_series(connection, workspace.name, names).items()}
+        current = find_many_series(connection, workspace.name, names)
+        found = {name: one.data for name, one in current.items()}
         stored = {name: self._add(name, by_name[name], found.get(name)) for name in names}
         merged = {name: one.merge.data for name, one in stored.items() if one.merge}
         if not self.request.dry_run:
-            updates = update_many_series(self.transaction, workspace, merged, lambda name, _: merged[name])
+            updates = update_many_series(self.transaction, workspace, merged, lambda name, _: merged[name], current)
             for name, update in updates.items():
                 stored[name] = replace(stored[name], version=update.stored.version)
         return list(stored.values())

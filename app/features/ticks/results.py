@@ -142,7 +142,8 @@ def _summary(one: Stored) -> SeriesFromTicks:
     bits = (
         merge.data.floats(FLAG_BITS)[one.merged_rows()].astype(np.int64) if merge else np.empty(0, np.int64)
     )
-    flags = {flag.words()[0]: int(np.count_nonzero(bits & flag)) for flag in DayFlag}
+    found = DayFlag(int(np.bitwise_or.reduce(bits)))
+    flags = {flag.words()[0]: int(np.count_nonzero(bits & flag.value)) for flag in DayFlag if flag in found}
     return SeriesFromTicks(
         name=one.name,
         version=one.version,
@@ -161,7 +162,7 @@ def _summary(one: Stored) -> SeriesFromTicks:
         days_unchanged=len(merge.unchanged) if merge else 0,
         days_withheld=len(merge.withheld) if merge else 0,
         days_skipped=len(_skipped(days)),
-        flags={name: count for name, count in flags.items() if count},
+        flags=flags,
         splits=merge.splits if merge else [],
     )
 

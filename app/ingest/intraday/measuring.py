@@ -144,10 +144,10 @@ def measure_symbols(
     by_symbol = {}
     for symbol in sorted({symbol for symbol, _ in keys}):
         counts = sessionizer.inside.get(symbol, Counter())
-        exchange = _exchange(counts, options.exchange or exchange_of(symbol), off_exchange)
-        if "p3" in plan.cleaning.skipped or exchange == ALL_EXCHANGES.upper():
-            exchange = None
-        by_symbol[symbol] = SymbolDays(symbol or None, exchange, plan)
+        exchange = None
+        if "p3" not in plan.cleaning.skipped:
+            exchange = _exchange(counts, options.exchange or exchange_of(symbol), off_exchange)
+        by_symbol[symbol] = SymbolDays(symbol or None, None if exchange == ALL_EXCHANGES.upper() else exchange, plan)
     _check_exchange_occurs(sessionizer, plan, options.exchange)
     numbers = [number for _, number in keys]
     sessions = sessions_between(sessionizer.assumption.market, min(numbers), max(numbers))

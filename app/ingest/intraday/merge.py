@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -115,7 +116,8 @@ def merge_days(
         for column in (name, *copies[name]):
             columns[column][rows[~is_withheld]] = values[~is_withheld]
 
-    touched = np.isin(np.arange(len(dates)), [*rows[is_written], *(rows[is_written] + 1)])
+    touched = np.zeros(len(dates), bool)
+    touched[rows[is_written]] = touched[np.minimum(rows[is_written] + 1, len(dates) - 1)] = True
     found, warnings = _link(columns, dates, touched, calendar, units, splits, trusted)
     news = {name: columns[name] for name in (RETURN, "rv", "parkinson")}
     warnings += extreme_day_notes(news, units, _namer(dates), among=touched)
@@ -133,14 +135,18 @@ def merge_days(
     )
 
     arrays = {DATE: date_array(dates)} | {name: float_array(values) for name, values in columns.items()}
-    words = {bits: ",".join(DayFlag(bits).words()) for bits in np.unique(flags).tolist()}
-    arrays[FLAGS] = pa.array([words[bits] for bits in flags.tolist()], pa.string())
+    arrays[FLAGS] = pa.array(list(map(_in_words, flags.tolist())), pa.string())
     arrays[PATH] = path_column(stored, days.paths(without=withheld), dates)
     table = pa.Table.from_arrays(list(arrays.values()), names=list(arrays))
     data = replace(stored, table=table) if stored else SeriesData(table, units)
     if stored is None or stored.calendar != calendar:
         data = replace(data, calendar=calendar, periods_per_year=calendars.periods_per_year(calendar))
     return Merge(data, given, given[is_added], replaced, given[is_same], withheld, found, warnings)
+
+
+@cache
+def _in_words(bits: int) -> str:
+    return ",".join(DayFlag(bits).words())
 
 
 def _is_unfinished(columns: dict[str, Floats], days: SymbolDays) -> bool:

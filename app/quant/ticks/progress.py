@@ -92,7 +92,8 @@ def completed(series: DailySeries, progress: Progress, morning: float) -> DailyS
     measures = {}
     for name, values in series.measures.items():
         order = column_of(name).power // 2
-        usual = np.nan_to_num(_ratio(values, rv**order), nan=column_of(name).whole_day) * level**order
+        ratio = _ratio(values, rv**order)
+        usual = (column_of(name).whole_day if np.isnan(ratio) else ratio) * level**order
         measures[name] = np.append(
             values[:-1], usual if np.isnan(values[-1]) else values[-1] + unseen * usual
         )
