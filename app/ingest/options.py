@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from app.errors import InputError
 from app.quant.columns import IMPLIED, REGRESSOR_PREFIX, column_of
 from app.quant.daily import Changes, Units
-from app.quant.ticks.rules import OutlierRule, Rule
+from app.quant.ticks.rules import OutlierRule, Overlap, Rule
 
 CovarianceMethod = Literal["hayashi-yoshida", "refresh-time"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -218,6 +218,11 @@ class TickOptions(FileOptions):
     )
     covariances: CovarianceMethod | None = Field(
         None, description="Of the `covariances` table. By default `hayashi-yoshida`, for up to 20 symbols."
+    )
+    overlap: Overlap | None = Field(
+        None,
+        description="Whether the file's rows `add` to those that earlier files brought of the same hours, or "
+        "`replace` them. By default the rows decide, and a warning says how.",
     )
     outliers: OutlierRule | None = Field(
         None, description="By default `bnhls` for trades and quotes, and `none` for bars."

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, tuple_
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, tuple_, update
 
 from app.store.database import NOW
 from app.store.tables import day_parts
@@ -44,6 +44,10 @@ def add_part(connection: Connection, spent: Collection[int], **values: Any) -> N
     if spent:
         connection.execute(delete(day_parts).where(day_parts.c.id.in_(spent)))
     connection.execute(_ADDING, values)
+
+
+def rewrite_part(connection: Connection, part_id: int, data: bytes) -> None:
+    connection.execute(update(day_parts).filter_by(id=part_id).values(data=data))
 
 
 def kept_days(connection: Connection, workspace: str, series: str) -> list[date]:

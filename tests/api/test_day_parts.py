@@ -78,6 +78,72 @@ def test_any_split_of_a_file_gives_the_whole_files_rows(embedded, name, make, se
     assert_same_rows(embedded, name, f"{name}-whole")
 
 
+def interleaved(table, random, how):
+    rows = np.arange(len(table))
+    if how == "by exchange":
+        return [part for _, part in table.groupby("exchange")]
+    if how == "every second row":
+        return [table[::2], table[1::2], table[::2], table[len(table) // 5 : len(table) // 3]]
+    # These are of any size, and hold any rows of any stretch.
+    owners = random.choice(3, len(table), p=[0.7, 0.25, 0.05]) + 3 * (rows > random.integers(len(table)))
+    return [part for _, part in table.groupby(owners)]
+
+
+@pytest.mark.parametrize(
+    ("make", "how"),
+    [(trades, "by exchange"), (trades, "at random"), (bars, "at random")]
+    + [(make, "every second row") for make in (trades, quotes, bars, currency)],
+)
+def test_parts_that_each_span_the_session_give_the_whole_files_rows(embedded, name, make, how):
+    random = np.random.default_rng(0)
+    table, options = make(random)
+    options.pop("exchange", None)
+    send(embedded, f"{name}-whole", table, **options)
+    parts = interleaved(table, random, how)
+    options |= {"overlap": "add"} if how == "at random" else {}
+    for at in range(len(parts))[::-1]:
+        send(embedded, name, parts[at], **options)
+    assert_same_rows(embedded, name, f"{name}-whole")
+
+
+def test_where_a_correction_looks_like_further_rows_a_warning_names_the_option(embedded, name):
+    def warned(part, **options):
+        return " ".join(
+            text for text in send(embedded, name, part, **options)["warnings"] if "overlap=" in text
+        )
+
+    whole = day_prices(10)
+    assert not warned(whole[::2])
+    assert "lacks 194 rows" in warned(whole[1::2])
+    assert rows(embedded, name).ticks.tolist() == [391]
+    assert not warned(whole[::2], overlap="replace")
+    assert rows(embedded, name).ticks.tolist() == [196]
+
+    assert "displaces 196 rows" in warned(whole[::2] + 0.02)
+    assert rows(embedded, name).close.tolist() == pytest.approx([whole.iloc[-1] + 0.02])
+    assert not warned(whole[::2], overlap="add")
+    assert rows(embedded, name).close.tolist() == pytest.approx([whole.iloc[-1] + 0.01])
+    # Prices that zigzag around the stored ones cannot be more of the same day.
+    assert "displaces 392 rows" in warned(1.02 * whole[1::2])
+    assert rows(embedded, name).ticks.tolist() == [195]
+
+
+def test_the_busiest_exchange_of_the_first_day_stays(embedded, name):
+    table, _ = trades(np.random.default_rng(0))
+    table.loc[:100, "exchange"] = table.loc[500:, "exchange"] = "P"
+    send(embedded, name, table[:100])
+    assert "now keeps to the exchange N" in send(embedded, name, table[100:500])["warnings"][-1]
+    assert (
+        embedded.finish("/v1/ticks", {"series": name}, content=table[500:].to_csv(index=False))["error"][
+            "code"
+        ]
+        == "unknown_exchange"
+    )
+    send(embedded, name, table[500:], overlap="add")
+    send(embedded, f"{name}-whole", table, exchange="N")
+    assert_same_rows(embedded, name, f"{name}-whole")
+
+
 def test_parts_that_come_at_once_add_up(service, name):
     whole = day_prices(10)
     send(service, f"{name}-whole", whole)

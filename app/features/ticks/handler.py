@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import IO
 
 import numpy as np
@@ -19,6 +20,7 @@ from app.ingest.intraday.merge import Merge, merge_days
 from app.ingest.intraday.saved_options import (
     check_continues,
     check_takes_days,
+    leaves_exchange_open,
     options_to_save,
     with_saved_options,
 )
@@ -29,8 +31,10 @@ from app.ingest.sniff.sources import Source
 from app.ingest.sniff.vendors import canonical_symbol
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.runtime import Transaction, Workspace
+from app.messages import listed
 from app.quant.daily import Checkpoint
 from app.series.data import SeriesData
+from app.series.progress import measured_dates
 from app.store.day_parts import latest_bars
 from app.store.series import find_many_series, find_options, find_series, lock_series
 
@@ -53,7 +57,9 @@ def ingest_ticks(
     With `replacing`, the caller deletes the series first, so its saved options do not apply.
     """
     source = Source(file, file_name, ReadLimits.of(workspace.settings))
-    options, notes, bars = (request, [], None) if replacing else _as_before(workspace, request, source)
+    options, notes, bars, choosing_on = (
+        (request, [], None, None) if replacing else _as_before(workspace, request, source)
+    )
 
     def exchange_of(symbol: str) -> str | None:
         if request.series or not (name := _series_name(request, symbol)):
@@ -61,7 +67,8 @@ def ingest_ticks(
         with workspace.connect() as connection:
             return find_options(connection, workspace.name, name).get("exchange")
 
-    read = read_tick_file(source, options, checkpoint, exchange_of, bars)
+    days_open = np.array(choosing_on or [], "datetime64[D]").astype(int).tolist()
+    read = read_tick_file(source, options, checkpoint, exchange_of, bars, days_open)
     read = replace(read, notes=notes + read.notes)
     names = [_series_name(request, days.symbol) for days in read.symbols]
     if len(set(names)) < len(names):
@@ -101,22 +108,27 @@ class _Merger:
         stored = {name: self._add(name, by_name[name], found.get(name)) for name in names}
         merged = {name: one.merge.data for name, one in stored.items() if one.merge}
         if not self.request.dry_run:
-            updates = update_many_series(self.transaction, workspace, merged, lambda name, _: merged[name], current)
+            updates = update_many_series(
+                self.transaction, workspace, merged, lambda name, _: merged[name], current
+            )
             for name, update in updates.items():
                 stored[name] = replace(stored[name], version=update.stored.version)
         return list(stored.values())
 
     def _add(self, name: str, days: SymbolDays, stored: SeriesData | None) -> Stored:
         connection, request = self.transaction.connection, self.request
-        added = add_up(connection, self.workspace, name, self.read, days, afresh=request.overwrite)
-        merge = self._merge(name, added, stored) if added.days.measured() else None
+        choosing_on = _choosing_on(request, stored) if days.exchange else None
+        added = add_up(connection, self.workspace, name, self.read, days, request.overwrite, choosing_on)
+        # Another exchange may well have fewer hours than the one that it displaces.
+        overwrite = request.overwrite or (added.days.exchange != days.exchange and bool(added.continued))
+        merge = self._merge(name, added, stored, overwrite) if added.days.measured() else None
         if not request.dry_run:
             written = np.setdiff1d(merge.given, merge.withheld).tolist() if merge else []
             keep_parts(connection, self.workspace, name, self.read, added, written)
         changed = merge is not None and not (stored and stored.has_same_values(merge.data))
         return Stored(name or None, added.days, merge, None, changed, added.growing)
 
-    def _merge(self, name: str, added: AddedUp, stored: SeriesData | None) -> Merge:
+    def _merge(self, name: str, added: AddedUp, stored: SeriesData | None, overwrite: bool) -> Merge:
         """The series is checked again under its lock: another upload may have made it meanwhile."""
         request, days = self.request, added.days
         check_takes_days(name, stored, request)
@@ -132,7 +144,7 @@ class _Merger:
             self.read.reading.calendar,
             units,
             saved_options.get("splits"),
-            request.overwrite,
+            overwrite,
             bool(request.trust_values),
             request.final,
             added.continued,
@@ -142,11 +154,28 @@ class _Merger:
         is_chosen_now = days.exchange and not self.options.exchange and stored is None
         if is_chosen_now and merge.data.is_in_progress and len(merge.given) == 1:
             warnings.append(
-                f"The series will keep to the exchange {days.exchange}, the busiest in this part of a day. "
-                "The whole day may favour another. To choose, give `exchange`."
+                f"The series will keep to the exchange {days.exchange}, the busiest so far, unless another "
+                "overtakes it on this day. To choose, give `exchange`."
+            )
+        was = stored.options.get("exchange") if stored else None
+        if was and days.exchange not in (None, was) and not request.exchange:
+            warnings.append(
+                f"The series now keeps to the exchange {days.exchange}, which has more rows than {was}. "
+                "To choose, give `exchange`."
+            )
+        if (
+            request.overlap == "add"
+            and not overwrite
+            and len(lost := np.setdiff1d(merge.replaced, np.array(added.continued, "datetime64[D]")))
+        ):
+            warnings.append(
+                f"The file could not be added to {listed(lost)}, for which no earlier rows are kept. Send "
+                "files of at most 7 days, each with `overlap=add`."
             )
         return replace(
-            merge, data=replace(merge.data, options=saved_options), warnings=merge.warnings + warnings
+            merge,
+            data=replace(merge.data, options=saved_options),
+            warnings=added.warnings + merge.warnings + warnings,
         )
 
 
@@ -158,14 +187,19 @@ def _find(workspace: Workspace, name: str | None) -> SeriesData | None:
     return stored.data if stored else None
 
 
+def _choosing_on(request: TicksRequest, stored: SeriesData | None) -> list[date] | None:
+    """The days on which the series' exchange was the busiest; None if a user chose it."""
+    return measured_dates(stored).tolist() if leaves_exchange_open(request, stored) else None
+
+
 def _series_name(request: TicksRequest, symbol: str | None) -> str | None:
     return request.series or name_for_symbol(request.symbol or symbol or "")
 
 
 def _as_before(
     workspace: Workspace, request: TicksRequest, source: Source
-) -> tuple[TickOptions, list[str], Bars | None]:
-    """The completed options, warnings about them, and the bars of the last part.
+) -> tuple[TickOptions, list[str], Bars | None, list[date] | None]:
+    """The completed options, warnings about them, the bars of the last part, and `_choosing_on`.
 
     Without a named series, the first of the file's symbols that has one speaks for all.
     """
@@ -180,4 +214,5 @@ def _as_before(
         stored = next((data for one in names if (data := _find(workspace, one)) and data.options), None)
     with workspace.connect() as connection:
         bars = latest_bars(connection, workspace.name, names)
-    return *with_saved_options(request, stored, source, shared=not name), Bars(**bars) if bars else None
+    options, notes = with_saved_options(request, stored, source, shared=not name)
+    return options, notes, Bars(**bars) if bars else None, _choosing_on(request, stored)

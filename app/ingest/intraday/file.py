@@ -1,6 +1,6 @@
 """A file of trades, quotes or bars becomes each symbol's measured days."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
@@ -55,6 +55,7 @@ def read_tick_file(
     checkpoint: Checkpoint = no_checkpoint,
     exchange_of: ExchangeOf = lambda symbol: None,
     earlier_bars: Bars | None = None,
+    choosing_on: Sequence[int] = (),
 ) -> TickFile:
     tables = _tables(source, options)
     table, roles = next(tables)
@@ -85,7 +86,7 @@ def read_tick_file(
             if is_shown or market_guess.fits(
                 assumption, outside / rows, sessionizer.has_local_times, may_be_part
             ):
-                file = _measure(sessionizer, source, options, order, exchange_of, checkpoint)
+                file = _measure(sessionizer, source, options, order, exchange_of, choosing_on, checkpoint)
                 if is_shown or not market_guess.is_shifted(
                     assumption, outside / rows, sessionizer.has_local_times, _short_share(file)
                 ):
@@ -232,6 +233,7 @@ def _measure(
     options: TickOptions,
     order: DateOrder | None,
     exchange_of: ExchangeOf,
+    choosing_on: Sequence[int],
     checkpoint: Checkpoint,
 ) -> TickFile:
     reader, assumption, bars = sessionizer.reader, sessionizer.assumption, sessionizer.bars
@@ -241,6 +243,7 @@ def _measure(
         plan,
         options,
         exchange_of,
+        choosing_on,
         lambda done: checkpoint(READING_SHARE + (1 - READING_SHARE) * done),
     )
     code_roles = CODE_ROLES if reader.kind == "trades" else ("symbol", "symbol_suffix", "exchange")
@@ -280,7 +283,7 @@ def _measure(
             f"The file has no rows of {quoted(options.symbol)}, so those of {symbols[0].symbol} were taken. "
             "The case of a letter can tell two instruments apart; if this one is meant, give it as `symbol`."
         )
-    parts = file_parts(sessionizer, symbols)
+    parts = file_parts(sessionizer, symbols, options.overlap)
     return TickFile(reading, symbols, notes + parts.notes, reader.table.signature(), bars, parts)
 
 

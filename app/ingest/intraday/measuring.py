@@ -1,7 +1,7 @@
 """Each session's rows are cleaned and measured."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -131,8 +131,10 @@ def measure_symbols(
     plan: Plan,
     options: TickOptions,
     exchange_of: ExchangeOf,
+    choosing_on: Sequence[int],
     checkpoint: Checkpoint,
 ) -> list[SymbolDays]:
+    """`options.exchange` may be just the busiest on the days `choosing_on`, which more rows can change."""
     keys = sessionizer.store.rows
     if plan.covariances == "refresh-time" and keys.total() > MOST_REFRESH_ROWS:
         raise TooLargeError(
@@ -146,10 +148,14 @@ def measure_symbols(
         counts = sessionizer.inside.get(symbol, Counter())
         exchange = None
         if "p3" not in plan.cleaning.skipped:
-            exchange = _exchange(counts, options.exchange or exchange_of(symbol), off_exchange)
-        by_symbol[symbol] = SymbolDays(symbol or None, None if exchange == ALL_EXCHANGES.upper() else exchange, plan)
-    _check_exchange_occurs(sessionizer, plan, options.exchange)
+            given = options.exchange or exchange_of(symbol)
+            exchange = given.upper() if given else busiest_exchange(counts, off_exchange)
+        by_symbol[symbol] = SymbolDays(
+            symbol or None, None if exchange == ALL_EXCHANGES.upper() else exchange, plan
+        )
     numbers = [number for _, number in keys]
+    if options.overlap != "add" and not (choosing_on and set(choosing_on) <= set(numbers)):
+        _check_exchange_occurs(sessionizer, plan, options.exchange)
     sessions = sessions_between(sessionizer.assumption.market, min(numbers), max(numbers))
 
     def measure(item: tuple[Key, Columns, Columns | None]) -> tuple[str, MeasuredSession]:
@@ -216,9 +222,7 @@ def _leaps_back_and_forth(day: CleanDay) -> bool:
     return bool(min((leaps > 0).sum(), (leaps < 0).sum()) >= _FEWEST_LEAPS)
 
 
-def _exchange(rows: Counter[str], given: str | None, off_exchange: str) -> str | None:
-    if given:
-        return given.upper()
+def busiest_exchange(rows: Counter[str], off_exchange: str) -> str | None:
     return max(sorted(rows), key=lambda code: (code != off_exchange, rows[code]), default=None)
 
 
@@ -230,7 +234,8 @@ def _check_exchange_occurs(sessionizer: Sessionizer, plan: Plan, given: str | No
         raise InputError(
             "unknown_exchange",
             f"No row in trading hours is from the exchange {quoted(given)}. Give as `exchange` one of "
-            f"{listed((code for code, _ in rows.most_common()), most=20)}, or `all`.",
+            f"{listed((code for code, _ in rows.most_common()), most=20)}, or `all`. If each exchange "
+            "comes in a file of its own, give `overlap=add`.",
         )
 
 

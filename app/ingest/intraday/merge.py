@@ -11,7 +11,6 @@ import pyarrow as pa
 from app.errors import InputError
 from app.ingest.intraday.day_flags import DayFlag, flag_notes
 from app.ingest.intraday.measuring import SymbolDays
-from app.ingest.intraday.parts import SLACK_COVERAGE, SLACK_SECONDS
 from app.ingest.split_adjustment import Split, adjust_for_splits
 from app.markets import calendars
 from app.markets.calendars import Days
@@ -19,6 +18,7 @@ from app.messages import counted, listed
 from app.quant.columns import BAR, CLOSE, DATE, NOISE_SHARE, OPEN_TO_CLOSE, PATH, RETURN, column_of
 from app.quant.daily import Floats, Units, units_factor
 from app.quant.ticks.bad_prices import sound_closes_near, sound_extremes
+from app.quant.ticks.overlaps import SLACK_COVERAGE, SLACK_SECONDS
 from app.quant.ticks.progress import SESSION_SECONDS, SHARE_COLUMNS, is_unfinished
 from app.quant.ticks.ranges import range_estimators
 from app.series.checks import RowNamer, overridable

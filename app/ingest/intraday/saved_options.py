@@ -17,6 +17,8 @@ from app.series.data import SeriesData
 from app.series.progress import measured_dates
 
 LAYOUT = "layout"
+# Saved where no file gave `exchange`, so that more rows of the series' first days can change the choice.
+BUSIEST = "exchange_is_busiest"
 _HOURS = ("hours", "cut", "market_timezone")
 # Days that differ in these cannot stand in one series.
 _DEFINING = ("calendar", "interval", *_HOURS)
@@ -26,7 +28,7 @@ _OF_THE_SERIES = (*_DEFINING, *_CLEANING, "symbol", "timezone", "splits", "tsrv_
 _OF_THE_LAYOUT = tuple(
     name
     for name in TickOptions.model_fields
-    if name not in (*_OF_THE_SERIES, "date", "units", "trust_values", "covariances")
+    if name not in (*_OF_THE_SERIES, "date", "units", "trust_values", "covariances", "overlap")
 )
 # With these, a sound file of another layout may not open at all.
 _FINDING_THE_TABLE = {"delimiter", "encoding", "header_row", "sheet"}
@@ -79,11 +81,17 @@ def options_to_save(
         "market_timezone": reading.market_timezone if used.hours or used.cut else None,
         "symbol": canonical_symbol(used.symbol) if used.symbol else days.symbol or before.get("symbol"),
         "exchange": days.exchange or used.exchange or before.get("exchange"),
+        BUSIEST: bool(days.exchange and leaves_exchange_open(given, stored)) or None,
         "date_order": reading.date_order,
         "splits": _all_splits(before.get("splits"), given.splits),
         LAYOUT: file.signature,
     }
     return {name: value for name, value in options.items() if value is not None}
+
+
+def leaves_exchange_open(given: TickOptions, stored: SeriesData | None) -> bool:
+    options = stored.options if stored else {}
+    return not given.exchange and (BUSIEST in options or "exchange" not in options)
 
 
 def check_continues(

@@ -46,4 +46,5 @@ def optimum_of(sample: Sample, previous: Optimum | None) -> Optimum:
 
 def _as_text(optimum: Optimum) -> str:
     """A forecast reads no more of an optimum than this."""
-    return b64encode(np.array([optimum.converged, optimum.loglik, *optimum.arguments], "<f8")).decode()
+    values = np.array([optimum.converged, optimum.loglik, *optimum.arguments], "<f8")
+    return b64encode(values.tobytes()).decode()

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+Overlap = Literal["add", "replace"]
 TickKind = Literal["trades", "quotes", "bars"]
 Rule = Literal["p1", "p2", "p3", "t1", "t2", "t3", "t4", "q1", "q2", "q3", "outliers"]
 OutlierRule = Literal["none", "bnhls", "brownlees-gallo"]
