@@ -2,7 +2,7 @@
 
 from collections import UserDict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -48,6 +48,16 @@ class Measures(UserDict[str, Floats]):
     def __contains__(self, name: object) -> bool:
         return name in self.data or bool(spellings_among(self.data, str(name)))
 
+    def on_rows(self, rows: slice | Indices) -> "Measures":
+        measures = object.__new__(Measures)
+        measures.data = {name: column[rows] for name, column in self.data.items()}
+        return measures
+
+
+# The fields of a series, besides its measures, that have a value for each row.
+_COLUMNS = ("returns", "dates", "implied_volatility", "noise_share", "jump_p", "paths")
+_GROUPS_OF_COLUMNS = ("covariances", "regressors")
+
 
 @dataclass(frozen=True)
 class DailySeries:
@@ -90,18 +100,18 @@ class DailySeries:
         return len(next(iter(self.measures.values()), ()))
 
     def __getitem__(self, rows: slice | Indices) -> "DailySeries":
-        return replace(
-            self,
-            returns=None if self.returns is None else self.returns[rows],
-            measures={name: column[rows] for name, column in self.measures.items()},
-            covariances={name: column[rows] for name, column in self.covariances.items()},
-            regressors={name: column[rows] for name, column in self.regressors.items()},
-            dates=None if self.dates is None else self.dates[rows],
-            implied_volatility=None if self.implied_volatility is None else self.implied_volatility[rows],
-            noise_share=None if self.noise_share is None else self.noise_share[rows],
-            jump_p=None if self.jump_p is None else self.jump_p[rows],
-            paths=None if self.paths is None else self.paths[rows],
-        )
+        # Every refit takes a slice, and `dataclasses.replace` would be most of its cost.
+        days = object.__new__(DailySeries)
+        fields = vars(days)
+        fields.update(vars(self))
+        for name in _COLUMNS:
+            if fields[name] is not None:
+                fields[name] = fields[name][rows]
+        for name in _GROUPS_OF_COLUMNS:
+            if fields[name]:
+                fields[name] = {key: column[rows] for key, column in fields[name].items()}
+        fields["measures"] = self.measures.on_rows(rows)  # type: ignore[attr-defined]
+        return days
 
     def ranked_measures(self) -> list[Column]:
         """The measures of a day's variance, best first. Where bounce inflates `rv`, `rk` leads."""

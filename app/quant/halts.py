@@ -57,4 +57,6 @@ class TradedDays:
 
     def count_to(self, row: int) -> int:
         """How many of the days come no later than this row of the whole."""
+        if self.series is self.whole:
+            return max(min(row + 1, len(self.rows)), 0)
         return int(self.rows.searchsorted(row, side="right"))

@@ -1,5 +1,7 @@
 """Parameters as users read them are converted to and from the unit-free coordinates that kernels take."""
 
+import math
+import operator
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -45,6 +47,9 @@ class Coordinates:
         # The rows of a kernel's output that matter: the log-likelihood, then those constraints.
         self.rows = np.array([0, *(row for row, _ in enforced)], dtype=np.int64)
         self.setting = {node: len(names) + i for i, node in enumerate(program.settings)}
+        self._scale_place = self.setting[LOG_SCALE]
+        self._last_units: tuple[float, list[float]] = math.nan, []
+        self._reciprocal_names = [p.name for p in parameters if p.reciprocal]
         # The places of each regressor's coefficient, deviation, mean and persistence.
         self._regressors = [
             (
@@ -74,6 +79,8 @@ class Coordinates:
     def moved_to(self, arguments: Floats, sample: Sample) -> Floats:
         """Returns a copy with the same parameters, and the regressors' statistics of this window."""
         moved = arguments.copy()
+        if not self._regressors:
+            return moved
         for (own, *places), statistics in zip(self._regressors, sample.regressor_statistics, strict=True):
             moved[own] *= statistics[0] / moved[places[0]]
             moved[places] = statistics
@@ -85,7 +92,7 @@ class Coordinates:
         return evaluate(slope, dict(zip(program.arguments, np.moveaxis(arguments, -1, 0), strict=True)))[0]
 
     def units(self, arguments: Floats) -> Floats:
-        units = np.exp(self._powers * arguments[..., self.setting[LOG_SCALE], None])
+        units = np.exp(self._powers * arguments[..., self._scale_place, None])
         for i, deviation, *_ in self._regressors:
             units[..., i] /= arguments[..., deviation]
         for i, _ in self._links:
@@ -98,7 +105,18 @@ class Coordinates:
         return np.reciprocal(values, out=values, where=self.reciprocal)
 
     def named(self, arguments: Floats) -> dict[str, float]:
-        return dict(zip(self.names, self.values(arguments).tolist(), strict=True)) | self.held
+        if self._regressors or self._links:
+            return dict(zip(self.names, self.values(arguments).tolist(), strict=True)) | self.held
+        # Each refit asks for this, and keeps the scale of the one before.
+        coordinates = arguments.tolist()
+        log_scale, units = self._last_units
+        if log_scale != coordinates[self._scale_place]:
+            units = self.units(arguments).tolist()
+            self._last_units = coordinates[self._scale_place], units
+        named = dict(zip(self.names, map(operator.mul, coordinates, units), strict=True))
+        for name in self._reciprocal_names:
+            named[name] = 1 / named[name]
+        return named | self.held
 
     def jacobian(self, arguments: Floats) -> Floats:
         """Returns d parameter / d free coordinate."""

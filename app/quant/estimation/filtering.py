@@ -26,7 +26,7 @@ class Filtered:
         self.space = coordinates_of(sample.spec)
         self.arguments = self.space.moved_to(arguments, sample)
         self._table = np.empty((len(program.filter_outputs), sample.table.shape[1]))
-        self._rows = dict(zip(program.filter_outputs, self._table[:, : sample.rows + 1], strict=True))
+        self._of_regressors: dict[str, Floats] = {}
         self._run()
         self.floored: NDArray[np.bool_] = np.zeros(sample.rows + 1, bool)
         if program.model.floors_variance:
@@ -50,8 +50,8 @@ class Filtered:
         for x, (deviation, mean, persistence) in zip(
             regressors.each, sample.regressor_statistics, strict=True
         ):
-            self._rows[x.role] = known = np.append(0.0, (sample.columns[x.role] - mean) / deviation)
-            self._rows[x.surprise] = known[1:] - persistence * known[:-1]
+            self._of_regressors[x.role] = known = np.append(0.0, (sample.columns[x.role] - mean) / deviation)
+            self._of_regressors[x.surprise] = known[1:] - persistence * known[:-1]
 
     def _run(self) -> None:
         sample = self.sample
@@ -60,10 +60,15 @@ class Filtered:
         )
 
     def __getitem__(self, name: str) -> Floats:
-        return self._rows[name]
+        if name in self._of_regressors:
+            return self._of_regressors[name]
+        return self._table[self.program.filter_rows[name], : self.sample.rows + 1]
+
+    def on_day(self, name: str, row: int) -> float:
+        return self._table.item(self.program.filter_rows[name], row)
 
     def in_window(self, name: str) -> Floats:
-        return self._rows[name][: self.sample.window]
+        return self[name][: self.sample.window]
 
     @property
     def states(self) -> Floats:

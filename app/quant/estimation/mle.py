@@ -19,6 +19,8 @@ _WEAK_SIGNAL = 400.0
 # A warm start that gains much is checked by a cold search; so is one that gains a little, if multimodal.
 _SMALL_GAIN, _LARGE_GAIN = 0.05, 1.0
 _SCATTERED_STARTS = 12
+# A day changes a longer window less, so a fresh start comes one refit later for each of these many days.
+_DAYS_A_WAIT = 750
 # The width in z over which a jump in the step is smoothed while optimising.
 _SMOOTHING = 0.02
 
@@ -40,9 +42,11 @@ def maximize_likelihood(sample: Sample, previous: Optimum | None = None) -> Opti
         return _with_cold_start(search)
     if previous.next_start is None:
         return search.best(None)
-    # A new optimum appears below the best before it overtakes it, so one start a window finds it in time.
-    starts = search.starts()
-    search.optimize_from(starts[previous.next_start % len(starts)])
+    # A new optimum appears below the best before it overtakes it, so taking the starts in turn finds it.
+    turn, wait = divmod(previous.next_start, max(sample.window // _DAYS_A_WAIT, 1))
+    if not wait:
+        starts = search.starts()
+        search.optimize_from(starts[turn % len(starts)])
     return search.best(previous.next_start + 1)
 
 

@@ -36,7 +36,7 @@ class Optimum(NamedTuple):
     passes: int = 0
     # Lower local optima, kept for the next window.
     local_optima: tuple["Optimum", ...] = ()
-    # Which of the model's starts the next window should try as well; None where other optima are unlikely.
+    # The refits since a cold search, which set the next fresh start; None where other optima are unlikely.
     next_start: int | None = None
     # After a search on a grid, the best arguments at each of its values.
     profile: tuple[Floats, ...] = ()
@@ -50,7 +50,7 @@ class Multistart:
         self.tolerance = tolerance
         self.found: list[Optimum] = []
         self.passes = 0
-        self.has_ridge = {"ar1", "ma1"} <= {*self.space.estimated}
+        self.has_ridge = "ar1" in self.space.estimated and "ma1" in self.space.estimated
         self._budget = 600 + 40 * len(self.space.free)
         self._may_have_cusps = bool(sample.program.powers) and self.space.estimates_location
 
@@ -89,7 +89,8 @@ class Multistart:
     def _keep(self, optimum: Optimum) -> None:
         self.found.append(optimum)
         # A failed run counts as the higher only if it is clearly so.
-        self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
+        if len(self.found) > 1:
+            self.found.sort(key=lambda found: -found.loglik - 0.005 * found.converged)
 
     def _cusp_near(self, start: Floats) -> Optimum | None:
         found = optimize_on_cusp(self.problem, start, self._cusps(start), self.tolerance, self._budget)
@@ -198,6 +199,4 @@ class Multistart:
             for above, other in pairwise(self.found)
             if other.converged and above.loglik - _SAME_LOGLIK > other.loglik > best.loglik - _MARGIN
         ]
-        return best._replace(
-            passes=self.passes, local_optima=tuple(lower[:_MOST_KEPT]), next_start=next_start
-        )
+        return Optimum(*best[:4], self.passes, tuple(lower[:_MOST_KEPT]), next_start, best.profile)

@@ -150,6 +150,23 @@ class RecursiveForecaster(Forecaster):
         returns = self.return_quantiles(origins, points.ravel()).reshape(len(origins), *points.shape)
         return -returns[..., 0], -returns[..., 1:] @ _TAIL_WEIGHTS
 
+    def next_day(self, origin: int, levels: Floats) -> list[float] | None:
+        """The variance, mean, floor's flag, log scores, VaRs and shortfalls that the other methods give.
+
+        A daily refit serves one origin, for which arrays cost more than the arithmetic. None means that
+        the day is not so simple.
+        """
+        row, filtered = origin + 1, self.filtered
+        variance, mean = self.variance.item(row), self.mean.item(row)
+        if not (0 < variance < math.inf and self.sample.program.fitting.day.proportional):
+            return None
+        score = -filtered.on_day("returns_term", row) if row < self.sample.rows else math.nan
+        measured = self.model.observed_quantity() is not None
+        joint = score - filtered.on_day("measurement_term", row) if measured else math.nan
+        quantiles, deviation = self.distribution.quantile(levels), math.sqrt(variance)
+        tails = quantiles.tolist() + (self.distribution.mean_below(quantiles) / levels).tolist()
+        return [variance, mean, self.floored.item(row), score, joint, *[-z * deviation - mean for z in tails]]
+
     def simple_risk(self, origin: int, levels: Floats) -> Floats:
         long, short = long_and_short(self.series)
         points = np.outer(levels, [1.0, FAR_TAIL, *_TAIL_POINTS])

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,8 +54,7 @@ class RollingForecasts:
     swept_by_prior: Flags
 
 
-@dataclass(frozen=True)
-class Refit:
+class Refit(NamedTuple):
     """A forecaster and the origins that it serves; its series starts at `first_row` of the traded days."""
 
     origin: int
@@ -67,6 +67,12 @@ class Refit:
     def rows(self) -> Indices:
         """The forecaster's row for each origin. During a halt, that is the last day traded."""
         return self.traded.rows.searchsorted(np.array(self.served), side="right") - 1 - self.first_row
+
+    def next_day(self, levels: Floats) -> list[float] | None:
+        """The short way to the one-day forecast of a refit that serves a single origin, if there is one."""
+        if len(self.served) > 1 or not isinstance(self.forecaster, RecursiveForecaster):
+            return None
+        return self.forecaster.next_day(self.traded.count_to(self.served.start) - 1 - self.first_row, levels)
 
 
 def _attempt(spec: Spec, series: DailySeries, window: int, previous: Forecaster | None) -> Forecaster | None:
@@ -200,10 +206,12 @@ def rolling_forecasts(
     """
     count, levels = len(origins), np.array(var_levels, dtype=float)
     steps = range(1, max(horizons) + 1) if summed else horizons
-    variance = np.empty((count, len(horizons)))
-    var, es = np.empty((2, count, len(levels) * (len(horizons) if summed else 1)))
-    mean, log_score, joint_log_score = np.empty((3, count))
-    floored, fallback = np.zeros((2, count), bool)
+    tails = len(levels) * (len(horizons) if summed else 1)
+    # The columns are in the order of `next_day`.
+    table = np.empty((count, len(horizons) + 4 + 2 * tails))
+    variance, singles, var, es = np.split(table, np.cumsum([len(horizons), 4, tails]), axis=1)
+    mean, floored, log_score, joint_log_score = singles.T
+    fallback, is_one_day = np.zeros(count, bool), list(horizons) == [1] and not sampling
     refit_origins: list[int] = []
     parameters, converged, r_hats, swept, done = [], [], [], [], 0.0
 
@@ -226,15 +234,19 @@ def rolling_forecasts(
 
     with np.errstate(all="ignore"):
         for refit in refits(spec, series, window, origins):
-            forecaster, rows = refit.forecaster, refit.rows()
+            forecaster = refit.forecaster
             places = slice(refit.served.start - origins.start, refit.served.stop - origins.start)
             r_hat, is_swept = math.nan, False
             if sampling and not refit.fallback:
                 forecaster = _predictive(refit, sampling, seed, lambda _: pause())
                 r_hat, is_swept = forecaster.largest_r_hat(), bool(forecaster.swept_by_prior)
-            record(forecaster, rows, places)
-            fallback[places] = refit.fallback
-            if not all(0 < value < math.inf for value in variance[places].flat):
+            if refit.fallback:
+                fallback[places] = True
+            if day := is_one_day and refit.next_day(levels):
+                table[places.start] = day
+            else:
+                record(forecaster, refit.rows(), places)
+            if not day and not all(0 < value < math.inf for value in variance[places].flat):
                 # The filter broke down after the window, on data unlike any that it was estimated on.
                 broken = np.flatnonzero(~_is_usable(variance[places]).all(axis=1))
                 stand_in = _last_resort(spec, refit.traded, refit.origin, refit.served)
@@ -260,7 +272,7 @@ def rolling_forecasts(
         es=es,
         log_score=log_score,
         joint_log_score=joint_log_score,
-        floored=floored,
+        floored=floored.astype(bool),
         fallback=fallback,
         refit_origins=np.array(refit_origins),
         parameter_names=names,

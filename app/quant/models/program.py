@@ -180,6 +180,10 @@ class Program:
         return day.reported | day.innovations | terms | states
 
     @cached_property
+    def filter_rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.filter_outputs)}
+
+    @cached_property
     def filter_kernel(self) -> Kernel:
         return compile_scan(self._recursion(self.filtering), list(self.filter_outputs.values()))
 

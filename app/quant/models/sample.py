@@ -1,6 +1,7 @@
 """A series laid out as a model's kernels read it."""
 
 import math
+from functools import cached_property
 
 from app.quant.compiler.machine import padded
 from app.quant.daily import DailySeries
@@ -30,10 +31,10 @@ class Sample:
         self.program = program = program_of(spec)
         self.rows = rows = len(series)
         self.window = window or rows
-        self.log_to_decimal = log_to_decimal(series[: self.window])
+        self._series = series
         self.risk_free = risk_free_rate(spec, series)
         self.table = padded(len(program.roles), rows)
-        self.columns = columns = dict(zip(program.roles, self.table[:, :rows], strict=True))
+        self.columns = columns = {role: self.table[i, :rows] for i, role in enumerate(program.roles)}
         columns["return"][:] = series.returns if self.risk_free is None else series.returns - self.risk_free
         for role, name in model_of(spec).columns().items():
             columns[role][:] = series.measures[name]
@@ -46,6 +47,10 @@ class Sample:
             self.regressor_statistics.append(statistics_of(columns[x.role][: self.window]))
         if program.regressors.has_floor:
             columns[AFTER_WINDOW][: self.window - 1], columns[AFTER_WINDOW][self.window - 1 :] = 0, 1
+
+    @cached_property
+    def log_to_decimal(self) -> float:
+        return log_to_decimal(self._series[: self.window])
 
     def estimation_window(self) -> Window:
         columns = {role: values[: self.window] for role, values in self.columns.items()}

@@ -1,8 +1,9 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
+from app.quant.daily import DailySeries
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.rolling import Window, refits, rolling_forecasts
 from app.quant.models.catalogue import CATALOGUE
@@ -49,6 +50,36 @@ def test_warm_starts_reach_what_cold_ones_do(name, size):
         assert np.isfinite([warm.variance[size], cold.variance[size]]).all()
         if warm.variance[size] != pytest.approx(cold.variance[size], rel=1e-3):
             assert warm.optimum.loglik > cold.optimum.loglik
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [spec_of("gjr", "t"), spec_of("ngarch", "skew-t", ar=1), spec_of("realized-garch"), spec_of("harq")],
+    ids=lambda spec: spec.default_label(),
+)
+def test_the_next_day_is_the_same_whether_or_not_later_ones_are_asked_for(spec):
+    """Alone, it takes a shorter way. The last origin has no day to score."""
+    series, window = made_up_series()[:605], Window("rolling", 600)
+    alone, with_later = (
+        rolling_forecasts(spec, series, window, range(599, 605), horizons, [0.01, 0.05], 0)
+        for horizons in ([1], [1, 2])
+    )
+    assert np.array_equal(alone.variance[:, 0], with_later.variance[:, 0])
+    for field in ("mean", "var", "es", "log_score", "joint_log_score", "floored", "fallback"):
+        assert np.array_equal(getattr(alone, field), getattr(with_later, field), equal_nan=True), field
+
+
+def test_a_slice_of_a_series_cuts_every_column():
+    column = np.arange(5.0)
+    hints = {field.name: str(field.type) for field in fields(DailySeries)}
+    columns = {name: column for name, hint in hints.items() if "ndarray" in hint.lower()}
+    groups = [name for name in columns if "Mapping" in hints[name]]
+    given = columns | {name: {"rv": column} for name in groups}
+    del given["events"], given["is_holiday"]
+    cut = DailySeries(**given)[1:3]
+    assert len(given) >= 9
+    for name in given:
+        assert (getattr(cut, name)["rv"] if name in groups else getattr(cut, name)).tolist() == [1, 2], name
 
 
 def test_a_slice_of_the_origins_keeps_the_refit_schedule():
