@@ -40,6 +40,18 @@ def _models(models: Iterable[Model] | Mapping[str, Model] | None) -> Json:
     )
 
 
+def _with_models(data: str | Values | None, models: Json, fields: dict[str, Any]) -> Json:
+    """Several models are compared with and without regressors, so each names its own."""
+    request = with_source(data, fields | {"models": models})
+    read = {name for model in models or () for name in model.get("regressors") or ()}
+    warn(
+        f'No model reads the regressor {name}. Add `"regressors": ["{name}"]` to those that should.'
+        for name in request.get("data", {}).get("regressors", ())
+        if name not in read
+    )
+    return request
+
+
 def _window(window: int | Mapping[str, Any] | None, refit_every: int | None) -> Json:
     given = window if isinstance(window, Mapping) else without_none(size=window)
     return {**given, **without_none(refit_every=refit_every)} or None
@@ -158,7 +170,7 @@ class Client:
         **fields: Any,
     ) -> Job:
         """Fit `models`, or a `model_set=`, side by side, into `parameters`, `criteria` and `losses`."""
-        return self._post(Job, "fit-sets", with_source(data, fields | {"models": _models(models)}), wait)
+        return self._post(Job, "fit-sets", _with_models(data, _models(models), fields), wait)
 
     def backtest(
         self,
@@ -171,8 +183,8 @@ class Client:
         **fields: Any,
     ) -> Backtest:
         """Score `models`, or a `model_set=`, out of sample on one series or on a `universe=` of them."""
-        fields |= {"models": _models(models), "window": _window(window, refit_every)}
-        return self._post(Backtest, "backtests", with_source(data, fields), wait)
+        fields |= {"window": _window(window, refit_every)}
+        return self._post(Backtest, "backtests", _with_models(data, _models(models), fields), wait)
 
     def forecast(
         self,

@@ -9,6 +9,7 @@ from pyarrow import parquet
 from voldesk.connection import Connection, Json
 
 _DAYS = ("date", "origin", "first_date", "last_date", "target")
+_OPTIONAL = ("date", "weekday_factor", "event", "event_factor", "mean", "total_return_variance")
 
 
 def read_table(connection: Connection, path: str, **params: str) -> pd.DataFrame:
@@ -42,13 +43,7 @@ def steps(forecast: Json) -> pd.DataFrame:
         for step in forecast["steps"]
     ]
     table = records(rows, "step")
-    return table.drop(
-        columns=[
-            name
-            for name in ("date", "weekday_factor", "event", "event_factor")
-            if name in table and table[name].isna().all()
-        ]
-    )
+    return table.drop(columns=[name for name in _OPTIONAL if name in table and table[name].isna().all()])
 
 
 def risk(forecast: Json) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from voldesk.connection import Json
-from voldesk.errors import Refused
+from voldesk.errors import Refused, warn
 
 # Values by date, or in order without dates.
 Values: TypeAlias = pd.Series | pd.DataFrame | np.ndarray | Sequence[float]
@@ -25,7 +26,11 @@ Positions: TypeAlias = Mapping[str, float] | pd.Series
 _LISTS = ("returns", "prices", "implied_volatility", "risk_free")
 _NAMED_LISTS = ("measures", "regressors", "covariances")
 _SETTINGS = ("units", "changes", "calendar", "periods_per_year", "trust_values", "events")
-_COLUMN_FIELDS = {"return": "returns", "price": "prices", "close": "prices"} | {n: n for n in _LISTS}
+# Columns go by their names in lower case, without spaces, dots and underscores.
+_COLUMN_FIELDS = {"return": "returns", "price": "prices", "close": "prices", "adjclose": "prices"}
+_COLUMN_FIELDS |= {name.replace("_", ""): name for name in _LISTS}
+_DATE_COLUMNS = ("date", "datetime", "timestamp")
+_REST_OF_BAR = {"open", "high", "low", "volume", "dividends", "stocksplits", "capitalgains"}
 
 
 def without_none(**fields: Any) -> dict[str, Any]:
@@ -47,48 +52,79 @@ def amounts(positions: Positions) -> dict[str, float]:
     return totals
 
 
-def _by_date(values: Values) -> pd.Series:
-    """An index of dates, of any type, becomes ISO text in the dates' own time zone, oldest first."""
+def _are_compact_dates(index: pd.Index) -> bool:
+    """CRSP and the Fama-French files write a date as a number such as 20250130."""
+    return len(index) > 0 and index.min() >= 18000101 and index.max() <= 22001231
+
+
+def _is_dated(index: pd.Index) -> bool:
+    return not pd.api.types.is_integer_dtype(index)
+
+
+def _labelled(values: Values, dates: Any = None) -> pd.Series:
+    """An index of dates, of any type, becomes ISO text in the dates' own time zone. The order is kept."""
     if isinstance(values, pd.DataFrame):
         values = values.squeeze(axis="columns")
     try:
         series = pd.Series(values).astype("Float64")
     except (TypeError, ValueError) as error:
         raise Refused("invalid_data", f"Give one column of numbers: {error}.") from None
-    index = series.index
+    index = series.index if dates is None else pd.Index(dates).to_flat_index()
+    if len(index) != len(series):
+        raise Refused("length_mismatch", f"There are {len(index)} dates for {len(series)} values.")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end")
-    if pd.api.types.is_integer_dtype(index):
-        return series
-    if index.hasnans or not all(isinstance(day, date | str) for day in index):
+    if not _is_dated(index):
+        if not _are_compact_dates(index):
+            return series
+        index = pd.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
+    if not all(isinstance(day, date | str) for day in index) or index.hasnans:
         detail = "The index must hold a date in each row. Mend it, or pass `.to_numpy()` to do without dates."
         raise Refused("invalid_data", detail)
-    days = [day if isinstance(day, str) else date.isoformat(day) for day in index]
-    return series.set_axis(days).sort_index(kind="stable")
+    return series.set_axis([day if isinstance(day, str) else date.isoformat(day) for day in index])
 
 
-def _aligned(name: str, values: Values, index: pd.Index) -> list[float | None]:
-    """Dated values are matched by date, and others by position."""
-    series = _by_date(values)
-    if not series.index.equals(index) and not pd.api.types.is_integer_dtype(series.index):
+def _aligned(name: str, values: Values, index: pd.Index, has_labels: bool) -> pd.Series:
+    """Values are matched by date, or else by label as pandas does, or else by position."""
+    series = _labelled(values)
+    by_number = has_labels and isinstance(values, pd.Series | pd.DataFrame) and not _is_dated(index)
+    if (by_number or _is_dated(series.index)) and not series.index.equals(index):
         if series.index.has_duplicates or not series.index.isin(index).any():
-            detail = f"`{name}` cannot be matched to the other values: it repeats a date, or shares none."
+            detail = f"`{name}` cannot be matched to the other values: it repeats a label, or shares none."
             raise Refused("invalid_data", detail)
-        series = series.reindex(index)
-    return [None if value is pd.NA or value != value else value for value in series.tolist()]
+        return series.reindex(index)
+    if len(series) != len(index):
+        detail = f"`{name}` has {len(series)} values for {len(index)} days. Give one for every day."
+        raise Refused("length_mismatch", detail)
+    return series
 
 
-def _columns(values: Any) -> dict[str, Values]:
-    return dict(values.to_frame().items() if isinstance(values, pd.Series) else values.items())
+def _columns(field: str, values: Any) -> dict[str, Values]:
+    if isinstance(values, pd.Series) and values.name is not None:
+        return {str(values.name): values}
+    if not isinstance(values, Mapping | pd.DataFrame):
+        raise Refused("invalid_data", f'Give `{field}` with their names, as in {{"name": values}}.')
+    return {str(name): column for name, column in values.items()}
+
+
+def _plain_name(column: Any) -> str:
+    return re.sub(r"[ _.]", "", str(column).lower())
 
 
 def _split(frame: pd.DataFrame) -> dict[str, Any]:
     """Columns that are named like a field of the data object go there, and the others are measures."""
-    frame = frame.rename(columns=lambda name: "date" if str(name).lower() == "date" else name)
-    frame = frame.set_index("date") if "date" in frame.columns else frame
+    # yfinance repeats the ticker under each column's name.
+    while frame.columns.nlevels > 1 and frame.columns.get_level_values(-1).nunique() == 1:
+        frame = frame.droplevel(-1, axis="columns")
+    if days := [name for name in frame.columns if _plain_name(name) in _DATE_COLUMNS]:
+        frame = frame.set_index(days[0])
+    names = {_plain_name(name) for name in frame.columns}
+    unread = _REST_OF_BAR | ({"close"} if "adjclose" in names else set())
     fields: dict[str, Any] = {"measures": {}}
     for name, column in frame.items():
-        field = _COLUMN_FIELDS.get(str(name).lower())
+        field = _COLUMN_FIELDS.get(_plain_name(name))
+        if _plain_name(name) in unread:
+            continue
         if field in fields:
             raise Refused("invalid_data", f"Two columns hold the {field}. Drop one.")
         (fields if field else fields["measures"])[field or str(name)] = column
@@ -100,6 +136,18 @@ def _split(frame: pd.DataFrame) -> dict[str, Any]:
     return fields
 
 
+def _rows_to_send(first: pd.Series, are_prices: bool) -> np.ndarray:
+    """Dated rows go oldest first, and without the days that have no price, as before a listing."""
+    if not _is_dated(first.index):
+        return np.arange(len(first))
+    rows = first.index.argsort(kind="stable")
+    absent = first.isna().to_numpy()[rows] & are_prices
+    if absent.any():
+        day = first.index[rows[absent][0]]
+        warn([f"Days without a price are left out: {absent.sum():,} of them, the first on {day}."])
+    return rows[~absent]
+
+
 def data_object(data: Values | None, fields: dict[str, Any]) -> Json:
     """The fields that belong to a data object are taken out of `fields`."""
     # In a request, `returns` is also a field whose text says which returns to use.
@@ -107,9 +155,9 @@ def data_object(data: Values | None, fields: dict[str, Any]) -> Json:
         data = fields.pop("returns")
     given = {name: fields.pop(name) for name in (*_LISTS[1:], *_NAMED_LISTS, *_SETTINGS) if name in fields}
     given = without_none(**given)
-    named = {name: _columns(given[name]) for name in _NAMED_LISTS if name in given}
+    named = {name: _columns(name, given[name]) for name in _NAMED_LISTS if name in given}
     if isinstance(data, pd.DataFrame):
-        found = _split(data)
+        found = _split(data.drop(columns=list(named.get("regressors", ())), errors="ignore"))
         named["measures"] = found.pop("measures", {}) | named.get("measures", {})
         given = found | given
     elif data is not None:
@@ -119,12 +167,19 @@ def data_object(data: Values | None, fields: dict[str, Any]) -> Json:
     columns = [*lists.values(), *(values for group in named.values() for values in group.values())]
     if not columns:
         return body
-    index = _by_date(columns[0]).index
-    if not pd.api.types.is_integer_dtype(index):
-        body["dates"] = index.tolist()
-    body |= {name: _aligned(name, values, index) for name, values in lists.items()}
+    first = _labelled(columns[0], fields.pop("dates", None))
+    rows = _rows_to_send(first, columns[0] is lists.get("prices"))
+    has_labels = isinstance(columns[0], pd.Series | pd.DataFrame)
+
+    def sent(name: str, values: Values) -> list[float | None]:
+        series = first if values is columns[0] else _aligned(name, values, first.index, has_labels)
+        return [None if value is pd.NA or value != value else value for value in series.iloc[rows].tolist()]
+
+    if _is_dated(first.index):
+        body["dates"] = first.index[rows].tolist()
+    body |= {name: sent(name, values) for name, values in lists.items()}
     for field, group in named.items():
-        body[field] = {str(name): _aligned(name, values, index) for name, values in group.items()}
+        body[field] = {name: sent(name, values) for name, values in group.items()}
     return body
 
 

@@ -15,6 +15,7 @@ from tests.support.data import PROJECT_ROOT
 from tests.support.examples import simulated_ticks
 from tests.support.markets import market_data, market_prices
 from tests.support.processes import wait_until
+from voldesk.inputs import data_object
 
 DATA = market_data("sp500", slice(-600, None))
 RETURNS = pd.Series(DATA["returns"], pd.DatetimeIndex(DATA["dates"]))
@@ -54,6 +55,61 @@ def test_any_pandas_form_of_the_data_gives_the_apis_answer(client, answer, given
     assert fit.parameters.value["omega"] == answer["parameters"]["omega"]["value"]
     assert fit.filtered["return"].to_dict() == RETURNS.to_dict()
     assert "realized-garch" in repr(fit)
+
+
+DAYS = pd.to_datetime(["2024-01-02", "2024-01-03", "2024-01-04"])
+TABLE = pd.DataFrame({"date": DAYS, "return": [1.0, 2.0, 3.0], "vix": [10.0, 20.0, 30.0]})
+NEWEST_FIRST = TABLE[::-1]
+
+
+@pytest.mark.parametrize(
+    ("data", "fields"),
+    [
+        (NEWEST_FIRST, {"regressors": NEWEST_FIRST.vix}),
+        (NEWEST_FIRST.set_index("date")["return"], {"regressors": {"vix": [30, 20, 10]}}),
+        (pd.Series([3, 2, 1], [20240104, 20240103, 20240102]), {"regressors": TABLE.set_index("date").vix}),
+        ([3, 2, 1], {"dates": DAYS[::-1], "regressors": TABLE.set_index("date").vix}),
+    ],
+)
+def test_rows_stay_together_when_they_are_sorted(data, fields):
+    sent = data_object(data, dict(fields))
+
+    assert sent["dates"] == ["2024-01-02", "2024-01-03", "2024-01-04"]
+    assert (sent["returns"], sent["regressors"]) == ([1, 2, 3], {"vix": [10, 20, 30]})
+    assert not sent.get("measures")
+
+
+def test_series_without_dates_are_matched_by_label():
+    sent = data_object(TABLE["return"][1:], {"regressors": NEWEST_FIRST.vix})
+    assert sent == {"returns": [2, 3], "regressors": {"vix": [20, 30]}}
+
+
+def test_a_table_of_yfinance_gives_its_adjusted_closes():
+    bars = dict.fromkeys(["Open", "High", "Low", "Close", "Volume", "Stock Splits"], 9.0)
+    table = pd.DataFrame(bars | {"Adj Close": [np.nan, 4.0, 5.0]}, DAYS.tz_localize("Asia/Tokyo"))
+    for given in (table, pd.concat({"7203.T": table}, axis=1).swaplevel(axis=1)):
+        with pytest.warns(voldesk.VoldeskWarning, match="without a price .* 2024-01-02"):
+            sent = data_object(given, {})
+        assert sent == {"dates": ["2024-01-03", "2024-01-04"], "prices": [4, 5], "measures": {}}
+
+
+@pytest.mark.parametrize(
+    ("data", "fields"),
+    [
+        (RETURNS, {"regressors": RV.to_numpy()}),
+        (RETURNS, {"regressors": {"rv": RV.to_numpy()[1:]}}),
+        (RETURNS.to_numpy(), {"dates": DAYS}),
+        (pd.concat({"SPX": RETURNS}), {}),
+    ],
+)
+def test_values_that_cannot_be_matched_are_refused(data, fields):
+    with pytest.raises(voldesk.Refused):
+        data_object(data, dict(fields))
+
+
+def test_a_regressor_that_no_model_reads_draws_a_warning(client):
+    with pytest.warns(voldesk.VoldeskWarning, match="No model reads the regressor rv"):
+        client.fit_set(RETURNS, "ewma", regressors=RV, units="percent")
 
 
 def test_a_table_is_imported_and_its_book_follows_the_next_day(client, embedded, name):
