@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from tests.support.data import data_object
 from tests.support.models import made_up_series
@@ -144,3 +145,14 @@ def test_every_kind_of_job_takes_them(embedded, name):
     margin = result["margins"][0]
     assert margin["parameters"] == pytest.approx(p)
     assert margin["volatility"] == pytest.approx(forecast["steps"][0]["volatility"])
+
+
+def test_a_backtest_says_when_a_good_mean_counts_against_a_model(embedded):
+    def warnings_on(returns):
+        request = {"models": [{"name": "ewma"}, MODEL], "window": {"size": 250, "refit_every": 150}}
+        return embedded.succeed("/v1/backtests", json=request | {"data": DAYS | returns})["warnings"]
+
+    said = warnings_on({"returns": signal.lfilter([1], [1, -0.8], RETURNS).tolist()})
+    assert sum("the mean explains" in warning for warning in said) == 1
+    assert not any("implausible" in warning for warning in said)
+    assert not any("the mean explains" in warning for warning in warnings_on({}))

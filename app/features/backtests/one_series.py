@@ -36,6 +36,8 @@ PARAMETERS: dict[str, ColumnType] = {
     "converged": "bool",
 }
 _DOUBTS: dict[str, ColumnType] = {"model": "text", "unmixed": "int", "swept": "int"}
+# Only the models with ARMA lags have rows here.
+_MEANS: dict[str, ColumnType] = {"model": "int", "origin": "int", "value": "float"}
 # A part hands on a row for each origin: these, then the variances, the VaRs and the shortfalls.
 _SINGLES = ("log_score", "joint_log_score", "floored", "fallback", "refit", "failed")
 _RELEASED_AT_ONCE = 2**24
@@ -59,7 +61,7 @@ def forecast_stretches(
     request: BacktestRequest, series: DailySeries, stretches: Sequence[Stretch], checkpoint: Checkpoint
 ) -> dict[str, pa.Table]:
     parameters, rows = TableBuilder(PARAMETERS, series.dates), []
-    doubts = TableBuilder(_DOUBTS)
+    doubts, means = TableBuilder(_DOUBTS), TableBuilder(_MEANS)
     for done, stretch in enumerate(stretches):
 
         def report(share: float, done: int = done) -> None:
@@ -84,6 +86,8 @@ def forecast_stretches(
         if bayes:
             unmixed = np.sum(found.r_hats >= fit_warnings.MIXED)
             doubts.add_row(model=model.label, unmixed=unmixed, swept=found.swept_by_prior.sum())
+        if model.ar or model.ma:
+            means.add(found.mean.shape, model=stretch.model, origin=found.origins, value=found.mean)
         rows.append(_pack(found))
         parameters.add(
             found.parameters.shape,
@@ -94,7 +98,8 @@ def forecast_stretches(
             converged=found.converged[:, None],
         )
     packed = pa.Table.from_arrays([float_array(np.vstack(rows).ravel())], names=["value"])
-    return {"packed": packed, "parameters": parameters.build(), "doubts": doubts.build()}
+    tables = {"parameters": parameters, "doubts": doubts, "means": means}
+    return {"packed": packed} | {name: table.build() for name, table in tables.items()}
 
 
 def _pack(found: RollingForecasts) -> Floats:
@@ -185,15 +190,26 @@ def score_forecasts(
     if max(request.horizons) > 1:
         warnings += [fit_warnings.of_later_regressors(spec) for spec in specs if spec.regressors]
     warnings += fit_warnings.of_levels(one_day.labels, specs, one_day.returns, one_day.variance)
-    warnings += _implausible_origins(request, series, variances, var[0], es[0])
+    means = _arma_means(outputs, len(request.models), origins_of(request, series))
+    warnings += fit_warnings.of_predictable_returns(one_day.labels, means, one_day.variance)
+    warnings += _implausible_origins(request, series, variances, var[0] + means, es[0] + means)
     warnings += fit_warnings.of_pooled_years(one_day.labels, specs, series[_window(request).size :].dates)
     return Outcome(result, tables, warnings + scores.warnings)
+
+
+def _arma_means(outputs: list[dict[str, pa.Table]], models: int, origins: range) -> Floats:
+    """The next day's expected return by model and origin, or zero for a model without lags."""
+    means = np.zeros((models, len(origins)))
+    for table in (output["means"] for output in outputs if "means" in output):
+        model, origin, value = (table[name].to_pylist() for name in _MEANS)
+        means[model, np.array(origin, int) - origins.start] = value
+    return means
 
 
 def _implausible_origins(
     request: BacktestRequest, series: DailySeries, variances: Floats, var: Floats, es: Floats
 ) -> Iterator[str]:
-    """The variances are by horizon, and the one-day losses by level; then both by model and origin."""
+    """The variances are by horizon, and the day's losses from its mean by level; then by model and origin."""
     allowed, origins = PlausibleRange(series), np.arange(_window(request).size - 1, len(series) - 1)
     horizons = np.array(_horizons(request))
     excluded = np.empty(variances.shape[1:], np.bool_)

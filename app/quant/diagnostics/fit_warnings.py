@@ -23,6 +23,8 @@ _EXTREME_SHOCK = 10
 MIXED, _ENOUGH_DRAWS = 1.05, 200
 # Standardised returns with a variance above this mean that the forecasts are plainly too low.
 _TOO_LOW = 1.25
+# A mean that explains this share of the squares adds 0.001 to QLIKE, which can decide a close ranking.
+_PREDICTABLE = 0.05
 
 
 def of_failed_refit(used: Forecaster) -> str:
@@ -255,6 +257,18 @@ def of_levels(
             f"returns, so they lose on that alone and their VaR is too small: {named}. Give them "
             "`intercept: true`."
         )
+
+
+def of_predictable_returns(labels: Sequence[str], means: Floats, variance: Floats) -> Iterator[str]:
+    """Both are a backtest's one-day forecasts, by model and day."""
+    shares = np.nanmean(means**2 / (means**2 + variance), axis=1)
+    for label, share in zip(labels, shares, strict=True):
+        if share > _PREDICTABLE:
+            yield (
+                f"{label}: the mean explains {share:.0%} of the squared returns. The variance is that of the "
+                "rest, while the proxy holds all of them, so the losses of the variance count a good mean "
+                "against the model. Rank it by `log-score` or `fz0`."
+            )
 
 
 def of_implausible(reason: str | None) -> Iterator[str]:

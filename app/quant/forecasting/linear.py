@@ -14,6 +14,7 @@ from app.quant.estimation.recall import Recall, weights_of
 # The long-run mean takes past days' shocks exactly, until none moves ln h by more than this;
 # the smaller effects of older ones are taken as normal.
 _SMALL_EFFECT, _MOST_EXACT_LAGS = 0.2, 500
+_NO_GAP = 1e-12
 
 
 def _largest_log_shock(days: int) -> float:
@@ -79,9 +80,11 @@ class ExpectedRecursion:
         gains = np.ones(len(self._drift))
         if memory := self._filtered.program.memory:
             gains[memory.index] = weights_of(self._filtered).sum()
-        fixed_point = np.linalg.solve(
-            np.eye(len(gains)) - gains[:, None] * self._transition, gains * self._drift
-        )
+        gap = np.eye(len(gains)) - gains[:, None] * self._transition
+        # FIGARCH at d = 1 is integrated, and has no persistence that would say so.
+        if np.abs(np.linalg.eigvals(gap)).min() < _NO_GAP:
+            return np.inf
+        fixed_point = np.linalg.solve(gap, gains * self._drift)
         return float(self._reading @ fixed_point + self._offset)
 
 

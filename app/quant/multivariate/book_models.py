@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from app.errors import InputError
-from app.quant.daily import Floats, Indices
+from app.quant.daily import DailySeries, Floats, Indices
 from app.quant.distributions import Normal
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import Forecaster, simple_tail_risk, tail_risk
@@ -97,6 +98,18 @@ class HistoricalBook(BookModel):
         return -in_tail @ self.pnl_by_position[days]
 
 
+def _for_own_pnl(spec: Spec, pnl: DailySeries) -> Spec:
+    """A book has neither regressors nor measures, but its P&L is as autocorrelated as its names' returns."""
+    if spec.regressors:
+        spec = replace(spec, regressors=(), fixed=())
+    try:
+        check_series(spec, pnl)
+    except InputError:
+        has_lags = spec.ar or spec.ma
+        return Spec("gjr", spec.distribution, ar=spec.ar, ma=spec.ma) if has_lags else Spec("auto")
+    return spec
+
+
 class FilteredBook(BookModel):
     """The margins' model, fitted to the book's own P&L, gives the tails and the paths over a horizon.
 
@@ -106,12 +119,8 @@ class FilteredBook(BookModel):
 
     def __init__(self, covariance: CovarianceForecaster, book: Book, pnl_by_position: Floats) -> None:
         super().__init__(covariance, book, pnl_by_position)
-        self.series, spec = book.as_series(self.pnl), covariance.spec.margins
-        try:
-            check_series(spec, self.series[: self.window])
-        except InputError:
-            # The margins read measures, which a book lacks.
-            spec = Spec("auto")
+        self.series = book.as_series(self.pnl)
+        spec = _for_own_pnl(covariance.spec.margins, self.series[: self.window])
         self.own = fit_margin(spec, self.series, self.window, self.horizon, covariance.seed)
         self.own_weight = OWN_WEIGHT if covariance.spec.name == "auto" else 0.0
         if self.own.is_replaced:

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.quant.columns import column_of
 from app.quant.daily import DailySeries, Floats
+from app.quant.models.regressors import statistics_of
 
 SESSION_SECONDS = "_session_seconds"
 # A series keeps the share of each day's RV that had come by these shares of its session.
@@ -78,6 +79,14 @@ def as_rv(series: DailySeries, variance: float) -> float:
     return variance / scale if scale > 0 else variance
 
 
+def _expected_after(regressor: Floats) -> float:
+    """It returns to its mean as on any later day, so that a dummy does not count twice."""
+    if np.isnan(regressor[-1]):
+        return np.nan
+    _, mean, persistence = statistics_of(regressor[np.isfinite(regressor)])
+    return float(mean + persistence * (regressor[-1] - mean))
+
+
 def completed(series: DailySeries, progress: Progress, morning: float) -> DailySeries:
     """The last row, which is in progress, becomes what it is expected to be at the close.
 
@@ -101,9 +110,8 @@ def completed(series: DailySeries, progress: Progress, morning: float) -> DailyS
         returns = np.append(
             returns[:-1], np.copysign(np.sqrt(returns[-1] ** 2 + unseen * level), returns[-1])
         )
-    # A regressor that the day does not have yet keeps its last value.
     regressors = {
-        name: np.append(values[:-1], values[-2]) if np.isnan(values[-1]) else values
+        name: np.append(values[:-1], _expected_after(values[:-1])) if np.isnan(values[-1]) else values
         for name, values in series.regressors.items()
     }
     return replace(series, returns=returns, measures=measures, regressors=regressors)

@@ -16,6 +16,7 @@ from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import tail_risk
 from app.quant.forecasting.rolling import Window, rolling_forecasts
 from app.quant.simulation.paths import Simulator
+from app.quant.ticks.progress import Progress, completed
 from tests.support.models import made_up_series, spec_of
 
 SERIES, LAST = made_up_series(), np.array([1499])
@@ -175,3 +176,10 @@ def test_a_dummy_may_leave_a_rolling_window():
     ] * 4
     plain = rolling_forecasts(spec_of("gjr", "t", ar=2), SERIES, window, origins, [1], [], 0)
     assert made.variance[4:] == pytest.approx(plain.variance[4:], rel=1e-3)
+
+
+def test_a_dummy_of_yesterday_does_not_count_again_on_a_day_in_progress():
+    monthly = (np.arange(1500) % 20 == 18).astype(float)
+    series = with_dummy(np.append(monthly[:-1], np.nan))
+    whole = completed(series, Progress(0.5, 0.5, 0.5, 0.5), morning=1.0)
+    assert whole.regressors["dummy"][-2:] == pytest.approx([1, 0], abs=0.01)

@@ -7,6 +7,7 @@ from arch.data import sp500
 from arch.univariate.recursions_python import figarch_weights_python
 
 from app.quant.daily import DailySeries
+from app.quant.diagnostics.dynamics import dynamics
 from app.quant.estimation.multistart import Multistart
 from app.quant.estimation.problem import evaluate_many
 from app.quant.forecasting.estimate import estimate
@@ -61,3 +62,10 @@ def test_the_constraint_holds_exactly_where_no_weight_is_negative():
     allowed = evaluate_many(search.problem, points)[:, 1, 0] >= 0
     assert 50 < allowed.sum() < 350
     assert allowed.tolist() == [weights(*point[2:5]).min() >= 0 for point in points]
+
+
+@pytest.mark.parametrize("beta1", [0.0, 0.5, 0.6258])
+def test_an_integrated_model_has_no_long_run_variance(beta1):
+    series = made_up_series()[:200]
+    fitted = estimate(SPEC.holding(**HELD | {"d": 1.0, "phi": 0.0, "beta1": beta1}), series, len(series))
+    assert np.isnan(dynamics(fitted).long_run_variance)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.forecaster import simple_tail_risk
@@ -191,3 +191,15 @@ def test_a_new_listing_that_carries_much_of_the_risk_is_named(name):
     (warning,) = forecast_book(model, BOOK | {"C": 5e6}, [0.01]).warnings
     assert "C (50)" in warning
     assert not forecast_book(model, BOOK | {"C": 1e4}, [0.01]).warnings
+
+
+@pytest.mark.parametrize("added", [{"regressors": ("x",)}, {"name": "garch-x"}])
+def test_the_horizon_follows_the_lags_of_margins_that_read_other_columns(added):
+    returns = signal.lfilter([1], [1, -0.6], RETURNS[:, 0])
+    x = np.random.default_rng(0).uniform(0.5, 1.5, len(returns))
+    series = {"A": replace(SERIES["A"], returns=returns, regressors={"x": x}, measures={"rv": x})}
+    plain, other = (
+        forecast_book(fitted("dcc", series, margins), {"A": 1e6}, [0.01]).risk[-1].var
+        for margins in (Spec("gjr", ar=1), replace(Spec("gjr", ar=1), **added))
+    )
+    assert other == pytest.approx(plain, rel=0.1)
