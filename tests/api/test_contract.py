@@ -56,6 +56,8 @@ def test_the_result_is_typed_by_kind(document):
         "covariance",
         "description",
         "portfolio-backtest",
+        "refresh",
+        "portfolio-refresh",
     }
 
 

@@ -36,6 +36,9 @@ export function headline(job: Job): number | null | undefined {
       return job.result?.parameters["a"].value;
     case "simulation":
       return job.result?.days;
+    case "refresh":
+    case "portfolio-refresh":
+      return job.result;
     default:
       return job satisfies never;
   }

@@ -8,6 +8,9 @@ from app.quant.models.spec import Options, Spec
 
 
 def test_a_process_lets_go_of_the_code_that_it_used_longest_ago():
+    # A spec that an earlier test left in an outer cache would not reach the inner ones.
+    coordinates_of.cache_clear()
+    program_of.cache_clear()
     first = Spec("gjr", "laplace", "zero", Options(p=2, q=0))
     kernel = weakref.ref(coordinates_of(first).program.value_kernel)
     assert kernel() is program_of(first).value_kernel
