@@ -9,16 +9,10 @@ from arch import arch_model
 
 from benchmarks.figures import Figure, Target, report
 from benchmarks.imports import FILE
-from tests.support.service import Service, embedded_service
+from tests.support.service import embedded_service
+from tests.support.universe import settled
 
 WINDOW, PEER_FITS = 1000, 100
-
-
-def wait_for_all(service: Service) -> None:
-    """A name with too few days for a forecast stays stale for another reason."""
-    for forecast in service.pages("/v1/forecasts"):
-        while (forecast["stale_reason"] or {}).get("code") == "updating":
-            forecast = service.client.get(f"/v1/forecasts/{forecast['name']}?wait=60").json()
 
 
 def arch_seconds(returns: pd.DataFrame) -> float:
@@ -38,11 +32,11 @@ def measure() -> Iterator[Figure]:
         for series in job["result"]["series"]:
             request = {"series": series["name"], "model": {"name": "auto"}}
             service.client.put(f"/v1/forecasts/{series['name']}", json=request)
-        wait_for_all(service)
+        settled(service)
         start = time.perf_counter()
         service.succeed("/v1/imports", content=prices[-1:].to_csv())
         imported = time.perf_counter() - start
-        wait_for_all(service)
+        settled(service)
         seconds = time.perf_counter() - start
     work = "a day of 501 stocks, import to current forecasts"
     yield Figure(work, seconds, "s", "an arch GJR-t fit each", arch_seconds(returns), Target.at_least(2))

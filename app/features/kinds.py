@@ -13,6 +13,7 @@ from app.features.live.keeping import record_failure
 from app.features.portfolio_backtests.schemas import PortfolioBacktestRequest, PortfolioBacktestResult
 from app.features.portfolios.schemas import WhatIfJob
 from app.features.portfolios.what_if import WHAT_IF
+from app.features.records.schemas import RECORD, RecordJob
 from app.features.series.updates import RefreshRequest
 from app.features.simulations.schemas import SimulationRequest, SimulationResult
 from app.features.ticks.schemas import TicksRequest, TicksResult
@@ -43,6 +44,7 @@ _KINDS: list[JobKind] = [
     _refresh_of(FORECASTS, "app.features.live.handler"),
     _refresh_of(PORTFOLIOS, "app.features.portfolios.handler"),
     JobKind(WHAT_IF, WhatIfJob, None, "app.features.portfolios.what_if_handler"),
+    JobKind(RECORD, RecordJob, None, "app.features.records.handler"),
     JobKind(DAILY_FILE, DailyFileJob, None, "app.features.imports.daily_file_handler"),
     JobKind("import", ImportRequest, ImportResult, "app.features.imports.handler"),
     JobKind("ticks", TicksRequest, TicksResult, "app.features.ticks.handler"),

@@ -1,15 +1,16 @@
 """What pages and terminal output are made of. All text in them is plain; whatever shows it escapes it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import methodcaller
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 from urllib.parse import quote, urlencode
 
 from app.reports.formats import MISSING, Numeral
 
 Tone = Literal["good", "warn", "bad", "quiet"]
 Width = Literal["full", "half", "third"]
+_PHONE_CHARACTERS = 40
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Cell:
     hint: str | None = None
     # The points of a small line, in a box of 100 by 20, that a page draws in place of the text.
     sparkline: str | None = None
+    # What the dashboard sorts by and exports, in place of the rounded text.
+    value: float | None = None
 
 
 # A row by header, which may lack some.
@@ -74,13 +77,69 @@ class Table:
             for column in zip(*self.rows, strict=True)
         ]
 
+    @property
+    def fits_a_phone(self) -> bool:
+        """A header may wrap between its words."""
+        columns = zip(self.headers, zip(*self.rows, strict=True), strict=False)
+        widths = (
+            max(map(len, [*header.split(), *(cell.text for cell in cells)])) + 2 for header, cells in columns
+        )
+        return sum(widths) <= _PHONE_CHARACTERS
+
 
 def _as_cell(value: Cell | str | None) -> Cell:
     return value if isinstance(value, Cell) else Cell(MISSING if value is None else value)
 
 
 @dataclass(frozen=True)
+class Line:
+    """`marks` are its status, and a filter shows the lines that have one of the `tags`."""
+
+    cells: Mapping[str, Cell]
+    marks: Sequence[Cell] = ()
+    tags: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A long table that the dashboard can search, sort and export."""
+
+    name: str
+    lines: Sequence[Line]
+    # The classes of each column, by header.
+    columns: Mapping[str, str]
+    note: str
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        lines: Sequence[Line],
+        headers: Sequence[str],
+        minor: Container[str],
+        exported: Sequence[str] = (),
+        note: str = "",
+    ) -> "Listing":
+        """A narrow screen shows the `minor` columns on request, and only a file has the `exported` ones."""
+        columns = {}
+        for header in (*headers, *exported):
+            if cells := [line.cells[header] for line in lines if header in line.cells]:
+                kinds = {"number": isinstance(cells[0].text, Numeral), "minor": header in minor}
+                kinds["exported"] = header in exported
+                columns[header] = " ".join(kind for kind, applies in kinds.items() if applies)
+        return cls(name, lines, columns, note)
+
+
+class Tick(NamedTuple):
+    # Percent of the plot, from its left or its top.
+    at: float
+    text: str
+
+
+@dataclass(frozen=True)
 class Picture:
+    """`svg` holds only the marks, and stretches. The page writes the axes, legible at any width."""
+
     kind: ClassVar[str] = "picture"
 
     title: str
@@ -89,6 +148,11 @@ class Picture:
     legend: list[tuple[str, str]]
     note: str
     width: Width
+    x_ticks: Sequence[Tick] = ()
+    y_ticks: Sequence[Tick] = ()
+    x_label: str = ""
+    # What the dashboard says under the pointer, from left to right.
+    readout: Sequence[Tick] = ()
 
 
 @dataclass(frozen=True)

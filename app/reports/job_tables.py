@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from app.jobs.runtime import Workspace
 from app.quant.daily import Floats
+from app.quant.thinning import thinned
 from app.reports.formats import Json
-from app.reports.thinning import thinned
 from app.series.data import float_values, integer_array
 from app.store import job_tables
 

@@ -33,6 +33,11 @@ def is_current(row: KeptRow) -> bool:
     return row.deleted_series is None and made_from == (row.revision, row.latest_version)
 
 
+def stamp_of(row: KeptRow) -> tuple[Any, ...]:
+    """It changes whenever the request or the result does."""
+    return row.name, row.revision, row.result_revision, row.series_version, row.updated_at
+
+
 class Kept(ABC):
     """`freshness` selects from `table` what its series are now.
 
@@ -44,9 +49,10 @@ class Kept(ABC):
     ) -> None:
         self.resource, self.noun, self.job_kind = resource, noun, job_kind
         self._table, self._history = table, history
-        own = table.c["name", "request", "revision", "result", "result_revision", "series_version", "error"]
-        self._in_any_workspace = freshness.add_columns(*own)
-        self._rows = self._in_any_workspace.where(table.c.workspace == bindparam("workspace"))
+        state = table.c["name", "revision", "result_revision", "series_version", "error", "updated_at"]
+        self._in_any_workspace = freshness.add_columns(*state)
+        self._states = self._in_any_workspace.where(table.c.workspace == bindparam("workspace"))
+        self._rows = self._states.add_columns(*table.c["request", "result"])
         self._by_name = self._rows.where(table.c.name == bindparam("name"))
         self._polled = DirectQuery(self._by_name)
         # Every refresh runs these, and building a statement costs more than running it.
@@ -106,6 +112,11 @@ class Kept(ABC):
         if series_name is not None:
             query = query.where(self.reads(workspace, [series_name]))
         return list(connection.execute(query, {"workspace": workspace}))
+
+    def states(self, connection: Connection, workspace: str, after: str | None, limit: int) -> list[KeptRow]:
+        """What `page` gives, without `request` and `result`."""
+        query = self._states.where(self._table.c.name > (after or "")).order_by(self._table.c.name)
+        return list(connection.execute(query.limit(limit), {"workspace": workspace}))
 
     def count_stale(self, connection: Connection) -> int:
         """Those of all workspaces that failed to refresh, or are behind their series."""

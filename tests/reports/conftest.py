@@ -1,29 +1,38 @@
-import shutil
-
 import pytest
 
-# Without these Chromium tries to reach its maker's hosts.
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
+from tests.support.processes import CHROMIUM, launch_chromium
 
 
 # Not for the session: Playwright keeps an event loop running in this thread, which other tests would meet.
 @pytest.fixture(scope="module")
 def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
+    if CHROMIUM is None:
         pytest.skip("Chromium is not on PATH")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield launch_chromium(playwright)
+
+
+PHONE, DESKTOP = {"width": 375, "height": 740}, {"width": 1280, "height": 720}
+# The text of whatever reaches past its card or the screen, or is cut off inside a box.
+_CLIPPED = """() => [...document.querySelectorAll("nav, main, .card, .facts > div, .scrolls, td, th, pre")]
+  .filter((box) => box.scrollWidth > box.clientWidth + 1 || box.getBoundingClientRect().right > innerWidth)
+  .map((box) => box.textContent.trim().slice(0, 60))"""
+
+
+@pytest.fixture
+def clipped(page):
+    """Gives what the open page clips on a phone and, unless it may scroll its tables, on a desktop."""
+
+    def find(may_scroll=False):
+        page.set_viewport_size(PHONE)
+        found = page.evaluate(_CLIPPED)
+        page.set_viewport_size(DESKTOP)
+        return found if may_scroll else found + page.evaluate(_CLIPPED)
+
+    return find
 
 
 @pytest.fixture

@@ -1,15 +1,15 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from app.quant.thinning import thinned
 from app.reports.plots.charts import VOLATILITY, Axis, Mark, plot
-from app.reports.thinning import thinned
 
 
 def texts(picture):
-    return [text.text for text in ElementTree.fromstring(picture.svg).iterfind(".//{*}text")]
+    return [tick.text for tick in (*picture.x_ticks, *picture.y_ticks)]
 
 
 def test_thinning_keeps_the_ends_and_every_lone_spike():
@@ -51,6 +51,17 @@ def test_dates_are_labelled_to_suit_their_span(first, days, label):
 def test_degenerate_values_still_give_a_picture(values, style):
     mark = Mark(style, values) if style == "histogram" else Mark(style, np.arange(len(values)), values)
     assert texts(plot("", [mark], y=VOLATILITY))
+
+
+@pytest.mark.parametrize("x", [Axis(), Axis("log", ticks=[(10, "10"), (20, "20"), (40, "40")])])
+def test_a_label_stands_where_its_value_is_drawn(x):
+    picture = plot("", [Mark("dots", [10, 20, 40], [3, 5, 4])], x, readout=[(20, "here")])
+    svg = picture.svg.decode()
+    across, down = map(float, re.search(r'viewBox="0 0 (\S+) (\S+)"', svg).groups())
+    left, top = map(float, re.findall(r'<use [^>]* x="(\S+)" y="(\S+)"', svg)[1])
+    places = {tick.text: tick.at for tick in (*picture.x_ticks, *picture.y_ticks, *picture.readout)}
+    assert places["20"] == places["here"] == pytest.approx(100 * left / across, abs=0.01)
+    assert places["5"] == pytest.approx(100 * top / down, abs=0.01)
 
 
 def test_a_narrow_range_has_distinct_labels():

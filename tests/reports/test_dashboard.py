@@ -62,8 +62,11 @@ def test_a_newcomer_drops_ticks_and_sees_their_forecast(desk, page):
     assert "measured 130 days of SIM. The forecast is below." in said
     step = desk.client.get("/v1/forecasts/SIM").json()["forecast"]["steps"][0]
     assert headline(page) == f"{math.sqrt(252 * step['variance']):.2%}"
-    assert page.locator("#detail img").count() == 2
+    expect(page.locator("#history img")).to_have_count(2)
+    expect(page.locator("#history")).to_contain_text("realized (rv)")
+    page.click("#to-series")
     assert "SIM" in page.inner_text("#series")
+    page.click("#to-jobs")
     page.click("#jobs tbody a >> nth=0")
     expect(page.locator("h1")).to_contain_text("Upload of trades")
 
@@ -74,6 +77,8 @@ def test_a_dropped_file_of_many_instruments_becomes_a_series_for_each(desk, page
     assert "in percent?" in drop(page, "desk.csv", (100 * table.pct_change()).to_csv().encode())
     assert "Read prices for 11 series" in drop(page, "desk.csv", table.to_csv().encode())
     assert desk.rows("S10")["close"].to_pylist() == table.S10.tolist()
+    assert "S10" in page.inner_text("#series")
+    page.click("#to-jobs")
     page.click("#jobs tbody a >> nth=0")
     expect(page.locator("h1")).to_contain_text("Import of prices")
 
@@ -89,7 +94,7 @@ def test_decimal_and_percent_files_give_the_same_forecast(desk, page):
     page.select_option("#units", "percent")
     page.click("#again")
     assert "The forecast is below" in outcome(page)
-    expect(page.locator("#detail h2")).to_contain_text("percent")
+    expect(page.locator("h1")).to_have_text("percent")
     assert headline(page) == expected
     assert page.input_value("#units") == ""
 
@@ -130,24 +135,28 @@ def test_an_open_page_follows_a_forecast_whatever_its_name(desk, page, name):
     ).json()
     page.goto(desk.url)
     page.locator("#forecasts").get_by_role("link", name=name, exact=True).click()
-    expect(page.locator("#detail h2")).to_contain_text(name)
+    expect(page.locator("h1")).to_have_text(name)
 
     crash = {"units": "percent", "dates": DATA["dates"][-1:], "returns": [-9.0]}
     desk.client.post(f"{series}/rows", json=crash).raise_for_status()
     after = desk.client.get(forecast, params={"wait": 60}).json()
     update_now(page)
-    expect(page.locator("#detail")).to_contain_text("99% breached")
+    expect(page.locator("#record")).to_contain_text("99% breached")
     assert headline(page) == f"{after['forecast']['steps'][0]['annualized_volatility']:.2f}%"
     assert f"from {before['forecast']['steps'][0]['annualized_volatility']:.2f}%" in page.inner_text(
         "#detail"
     )
     assert page.locator("main script, img:not([src^='data:'])").count() == 0
-    link = page.locator("#series tr", has_text=name).get_by_role("link").get_attribute("href")
+    page.locator("#detail").get_by_role("link", name=name, exact=True).click()
+    link = page.get_by_role("link", name="CSV").get_attribute("href")
     assert desk.client.get(link).text.count("\n") == 301
+    page.go_back()
 
     desk.client.delete(series).raise_for_status()
     update_now(page)
     expect(page.locator("#detail")).to_contain_text("These numbers are out of date")
+    expect(page.locator("#history")).to_contain_text("The fitted volatility cannot be shown")
+    page.click("#to-screen")
     expect(page.locator("#forecasts tr", has_text=name)).to_contain_text("stale")
 
 
@@ -162,21 +171,19 @@ def test_the_page_says_by_itself_when_it_cannot_update(desk, page):
     expect(page.locator("#connection")).to_be_hidden()
 
 
-def test_long_lists_are_paged_and_a_series_needs_no_dates(desk, page):
-    for number in range(101):
-        desk.put_series(f"many-{number:03}", {"units": "percent", "returns": DATA["returns"][:120]})
-    request = {"series": "many-100", "model": {"name": "ewma"}, "horizon": 1, "var_levels": []}
+def test_a_series_needs_no_dates_and_a_name_may_be_unknown(desk, page):
+    desk.put_series("undated", {"units": "percent", "returns": DATA["returns"][:120]})
+    request = {"series": "undated", "model": {"name": "ewma"}, "horizon": 1, "var_levels": []}
     desk.client.put("/v1/forecasts/undated", params={"wait": 60}, json=request).raise_for_status()
     page.goto(f"{desk.url}/?forecast=undated")
-    assert page.locator("#series tbody tr").count() == 100
-    page.click("text=More series")
-    expect(page.locator("#series")).to_contain_text("many-100")
-    assert page.locator("#detail img").count() == 2
-    assert "no live forecast called absent" in desk.client.get("/?forecast=absent").text
+    expect(page.locator("#history img")).to_have_count(2)
+    for kind, noun in [("forecast", "live forecast"), ("portfolio", "portfolio"), ("series", "series")]:
+        assert f"no {noun} called absent" in desk.client.get(f"/?{kind}=absent&wait=5").text
 
 
 def test_with_keys_each_sees_and_does_only_what_the_key_allows(desk, page, name):
     desk.put_series(name, first_days(200))
+    desk.client.put(f"/v1/forecasts/{name}?wait=60", json={"series": name, "model": {"name": "ewma"}})
     reader = desk.output("keys", "create", "--read-only")
     stranger = desk.output("keys", "create", "--workspace", "other")
     assert problem(desk.client.get("/"), 401)["code"] == "key_required"
@@ -191,10 +198,13 @@ def test_with_keys_each_sees_and_does_only_what_the_key_allows(desk, page, name)
 
     page.goto(desk.url)
     sign_in(reader)
-    assert page.locator("#series tbody tr").count() > 0
-    assert page.locator("#upload").count() == 0
+    page.locator("#forecasts").get_by_role("link", name=name).click()
+    expect(page.locator("#history img")).to_have_count(2)
+    assert page.locator("#upload, #start").count() == 0
     page.click("#sign-out")
     sign_in(stranger)
+    assert "There is no live forecast called" in page.inner_text("main")
+    page.click("#to-screen")
     assert page.locator("tbody tr").count() == 0
     assert "The forecast is below" in drop(page, f"{name}.csv", daily_file(100))
     assert not any(

@@ -17,13 +17,14 @@ DATA = simulated_data(400)
 
 
 @pytest.fixture
-def report(page, embedded):
+def report(page, embedded, clipped):
     """Opens a job's report, and gives the titles of its plots, all of which must have been drawn."""
 
     def open_report(job):
         assert page.goto(f"{embedded.url}/v1/jobs/{job['id']}/report").status == 200, embedded.logs[-3000:]
         assert page.locator("script, img:not([src^='data:'])").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert clipped(may_scroll=True) == []
         assert not {"None", "nan", "nan%"} & set(page.inner_text("main").split())
         images = page.evaluate("[...document.images].map((image) => [image.alt, image.naturalWidth])")
         assert all(width for _, width in images)

@@ -1,6 +1,7 @@
 """Subprocesses that are always cleaned up, and waiting for things to come true."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -8,6 +9,21 @@ import time
 from contextlib import suppress
 
 import psutil
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+# Without these Chromium tries to reach its maker's hosts.
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def launch_chromium(playwright):
+    return playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
 
 
 def free_port():

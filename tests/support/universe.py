@@ -1,4 +1,6 @@
-"""Made-up prices of several instruments."""
+"""Made-up prices of several instruments, and live forecasts of many series."""
+
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -22,3 +24,21 @@ def bars(close):
     }
     fields |= {"Open": opens, "Volume": (close * 1e7).round()}
     return pd.concat(fields, axis=1, names=["Price", "Ticker"]).round(2)
+
+
+def register_all(service, names, **request):
+    """A live forecast of each series, under its name. Gives them all once they are current."""
+    for name in names:
+        path = f"/v1/forecasts/{quote(name, safe='')}"
+        service.client.put(path, json={"series": name, **request}).raise_for_status()
+    return settled(service)
+
+
+def settled(service):
+    """Every live forecast by name, once none is updating."""
+    found = {}
+    for live in service.pages("/v1/forecasts", limit=1000, enums="open"):
+        while (live["stale_reason"] or {}).get("code") == "updating":
+            live = service.client.get(f"/v1/forecasts/{quote(live['name'], safe='')}?wait=60").json()
+        found[live["name"]] = live
+    return found

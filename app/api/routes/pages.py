@@ -2,22 +2,28 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import Annotated, Any
 
-from fastapi import Request
+from fastapi import Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 from pydantic_core import from_json
 
-from app.api.job_replies import job_response, read_job
+from app.api.job_replies import job_response, read_job, wait_for_job
 from app.api.root_path import with_root_links
 from app.api.routes.jobs import JobId, list_jobs
 from app.api.routes.portfolios import PortfolioName
 from app.api.routing import CurrentWorkspace, make_router
-from app.features.series.schemas import Name
+from app.features.portfolios import what_if
+from app.features.records import asking
+from app.jobs.runtime import Workspace
+from app.reports.pages.view import View
+from app.store.forecasts import FORECASTS
+from app.store.kept import Kept
+from app.store.portfolios import PORTFOLIOS
 
 router = make_router("pages")
 
-RECENT_JOBS = 12
 # Further pages wait here, not in the threads that the API's other routes need.
 _DRAWING = asyncio.Semaphore(2)
 
@@ -34,24 +40,33 @@ async def _page(request: Request, write: Callable[[], tuple[str, str]]) -> HTMLR
     return HTMLResponse(with_root_links(request, html), headers=headers)
 
 
+async def _wait_for_record(
+    request: Request, workspace: Workspace, kept: Kept, name: str, wait: float
+) -> None:
+    if (asked := await run_in_threadpool(asking.ask, workspace, kept, name)) is None:
+        return
+    try:
+        asking.remember(asked, await wait_for_job(request, workspace, asked.job_id, wait, read=what_if.read))
+    finally:
+        await run_in_threadpool(what_if.forget, workspace, asked.job_id)
+
+
 @router.get("/", include_in_schema=False)
 async def get_dashboard(
-    request: Request,
-    workspace: CurrentWorkspace,
-    forecast: Name | None = None,
-    forecasts_after: Name | None = None,
-    portfolios_after: Name | None = None,
-    series_after: Name | None = None,
+    request: Request, workspace: CurrentWorkspace, view: Annotated[View, Query()]
 ) -> HTMLResponse:
-    asked = {"forecast": forecast, "forecasts_after": forecasts_after, "series_after": series_after}
-    asked["portfolios_after"] = portfolios_after
-    view = {name: value for name, value in asked.items() if value is not None}
+    if view.wait and (name := view.forecast or view.portfolio):
+        await _wait_for_record(
+            request, workspace, FORECASTS if view.forecast else PORTFOLIOS, name, view.wait
+        )
+
+    def jobs(series: str | None, limit: int) -> list[Any]:
+        return list_jobs(workspace, series=series, limit=limit).model_dump(mode="json")["items"]
 
     def write() -> tuple[str, str]:
         from app.reports.pages.dashboard import dashboard_page
         from app.reports.pages.rendering import DASHBOARD_POLICY
 
-        jobs = list_jobs(workspace, limit=RECENT_JOBS).model_dump(mode="json")["items"]
         return dashboard_page(workspace, view, jobs, request.state.caller), DASHBOARD_POLICY
 
     return await _page(request, write)

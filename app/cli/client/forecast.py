@@ -80,7 +80,7 @@ def _list(client: "Connection", as_json: bool) -> list[Json]:
         print_json(forecasts)
     elif forecasts:
         print_heading("Live forecasts, as annualised volatility")
-        print_tables(live_table(forecasts, {}))
+        print_tables(live_table(forecasts))
     else:
         tell("There is no live forecast yet. `voldesk forecast NAME --series SERIES` registers one.")
     return forecasts

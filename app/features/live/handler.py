@@ -14,7 +14,7 @@ from app.features.forecasts.schemas import Forecast
 from app.features.live.checks import CheckedDays, check_days, live_window
 from app.features.live.keeping import Update, admit_work, refresh
 from app.features.live.provisional import provisional_forecast
-from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication
+from app.features.live.schemas import ForecastChange, LiveForecastRequest, Publication, VarOutcome
 from app.features.live.stand_in import Answer, sound_forecast
 from app.features.live.summary import Summary, Totals, digest_of
 from app.features.models.schemas import ModelSpec
@@ -60,7 +60,7 @@ def _update(context: JobContext, seen: KeptRow) -> Update:
         note = f"The day {stored.data.last_date} is in progress, and is left out. With it: {error.detail}"
         return _final(context, seen, request, stored, days, note)
     now = datetime.now(UTC)
-    return Update(_publication(request, stored, whole, window, answer, morning.variance, now), now, history)
+    return Update(_publication(request, stored, whole, window, answer, morning, now), now, history)
 
 
 def _publication(
@@ -69,7 +69,7 @@ def _publication(
     series: DailySeries,
     window: Window,
     answer: Answer,
-    previous: float | None,
+    previous: Totals | None,
     now: datetime,
 ) -> Publication:
     return Publication(
@@ -102,7 +102,7 @@ def _final(
     answer.warnings.extend(notes)
     context.checkpoint(0.5)
     before = _published(context, seen, series, len(series) - 2)
-    previous = before.variance if before else _forecast_the_day_before(request, series)
+    previous = before or _forecast_the_day_before(request, series)
     now, forecast = datetime.now(UTC), answer.forecast
     summary = Summary(
         **dict(Totals.of(forecast, 1)),
@@ -139,27 +139,36 @@ def _published(context: JobContext, seen: KeptRow, series: DailySeries, row: int
     return summary if (summary.units, summary.changes) == (series.units, series.changes) else None
 
 
-def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> float | None:
+def _forecast_the_day_before(request: LiveForecastRequest, series: DailySeries) -> Totals | None:
     """The first update needs this, and so does one after several days came at once."""
     days = len(series) - 1
     window = live_window(request, days)
     if not MIN_DAYS <= window.size <= days:
         return None
+    levels = [] if series.returns is None else request.var_levels
     found = rolling_forecasts(
-        request.model.to_spec(), series, window, range(days - 1, days), [1], [], request.seed
+        request.model.to_spec(), series, window, range(days - 1, days), [1], levels, request.seed
     )
     is_event = event_steps(request.model.to_spec(), series, found.origins, 1).any()
     is_sound = is_event or not implausibility(series[:days], found.variance[0])
-    return float(found.variance[0, 0]) if is_sound else None
+    var = dict(zip(levels, found.var[0].tolist(), strict=True))
+    return Totals(variance=found.variance[0, 0], var=var) if is_sound else None
 
 
-def _change(forecast: Forecast, previous: float, series: DailySeries) -> ForecastChange:
-    step, annualized = forecast.steps[0], math.sqrt(previous * series.periods_per_year)
+def _change(forecast: Forecast, previous: Totals, series: DailySeries) -> ForecastChange:
+    step, annualized = forecast.steps[0], math.sqrt(previous.variance * series.periods_per_year)
+    last = None if series.returns is None or forecast.provisional else float(series.returns[-1])
     return ForecastChange(
         previous_origin=day_of(len(series) - 2, series.dates),
-        previous_variance=previous,
+        previous_variance=previous.variance,
         previous_annualized_volatility=annualized,
-        variance=step.variance - previous,
+        variance=step.variance - previous.variance,
         annualized_volatility=step.annualized_volatility - annualized,
         relative=step.annualized_volatility / annualized - 1,
+        last_return=last,
+        risk=[
+            VarOutcome(level=level, var=var, hit=last < -var)
+            for level, var in previous.var.items()
+            if last is not None
+        ],
     )

@@ -39,8 +39,11 @@ def days_behind(row: KeptRow) -> int | None:
     """It counts from the first step, which skips a holiday that only the series' own rows reveal."""
     if row.latest_version_id is None or not (first := _FIRST_STEP.search(row.result or "")):
         return None
-    calendar = calendar_of_rows(row.calendar, row.periods_per_year)
-    return days_closed(calendar, date.fromisoformat(first[1]), time.time())
+    return days_closed_since(date.fromisoformat(first[1]), row.calendar, row.periods_per_year)
+
+
+def days_closed_since(first_step: date, calendar: str | None, periods_per_year: float) -> int | None:
+    return days_closed(calendar_of_rows(calendar, periods_per_year), first_step, time.time())
 
 
 def polled_json(row: KeptRow, nothing_yet: str, behind: int | None, **subject: str) -> bytes:

@@ -41,6 +41,12 @@ class LiveForecastRequest(Outlook):
         return self
 
 
+class VarOutcome(Reply):
+    level: float
+    var: float
+    hit: bool
+
+
 class ForecastChange(Reply):
     """Today's forecast of the next day, against yesterday's forecast of today."""
 
@@ -50,6 +56,13 @@ class ForecastChange(Reply):
     variance: float = Field(description="The difference.")
     annualized_volatility: float = Field(description="The difference.")
     relative: float = Field(description="Of the volatility: 0.1 is a rise of 10%.")
+    last_return: Added[float | None] = Field(
+        default=None, description="Today's return; null without returns, and while the day is in progress."
+    )
+    risk: Added[list[VarOutcome]] = Field(
+        default=[],
+        description="Yesterday's one-day VaR at each level, and whether `last_return` breached it.",
+    )
 
 
 class Publication(Reply):
@@ -89,12 +102,6 @@ class LiveForecastPage(Reply):
     missing: list[str] = Field(description="Names asked for that are not registered.")
     omitted: list[str] = Field(description="Names on this page that only `enums=open` shows.")
     next_cursor: str | None
-
-
-class VarOutcome(Reply):
-    level: float
-    var: float
-    hit: bool
 
 
 class DayOutcome(Reply):

@@ -1,140 +1,158 @@
-"""One live forecast in detail: its term structure, and how its earlier forecasts turned out."""
+"""One live forecast in detail: what it says, what went before, and how earlier forecasts turned out."""
 
 from collections.abc import Iterator
-from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from pydantic_core import from_json
 
-from app.features.live.history import day_reader, describe_history
-from app.features.live.schemas import HistoryEntry, RunningScore, Score
-from app.features.live.summary import Summary
-from app.jobs.runtime import Workspace
-from app.quant.evaluation.proxy import SQUARED_RETURN
+from app.messages import counted
 from app.reports import formats
-from app.reports.blocks import Block, Cell, Fact, Picture, Record, Report, Section, Table
-from app.reports.formats import Json, confidence, percent, shown_units
-from app.reports.plots.charts import BLUE, GREY, ORANGE, VOLATILITY, Mark, day_axis, in_units, plot
+from app.reports.blocks import Block, Cell, Fact, Picture, Record, Report, Section, Table, Width
+from app.reports.formats import Json, confidence, percent, shown_units, to_percent
+from app.reports.plots.charts import PERCENT, day_axis, in_units
 from app.reports.plots.forecast import term_structure
+from app.reports.plots.history import outcomes_against_var, position, volatility_history
 from app.reports.tables import forecasts
-from app.store.forecasts import FORECASTS
 
-_RECENT_DAYS, _ROWS = 90, 6
+_ROWS = 8
 
 
-# The dashboard asks again every few seconds, and mostly nothing has changed.
-@lru_cache(maxsize=64)
-def live_report(workspace: Workspace, answer: bytes, series_version: int) -> Report:
-    """`answer` is what a poll gets; with the series' latest version, it decides all that is shown."""
-    live = from_json(answer)
+class Past(NamedTuple):
+    """The part of the page that a record completes."""
+
+    ranges: list[str]
+    chosen: str
+    history: Picture | None
+    problem: str | None
+    fan: list[Section]
+    facts: list[Fact]
+    record: list[Section]
+
+
+def live_report(live: Json) -> Report:
     title, forecast, units = live["name"], live["forecast"], shown_units(live)
     if forecast is None:
         return Report(title)
-    with workspace.connect() as connection:
-        rows = FORECASTS.history_summaries(connection, workspace.name, live["name"])
-    recent = [row for row in rows if row.revision == rows[-1].revision][-_RECENT_DAYS:]
-    entries, score = describe_history(workspace, rows, recent)
-    entries = [entry for entry in entries if not entry.superseded]
-    blocks: list[Block] = [
-        term_structure(forecast, units),
-        _history_table(entries),
-    ]
-    if recent and (
-        picture := _recent_days(workspace, live, Summary.model_validate_json(recent[-1].summary), entries)
-    ):
-        blocks.insert(0, picture)
-    blocks += [forecasts.members_table(forecast, units), forecasts.risk_table(forecast, units)]
-    facts = [*forecasts.forecast_facts(forecast, units), *_score_facts(score, forecast)]
+    facts = forecasts.forecast_facts(forecast, units)
     if change := live["change"]:
         before = f"from {percent(change['previous_annualized_volatility'], units)}"
         facts.insert(1, Fact("Change", formats.points(change["annualized_volatility"], units), before))
-    return Report(title, facts, [Section("", blocks, " ".join(forecasts.forecast_cautions(forecast)))])
+        for risk in change.get("risk", [])[:1]:
+            said = f"{'breached' if risk['hit'] else 'within'} its VaR of {percent(risk['var'], units)}"
+            last = percent(change["last_return"], units, sign="+")
+            facts.append(Fact("Last log return", last, said, "bad" if risk["hit"] else None))
+    blocks = [forecasts.risk_table(forecast, units)]
+    return Report(title, facts, [Section("Risk", blocks, " ".join(forecasts.forecast_cautions(forecast)))])
 
 
-def _score_facts(running: RunningScore, forecast: Json) -> Iterator[Fact]:
-    scores: dict[str, Score] = {f"one {forecasts.period(forecast)}": running}
-    if len(forecast["steps"]) > 1:
-        scores["whole horizon"] = running.horizon
-    for span, score in scores.items():
-        for risk in score.risk[:1]:
-            title, expected = f"{confidence(risk.level)} VaR breaches, {span}", risk.level * risk.n
-            yield Fact(title, f"{risk.hits:,} in {risk.n:,}", f"{expected:,.1f} expected")
-        if score.qlike is not None:
-            yield Fact(
-                f"Running QLIKE, {span}", formats.number(score.qlike, 3), f"over {score.n:,} forecasts"
-            )
-
-
-def _recent_days(
-    workspace: Workspace, live: Json, summary: Summary, entries: list[HistoryEntry]
-) -> Picture | None:
-    """None if the series is gone, or has lost the columns."""
-    found = day_reader(workspace)(
-        live["series"], summary.units, summary.changes, summary.returns, summary.proxy, summary.is_scale_local
-    )
-    if found is None:
+# The dashboard asks again every few seconds, and mostly nothing has changed.
+@lru_cache(maxsize=32)
+def past_sections(polled: bytes, answer: str | None, chosen: str) -> Past | None:
+    """`polled` is what a poll gets, and `answer` a `ForecastRecord` once a worker has given it."""
+    live, record = from_json(polled), from_json(answer or "{}")
+    if (forecast := live["forecast"]) is None:
         return None
-    (series, proxy, _), units = found, shown_units(live)
-    days = np.arange(1.0, len(series) + 1) if series.dates is None else series.dates.astype(float)
-    days, proxy = days[-_RECENT_DAYS:], summary.proxy_scale * proxy[-_RECENT_DAYS:]
-    realized = formats.to_percent(units) * np.sqrt(series.periods_per_year * np.maximum(proxy, 0))
-    name = "absolute return" if summary.proxy == SQUARED_RETURN else f"realized ({summary.proxy})"
-    marks = [Mark("spikes", days, realized, GREY, name)]
-    published = [
-        (day, entry.forecast.steps[0].annualized_volatility * formats.to_percent(shown_units(dict(entry))))
-        for entry in entries
-        if entry.outcome and (day := _position(entry.outcome.target)) >= days[0]
-    ]
-    if published:
-        targets, values = np.transpose(sorted(published))
-        marks.append(Mark("line", targets, values, BLUE, "as published"))
-    steps, origin = live["forecast"]["steps"][: _RECENT_DAYS // 3], live["forecast"]["origin"]
-    if (origin is None) == (series.dates is None):
-        spacing = np.median(np.diff(days))
-        last = days[-1] if origin is None else _position(origin)
-        ahead = [_position(step["date"]) if step["date"] else last + spacing * step["step"] for step in steps]
-        volatility = [step["annualized_volatility"] * formats.to_percent(units) for step in steps]
-        marks.append(Mark("line", ahead, volatility, ORANGE, "ahead"))
-    is_scaled = summary.is_scale_local or summary.proxy_scale != 1
-    note = f"{summary.proxy} is scaled to add the night." if is_scaled else ""
-    return plot(
-        "Recent history, annualised",
-        marks,
-        day_axis(series.dates is not None),
-        in_units(VOLATILITY, units),
-        note=note,
+    fitted, units = record.get("fitted"), shown_units(live)
+    if fitted and fitted["bands"] and fitted["published_at"] == live["published_at"]:
+        steps = zip(forecast["steps"], fitted["bands"], strict=True)
+        forecast["steps"] = [step | {"bands": bands} for step, bands in steps]
+        forecast["band_proxy"] = fitted["band_proxy"]
+    ranges = list(fitted["ranges"]) if fitted else []
+    chosen = chosen if chosen in ranges else "all"
+    blocks: list[Block] = [term_structure(forecast, units), _ahead_table(forecast, units)]
+    outcomes: list[Block] = []
+    if record:
+        outcomes = [*_against_var(record["recent"], live), _history_table(record["recent"])]
+    if fitted:
+        blocks.append(_events_table(fitted, "half" if forecast["members"] else "full"))
+    blocks.append(forecasts.members_table(forecast, units))
+    return Past(
+        ranges,
+        chosen,
+        fitted and volatility_history(fitted, chosen, live),
+        record.get("problem"),
+        [Section("", blocks)],
+        list(_score_facts(record["score"], forecast)) if record else [],
+        [Section("", outcomes)],
     )
 
 
-def _position(day: date | str | int) -> float:
-    return float(day if isinstance(day, int) else np.datetime64(day, "D").astype(int))
+def _ahead_table(forecast: Json, units: str) -> Table:
+    """The widest band is enough beside the fan."""
+    table, narrower = (
+        forecasts.steps_table(forecast, units),
+        forecasts.bands_by_probability(forecast["steps"]),
+    )
+    left_out = {f"That {forecasts.period(forecast)}", *map(forecasts.band_name, list(narrower)[:-1])}
+    kept = [header for header in table.headers if header not in left_out]
+    records: list[Record] = [dict(zip(table.headers, row, strict=True)) for row in table.rows]
+    return Table.of_records("The forecast", records, kept, width="half")
 
 
-def _history_row(entry: HistoryEntry) -> Record:
-    step, outcome, units = entry.forecast.steps[0], entry.outcome, shown_units(dict(entry))
-    row: Record = {
-        "Made on": str(entry.origin),
-        "Forecast": percent(step.annualized_volatility, units),
-    }
+def _score_facts(running: Json, forecast: Json) -> Iterator[Fact]:
+    scores = {f"one {forecasts.period(forecast)}": running}
+    if len(forecast["steps"]) > 1:
+        scores["whole horizon"] = running["horizon"]
+    for span, score in scores.items():
+        for risk in score["risk"][:1]:
+            title, expected = f"{confidence(risk['level'])} VaR breaches, {span}", risk["level"] * risk["n"]
+            yield Fact(title, f"{risk['hits']:,} in {risk['n']:,}", f"{expected:,.1f} expected")
+        if score["qlike"] is not None:
+            note = f"over {counted(score['n'], 'forecast')}; lower is better"
+            yield Fact(f"Running QLIKE, {span}", formats.number(score["qlike"], 3), note)
+
+
+def _against_var(recent: list[Json], live: Json) -> list[Picture]:
+    scored = [
+        (position(outcome["target"]), factor * outcome["return_"], factor * risk["var"], risk["level"])
+        for entry in recent
+        if (outcome := entry["outcome"]) and (factor := to_percent(shown_units(entry)))
+        for risk in outcome["risk"][:1]
+    ]
+    if len(scored) < 2:
+        return []
+    days, returns, var, levels = np.transpose(sorted(scored))
+    axes = day_axis(live["forecast"]["origin"] is not None), in_units(PERCENT, shown_units(live))
+    return [outcomes_against_var("The returns that followed", "return", days, returns, var, levels[0], *axes)]
+
+
+def _history_row(entry: Json) -> Record:
+    volatility, outcome, units = entry["annualized_volatility"], entry["outcome"], shown_units(entry)
+    row: Record = {"Made on": str(entry["origin"]), "Forecast": percent(volatility, units)}
     if outcome is None:
         return row
-    if outcome.proxy is not None and outcome.proxy >= 0:
-        row["Realized"] = percent(step.annualized_volatility * (outcome.proxy / step.variance) ** 0.5, units)
+    if outcome["proxy"] is not None and outcome["proxy"] >= 0:
+        row["Realized"] = percent(volatility * (outcome["proxy"] / entry["variance"]) ** 0.5, units)
     row |= {
-        "Return": percent(outcome.return_, units, sign="+"),
-        "QLIKE": formats.fixed(outcome.qlike, 3),
+        "Return": percent(outcome["return_"], units, sign="+"),
+        "QLIKE": formats.fixed(outcome["qlike"], 3),
     }
-    if outcome.risk:
-        breached = [risk.level for risk in outcome.risk if risk.hit]
+    if outcome["risk"]:
+        breached = [risk["level"] for risk in outcome["risk"] if risk["hit"]]
         row["Next VaR"] = Cell(f"{confidence(min(breached))} breached", "bad") if breached else "held"
     return row
 
 
-def _history_table(entries: list[HistoryEntry]) -> Table:
+def _history_table(recent: list[Json]) -> Table:
     return Table.of_records(
         "Latest forecasts, and what followed",
-        [_history_row(entry) for entry in entries[: -_ROWS - 1 : -1]],
+        map(_history_row, recent[: -_ROWS - 1 : -1]),
         ["Made on", "Forecast", "Realized", "Return", "QLIKE", "Next VaR"],
         width="half",
+    )
+
+
+def _events_table(fitted: Json, width: Width) -> Table:
+    def row(event: Json) -> Record:
+        moves = (percent(value, shown_units(fitted), sign="+") for value in event["returns"])
+        returns = dict(zip(("That day", "The day after"), moves, strict=False))
+        return {"Date": event["date"], "Event": event["name"], **returns}
+
+    return Table.of_records(
+        "Events, and their returns",
+        map(row, fitted["events"][: -_ROWS - 1 : -1]),
+        ["Date", "Event", "That day", "The day after"],
+        width=width,
     )

@@ -1,74 +1,93 @@
-"""The page of one portfolio: its risk, where that comes from, and how earlier forecasts turned out."""
+"""One portfolio: its risk, where that comes from, and how earlier forecasts turned out."""
+
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from pydantic_core import from_json
 
-from app.features.portfolios.history import describe_history
 from app.features.portfolios.polling import portfolio_json
-from app.features.portfolios.schemas import Breaches, PortfolioHistoryEntry
+from app.features.records.portfolio import portfolio_record
 from app.jobs.runtime import Workspace
-from app.reports.blocks import Block, Fact, Report, Section
+from app.reports.blocks import Block, Cell, Fact, Report, Section, Table
 from app.reports.formats import Json, confidence
 from app.reports.pages.rendering import render
-from app.reports.plots.charts import BLUE, GREY, RED, Mark, day_axis, plot
+from app.reports.plots.charts import PLAIN, day_axis
 from app.reports.plots.correlations import correlation_heat_map
+from app.reports.plots.history import outcomes_against_var, position
 from app.reports.tables import portfolios as tables
 from app.store.portfolios import PORTFOLIOS
 
-_RECENT_DAYS = 90
+_ROWS = 8
 
 
 def portfolio_page(workspace: Workspace, name: str) -> str:
+    """The report, which is whole in one file."""
     with workspace.connect() as connection:
         portfolio = from_json(portfolio_json(PORTFOLIOS.get(connection, workspace.name, name)))
-        rows = PORTFOLIOS.history_summaries(connection, workspace.name, name)
-    standing = list({row.origin_date: row for row in rows}.values())
-    report = _report(portfolio, *describe_history(workspace, rows, standing[-_RECENT_DAYS:]))
+    report = Report(name)
+    if forecast := portfolio["forecast"]:
+        past = _record(portfolio_record(workspace, name).model_dump_json(), forecast["risk"][0]["level"])
+        blocks = [*_losses(forecast), *past.sections[0].blocks, _correlations(forecast)]
+        report = Report(
+            name,
+            [*tables.portfolio_facts(forecast, portfolio["currency"]), *past.facts],
+            [Section("", [*blocks, tables.contributions_table(forecast)])],
+        )
     return render("portfolio.html", live=portfolio, report=report, behind=tables.days_behind(portfolio))
 
 
-def _report(portfolio: Json, entries: list[PortfolioHistoryEntry], breaches: Breaches) -> Report:
-    if (forecast := portfolio["forecast"]) is None:
-        return Report(portfolio["name"])
-    facts = tables.portfolio_facts(forecast, portfolio["currency"])
-    level = forecast["risk"][0]["level"]
-    facts += [
+def book_values(portfolio: Json, record: str | None) -> dict[str, Any]:
+    """For the dashboard's page. `record` is a `PortfolioRecord` once a worker has given it."""
+    forecast = portfolio["forecast"]
+    return {
+        "facts": tables.portfolio_facts(forecast, portfolio["currency"]),
+        "losses": [Section("", _losses(forecast))],
+        "past": record and _record(record, forecast["risk"][0]["level"]),
+        "correlations": [Section("", [_correlations(forecast)])],
+        "contributions": tables.contributions_listing(forecast),
+    }
+
+
+def _losses(forecast: Json) -> list[Block]:
+    return [tables.money_risk_table(forecast), tables.worst_days_table(forecast)]
+
+
+def _correlations(forecast: Json) -> Block:
+    names, values = forecast["correlations"]["series"], forecast["correlations"]["values"]
+    note = "These are the positions that are riskiest by themselves." * (
+        len(names) < len(forecast["positions"])
+    )
+    return correlation_heat_map("Correlations on the next day", names, values, note)
+
+
+@lru_cache(maxsize=32)
+def _record(text: str, level: float) -> Report:
+    record = from_json(text)
+    facts = [
         Fact(
-            f"Breaches at {confidence(level)}, 1 day",
-            f"{n.hits:,} in {n.n:,}",
-            f"{level * n.n:,.1f} expected",
+            f"Breaches at {confidence(count['level'])}, 1 day",
+            f"{count['hits']:,} in {count['n']:,}",
+            f"{count['level'] * count['n']:,.1f} expected",
         )
-        for n in breaches.risk
-        if n.level == level
+        for count in record["breaches"]["risk"]
     ]
-    correlations = forecast["correlations"]
-    is_part = len(correlations["series"]) < len(forecast["positions"])
-    note = "These are the positions that are riskiest by themselves." * is_part
-    blocks: list[Block] = [
-        tables.money_risk_table(forecast),
-        tables.worst_days_table(forecast),
-        *_record(entries, level),
-        correlation_heat_map(
-            "Correlations on the next day", correlations["series"], correlations["values"], note
-        ),
-        tables.contributions_table(forecast),
-    ]
-    return Report(portfolio["name"], facts, [Section("", blocks)])
-
-
-def _record(entries: list[PortfolioHistoryEntry], level: float) -> list[Block]:
-    scored = [
-        (np.datetime64(outcome.target).astype(float), outcome.pnl, risk.var)
-        for outcome in (entry.outcome for entry in entries if entry.outcome)
-        for risk in outcome.risk
-        if risk.level == level
-    ]
+    scored = [day | risk for day in record["recent"] for risk in day["risk"] if risk["level"] == level]
     if not scored:
-        return []
-    days, pnl, var = np.transpose(sorted(scored))
-    marks = [
-        Mark("spikes", days, pnl, GREY, "P&L"),
-        Mark("line", days, -var, BLUE, f"{confidence(level)} VaR, as published"),
-        Mark("dots", days[pnl < -var], pnl[pnl < -var], RED, "breach"),
-    ]
-    return [plot("The P&L that followed", marks, day_axis(True), width="full")]
+        return Report("", facts, [Section("", [])])
+    days, pnl, var = np.transpose([(position(day["target"]), day["pnl"], day["var"]) for day in scored])
+    picture = outcomes_against_var(
+        "The P&L that followed", "P&L", days, pnl, var, level, day_axis(True), PLAIN
+    )
+    hits = [day for day in scored if day["hit"]]
+    table = Table.of(
+        "Latest breaches" if hits else "Latest days",
+        (hits or scored)[: -_ROWS - 1 : -1],
+        {
+            "Day": lambda day: day["target"],
+            "P&L": lambda day: Cell(tables.money(day["pnl"]), "bad" if day["hit"] else None),
+            f"{confidence(level)} VaR": lambda day: tables.money(day["var"]),
+        },
+        width="half",
+    )
+    return Report("", facts, [Section("", [picture, table])])

@@ -11,8 +11,15 @@ from app import __version__
 from app.reports import formats
 from app.reports.blocks import address
 
-_STYLE, _SCRIPT = (
-    (files("app.reports") / "templates" / name).read_text("utf-8") for name in ("page.css", "dashboard.js")
+
+def _read(*names: str) -> str:
+    return "".join((files("app.reports") / "templates" / name).read_text("utf-8") for name in names)
+
+
+_STYLE, _DASHBOARD_STYLE = _read("page.css"), _read("page.css", "dashboard/dashboard.css")
+# They make one module, in which each may use what those before it define.
+_SCRIPT = _read(
+    *(f"dashboard/{name}.js" for name in ("calls", "lists", "refresh", "charts", "upload", "start"))
 )
 
 
@@ -24,10 +31,11 @@ def _allowed(text: str) -> str:
     return f"'sha256-{_base64(hashlib.sha256(text.encode()).digest())}'"
 
 
-REPORT_POLICY = (
-    f"default-src 'none'; img-src data:; style-src {_allowed(_STYLE)}; base-uri 'none'; form-action 'none'"
+_POLICY = "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'"
+REPORT_POLICY = f"{_POLICY}; style-src {_allowed(_STYLE)}"
+DASHBOARD_POLICY = (
+    f"{_POLICY}; style-src {_allowed(_DASHBOARD_STYLE)}; script-src {_allowed(_SCRIPT)}; connect-src 'self'"
 )
-DASHBOARD_POLICY = f"{REPORT_POLICY}; script-src {_allowed(_SCRIPT)}; connect-src 'self'"
 
 _templates = Environment(
     loader=PackageLoader("app.reports"),
@@ -40,6 +48,7 @@ _templates = Environment(
 _templates.filters["base64"] = _base64
 _templates.globals.update(
     style=Markup(_STYLE),
+    dashboard_style=Markup(_DASHBOARD_STYLE),
     script=Markup(_SCRIPT),
     report_policy=REPORT_POLICY,
     version=__version__,

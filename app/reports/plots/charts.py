@@ -1,4 +1,4 @@
-"""Plots, drawn by matplotlib as SVG. Titles and legends are left to the page."""
+"""Plots, drawn by matplotlib as SVG. Titles, legends and axes are left to the page."""
 
 import io
 import threading
@@ -12,53 +12,40 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from numpy.typing import ArrayLike
 
-from app.reports.blocks import Picture, Width
+from app.quant.thinning import thinned
+from app.reports.blocks import Picture, Tick, Width
 from app.reports.formats import OWN_UNITS
-from app.reports.thinning import thinned
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9770b", "#1b8a5a", "#c8322f", "#9aa5b3"
 PALETTE = (BLUE, ORANGE, GREEN, "#8a4fb5", RED, "#0f9bb0", "#8b6b3e", "#d6569b")
 
-_PIXELS: dict[Width, tuple[int, int]] = {"full": (1160, 270), "half": (556, 250), "third": (356, 180)}
-_LEFT, _RIGHT, _TOP, _BOTTOM, _LABEL = 62, 24, 8, 24, 18
-# About two points for each pixel.
+_PIXELS: dict[Width, tuple[int, int]] = {"full": (1100, 250), "half": (500, 220), "third": (300, 150)}
 _DATE_STEPS = [
     *(("D", days) for days in (1, 2, 4, 7, 14)),
     *(("M", months) for months in (1, 2, 3, 6)),
     *(("Y", years * scale) for scale in (1, 10, 100, 1000) for years in (1, 2, 5)),
 ]
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "voldesk",
-    "text.parse_math": False,
-    "font.size": 11.5,
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans"],
-    "axes.axisbelow": True,
-    "axes.edgecolor": "#c9cfd8",
-    "axes.labelcolor": "#5b6573",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "axes.xmargin": 0.01,
-    "grid.color": "#e9ecf1",
-    "xtick.color": "#c9cfd8",
-    "xtick.labelcolor": "#5b6573",
-    "ytick.labelcolor": "#5b6573",
-    "ytick.major.size": 0,
-}
+_STYLE: dict[Any, Any] = {"svg.hashsalt": "voldesk", "axes.xmargin": 0.01}
 # matplotlib's settings and font cache belong to the whole process.
 _DRAWING = threading.Lock()
 
 Style = Literal["line", "thin", "dashed", "dots", "joined", "spikes", "band", "histogram", "vertical"]
+# A dot is a short stroke with round ends, since strokes keep their width when the picture stretches.
+_DOT = {
+    "marker": MarkerStyle("_", capstyle="round"),
+    "markersize": 0.5,
+    "markeredgewidth": 4.5,
+    "snap": False,
+}
 _LINES: dict[Style, dict[str, Any]] = {
     "line": {"linewidth": 1.7},
     "thin": {"linewidth": 0.9},
     "dashed": {"linewidth": 1.2, "linestyle": (0, (4, 3))},
-    "dots": {"linewidth": 0, "marker": "o", "markersize": 4, "markeredgewidth": 0},
-    "joined": {"linewidth": 1.7, "marker": "o", "markersize": 4.5, "markeredgewidth": 0},
+    "dots": {"linewidth": 0, **_DOT},
+    "joined": {"linewidth": 1.7, **_DOT},
 }
 
 
@@ -109,7 +96,6 @@ def _draw(axes: Axes, mark: Mark) -> None:
                 x, int(np.clip(len(x) ** 0.5, 5, 50)), (low - margin, high + margin)
             )
             axes.stairs(heights, edges, fill=True, color=mark.colour, alpha=0.75, linewidth=0)
-            axes.set_yticks([])
         return
     rows = thinned(y)
     if mark.style == "band":
@@ -141,48 +127,69 @@ def _date_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
     return [(day, str(tick)) for day, tick in zip(days, ticks, strict=True) if day >= low]
 
 
-def _label(axes: Axes, x: Axis, y: Axis, pixels: int) -> None:
-    most = max(4, pixels // 95)
-    if x.scale == "date":
+def _ticks(settings: Axis, low: float, high: float, most: int) -> Sequence[tuple[float, str]]:
+    if settings.ticks:
+        return settings.ticks
+    if settings.scale == "date":
+        return _date_ticks(low, high, most)
+    locator = ticker.MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=settings.scale == "whole")
+    return [(value, f"{value:z,.8g}{settings.suffix}") for value in locator.tick_values(low, high)]
+
+
+def _placed(labels: Sequence[tuple[float, str]], ends: tuple[float, float], axis: Axis) -> list[Tick]:
+    scale = np.log if axis.scale == "log" else np.asarray
+    first, last = scale(ends)
+    places = 100 * (scale([value for value, _ in labels]) - first) / (last - first)
+    ticks = (Tick(round(at, 2) + 0.0, text) for at, (_, text) in zip(places.tolist(), labels, strict=True))
+    return [tick for tick in ticks if 0 <= tick.at <= 100]
+
+
+def _set_limits(axes: Axes, x: Axis, y: Axis) -> None:
+    if x.scale == "date" and np.isfinite(axes.dataLim.intervalx).all():
         low, high = axes.dataLim.intervalx
         margin = max(0.5, (high - low) / 100)
         axes.set_xlim(low - margin, high + margin)
-        x = replace(x, ticks=_date_ticks(low, high, most))
-    for axis, settings, bins in ((axes.xaxis, x, most + 1), (axes.yaxis, y, 6)):
-        if settings.ticks:
-            axis.set_ticks(*zip(*settings.ticks, strict=True))
-            axis.set_minor_locator(ticker.NullLocator())
-        elif not isinstance(axis.get_major_locator(), ticker.FixedLocator):
-            is_whole = settings.scale == "whole"
-            axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=is_whole))
-            axis.set_major_formatter("{x:z,.8g}" + settings.suffix)
-    axes.set_xlabel(x.label)
-    axes.grid(axis="y")
     if y.from_zero:
         highest = axes.dataLim.y1
         axes.set_ylim(0, 1.07 * highest if 0 < highest < np.inf else 1)
 
 
 def plot(
-    title: str, marks: Sequence[Mark], x: Axis = PLAIN, y: Axis = PLAIN, width: Width = "half", note: str = ""
+    title: str,
+    marks: Sequence[Mark],
+    x: Axis = PLAIN,
+    y: Axis = PLAIN,
+    width: Width = "half",
+    note: str = "",
+    readout: Sequence[tuple[float, str]] = (),
 ) -> Picture:
+    """`readout` has a text for each of some values of x, in rising order."""
     across, down = _PIXELS[width]
-    bottom = _BOTTOM + _LABEL * bool(x.label)
     svg = io.BytesIO()
     with _DRAWING, matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
-        figure = Figure((across / 72, down / 72), dpi=72)
-        # Fixed margins: measuring the text would double the time.
-        axes = figure.add_axes(
-            (_LEFT / across, bottom / down, 1 - (_LEFT + _RIGHT) / across, 1 - (bottom + _TOP) / down)
-        )
+        figure = Figure((across / 72, down / 72), dpi=72, frameon=False)
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
         if x.scale == "log":
             axes.set_xscale("log")
         for mark in marks:
             _draw(axes, mark)
-        _label(axes, x, y, across)
+        _set_limits(axes, x, y)
         FigureCanvasSVG(figure).print_svg(svg, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    drawn = svg.getvalue().replace(b"'DejaVu Sans'", b"system-ui")
-    return Picture(title, drawn, [(mark.label, mark.colour) for mark in marks if mark.label], note, width)
+        sides, (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    has_heights = not any(mark.style == "histogram" for mark in marks)
+    stretching = svg.getvalue().replace(b"<svg ", b'<svg preserveAspectRatio="none" ', 1)
+    return Picture(
+        title,
+        stretching.replace(b"*{", b"*{vector-effect: non-scaling-stroke; ", 1),
+        [(mark.label, mark.colour) for mark in marks if mark.label],
+        note,
+        width,
+        _placed(_ticks(x, *sides, max(4, across // 90)), sides, x),
+        _placed(_ticks(y, bottom, top, 5), (top, bottom), y) if has_heights else (),
+        x.label,
+        _placed(readout, sides, x),
+    )
 
 
 def day_axis(has_dates: bool) -> Axis:

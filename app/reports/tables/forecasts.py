@@ -1,7 +1,7 @@
 """A forecast, as fits and live forecasts give it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from app.messages import counted
 from app.reports import formats
@@ -53,15 +53,20 @@ def model_name(model: Json) -> str:
     return str(model["name"]) + ("" if distribution in (None, "normal") else f", {distribution}")
 
 
-def _first_risk(forecast: Json) -> Json:
+def first_risk(forecast: Json) -> Json:
     return next((risk for risk in forecast["risk"] if risk["horizon"] == 1), None)
 
 
-def _long_var(risk: Json, units: str) -> Numeral:
+def long_loss(risk: Json, units: str) -> float:
     """A result of release 0.1.0 has only the log return, from which the loss follows."""
     if (loss := risk.get("var_simple")) is not None:
-        return percent(loss, units)
-    return percent(-math.expm1(-risk["var"] * formats.to_percent(units) / 100))
+        return float(loss)
+    factor = 100 / formats.to_percent(units)
+    return -factor * math.expm1(-risk["var"] / factor)
+
+
+def _long_var(risk: Json, units: str) -> Numeral:
+    return percent(long_loss(risk, units), units)
 
 
 def forecast_facts(forecast: Json, units: str) -> list[Fact]:
@@ -80,7 +85,7 @@ def forecast_facts(forecast: Json, units: str) -> list[Fact]:
         facts.append(Fact("Provisional", f"{forecast['day_seen']:.0%}", note, "warn"))
     if implied := forecast.get("implied_volatility"):
         facts.append(Fact("Implied volatility", percent(implied, units), "at the origin"))
-    if risk := _first_risk(forecast):
+    if risk := first_risk(forecast):
         es = risk.get("es_simple")
         note = "long position" + ("" if es is None else f"; expected shortfall {percent(es, units)}")
         facts.append(Fact(f"{confidence(risk['level'])} VaR, one {unit}", _long_var(risk, units), note))
@@ -204,9 +209,16 @@ def _sparkline(values: list[float]) -> str:
     return " ".join(f"{100 * at / max(len(values) - 1, 1):.0f},{y:.1f}" for at, y in enumerate(heights))
 
 
-def _live_row(live: Json, view: Mapping[str, str]) -> Record:
+def curve_cell(steps: list[Json]) -> Cell:
+    curve = [average_volatility(step) for step in steps]
+    slope = curve[-1] / curve[0] - 1 if curve[0] else 0
+    shape = "flat" if abs(slope) < 0.01 else "rising" if slope > 0 else "falling"
+    return Cell(shape, sparkline=_sparkline(curve))
+
+
+def _live_row(live: Json) -> Record:
     row: Record = {
-        "Forecast": Cell(live["name"], link=address(**{**view, "forecast": live["name"]})),
+        "Forecast": Cell(live["name"], link=address(forecast=live["name"])),
         "Series": live["series"],
         "Model": model_name(live["model"] or live["request"]["model"]),
         "Status": live_status(live),
@@ -223,23 +235,19 @@ def _live_row(live: Json, view: Mapping[str, str]) -> Record:
     for tenor in _TENORS if unit == "day" else ():
         if tenor <= len(steps):
             row[f"{tenor} days"] = percent(average_volatility(steps[tenor - 1]), units)
-    curve = [average_volatility(step) for step in steps]
-    if len(curve) > 1:
-        slope = curve[-1] / curve[0] - 1 if curve[0] else 0
-        shape = "flat" if abs(slope) < 0.01 else "rising" if slope > 0 else "falling"
-        row["Curve"] = Cell(shape, sparkline=_sparkline(curve))
-    if risk := _first_risk(forecast):
+    if len(steps) > 1:
+        row["Curve"] = curve_cell(steps)
+    if risk := first_risk(forecast):
         row |= {"VaR": Numeral(f"{_long_var(risk, units)} at {confidence(risk['level'])}")}
     return row
 
 
-def live_table(forecasts: list[Json], view: Mapping[str, str]) -> Table:
-    """The links keep the rest of `view`, the dashboard's query."""
+def live_table(forecasts: list[Json]) -> Table:
     tenors = [f"{tenor} days" for tenor in _TENORS]
     headers = ["Forecast", "Series", "Model", "As of", "Next", "Change", *tenors, "Curve", "VaR", "Status"]
     return Table.of_records(
         "",
-        (_live_row(live, view) for live in forecasts),
+        map(_live_row, forecasts),
         headers,
         "Annualised volatility: the next day's, its change in points, and the average over more days. "
         "VaR is what a long position loses in one day.",

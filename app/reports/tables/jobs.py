@@ -20,7 +20,7 @@ def jobs_table(jobs: list[Json]) -> Table:
         {
             "Job": lambda job: Cell(job["id"], link=address("v1", "jobs", job["id"], "report")),
             "Kind": lambda job: job["kind"],
-            "Series": lambda job: job["series"],
+            "Series": lambda job: job["series"] and Cell(job["series"], link=address(series=job["series"])),
             "Posted (UTC)": lambda job: formats.moment(job["created_at"]),
             "Took": lambda job: formats.duration(job["started_at"], job["finished_at"]),
             "Status": job_status,

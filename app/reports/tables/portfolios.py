@@ -2,9 +2,17 @@
 
 from app.messages import counted, listed
 from app.reports import formats
-from app.reports.blocks import Cell, Fact, Record, Table, address
+from app.reports.blocks import Cell, Fact, Line, Listing, Record, Table, address
 from app.reports.formats import Json, Numeral, confidence, percent
 from app.reports.tables.forecasts import stale_status
+
+_AMOUNTS = {
+    "Value": "value",
+    "Volatility alone": "volatility",
+    "To volatility": "volatility_contribution",
+    "To ES": "es_contribution",
+}
+_CONTRIBUTIONS = ("Series", "Value", "Volatility alone", "To volatility", "Share", "To ES", "Last close")
 
 
 def money(value: float) -> Numeral:
@@ -47,25 +55,40 @@ def money_risk_table(forecast: Json, change: Json = None) -> Table:
     )
 
 
-def contributions_table(forecast: Json) -> Table:
-    total, origin = forecast["volatility"], forecast["origin"]
-    return Table.of(
-        "Contributions",
-        sorted(forecast["positions"], key=lambda position: -position["volatility_contribution"]),
-        {
-            "Series": lambda row: row["series"],
-            "Value": lambda row: money(row["value"]),
-            "Volatility alone": lambda row: money(row["volatility"]),
-            "To volatility": lambda row: money(row["volatility_contribution"]),
-            "Share": lambda row: (
-                percent(row["volatility_contribution"] / total, decimals=1) if total else None
-            ),
-            "To ES": lambda row: money(row["es_contribution"]),
-            "Last close": lambda row: Cell(row["last_date"], "warn") if row["last_date"] < origin else "",
-        },
+def _contributions(forecast: Json) -> list[dict[str, Cell]]:
+    total, rows = forecast["volatility"], []
+    for position in sorted(forecast["positions"], key=lambda one: -one["volatility_contribution"]):
+        row = {
+            header: Cell(money(position[field]), value=position[field]) for header, field in _AMOUNTS.items()
+        }
+        row["Series"] = Cell(position["series"], link=address(series=position["series"]))
+        if total:
+            share = position["volatility_contribution"] / total
+            row["Share"] = Cell(percent(share, decimals=1), value=100 * share)
+        if position["last_date"] < forecast["origin"]:
+            row["Last close"] = Cell(position["last_date"], "warn")
+        rows.append(row)
+    return rows
+
+
+def _contributions_note(forecast: Json) -> str:
+    return (
         f"The contributions add up to the volatility, and to the ES at {_span(forecast['risk'][0])}. "
-        "A hedge's are negative.",
+        "A hedge's are negative."
     )
+
+
+def contributions_table(forecast: Json) -> Table:
+    records: list[Record] = [{"Last close": "", **row} for row in _contributions(forecast)]
+    return Table.of_records("Contributions", records, _CONTRIBUTIONS, _contributions_note(forecast))
+
+
+def contributions_listing(forecast: Json) -> Listing:
+    lines, minor = (
+        [Line(row) for row in _contributions(forecast)],
+        ("Volatility alone", "To volatility", "Last close"),
+    )
+    return Listing.of("contributions", lines, _CONTRIBUTIONS, minor, note=_contributions_note(forecast))
 
 
 def worst_days_table(forecast: Json) -> Table:
@@ -97,7 +120,7 @@ def _status(portfolio: Json) -> Cell:
 
 def _portfolio_row(portfolio: Json) -> Record:
     row: Record = {
-        "Portfolio": Cell(portfolio["name"], link=address("v1", "portfolios", portfolio["name"], "report")),
+        "Portfolio": Cell(portfolio["name"], link=address(portfolio=portfolio["name"])),
         "Positions": formats.count(len(portfolio["request"]["positions"])),
         "Model": portfolio["request"]["model"]["name"],
         "Status": stale_status(portfolio) or _status(portfolio),

@@ -1,10 +1,9 @@
-// Keeps the dashboard current, and takes a dropped file to its forecast through the public API.
-// Text from the service or the user is only ever set as textContent.
+// Takes a dropped file to its forecast through the public API.
 
-const REFRESH_MS = 5000;
 // A file this large is tried as ticks first, so that it is seldom sent twice.
 const LIKELY_TICKS_BYTES = 32 * 2 ** 20;
 const HORIZON = 22;
+const BANDS = [0.5, 0.9];
 const IMPORT_OPTIONS = ["values", "symbols", "exclude", "prefix", "event"];
 // A file of several instruments meets one of these refusals when it is sent as one series.
 const MAY_BE_MANY = [
@@ -15,100 +14,12 @@ const MOST_FORECASTS = 10;
 // Annualised. Above it, returns that were read as decimals may well be in percent.
 const DOUBTFUL_VOLATILITY = 1.5;
 
-const byId = (id) => document.getElementById(id);
-const encode = encodeURIComponent;
-// Empty, unless the service is under a sub-path of a proxy.
-const root = document.querySelector(".brand").pathname.slice(0, -1);
-
-class Refusal extends Error {
-  constructor({ code, detail }) {
-    super(detail);
-    this.code = code;
-  }
-}
-
-// Keeping current
-
-const shown = new Map([...document.querySelectorAll("[data-live]")].map((part) => [part.id, part.outerHTML]));
-let latestRefresh = 0;
-
-async function refresh() {
-  const turn = ++latestRefresh;
-  try {
-    const reply = await fetch(location.href, { signal: AbortSignal.timeout(6 * REFRESH_MS) });
-    if (reply.status === 401) return location.reload();
-    if (!reply.ok) throw new Error(reply.statusText);
-    const text = await reply.text();
-    if (turn !== latestRefresh) return;
-    const body = new DOMParser().parseFromString(text.slice(text.indexOf("<main>")), "text/html");
-    for (const part of body.querySelectorAll("[data-live]")) replacePart(part);
-    byId("connection").hidden = true;
-  } catch {
-    byId("connection").hidden = false;
-  }
-  document.body.classList.toggle("offline", !byId("connection").hidden);
-}
-
-function replacePart(part) {
-  if (shown.get(part.id) === part.outerHTML) return;
-  shown.set(part.id, part.outerHTML);
-  const scrolled = byId(part.id).querySelector(".scrolls")?.scrollTop ?? 0;
-  byId(part.id).replaceWith(part);
-  part.querySelector(".scrolls")?.scrollTo(0, scrolled);
-}
-
-async function keepCurrent() {
-  if (!document.hidden) await refresh();
-  setTimeout(keepCurrent, REFRESH_MS);
-}
-
-setTimeout(keepCurrent, REFRESH_MS);
-document.addEventListener("visibilitychange", () => document.hidden || refresh());
-byId("sign-out")?.addEventListener("click", async () => {
-  await fetch(`${root}/v1/session`, { method: "DELETE" });
-  location.reload();
-});
-
-// Calling the API. XMLHttpRequest, since fetch cannot tell how far an upload has come.
-
-function call(method, path, body) {
-  return new Promise((resolve, reject) => {
-    const request = new XMLHttpRequest();
-    request.open(method, root + path);
-    request.responseType = "json";
-    if (body instanceof File) {
-      request.setRequestHeader("Content-Type", "application/octet-stream");
-      request.setRequestHeader("Content-Disposition", `attachment; filename*=UTF-8''${encode(body.name).replaceAll("'", "%27")}`);
-      request.upload.onprogress = (event) => say(`Sending ${body.name}`, { done: event.loaded / event.total });
-    } else if (body) {
-      request.setRequestHeader("Content-Type", "application/json");
-      body = JSON.stringify(body);
-    }
-    request.onerror = () => reject(new Error("The service did not answer, or the file could not be read."));
-    request.onload = () => {
-      if (request.status < 400) resolve(request.response);
-      else reject(new Refusal(request.response ?? { detail: `The service answered ${request.status}.` }));
-    };
-    request.send(body);
-  });
-}
-
-// Gives what `attempt` gives, or what `otherwise` gives if the service refuses with one of these codes.
-async function unless(codes, attempt, otherwise) {
-  try {
-    return await attempt();
-  } catch (error) {
-    if (!codes.includes(error.code)) throw error;
-    return otherwise(error);
-  }
-}
-
-// From a file to its forecast
-
 function say(text, { tone = "", done, notes = [] } = {}) {
   const outcome = byId("outcome");
   const progress = outcome.querySelector("progress");
   outcome.hidden = false;
+  // The remedy for a refusal is usually an option.
+  if (tone === "bad") byId("upload-options").open = true;
   outcome.className = `notice ${tone}`;
   outcome.querySelector("p").textContent = text;
   progress.hidden = tone !== "";
@@ -135,6 +46,7 @@ function askIfUnitsAreDoubtful({ units, changes, reading, statistics, periods_pe
   const volatility = Math.sqrt(variance * periods_per_year);
   if (changes === "difference") return;
   if (units !== "decimal" || reading.kind === "prices" || !(volatility > DOUBTFUL_VOLATILITY)) return;
+  byId("upload-options").open = true;
   byId("units").focus();
   throw new Error(
     `Is the file in percent? Then its volatility is ${volatility.toFixed(1)}% a year; in decimals it is ` +
@@ -179,6 +91,7 @@ async function sendMany(file, options, refusal) {
   const areNamed = reading.layout !== "wide" || series.every((one) => !/^\S*\p{Ll}/u.test(one.symbol));
   if (isDoubtful && !(series.length > 1 && areNamed)) throw refusal;
   if (!options.has("units") && preview.warnings.some((warning) => warning.includes("set units to percent"))) {
+    byId("upload-options").open = true;
     byId("units").focus();
     throw new Error("Is the file in percent? Choose under “Returns in the file”, and send again.");
   }
@@ -221,7 +134,7 @@ async function forecastOf(series) {
     if (await unless(["forecast_not_found"], () => call("GET", path), () => null)) {
       throw new Error(`A live forecast of another series is called ${series}. Give another name under Series.`);
     }
-    await call("PUT", path, { series, model: { name: "auto" }, horizon: HORIZON, bands: [0.5, 0.9] });
+    await call("PUT", path, { series, model: { name: "auto" }, horizon: HORIZON, bands: BANDS });
   }
   let live;
   do live = await call("GET", `${path}?wait=30`);
@@ -245,7 +158,8 @@ async function forecastFrom(file) {
       reasons.push(`No forecast of ${name}: ${error.message}`);
     }
   }
-  if (made.length) history.replaceState(null, "", `${root}/?forecast=${encode(made[0])}`);
+  const query = made.length ? `forecast=${encode(made[0])}` : "list=series";
+  history.pushState(null, "", `${root}/?${query}`);
   await refresh();
   const tone = reasons.length || notes.length ? "warn" : "good";
   say(`${text}${made.length ? " The forecast is below." : ""}`, { tone, notes: [...reasons, ...notes] });

@@ -1,0 +1,1 @@
+"""The past of a live forecast or a portfolio, which a worker prepares for the dashboard."""
