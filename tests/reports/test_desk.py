@@ -2,6 +2,8 @@
 
 import csv
 import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +11,15 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from app.store.tables import live_forecasts
 from tests.reports.conftest import PHONE
 from tests.support.service import embedded_service
 from tests.support.universe import register_all, settled
 
 EWMA, FORMULA, DAYS = {"name": "ewma"}, '=HYPERLINK("x"),1', 130
 QUIET = [f"N{number:03}" for number in range(494)]
+# Only this many of the quiet names' forecasts are computed.
+MADE = 20
 NAMES = ["GONE", "CRASH", "RALLY", "LATE", *QUIET, "EVENTS"]
 POSITIONS = dict.fromkeys(QUIET[:25], 1e9) | {"CRASH": 5e10} | dict.fromkeys(QUIET[25:], -1000.0)
 
@@ -31,9 +36,19 @@ def returns():
     return table
 
 
+def copy_forecasts(service, copies_and_originals):
+    columns = ", ".join("?" if column.name == "name" else column.name for column in live_forecasts.c)
+    with (
+        closing(sqlite3.connect(service.settings["data_dir"] / "voldesk.sqlite3", timeout=60)) as database,
+        database,
+    ):
+        copying = f"INSERT INTO live_forecasts SELECT {columns} FROM live_forecasts WHERE name = ?"
+        database.executemany(copying, copies_and_originals)
+
+
 @pytest.fixture(scope="module")
 def desk(returns):
-    with embedded_service(long_workers=0, warm_up=False, log_level="warning") as service:
+    with embedded_service(long_workers=1, warm_up=False, log_level="warning") as service:
         options = {"values": "returns", "units": "percent", "calendar": "24/7"}
         before = returns.copy()
         before.loc[before.index[-1], list(POSITIONS)[:26]] = np.nan
@@ -52,7 +67,8 @@ def desk(returns):
         service.succeed("/v1/imports", options, content=returns[list(book["positions"])][-1:].to_csv())
         book["positions"] = POSITIONS
         service.client.put("/v1/portfolios/book?wait=60", json=book).raise_for_status()
-        register_all(service, [*NAMES, FORMULA], model=EWMA, horizon=1)
+        register_all(service, {*NAMES, FORMULA} - {*QUIET[MADE:]}, model=EWMA, horizon=1)
+        copy_forecasts(service, [(name, QUIET[at % MADE]) for at, name in enumerate(QUIET)][MADE:])
         service.client.put("/v1/forecasts/EVENTS", json={"series": "EVENTS", "model": EWMA, "horizon": 22})
         service.client.delete("/v1/series/GONE").raise_for_status()
         service.live = settled(service)
@@ -167,7 +183,8 @@ def test_jobs_start_from_a_series(desk, page, clipped):
         ("Describe the series", "Descri"),
     ]:
         page.select_option("[name=model]", "ewma")
-        page.select_option("[name=rival]", "novas-exp")
+        page.select_option("[name=distribution]", "t")
+        page.select_option("[name=rival]", "ewma")
         page.fill("[name=horizon]", "1")
         page.click(f"#start >> text='{button}'")
         expect(page.locator("h1")).to_contain_text(title)

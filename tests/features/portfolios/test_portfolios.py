@@ -184,7 +184,8 @@ def test_the_list_and_the_pages_show_the_book_and_keep_text_as_text(desk):
     for part in ("Contributions", "The worst days", "Correlations", "The P&amp;L that followed", "1 in 1"):
         assert part in page
     assert f"{answer['forecast']['volatility']:,.0f} &lt;b&gt;$" in page
-    assert f"{desk.path}/report" in desk.client.get("/").text
+    assert f"/?portfolio={desk.name}" in desk.client.get("/").text
+    assert "1 in 1" in desk.client.get("/", params={"portfolio": desk.name, "wait": 60}).text
 
 
 def test_the_command_registers_a_file_and_keeps_the_settings(desk, tmp_path):
