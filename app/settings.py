@@ -66,7 +66,7 @@ class Settings(BaseSettings):
     max_series_columns: PositiveInt = 100
     max_models: PositiveInt = 500
     max_book_series: PositiveInt = 10_000
-    max_covariance_values: PositiveInt = 30_000_000
+    max_covariance_values: PositiveInt = 16_000_000
     max_horizon: PositiveInt = 2520
     max_draws: PositiveInt = 1_000_000
     max_scored_values: PositiveInt = 20_000_000

@@ -7,17 +7,21 @@ import math
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from itertools import product
 from typing import Any
 
 import numpy as np
 import openpyxl
+from sqlalchemy import Date, NullPool, Table, bindparam, create_engine, insert, make_url, select
 
+from app.store.tables import forecast_history, portfolio_history
 from tests.support.service import Service
 
 EWMA = {"name": "ewma"}
 FEW_DRAWS = {"bootstrap": {"draws": 100}}
 SERIES_ROWS, IMPORTED_SERIES, IMPORTED_DAYS = 2_000_000, 10_000, 4_990
+BOOK_SERIES, BOOK_DAYS = 5_000, 3_200
 
 
 def returns(days: int, seed: int = 0) -> list[float]:
@@ -26,6 +30,15 @@ def returns(days: int, seed: int = 0) -> list[float]:
 
 def weekdays(count: int) -> list[str]:
     return np.busday_offset("2000-01-03", np.arange(count)).astype(str).tolist()
+
+
+def names(count: int) -> list[str]:
+    return [f"S{number}" for number in range(count)]
+
+
+def last_days(count: int) -> str:
+    """The `start` that keeps this many of the imported days."""
+    return weekdays(IMPORTED_DAYS)[-count]
 
 
 def largest_data() -> dict[str, Any]:
@@ -150,13 +163,88 @@ class Requests:
             text.write(b"date," + b",".join(b"S%d" % number for number in range(IMPORTED_SERIES)) + b"\n")
             for day in weekdays(IMPORTED_DAYS):
                 row = cells[rng.normal(40.5, 10, IMPORTED_SERIES).clip(0, 80).astype(int)]
+                if day < "2010":
+                    row[::10] = b""
                 text.write(day.encode() + b"," + b",".join(row) + b"\n")
         self.run("import", "/v1/imports", {"units": "percent", "values": "returns"}, content=file.getvalue())
 
     def wide_covariance(self) -> None:
-        names = [f"S{number}" for number in range(math.isqrt(30_000_000))]
-        self.run("covariance", "/v1/covariances", json={"series": names, "model": EWMA, "horizon": 1})
+        days = math.isqrt(BOOK_SERIES * BOOK_DAYS)
+        request = {"series": names(days), "model": {"name": "dcc"}, "horizon": 1, "start": last_days(days)}
+        self.run("covariance", "/v1/covariances", json=request)
         self.report("covariance")
+
+    def long_import(self) -> None:
+        rng, file = np.random.default_rng(0), io.BytesIO()
+        with gzip.open(file, "wt", compresslevel=1) as text:
+            text.write("date,symbol,return\n")
+            for day in weekdays(3_330):
+                line = f"{day},{{}},{{:.2f}}\n".format
+                text.write("".join(map(line, names(BOOK_SERIES), rng.normal(0, 1, BOOK_SERIES).tolist())))
+        self.run("import", "/v1/imports", {"units": "percent"}, content=file.getvalue())
+
+    def _refresh(self, path: str, request: dict[str, Any]) -> None:
+        self.put(path, json=request)
+        while reason := self.client.get(path, params={"wait": 60}).json()["stale_reason"]:
+            assert reason["code"] == "updating", reason
+
+    def _repeat_history(self, table: Table, days: list[str]) -> None:
+        """Its one entry is copied to each of these origins, since years of refreshes would take hours."""
+        engine_url = make_url(self.service.settings["database_url"]).set(drivername="postgresql+psycopg")
+        with create_engine(engine_url, poolclass=NullPool).begin() as connection:
+            kept = [column for column in table.c if column.name not in ("id", "origin_date")]
+            first = connection.scalar(select(table.c.id))
+            entry = select(*kept, bindparam("day", type_=Date)).where(table.c.id == first)
+            copy = insert(table).from_select([*kept, table.c.origin_date], entry)
+            connection.execute(copy, [{"day": date.fromisoformat(day)} for day in days])
+
+    def portfolio(self) -> None:
+        positions = dict.fromkeys(names(BOOK_SERIES), 1e4)
+        self._refresh("/v1/portfolios/book", {"positions": positions, "start": last_days(BOOK_DAYS)})
+
+    def portfolio_history(self) -> None:
+        self._repeat_history(portfolio_history, weekdays(IMPORTED_DAYS)[-1000:])
+        self.download("/v1/portfolios/book/history", limit="1000")
+
+    def portfolio_backtest(self) -> None:
+        request = {
+            "positions": dict.fromkeys(names(BOOK_SERIES), 1e4),
+            "models": [{"name": "dcc"}],
+            "window": {"kind": "fixed", "size": 1000},
+            "horizons": [1],
+            "start": last_days(BOOK_DAYS),
+        }
+        self.run("backtest", "/v1/portfolio-backtests", json=request | FEW_DRAWS)
+        self.report("backtest")
+
+    def universe(self) -> None:
+        request = {
+            "universe": names(IMPORTED_SERIES),
+            "models": [EWMA],
+            "window": {"kind": "fixed", "size": 250},
+            "start": last_days(300),
+        }
+        self.run("backtest", "/v1/backtests", json=request | FEW_DRAWS)
+        self.report("backtest")
+
+    def live_forecast(self) -> None:
+        self._refresh("/v1/forecasts/long", {"series": "long", "model": EWMA, "horizon": 2520})
+
+    def live_history(self) -> None:
+        days = weekdays(10_000)
+        self.put("/v1/series/dated", json={"dates": days, "returns": returns(len(days))})
+        self._refresh("/v1/forecasts/dated", {"series": "dated", "model": EWMA, "horizon": 22})
+        self._repeat_history(forecast_history, days * 10)
+        self.download("/v1/forecasts/dated/history", limit="1000")
+
+    def fit_set(self) -> None:
+        models = [EWMA | {"decay": 0.5 + number / 1001} for number in range(500)]
+        self.run("fits", "/v1/fit-sets", json={"data": {"returns": returns(40_000)}, "models": models})
+        self.report("fits")
+
+    def description(self) -> None:
+        self.run("description", "/v1/descriptions", json={"series": "long"})
+        self.report("description")
 
     def large_bodies(self) -> None:
         body = json.dumps(largest_data(), separators=(",", ":"))

@@ -88,14 +88,10 @@ class Polled:
 
     def history(
         self, workspace: Workspace, name: str, order: Order, cursor: str | None, limit: int
-    ) -> tuple[list[KeptRow], Sequence[KeptRow], str | None]:
-        """The summaries of all entries, those of this page, and the next cursor."""
+    ) -> tuple[Sequence[int], str | None]:
+        """The ids of this page's entries, and the next cursor."""
         last = decode_number(cursor)
         with workspace.connect() as connection:
             self.kept.get(connection, workspace.name, name)
-            rows = self.kept.history_summaries(connection, workspace.name, name)
-        if order == "oldest":
-            following = [row for row in rows if row.id > last]
-        else:
-            following = [row for row in reversed(rows) if not last or row.id < last]
-        return rows, *cut_page(following, limit, lambda row: row.id)
+            ids = self.kept.history_ids(connection, workspace.name, name, limit + 1, order == "newest", last)
+        return cut_page(ids, limit, int)

@@ -5,13 +5,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Row
 
 from app.errors import UnavailableError, VoldeskError
 from app.jobs.runtime import Transaction, Workspace
 from app.jobs.schemas import JobResult
 from app.settings import Settings
 from app.store.job_tables import Rows
-from app.store.leases import Claim
+from app.store.leases import Claim, renew
 from app.store.series import StoredSeries, load_version, load_versions, pinned_versions
 from app.store.uploads import UploadedFile
 
@@ -70,14 +74,28 @@ class JobContext:
         with self.workspace.connect() as connection:
             return load_version(connection, self.claim.series_version_id)
 
-    def pinned_series(self) -> Iterator[StoredSeries]:
-        """The versions that a job on many series has pinned, in order of name."""
+    def pins(self) -> list[Row[Any]]:
+        """The versions that a job on many series has pinned, without their data, in order of name."""
         with self.workspace.connect() as connection:
             pins = pinned_versions(connection, self.claim.parent_id or self.claim.id)
-            # Only a job that was deleted meanwhile has lost its pins.
-            if not pins:
+        # Only a job that was deleted meanwhile has lost its pins.
+        if not pins:
+            raise LeaseLost
+        return pins
+
+    def pinned_series(self) -> Iterator[StoredSeries]:
+        ids = [version.id for version in self.pins()]
+        with self.workspace.connect() as connection:
+            yield from load_versions(connection, ids)
+
+    def settle(self, request: BaseModel, settled: BaseModel) -> None:
+        """Fill in defaults that took too long to find at once, both in `request` and in the stored job."""
+        with self.workspace.connect() as connection:
+            if not renew(
+                connection, self.claim, self.settings.lease_seconds, request=settled.model_dump_json()
+            ):
                 raise LeaseLost
-            yield from load_versions(connection, [version.id for version in pins])
+        vars(request).update(vars(settled))
 
     @contextmanager
     def upload(self) -> Iterator[UploadedFile]:

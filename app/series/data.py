@@ -106,6 +106,11 @@ class SeriesData:
         days = [_values(chunk, np.int32) for chunk in self.table[DATE].chunks]
         return np.concatenate([np.empty(0, np.int32), *days]).astype("datetime64[D]")
 
+    def share_dates(self, known: dict[bytes, Dates]) -> None:
+        """Series that are held together mostly have the same days, and `known` keeps each run once."""
+        if self.dates is not None:
+            object.__setattr__(self, "dates", known.setdefault(self.dates.tobytes(), self.dates))
+
     @property
     def first_date(self) -> date | None:
         return None if self.dates is None or not len(self) else self.dates[0].item()

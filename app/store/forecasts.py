@@ -1,6 +1,7 @@
 """Where live forecasts are kept."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sqlalchemy import ColumnElement, case, select
 
@@ -25,6 +26,10 @@ _FRESHNESS = (
 class _Forecasts(Kept):
     def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
         return live_forecasts.c.series.in_(series_names)
+
+    def origin(self) -> Sequence[ColumnElement[Any]]:
+        entry = forecast_history.c
+        return entry.revision, entry.origin_date, case((entry.origin_date.is_(None), entry.origin_row))
 
 
 FORECASTS = _Forecasts("forecast", "live forecast", "refresh", live_forecasts, forecast_history, _FRESHNESS)

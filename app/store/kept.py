@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sqlalchemy import (
@@ -63,6 +63,10 @@ class Kept(ABC):
     @abstractmethod
     def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
         """The condition that a row of the table reads any of these series."""
+
+    @abstractmethod
+    def origin(self) -> Sequence[ColumnElement[Any]]:
+        """An entry of history supersedes the earlier ones that agree with it in these."""
 
     def names_on(self, connection: Connection, workspace: str, series_names: Sequence[str]) -> list[str]:
         query = select(self._table.c.name).filter_by(workspace=workspace).order_by(self._table.c.name)
@@ -176,12 +180,29 @@ class Kept(ABC):
         query = select(self._history.c.result).filter_by(workspace=workspace, name=name, revision=revision)
         return connection.scalar(query.order_by(self._history.c.id.desc()).limit(1))
 
-    def history_summaries(self, connection: Connection, workspace: str, name: str) -> list[KeptRow]:
-        """Every entry, oldest first, without its `result`."""
-        columns = (column for column in self._history.c if column.name != "result")
-        query = select(*columns).filter_by(workspace=workspace, name=name).order_by(self._history.c.id)
-        return list(connection.execute(query))
+    def history_ids(
+        self, connection: Connection, workspace: str, name: str, limit: int, newest: bool, beyond: int = 0
+    ) -> list[int]:
+        """From the oldest or the newest entry on, or from the one that follows `beyond` in that order."""
+        ids = self._history.c.id
+        query = select(ids).filter_by(workspace=workspace, name=name).order_by(ids.desc() if newest else ids)
+        if beyond:
+            query = query.where(ids < beyond if newest else ids > beyond)
+        return list(connection.scalars(query.limit(limit)))
 
-    def history_results(self, connection: Connection, workspace: str, ids: Sequence[int]) -> dict[int, str]:
-        query = select(*self._history.c["id", "result"]).filter_by(workspace=workspace)
-        return {row.id: row.result for row in connection.execute(query.where(self._history.c.id.in_(ids)))}
+    def standing_ids(self, connection: Connection, workspace: str, name: str) -> list[int]:
+        """The entries that no later one from the same origin has superseded, oldest first."""
+        query = select(func.max(self._history.c.id)).filter_by(workspace=workspace, name=name)
+        return sorted(connection.scalars(query.group_by(*self.origin())))
+
+    def history_rows(
+        self, database: Database, workspace: str, ids: Sequence[int], at_once: int, without: str = "result"
+    ) -> Iterator[KeptRow]:
+        """In the order given. They are read a few at a time, to bound the memory."""
+        columns = (column for column in self._history.c if column.name != without)
+        query = select(*columns).filter_by(workspace=workspace)
+        for start in range(0, len(ids), at_once):
+            some = ids[start : start + at_once]
+            with database.connect() as connection:
+                rows = {row.id: row for row in connection.execute(query.where(self._history.c.id.in_(some)))}
+            yield from (rows[entry] for entry in some if entry in rows)

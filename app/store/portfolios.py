@@ -1,6 +1,7 @@
 """Where portfolios are kept, with the series that each holds."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, cast, delete, func, insert, select
 
@@ -27,6 +28,9 @@ class _Portfolios(Kept):
     def reads(self, workspace: str, series_names: Sequence[str]) -> ColumnElement[bool]:
         holders = select(_held.name).where(_held.workspace == workspace, _held.series.in_(series_names))
         return portfolios.c.name.in_(holders)
+
+    def origin(self) -> Sequence[ColumnElement[Any]]:
+        return [portfolio_history.c.origin_date]
 
     def hold(self, connection: Connection, workspace: str, name: str, series_names: Iterable[str]) -> None:
         """These take the place of the series that the portfolio held."""

@@ -97,8 +97,8 @@ def get_forecast_history(
     limit: Limit = 100,
 ) -> HistoryPage:
     """Each forecast as it was published, with what then happened and the score so far."""
-    rows, page, next_cursor = _FORECASTS.history(workspace, name, order, cursor, limit)
-    items, running = describe_history(workspace, rows, page)
+    page, next_cursor = _FORECASTS.history(workspace, name, order, cursor, limit)
+    items, running = describe_history(workspace, name, page)
     return HistoryPage(items=items, running=running, next_cursor=next_cursor)
 
 

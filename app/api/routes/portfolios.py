@@ -8,12 +8,13 @@ from pydantic_core import to_json
 
 from app.api.bodies import refuse_repeated_keys
 from app.api.job_replies import wait_for_job
+from app.api.paging import encode_cursor
 from app.api.polling import POLLED, TAGGED, IfNoneMatch, Names, Order, Polled, WaitForUpdate, tagged
 from app.api.routing import CurrentWorkspace, Cursor, Limit, make_router
 from app.features.live.keeping import unregister
 from app.features.portfolios import what_if
 from app.features.portfolios.checks import register
-from app.features.portfolios.history import describe_history
+from app.features.portfolios.history import describe_history, read_entries
 from app.features.portfolios.polling import portfolio_json
 from app.features.portfolios.schemas import (
     Portfolio,
@@ -102,8 +103,11 @@ def get_portfolio_history(
     limit: Limit = 100,
 ) -> PortfolioHistoryPage:
     """Each forecast as it was published, with the P&L that followed and the breaches so far."""
-    rows, page, next_cursor = _PORTFOLIOS.history(workspace, name, order, cursor, limit)
-    items, running = describe_history(workspace, rows, page)
+    page, next_cursor = _PORTFOLIOS.history(workspace, name, order, cursor, limit)
+    shown = read_entries(workspace, page)
+    if shown and shown[-1].id != page[-1]:
+        next_cursor = encode_cursor(shown[-1].id)
+    items, running = describe_history(workspace, name, shown)
     return PortfolioHistoryPage(items=items, running=running, next_cursor=next_cursor)
 
 

@@ -1,11 +1,14 @@
 """A backtest is checked, and its work estimated, before it is queued."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from sqlalchemy import Row
 
 from app.errors import InputError
 from app.features.backtests.resolving import resolve_backtest
 from app.features.backtests.schemas import BacktestRequest
+from app.features.covariances.checks import MOST_ROWS_READ_AT_ONCE
 from app.features.series.sources import Source, resolve_source
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
@@ -14,6 +17,7 @@ from app.store.series import StoredSeries, current_versions, load_versions
 
 # A ratio from fewer days is noise, and would count in the mean as much as any other.
 FEWEST_SCORED_DAYS = 20
+_SAMPLED_ROWS = 200_000
 
 
 class OwnBacktest(NamedTuple):
@@ -92,12 +96,11 @@ def _with_common_models(
     return with_models_settled(request).model_copy(update={"models": common})
 
 
-def _prepare_universe(workspace: Workspace, request: BacktestRequest, names: Sequence[str]) -> NewJob:
+def settle_universe(
+    workspace: Workspace, request: BacktestRequest, pins: Sequence[str]
+) -> tuple[BacktestRequest, float]:
     """The models, the benchmark and the losses are the same for all series. Other defaults are each one's."""
     settings = workspace.settings
-    check_limits(settings, book_series=len(names))
-    with workspace.connect() as connection:
-        pins = [version.id for version in current_versions(connection, workspace.name, names)]
     asked = _with_common_models(workspace, request, pins) if request.model_set else request
     seconds, shared = 0.0, None
     for count, own in enumerate(_own_backtests(workspace, asked, pins), 1):
@@ -112,4 +115,30 @@ def _prepare_universe(workspace: Workspace, request: BacktestRequest, names: Seq
             check_limits(settings, job_seconds=seconds * len(pins) / count)
     assert shared is not None
     settled = {name: getattr(shared, name) for name in ("models", "benchmark", "losses")}
-    return NewJob(request.model_copy(update=settled), seconds=seconds, queue="long", pins=pins)
+    return request.model_copy(update=settled), seconds
+
+
+def is_left_to_worker(versions: Sequence[Row[Any]]) -> bool:
+    return sum(version.rows for version in versions) > MOST_ROWS_READ_AT_ONCE
+
+
+def _prepare_universe(workspace: Workspace, request: BacktestRequest, names: Sequence[str]) -> NewJob:
+    """Of a large universe only a sample is read, to estimate the work. Its worker settles the request."""
+    check_limits(workspace.settings, book_series=len(names))
+    with workspace.connect() as connection:
+        versions = current_versions(connection, workspace.name, names)
+    pins = [version.id for version in versions]
+    if not is_left_to_worker(versions):
+        settled, seconds = settle_universe(workspace, request, pins)
+        return NewJob(settled, seconds=seconds, queue="long", pins=pins)
+    rows = sum(version.rows for version in versions)
+    sample = versions[:: rows // _SAMPLED_ROWS]
+    try:
+        seconds = settle_universe(workspace, request, [version.id for version in sample])[1]
+    except InputError as error:
+        if error.code == "limit_exceeded":
+            raise
+        seconds = 0.0
+    # Long series in the sample, or few of them, must not inflate the estimate.
+    scale = min(rows / max(sum(version.rows for version in sample), 1), len(versions) / len(sample))
+    return NewJob(request, seconds=seconds * scale, queue="long", pins=pins)

@@ -7,7 +7,12 @@ from typing import Any
 import pyarrow as pa
 
 from app.errors import InputError
-from app.features.backtests.checks import own_backtest, with_models_settled
+from app.features.backtests.checks import (
+    is_left_to_worker,
+    own_backtest,
+    settle_universe,
+    with_models_settled,
+)
 from app.features.backtests.one_series import forecast_stretches, origins_of, score_forecasts
 from app.features.backtests.parts import group_into_parts, plan_parts
 from app.features.backtests.schemas import BacktestedModel, BacktestRequest, BacktestResult
@@ -48,6 +53,8 @@ class Backtested(Reply):
 
 def plan_series(context: JobContext, request: BacktestRequest) -> list[list[str]]:
     """The ids of the versions that each part backtests, in order of name."""
+    if is_left_to_worker(pins := context.pins()):
+        context.settle(request, settle_universe(context.workspace, request, [pin.id for pin in pins])[0])
     versions, costs, settled = [], [], with_models_settled(request)
     for stored in context.pinned_series():
         context.checkpoint(0.0)

@@ -15,6 +15,7 @@ from app.jobs.submit import NewJob
 from app.quant.multivariate.panel import Panel, align
 from app.quant.multivariate.spec import CovarianceSpec
 from app.quant.multivariate.suitability import check_panel
+from app.series.data import Dates
 from app.settings import Settings
 from app.store.series import StoredSeries, current_versions, load_versions
 
@@ -24,7 +25,8 @@ MOST_ROWS_READ_AT_ONCE = 2_000_000
 
 def check_size(settings: Settings, spec: CovarianceSpec, names: int, days: int) -> None:
     """Raises an `InputError` if the model would hold too many values in memory."""
-    by_day = names**2 if spec.holds_daily_matrices else names
+    triangle = names * (names + 1) // 2
+    by_day = names**2 if spec.name == "realized-dcc" else triangle if spec.holds_daily_matrices else names
     values = max(by_day * days, names**2 if spec.name == "adcc" else 0)
     if values > settings.max_covariance_values:
         remedy = "Use dcc with `likelihood: pairs`, ask" if values > names * days else "Ask"
@@ -37,8 +39,9 @@ def check_size(settings: Settings, spec: CovarianceSpec, names: int, days: int) 
 
 
 def panel_of(versions: Iterable[StoredSeries], request: CovarianceRequest) -> Panel:
-    series = {}
+    series, dates = {}, dict[bytes, Dates]()
     for stored in versions:
+        stored.data.share_dates(dates)
         try:
             whole = stored.data.daily(request.returns)
             series[stored.name] = whole[rows_between(whole.dates, request.start, request.end)]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pyarrow as pa
 
 from app.features.covariances.checks import check_size, panel_of
 from app.features.covariances.schemas import CovarianceModel, CovarianceRequest, CovarianceResult, Margin
@@ -22,22 +23,35 @@ def _parameters(estimates: Estimates) -> dict[str, Estimate]:
     }
 
 
-def _matrix_table(fitted: CovarianceForecaster, scales: Floats) -> TableBuilder:
-    covariances, correlations = fitted.matrices(len(fitted.panel) - 1)
-    covariances *= np.outer(scales, scales)
-    names, places = fitted.panel.names, np.arange(len(scales))
-    table = TableBuilder(
-        {"step": "int", "row": "text", "column": "text", "covariance": "float", "correlation": "float"}
-    )
-    table.add(
-        covariances.shape,
-        step=np.arange(1, len(covariances) + 1)[:, None, None],
-        row=Words(names, places[:, None]),
-        column=Words(names, places),
-        covariance=covariances,
-        correlation=correlations,
-    )
-    return table
+class _MatrixTable:
+    """Its rows run by step, row and column, and each slice is computed when it is stored."""
+
+    def __init__(self, fitted: CovarianceForecaster, scales: Floats) -> None:
+        days, self._names, self._scales = len(fitted.panel), fitted.panel.names, scales
+        self._deviations = np.sqrt(fitted.margins.ahead(days - 1))
+        self._path = fitted.correlations.path(days, range(1, len(self._deviations) + 1))
+        self._shape = (*self._deviations.shape, len(scales))
+
+    def __len__(self) -> int:
+        return math.prod(self._shape)
+
+    def slice(self, offset: int, length: int) -> pa.Table:
+        places = np.arange(offset, min(offset + length, len(self)))
+        steps, rows, columns = np.unravel_index(places, self._shape)
+        correlations = self._path.entries(steps, rows, columns)
+        covariances = correlations * (self._deviations[steps, rows] * self._deviations[steps, columns])
+        table = TableBuilder(
+            {"step": "int", "row": "text", "column": "text", "covariance": "float", "correlation": "float"}
+        )
+        table.add(
+            places.shape,
+            step=steps + 1,
+            row=Words(self._names, rows),
+            column=Words(self._names, columns),
+            covariance=covariances * (self._scales[rows] * self._scales[columns]),
+            correlation=correlations,
+        )
+        return table.build()
 
 
 def _margins(fitted: CovarianceForecaster, scales: Floats, versions: dict[str, int]) -> list[Margin]:
@@ -61,8 +75,8 @@ def _margins(fitted: CovarianceForecaster, scales: Floats, versions: dict[str, i
 
 
 def run(context: JobContext, request: CovarianceRequest) -> Outcome:
-    pinned, spec = list(context.pinned_series()), request.model.to_spec()
-    panel, versions = panel_of(pinned, request), {stored.name: stored.version for stored in pinned}
+    panel, spec = panel_of(context.pinned_series(), request), request.model.to_spec()
+    versions = {pin.name: pin.version for pin in context.pins()}
     check_size(context.settings, spec, len(versions), len(panel))
     fitted = fit_covariance(spec, panel, None, request.horizon, request.seed, context.checkpoint)
     scales = np.where(panel.is_difference, 1.0, units_factor(panel.units))
@@ -79,4 +93,4 @@ def run(context: JobContext, request: CovarianceRequest) -> Outcome:
         margins=_margins(fitted, scales, versions),
     )
     warnings = [*panel.warnings(), *fitted.warnings]
-    return Outcome(result, {"covariance": _matrix_table(fitted, scales)}, warnings)
+    return Outcome(result, {"covariance": _MatrixTable(fitted, scales)}, warnings)

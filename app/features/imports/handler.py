@@ -1,7 +1,7 @@
 """The import job merges each instrument of a daily file into its series, all of them or none."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from app.errors import InputError
 from app.features.imports.merging import merge_instrument
 from app.features.imports.schemas import ImportedSeries, ImportRequest, ImportResult
 from app.features.series.schemas import name_for_symbol
-from app.features.series.updates import in_batches, update_many_series
+from app.features.series.updates import each_update, in_batches
 from app.ingest.options import ReadLimits
 from app.ingest.split_adjustment import read_splits
 from app.ingest.universe.faults import naming
 from app.ingest.universe.file import Instrument, Universe, read_universe
+from app.ingest.universe.shelf import Shelf
 from app.jobs.context import Finisher, JobContext, Outcome
 from app.jobs.limits import check_limits
+from app.jobs.memory import RELEASE_AFTER_SECONDS, release_memory
 from app.jobs.runtime import Transaction
 from app.markets.calendars import canonical_name
 from app.messages import listed, quoted
@@ -29,7 +31,7 @@ _SHARE_OF_READING = 0.4
 @dataclass(frozen=True)
 class _Merge:
     onto_version: int | None
-    data: SeriesData
+    place_on_shelf: int
     summary: ImportedSeries
     warnings: list[str]
 
@@ -42,54 +44,59 @@ def run(context: JobContext, request: ImportRequest) -> Outcome | Finisher:
         universe = read_universe(
             file, upload.name, request, limits, lambda share: context.checkpoint(_SHARE_OF_READING * share)
         )
-    instruments = _by_name(universe.instruments, request)
+    if context.elapsed_seconds > RELEASE_AFTER_SECONDS:
+        release_memory()
+    symbols, shelf = _by_name(universe.instruments.symbols, request), Shelf[SeriesData]()
     merges: dict[str, _Merge] = {}
     left_out: dict[str, str] = {}
-    for batch in in_batches(instruments):
+
+    def merge(name: str, current: StoredSeries | None) -> str | None:
+        """Gives the reason if the instrument is left out."""
+        instrument = universe.instruments[symbols[name]]
+        if not (reason := _reason_to_leave_out(instrument, current is not None)):
+            merges[name] = _merge(name, instrument, current, request, context.settings, shelf)
+        return reason
+
+    for batch in in_batches(symbols):
         with context.workspace.connect() as connection:
             found = find_many_series(connection, context.workspace.name, batch)
         for name in batch:
-            done = (len(merges) + len(left_out)) / len(instruments)
+            done = (len(merges) + len(left_out)) / len(symbols)
             context.checkpoint(_SHARE_OF_READING + (0.95 - _SHARE_OF_READING) * done)
-            if reason := _reason_to_leave_out(instruments[name], name in found):
+            if reason := merge(name, found.get(name)):
                 left_out[name] = reason
-            else:
-                merges[name] = _merge(name, instruments[name], found.get(name), request, context.settings)
     if not merges:
         name, reason = next(iter(left_out.items()))
         raise InputError("no_data", f"Nothing can be imported. {name}: {reason}")
 
     def change(name: str, current: StoredSeries | None) -> SeriesData:
-        if merges[name].onto_version != (current.version if current else None):
-            if reason := _reason_to_leave_out(instruments[name], current is not None):
-                raise InputError("series_changed", f"{name}: {reason}")
-            merges[name] = _merge(name, instruments[name], current, request, context.settings)
-        return merges[name].data
+        has_changed = merges[name].onto_version != (current.version if current else None)
+        if has_changed and (reason := merge(name, current)):
+            raise InputError("series_changed", f"{name}: {reason}")
+        return shelf.get(merges[name].place_on_shelf)
 
     def finish(transaction: Transaction) -> Outcome:
-        for name, update in update_many_series(transaction, context.workspace, merges, change).items():
-            merges[name].summary.version = update.stored.version
+        for update in each_update(transaction, context.workspace, merges, change):
+            merges[update.stored.name].summary.version = update.stored.version
         return _outcome(request, universe, merges, left_out)
 
     return _outcome(request, universe, merges, left_out) if request.dry_run else finish
 
 
-def _by_name(instruments: list[Instrument], request: ImportRequest) -> dict[str, Instrument]:
-    if len(instruments) > 1 and read_splits(request.splits):
+def _by_name(symbols: list[str], request: ImportRequest) -> dict[str, str]:
+    if len(symbols) > 1 and read_splits(request.splits):
         raise InputError(
             "invalid_splits",
             "Dated `splits` are those of one instrument. Choose it with `symbols`, or give `splits=auto`.",
         )
-    named: dict[str, Instrument] = {}
-    for instrument in instruments:
-        if (name := name_for_symbol(request.prefix + instrument.symbol)) is None:
-            raise InputError(
-                "invalid_symbol", f"{quoted(instrument.symbol)} cannot name a series. Give a `prefix`."
-            )
-        if named.setdefault(name, instrument) is not instrument:
+    named: dict[str, str] = {}
+    for symbol in symbols:
+        if (name := name_for_symbol(request.prefix + symbol)) is None:
+            raise InputError("invalid_symbol", f"{quoted(symbol)} cannot name a series. Give a `prefix`.")
+        if named.setdefault(name, symbol) != symbol:
             raise InputError(
                 "duplicate_symbol",
-                f"The symbols {listed([named[name].symbol, instrument.symbol])} would both be stored as "
+                f"The symbols {listed([named[name], symbol])} would both be stored as "
                 f"{quoted(name)}. Rename one, or leave it out with `exclude`.",
             )
     return named
@@ -111,6 +118,7 @@ def _merge(
     current: StoredSeries | None,
     request: ImportRequest,
     settings: Settings,
+    shelf: Shelf[SeriesData],
 ) -> _Merge:
     stored = current.data if current else None
     with naming(instrument.symbol):
@@ -130,7 +138,8 @@ def _merge(
         days_changed=_days_changed(stored, data) if stored else 0,
         events_added=_events(data) - (_events(stored) if stored else 0),
     )
-    return _Merge(current.version if current else None, data, summary, warnings)
+    # The copy leaves out what the data has cached.
+    return _Merge(current.version if current else None, shelf.put(replace(data)), summary, warnings)
 
 
 def _days_changed(stored: SeriesData, merged: SeriesData) -> int:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ from app.store.database import as_datetime
 from app.store.forecasts import FORECASTS
 from app.store.kept import KeptRow
 from app.store.series import find_series
+
+_ENTRIES_AT_ONCE = 500
 
 
 class Days(NamedTuple):
@@ -67,21 +69,24 @@ def _running(daily: _Tally, whole: _Tally) -> RunningScore:
 
 
 def describe_history(
-    workspace: Workspace, rows: Sequence[KeptRow], shown: Sequence[KeptRow]
+    workspace: Workspace, name: str, shown: Sequence[int]
 ) -> tuple[list[HistoryEntry], RunningScore]:
-    """The entries for `shown`, which are some of a forecast's `history_summaries`, and the score of all."""
+    """The entries whose ids are `shown`, and the score of the whole history."""
     with workspace.connect() as connection:
-        results = FORECASTS.history_results(connection, workspace.name, [row.id for row in shown])
+        standing = set(FORECASTS.standing_ids(connection, workspace.name, name))
+    read = partial(
+        FORECASTS.history_rows, workspace.runtime.database, workspace.name, at_once=_ENTRIES_AT_ONCE
+    )
+    results = {row.id: row.result for row in read(shown, without="summary")}
     days_of = day_reader(workspace)
-    last_from = {(row.revision, _origin(row)): row.id for row in rows}
     revision, daily, whole, entries = 0, _Tally(), _Tally(), {}
-    for row in rows:
+    for row in read(sorted(standing.union(shown))):
         summary = Summary.model_validate_json(row.summary)
         days = days_of(
             row.series, summary.units, summary.changes, summary.returns, summary.proxy, summary.is_scale_local
         )
         outcome, horizon_outcome = _outcomes(row, summary, days)
-        superseded = last_from[row.revision, _origin(row)] != row.id
+        superseded = row.id not in standing
         if row.revision != revision:
             revision, daily, whole = row.revision, _Tally(), _Tally()
         if not superseded:
@@ -105,7 +110,7 @@ def describe_history(
                 horizon_outcome=horizon_outcome,
                 running=_running(daily, whole),
             )
-    return [entries[row.id] for row in shown if row.id in entries], _running(daily, whole)
+    return [entries[entry] for entry in shown if entry in entries], _running(daily, whole)
 
 
 def _origin(row: KeptRow) -> Any:

@@ -16,7 +16,7 @@ from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob
 from app.quant.models.catalogue import MIN_DAYS
-from app.quant.multivariate.panel import FEWEST_DAYS, Panel, named
+from app.quant.multivariate.panel import FEWEST_DAYS, Panel, named, returns_of
 from app.quant.multivariate.suitability import check_panel
 from app.store.series import StoredSeries, current_versions, load_versions
 
@@ -38,8 +38,9 @@ def scored_days(versions: Iterable[StoredSeries], request: PortfolioBacktestRequ
     """Only days on which the whole book could be held are scored, so that no position is ever left out."""
     panel = panel_of(versions, request.as_covariance(request.models[0]))
     size, notes = _window_size(request, len(panel)), []
-    moves = np.cumsum(np.abs(panel.returns) > 0, axis=0)
-    firsts, lasts = (moves < FEWEST_DAYS).sum(axis=0), np.array([rows[-1] for rows in panel.rows])
+    moves = (rows[returns_of(series) != 0] for series, rows in zip(panel.series, panel.rows, strict=True))
+    firsts = np.array([rows[FEWEST_DAYS - 1] if len(rows) >= FEWEST_DAYS else len(panel) for rows in moves])
+    lasts = np.array([rows[-1] for rows in panel.rows])
     origins = range(max(size - 1, firsts.max()), lasts.min())
     if late := [panel.names[i] for i in np.argsort(-firsts, kind="stable") if firsts[i] >= size]:
         notes.append(

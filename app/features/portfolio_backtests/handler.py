@@ -139,8 +139,8 @@ class _Refits:
 def merge(
     context: JobContext, request: PortfolioBacktestRequest, outputs: list[dict[str, pa.Table]]
 ) -> Outcome:
-    pinned = list(context.pinned_series())
-    days, labels = scored_days(pinned, request), [str(model.label) for model in request.models]
+    days = scored_days(context.pinned_series(), request)
+    labels = [str(model.label) for model in request.models]
     notes = [json.loads(note) for output in outputs for note in output["notes"]["note"].to_pylist()]
     refits, specs = [_Refits(label, notes) for label in labels], [model.to_spec() for model in request.models]
     warnings = [*days.notes, *days.panel.warnings(), *(text for r in refits for text in r.warnings(days))]
@@ -169,7 +169,7 @@ def merge(
             )
             for r, spec in zip(refits, specs, strict=True)
         ],
-        series_versions={stored.name: stored.version for stored in pinned},
+        series_versions={pin.name: pin.version for pin in context.pins()},
     )
     tables = {
         **forecast_tables(panels, by_horizon[1], dates),

@@ -1,10 +1,11 @@
 """Published forecasts joined with the P&L that followed, which is read from the series as they are now."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,9 @@ from app.store.database import as_datetime
 from app.store.kept import KeptRow
 from app.store.portfolios import PORTFOLIOS
 from app.store.series import find_many_series
+
+PAGE_BYTES = 8 * 2**20
+_ENTRIES_AT_ONCE = 8
 
 
 class Summary(BaseModel):
@@ -66,13 +70,14 @@ class _Moves:
 
     @classmethod
     def read(cls, workspace: Workspace, names: Collection[str], after: date) -> "_Moves":
-        found = {}
+        found, known = {}, dict[bytes, Dates]()
         for batch in in_batches(names):
             with workspace.connect() as connection:
                 for name, stored in find_many_series(connection, workspace.name, batch).items():
                     if stored.data.dates is not None and RETURN in stored.data.float_columns:
-                        found[name] = (*_returns_after(stored.data, after), stored.data.changes)
-        dates = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *(one[0] for one in found.values())]))
+                        days, values = _returns_after(stored.data, after)
+                        found[name] = known.setdefault(days.tobytes(), days), values, stored.data.changes
+        dates = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *known.values()]))
         returns = np.full((len(found), len(dates)), np.nan)
         for row, (days, values, _) in zip(returns, found.values(), strict=True):
             row[dates.searchsorted(days)] = values
@@ -90,9 +95,15 @@ class _Moves:
             [self.rows[name] for name in names],
             self.dates.searchsorted(np.datetime64(origin), "right"),
         )
-        returns, dates = self.returns[rows, first:], self.dates[first:]
-        is_known = ~np.isnan(returns)
-        steps = np.flatnonzero(is_known.any(axis=0) & (summary.has_weekends | np.is_busday(dates)))
+        # The days are looked at in a widening span, since few beyond the horizon matter.
+        span = 2 * days + 2
+        while True:
+            returns, dates = self.returns[rows, first : first + span], self.dates[first : first + span]
+            is_known = ~np.isnan(returns)
+            steps = np.flatnonzero(is_known.any(axis=0) & (summary.has_weekends | np.is_busday(dates)))
+            if len(steps) > days or len(dates) < span:
+                break
+            span *= 2
         if len(steps) < days:
             return None
         last = steps[days - 1]
@@ -130,36 +141,66 @@ def _by_level(counts: Counter[tuple[float, bool]]) -> list[VarCount]:
     ]
 
 
-def describe_history(
-    workspace: Workspace, rows: Sequence[KeptRow], shown: Sequence[KeptRow]
-) -> tuple[list[PortfolioHistoryEntry], Breaches]:
-    """The entries for `shown`, which are some of a portfolio's `history_summaries`, and all breaches."""
-    if not rows:
-        return [], Breaches(risk=[], horizon_risk=[])
+class Scored(NamedTuple):
+    superseded: bool
+    outcome: ProfitAndLoss | None
+    horizon_outcome: ProfitAndLoss | None
+    running: Breaches
+
+
+def score_history(
+    workspace: Workspace, name: str, shown: Collection[int]
+) -> tuple[dict[int, Scored], Breaches]:
+    """What followed the entries whose ids are `shown`, and the breaches of the whole history."""
     with workspace.connect() as connection:
-        results = PORTFOLIOS.history_results(connection, workspace.name, [row.id for row in shown])
-    last_from = {row.origin_date: row.id for row in rows}
-    needed = [row for row in rows if row.id in results or last_from[row.origin_date] == row.id]
-    held = {name for row in needed for name in Summary.model_validate_json(row.summary).positions}
-    moves = _Moves.read(workspace, held, min(last_from))
-    daily, whole, entries = _counts(()), _counts(()), {}
-    for row in needed:
-        summary, superseded = Summary.model_validate_json(row.summary), last_from[row.origin_date] != row.id
+        standing = set(PORTFOLIOS.standing_ids(connection, workspace.name, name))
+
+    def summaries() -> Iterator[tuple[KeptRow, Summary]]:
+        ids, database = sorted(standing.union(shown)), workspace.runtime.database
+        for row in PORTFOLIOS.history_rows(database, workspace.name, ids, _ENTRIES_AT_ONCE):
+            yield row, Summary.model_validate_json(row.summary)
+
+    held, first = set[str](), date.max
+    for row, summary in summaries():
+        held.update(summary.positions)
+        first = min(first, row.origin_date)
+    moves = _Moves.read(workspace, held, first)
+    daily, whole, scored, running = _counts(()), _counts(()), {}, Breaches(risk=[], horizon_risk=[])
+    for row, summary in summaries():
         outcome, horizon_outcome = (moves.outcome(row.origin_date, summary, n) for n in (1, max(summary.var)))
-        if not superseded:
+        if row.id in standing:
             daily += _counts(outcome.risk if outcome else ())
             whole += _counts(horizon_outcome.risk if horizon_outcome else ())
         running = Breaches(risk=_by_level(daily), horizon_risk=_by_level(whole))
-        if row.id in results:
-            published = PortfolioPublication.model_validate_json(results[row.id])
-            entries[row.id] = PortfolioHistoryEntry(
-                **{name: getattr(published, name) for name in ("currency", "model", "forecast", "warnings")},
-                origin=row.origin_date,
-                published_at=as_datetime(row.published_at),
-                revision=row.revision,
-                superseded=superseded,
-                outcome=outcome,
-                horizon_outcome=horizon_outcome,
-                running=running,
-            )
-    return [entries[row.id] for row in shown if row.id in entries], running
+        if row.id in shown:
+            scored[row.id] = Scored(row.id not in standing, outcome, horizon_outcome, running)
+    return scored, running
+
+
+def read_entries(workspace: Workspace, ids: Sequence[int]) -> list[KeptRow]:
+    """As many of them as fit on a page, since each holds every position."""
+    rows, size, database = [], 0, workspace.runtime.database
+    for row in PORTFOLIOS.history_rows(database, workspace.name, ids, _ENTRIES_AT_ONCE, without="summary"):
+        rows.append(row)
+        if (size := size + len(row.result)) > PAGE_BYTES:
+            break
+    return rows
+
+
+def describe_history(
+    workspace: Workspace, name: str, shown: Sequence[KeptRow]
+) -> tuple[list[PortfolioHistoryEntry], Breaches]:
+    """The entries that `read_entries` gave, and the breaches of the whole history."""
+    scored, running = score_history(workspace, name, {row.id for row in shown})
+
+    def entry(row: KeptRow) -> PortfolioHistoryEntry:
+        published = PortfolioPublication.model_validate_json(row.result)
+        return PortfolioHistoryEntry(
+            **{field: getattr(published, field) for field in ("currency", "model", "forecast", "warnings")},
+            **scored[row.id]._asdict(),
+            origin=row.origin_date,
+            published_at=as_datetime(row.published_at),
+            revision=row.revision,
+        )
+
+    return [entry(row) for row in shown if row.id in scored], running

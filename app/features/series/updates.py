@@ -67,7 +67,19 @@ def update_many_series(
 
     A caller that has read the series under their locks gives them as `current_ones`.
     """
-    connection, updates = transaction.connection, {}
+    updates = each_update(transaction, workspace, names, change, current_ones)
+    return {update.stored.name: update for update in updates}
+
+
+def each_update(
+    transaction: Transaction,
+    workspace: Workspace,
+    names: Iterable[str],
+    change: Callable[[str, StoredSeries | None], SeriesData],
+    current_ones: Mapping[str, StoredSeries] | None = None,
+) -> Iterator[SeriesUpdate]:
+    """This holds only a batch of series at a time. Read it to its end, where the refreshes are queued."""
+    connection, changed = transaction.connection, []
     for batch in in_batches(names):
         last_versions = store.lock_series(connection, workspace.name, *batch)
         found = current_ones or store.find_many_series(connection, workspace.name, batch)
@@ -81,10 +93,11 @@ def update_many_series(
                 continue
             if data.options != current.data.options:
                 store.set_options(connection, workspace.name, name, dict(data.options))
-            updates[name] = SeriesUpdate(replace(current, data=data), created=False, changed=False)
+            yield SeriesUpdate(replace(current, data=data), created=False, changed=False)
         for stored in store.add_versions(connection, workspace.name, versions, found) if versions else ():
-            updates[stored.name] = SeriesUpdate(stored, created=stored.name not in found, changed=True)
-    _refresh_readers_of(transaction, workspace, [name for name in updates if updates[name].changed])
+            changed.append(stored.name)
+            yield SeriesUpdate(stored, created=stored.name not in found, changed=True)
+    _refresh_readers_of(transaction, workspace, changed)
     return updates
 
 

@@ -1,7 +1,8 @@
 """A daily file of many instruments gives the dated values of each."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import IO
@@ -21,6 +22,7 @@ from app.ingest.universe.faults import naming
 from app.ingest.universe.grid import Grid, Rows, read_grid
 from app.ingest.universe.layouts import Region, find_regions
 from app.ingest.universe.reading import ImportReading, Kind, Layout
+from app.ingest.universe.shelf import Shelf
 from app.ingest.values.decimal_mark import find_decimal_mark
 from app.ingest.values.numbers import is_no_value
 from app.markets.calendars import Days
@@ -60,9 +62,35 @@ class Instrument:
         return "implied" if IMPLIED in self.values else "measures" if self.values else "events"
 
 
+class Instruments:
+    """They are kept on a shelf, from which each comes back as a copy."""
+
+    def __init__(self, grids: list[Grid]) -> None:
+        self._grids, self._shelf = grids, Shelf[Instrument]()
+        self._places: dict[str, list[int]] = {}
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self._places)
+
+    def add(self, part: Instrument) -> None:
+        self._places.setdefault(part.symbol, []).append(self._shelf.put(replace(part, grids=[])))
+
+    def join_parts(self) -> None:
+        for places in self._places.values():
+            if places[1:]:
+                places[:] = [self._shelf.put(_joined([self._shelf.get(place) for place in places]))]
+
+    def __getitem__(self, symbol: str) -> Instrument:
+        return replace(self._shelf.get(self._places[symbol][0]), grids=self._grids)
+
+    def __iter__(self) -> Iterator[Instrument]:
+        return (self[symbol] for symbol in self._places)
+
+
 @dataclass(frozen=True)
 class Universe:
-    instruments: list[Instrument]
+    instruments: Instruments
     reading: ImportReading
     warnings: list[str]
 
@@ -93,8 +121,8 @@ class _Reader:
         }
         self._excluded = set(map(canonical_code, options.exclude or ()))
         self._symbols: dict[str, None] = {}
-        self._parts: defaultdict[str, list[Instrument]] = defaultdict(list)
         self._grids: list[Grid] = []
+        self._instruments, self._chosen = Instruments(self._grids), set[str]()
         self._cells = 0
         self._warnings: list[str] = []
         self._reading: ImportReading | None = None
@@ -106,14 +134,15 @@ class _Reader:
             raise _too_large("cells", self._limits.max_import_cells, "Send it in parts.")
 
     def add(self, grid: Grid) -> None:
-        self._grids.append(grid)
+        self._grids.append(grid.without_cells())
         self._warnings += grid.notes
         layout, regions = find_regions(grid, self._options)
         self._symbols |= dict.fromkeys(region.symbol for region in regions)
         regions = [region for region in regions if canonical_code(region.symbol) not in self._excluded]
         if self._wanted:
             regions = [region for region in regions if canonical_code(region.symbol) in self._wanted]
-        if len(self._parts.keys() | {region.symbol for region in regions}) > self._limits.max_import_series:
+        self._chosen.update(region.symbol for region in regions)
+        if len(self._chosen) > self._limits.max_import_series:
             raise _too_large("series", self._limits.max_import_series, "Choose some with `symbols`.")
         if not regions:
             return
@@ -131,9 +160,9 @@ class _Reader:
             contents = Contents({}, None, []) if are_events else finder.of(region)
             with naming(region.symbol):
                 part = self._instrument(grid, region, days[region.date_column], contents, decimal)
-            self._parts[region.symbol].append(part)
+            self._instruments.add(part)
         if self._reading is None:
-            first = self._parts[regions[0].symbol][0]
+            first = self._instruments[regions[0].symbol]
             self._reading = _describe(grid, layout, regions, first, decimal, order)
 
     def _days(self, grid: Grid, regions: list[Region]) -> tuple[dict[int, Days], DateOrder | None]:
@@ -212,8 +241,8 @@ class _Reader:
             )
         if self._reading is None:
             raise InputError("no_data", "`exclude` leaves none of the file's symbols. Exclude fewer.")
-        spellings = Counter(map(canonical_code, self._parts))
-        if alike := [symbol for symbol in self._parts if spellings[canonical_code(symbol)] > 1]:
+        spellings = Counter(map(canonical_code, symbols := self._instruments.symbols))
+        if alike := [symbol for symbol in symbols if spellings[canonical_code(symbol)] > 1]:
             self._warnings.append(
                 f"The symbols {listed(alike)} differ only in case, and each makes a series."
             )
@@ -223,10 +252,8 @@ class _Reader:
             "rows": sum(len(grid.lines) for grid in self._grids),
             "dropped": dict(+self.dropped),
         }
-        for number, grid in enumerate(self._grids):
-            self._grids[number] = grid.without_cells()
-        instruments = list(map(_joined, self._parts.values()))
-        return Universe(instruments, self._reading.model_copy(update=totals), self._warnings)
+        self._instruments.join_parts()
+        return Universe(self._instruments, self._reading.model_copy(update=totals), self._warnings)
 
 
 def _too_large(what: str, limit: int, remedy: str) -> TooLargeError:

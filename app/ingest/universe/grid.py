@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from app.errors import InputError
+from app.errors import InputError, TooLargeError
 from app.ingest.formats.lines import SPREAD_ROWS
 from app.ingest.options import DecimalMark
 from app.ingest.sniff.column_names import roles_of
@@ -36,6 +36,7 @@ from app.quant.daily import Floats
 Rows = NDArray[np.int64]
 
 _HEAD_LINES = 150
+_MOST_TEXT_BYTES = 2**31 - 1
 _ROWS_FOR_TYPES, _COLUMNS_TO_A_DATE = 10, 20
 # Parameters above a header may hold dates, so rows begin where no header follows within this many lines.
 _LINES_TO_A_HEADER = 8
@@ -90,6 +91,25 @@ class Grid:
         return values
 
 
+class _Texts:
+    """The buffers of an Arrow array grow in place, since joining arrays would hold every cell twice."""
+
+    def __init__(self) -> None:
+        self._offsets, self._bytes = array("i", [0]), bytearray()
+
+    def extend(self, texts: list[str]) -> None:
+        _, offsets, data = pa.array(texts, pa.string()).buffers()
+        ends = np.frombuffer(offsets, np.int32, len(texts) + 1)
+        if len(self._bytes) + int(ends[-1]) > _MOST_TEXT_BYTES:
+            raise TooLargeError("limit_exceeded", "A table has more than 2 GiB of text. Send it in parts.")
+        self._offsets.frombytes((ends[1:] + len(self._bytes)).tobytes())
+        self._bytes += memoryview(data)[: ends[-1]]
+
+    def as_array(self) -> pa.Array:
+        buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(self._bytes)]
+        return pa.Array.from_buffers(pa.string(), len(self._offsets) - 1, buffers)
+
+
 def names_dates(label: str) -> bool:
     """`D` and `T` are tickers."""
     return len(label) > 1 and min(roles_of(label).get("date", 9), roles_of(label).get("time", 9)) < 2
@@ -122,14 +142,14 @@ def read_grid(
     date_columns = _date_columns(table, headers)
 
     blocks = chain([b"".join(line + b"\n" for line in head_lines[start:]), rest], whole.blocks)
-    lines, parts, notes = array("q"), [], list[str]()
+    lines, texts, notes = array("q"), _Texts(), list[str]()
     for numbers, cells in _blocks_of_rows(table, blocks, headers, date_columns, dropped, notes):
         count_cells(len(cells))
         lines.extend(numbers)
-        parts.append(pa.array(cells, pa.string()))
+        texts.extend(cells)
     if not lines:
         raise InputError("no_rows", "The file has no rows under its header.")
-    all_cells = pa.concat_arrays(parts)
+    all_cells = texts.as_array()
     spread = np.linspace(0, len(lines) - 1, SPREAD_ROWS).astype(int)
     sampled = np.union1d(np.arange(min(LEADING_ROWS, len(lines))), spread)
     table = replace(table, sample=[all_cells[row * width : (row + 1) * width].to_pylist() for row in sampled])
@@ -138,7 +158,7 @@ def read_grid(
     for column in set(range(width)) - set(date_columns):
         if types[column] in ("date", "epoch") and is_number(table.cells(column)[0]):
             types[column] = "number"
-    return Grid(table, headers, types, date_columns, np.array(lines), all_cells, notes)
+    return Grid(table, headers, types, date_columns, np.asarray(lines), all_cells, notes)
 
 
 def _padded(row: list[str], width: int) -> list[str]:

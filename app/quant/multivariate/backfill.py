@@ -59,7 +59,8 @@ def backfilled(z: Floats, window: int) -> Floats:
     precision = 1 + np.einsum("ti,i->t", traded, loadings**2 / own)
     noise = np.sqrt(precision) * np.random.default_rng(0).standard_normal(len(z))
     market = (residuals @ (loadings / own) + noise) / precision
-    np.subtract(residuals, np.outer(market, loadings), out=residuals, where=traded)
+    for of_day, move, has_traded in zip(residuals, market, traded, strict=True):
+        np.subtract(of_day, move * loadings, out=of_day, where=has_traded)
 
     complete = traded.copy()
     for name, peer in zip(ragged, _closest_peers(residuals[:window], traded[:window], ragged), strict=True):
@@ -72,6 +73,7 @@ def backfilled(z: Floats, window: int) -> Floats:
             fit = regressors @ np.linalg.lstsq(regressors[both], column[both])[0]
             column[gaps] = fit[gaps] + (column - fit)[both].take(gaps, mode="wrap")
         complete[:, name] = True
-    residuals += np.outer(market, loadings)
+    for of_day, move in zip(residuals, market, strict=True):
+        of_day += move * loadings
     np.copyto(residuals, z, where=traded)
     return residuals

@@ -1,7 +1,7 @@
 """What a book stands to lose from the last day on, and where that comes from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -51,7 +51,9 @@ class BookForecast:
 
 def worst_days(book: Book) -> list[WorstDay]:
     """The days of the panel on which today's positions would have lost most, the worst first."""
-    panel, by_position = book.panel, book.pnl_by_position(book.panel.returns)
+    # The copy takes its table of returns with it when this ends.
+    panel = replace(book.panel)
+    by_position = book.pnl_by_position(panel.returns)
     pnl = by_position.sum(axis=1)
     return [
         WorstDay(
@@ -89,6 +91,7 @@ def forecast_book(
 
     The worst days are sought in `history`, which may reach further back than the model's panel.
     """
+    worst = worst_days(Book.of(history or covariance.panel, positions))
     model = book_model(covariance, Book.of(covariance.panel, positions))
     origin, horizons = len(covariance.panel) - 1, sorted({1, model.horizon})
     var, es = losses = risk_by_horizon(model, origin, np.array(levels), horizons)
@@ -109,6 +112,6 @@ def forecast_book(
         ],
         contributions,
         shared_out(es[0, 0], model.shortfall_parts(origin, levels[0])),
-        worst_days(Book.of(history or covariance.panel, positions)),
+        worst,
         [*model.warnings, *_short_histories(covariance.panel, contributions)],
     )

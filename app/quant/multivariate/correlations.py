@@ -55,8 +55,9 @@ class Correlations:
         names = np.arange(self.target.size)
         diagonals = np.tile(self.target.diagonal, (self.days + 1, 1))
         for weight, mean in self.terms:
-            news = mean.news.entries(names, names, self.days)
-            _add_discounted(diagonals, news, mean.diagonal, weight, self.b)
+            _add_discounted(
+                diagonals, mean.news.entries(names, names, self.days), mean.diagonal, weight, self.b
+            )
         return np.divide(1, np.sqrt(diagonals, out=diagonals), out=diagonals)
 
     def _before(self, row: int) -> tuple[int, Floats]:
@@ -102,19 +103,35 @@ class Correlations:
             forms = forms + weight * (news - discounts.sum(axis=1) * at_mean)
         return forms
 
-    def matrices(self, row: int, steps: range) -> Floats:
+    def path(self, row: int, steps: range) -> "CorrelationPath":
         """R for each of the steps, of which the first is `row` itself."""
         first, discounts = self._before(row)
-        target = q = self.target.matrix()
+        q = target = self.target.matrix()
         for weight, mean in self.terms:
-            q = q + weight * (mean.news.total(first, discounts) - discounts.sum() * mean.matrix())
-        next_day, long_run = unit_diagonal(q), unit_diagonal(target)
-        left = np.array([self._share_left(step) for step in steps])[:, None, None]
-        matrices = (1 - RIDGE) * (long_run + left * (next_day - long_run))
-        matrices[:, *np.diag_indices(self.target.size)] = 1.0
-        return matrices
+            news, level = mean.news.total(first, discounts), target if mean is self.target else mean.matrix()
+            for of_name, usual, before in zip(news, level, q, strict=True):
+                of_name[:] = before + weight * (of_name - discounts.sum() * usual)
+            q = news
+        for matrix in (q, target) if self.terms else (target,):
+            scales = 1 / np.sqrt(matrix.diagonal())
+            for of_name, scale in zip(matrix, scales, strict=True):
+                of_name *= scale * scales
+        return CorrelationPath(q, target, np.array([self._share_left(step) for step in steps]))
+
+    def matrices(self, row: int, steps: range) -> Floats:
+        return self.path(row, steps).entries(*np.ogrid[: len(steps), : self.target.size, : self.target.size])
 
 
-def unit_diagonal(matrices: Floats) -> Floats:
-    scales = 1 / np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
-    return matrices * (scales[..., :, None] * scales[..., None, :])
+@dataclass(frozen=True)
+class CorrelationPath:
+    """Each step lies between the next day's matrix and the long run's, so only those two are held."""
+
+    next_day: Floats
+    long_run: Floats
+    shares_left: Floats
+
+    def entries(self, steps: Indices, rows: Indices, columns: Indices) -> Floats:
+        """The three are broadcast together, and steps count from 0."""
+        next_day, long_run = self.next_day[rows, columns], self.long_run[rows, columns]
+        entries = (1 - RIDGE) * (long_run + self.shares_left[steps] * (next_day - long_run))
+        return np.where(rows == columns, 1.0, entries)

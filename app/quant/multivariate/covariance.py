@@ -17,6 +17,7 @@ from app.quant.multivariate.suitability import check_panel
 from app.quant.multivariate.twins import Twins, twins_in
 
 _MARGINS_SHARE_OF_WORK = 0.7
+_DAYS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class CovarianceForecaster:
 
     def completed_returns(self) -> Floats:
         """The panel's returns, with the days that a name did not trade inferred."""
-        return self.margins.mean[:-1] + np.sqrt(self.margins.variance[:-1]) * self.z
+        returns = _times_deviations(self.z, self.margins)
+        return np.add(returns, self.margins.mean[:-1], out=returns)
 
     def times(self, origin: int, exposures: Floats, step: int = 1) -> Floats:
         """H·v for one step after an origin, which is the window's last row or later."""
@@ -49,8 +51,11 @@ class CovarianceForecaster:
 
     def daily_variances(self, exposures: Floats) -> Floats:
         """v′Hv one day ahead, for each row and for the day after the last."""
-        vectors = np.sqrt(self.margins.variance) * exposures
-        return self.correlations.forms(np.arange(len(vectors)), vectors)
+        variance, every_row = self.margins.variance, np.arange(len(self.panel) + 1)
+        blocks = np.split(every_row, every_row[_DAYS_AT_ONCE::_DAYS_AT_ONCE])
+        return np.concatenate(
+            [self.correlations.forms(rows, np.sqrt(variance[rows]) * exposures) for rows in blocks]
+        )
 
     def variances_ahead(self, origins: Indices, exposures: Floats) -> Floats:
         """v′Hv with a row for each of the ascending origins, and a column for each step."""
@@ -88,7 +93,7 @@ def fit_covariance(
     target = Mean(OuterProducts(z), window, z.shape[1], 0.0 if spec.is_baseline else shrinkage_of(z[:window]))
     means, notes = _news(spec, panel, z, target)
     if spec.name == "ewma":
-        correlations, estimates = _riskmetrics(z * np.sqrt(margins.variance[:-1]), window), Estimates({})
+        correlations, estimates = _riskmetrics(_times_deviations(z, margins), window), Estimates({})
     elif spec.name == "historical":
         (margins, z, correlations), estimates = _historical(margins, z, window), Estimates({})
     elif spec.name == "ccc":
@@ -103,6 +108,11 @@ def fit_covariance(
     return CovarianceForecaster(spec, panel, window, seed, margins, z, correlations, estimates, warnings)
 
 
+def _times_deviations(z: Floats, margins: Margins) -> Floats:
+    deviations = np.sqrt(margins.variance[:-1], order="C")
+    return np.multiply(deviations, z, out=deviations)
+
+
 def _riskmetrics(returns: Floats, window: int) -> Correlations:
     mean, decay = Mean(OuterProducts(returns), window, returns.shape[1]), float(RISKMETRICS.options.decay)
     return Correlations(mean, len(returns), ((1 - decay, mean),), decay)
@@ -110,7 +120,7 @@ def _riskmetrics(returns: Floats, window: int) -> Correlations:
 
 def _historical(margins: Margins, z: Floats, window: int) -> tuple[Margins, Floats, Correlations]:
     """The plain second moments of the window's last days hold for every day."""
-    returns = z * np.sqrt(margins.variance[:-1])
+    returns = _times_deviations(z, margins)
     recent = returns[max(window - HISTORICAL_DAYS, 0) : window]
     variance = np.mean(recent**2, axis=0)
     z, days, size = returns / np.sqrt(variance), *recent.shape

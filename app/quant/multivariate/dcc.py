@@ -99,10 +99,15 @@ def estimate_dynamics(
     if not abg[0] and not abg[2]:
         # Without news, b has no effect.
         abg[1] = 0.0
-    free = np.flatnonzero(abg)
+
+    def standard_errors() -> dict[str, float]:
+        # The likelihood is made again, since its arrays are too large to keep for those who never ask.
+        errors = _standard_errors(_daily_loglik(likelihood, means, z, names), abg, np.flatnonzero(abg))
+        return dict(zip(labels, errors.tolist(), strict=False))
+
     return Estimates(
         dict(zip(labels, abg.tolist(), strict=False)),
-        lambda: dict(zip(labels, _standard_errors(loglik, abg, free).tolist(), strict=False)),
+        standard_errors,
         -found.fun * terms / 1e3,
         bool(found.success),
     )

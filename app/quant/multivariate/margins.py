@@ -116,8 +116,8 @@ def fit_margins(
 ) -> Margins:
     """Each name is estimated on its traded days in the panel's first `window` rows, and filtered over all."""
     count, days = len(panel.names), len(panel)
-    variance, mean = np.empty((2, count, days + 1))
-    z, later = np.full((count, days), np.nan), np.empty((count, days - window + 1, horizon))
+    variance, means = np.empty((count, days + 1)), []
+    z, later = np.full((days, count), np.nan), np.empty((count, days - window + 1, horizon))
     labels, parameters, troubles = [], [], defaultdict(list)
     every_row, label = np.arange(days + 1), spec.default_label()
     for i, (name, whole, places) in enumerate(zip(panel.names, panel.series, panel.rows, strict=True)):
@@ -128,10 +128,11 @@ def fit_margins(
         margin, scale = fit_margin(spec, series, own_window, horizon, seed), units_factor(series.units)
 
         next_rows = every_row if len(rows) == days else rows.searchsorted(every_row)
-        variance[i], mean[i] = margin.variance[next_rows] / scale**2, margin.mean[next_rows] / scale
+        variance[i], mean = margin.variance[next_rows] / scale**2, margin.mean[next_rows] / scale
+        means.append(mean[0] if (mean == mean[0]).all() else mean)
         if rows[0]:
             variance[i, : rows[0]] = np.median(variance[i, rows[:own_window]])
-        z[i][rows] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
+        z[rows, i] = (returns_of(series) - margin.mean[:-1]) / np.sqrt(margin.variance[:-1])
         later[i] = margin.later[next_rows[window:] - own_window] / scale**2
         labels.append(RISKMETRICS.default_label() if margin.is_replaced else label)
         parameters.append({} if margin.is_replaced else margin.forecaster.parameters)
@@ -141,8 +142,9 @@ def fit_margins(
     warnings = tuple(f"These series {trouble}: {named(names)}." for trouble, names in troubles.items())
     return Margins(
         variance.T,
-        mean.T,
-        np.ascontiguousarray(z.T),
+        # Constant means take one row.
+        np.broadcast_to(np.array(np.broadcast_arrays(*means)).T, (days + 1, count)),
+        z,
         later.transpose(1, 2, 0),
         tuple(labels),
         tuple(parameters),

@@ -94,7 +94,9 @@ class Mean:
         return (1 - self.shrinkage) * self._sample_diagonal + sum(self._prior)
 
     def matrix(self) -> Floats:
-        matrix = (1 - self.shrinkage) * self.news.total(0, self._weights) + self._prior[0]
+        matrix = self.news.total(0, self._weights)
+        matrix *= 1 - self.shrinkage
+        matrix += self._prior[0]
         np.fill_diagonal(matrix, self.diagonal)
         return matrix
 
@@ -119,6 +121,6 @@ def shrinkage_of(z: Floats) -> float:
 
     traces, totals = np.einsum("ti,ti->t", z, z), z.sum(axis=1) ** 2
     gram = z @ z.T if days < size else z.T @ z
-    distance = beside_prior(np.sum(gram**2) / days**2, traces.mean(), totals.mean())
+    distance = beside_prior(np.einsum("ij,ij", gram, gram) / days**2, traces.mean(), totals.mean())
     noise = (beside_prior(traces**2, traces, totals).mean() - distance) / days
     return strength * float(min(noise / distance, 1.0)) if min(noise, distance) > 0 else 0.0

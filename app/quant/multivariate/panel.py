@@ -136,11 +136,15 @@ def align(series_by_name: Mapping[str, DailySeries]) -> Panel:
             notes.append(
                 f"These series have days on weekends, which count towards the Monday after: {named(folded)}."
             )
-    rows = tuple(
-        np.arange(len(dates)) if len(days) == len(dates) else dates.searchsorted(_dates_of(days))
-        for days in series.values()
-    )
+    every_row = np.arange(len(dates))
+    rows = tuple(_rows_of(_dates_of(days), dates, every_row) for days in series.values())
     return Panel(tuple(series), tuple(series.values()), dates, rows, tuple(notes))
+
+
+def _rows_of(own: Days, dates: Days, every_row: Indices) -> Indices:
+    """A run without gaps is a view, which takes no memory."""
+    run = every_row[dates.searchsorted(own[0]) : dates.searchsorted(own[-1]) + 1] if len(own) else every_row
+    return run if len(run) == len(own) else dates.searchsorted(own)
 
 
 def _check(series: Mapping[str, DailySeries]) -> None:

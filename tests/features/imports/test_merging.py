@@ -20,7 +20,7 @@ RETURNS = np.diff(np.log(PRICES.A))
 def merged(stored, table, **options):
     options, limits = ImportOptions(**options), ReadLimits.of(Settings())
     universe = read_universe(io.BytesIO(table.to_csv().encode()), None, options, limits, lambda _: None)
-    return merge_instrument(stored, universe.instruments[0], options)
+    return merge_instrument(stored, next(iter(universe.instruments)), options)
 
 
 def adjusted(close, adjusted_close):
