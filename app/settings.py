@@ -58,7 +58,7 @@ class Settings(BaseSettings):
     max_file_symbols: PositiveInt = 1_000
     max_day_rows: PositiveInt = 30_000_000
     max_import_bytes: PositiveInt = 512 * MEBIBYTE
-    max_import_cells: PositiveInt = 50_000_000
+    max_import_cells: PositiveInt = 40_000_000
     max_import_series: PositiveInt = 10_000
     max_json_bytes: PositiveInt = 64 * MEBIBYTE
     max_json_depth: PositiveInt = 32

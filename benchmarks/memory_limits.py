@@ -48,7 +48,7 @@ GROUPS = {
     "histories": [Case("page of 1,000 from a history of 100,000 forecasts", Requests.live_history)],
     "sets": [Case("fit set of 500 models on 40,000 days, and the report", Requests.fit_set, 300, 800)],
     "imports": [
-        Case("import of 50 million cells, a row for each day and series", Requests.long_import, 300, 1500)
+        Case("import of 40 million cells, a row for each day and series", Requests.long_import, 300, 1500)
     ],
     "simulations": [Case("simulation of 2 million days, and the report", Requests.long_simulation, 400, 900)],
     "bodies": [
@@ -61,7 +61,7 @@ GROUPS = {
         Case("day of 30 million ticks", Requests.long_day, 300, 2100),
     ],
     "books": [
-        Case("import of 50 million cells, a column for each series", Requests.wide_import, 300, 800),
+        Case("import of 40 million cells, a column for each series", Requests.wide_import, 300, 800),
         Case(
             "covariance model and table of 16 million values, and the report",
             Requests.wide_covariance,

@@ -3,7 +3,6 @@
 import gzip
 import io
 import json
-import math
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +19,7 @@ from tests.support.service import Service
 
 EWMA = {"name": "ewma"}
 FEW_DRAWS = {"bootstrap": {"draws": 100}}
-SERIES_ROWS, IMPORTED_SERIES, IMPORTED_DAYS = 2_000_000, 10_000, 4_990
+SERIES_ROWS, IMPORTED_SERIES, IMPORTED_DAYS = 2_000_000, 10_000, 3_999
 BOOK_SERIES, BOOK_DAYS = 5_000, 3_200
 
 
@@ -169,7 +168,7 @@ class Requests:
         self.run("import", "/v1/imports", {"units": "percent", "values": "returns"}, content=file.getvalue())
 
     def wide_covariance(self) -> None:
-        days = math.isqrt(BOOK_SERIES * BOOK_DAYS)
+        days = IMPORTED_DAYS
         request = {"series": names(days), "model": {"name": "dcc"}, "horizon": 1, "start": last_days(days)}
         self.run("covariance", "/v1/covariances", json=request)
         self.report("covariance")
@@ -178,7 +177,7 @@ class Requests:
         rng, file = np.random.default_rng(0), io.BytesIO()
         with gzip.open(file, "wt", compresslevel=1) as text:
             text.write("date,symbol,return\n")
-            for day in weekdays(3_330):
+            for day in weekdays(2_666):
                 line = f"{day},{{}},{{:.2f}}\n".format
                 text.write("".join(map(line, names(BOOK_SERIES), rng.normal(0, 1, BOOK_SERIES).tolist())))
         self.run("import", "/v1/imports", {"units": "percent"}, content=file.getvalue())

@@ -9,6 +9,7 @@ import json
 import os
 import shutil
 import time
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -39,16 +40,56 @@ PATIENCE_SECONDS = 30.0
 _LEFT_TO_THE_REQUEST = ("upload_lost", "upload_store_unavailable", "storage_failed", "series_changed")
 _ERRORS = {"limit_exceeded": InputError, "database_unavailable": UnavailableError}
 
+# A workspace's further files wait in the API, where they cost nothing, instead of each watching a job.
+FILES_AT_ONCE = 4
+_SECONDS_BETWEEN_OFFERS = 5.0
+
 _reading_here = asyncio.Lock()
+_no_offers_until: dict[str, float] = {}
+_turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(FILES_AT_ONCE))
 
 
 async def answer_daily_file(
     request: Request, workspace: Workspace, job: DailyFileJob, file: UploadedFile
 ) -> DailyFileAnswer:
-    queue = INTERNAL_QUEUE if work.daily_file_seconds(file.size) <= SHORT_SECONDS else LONG_INTERNAL_QUEUE
+    deadline, turns = time.monotonic() + PATIENCE_SECONDS, _turns[workspace.name]
+    if work.daily_file_seconds(file.size) > SHORT_SECONDS:
+        return await _answer(request, workspace, LONG_INTERNAL_QUEUE, job, file, deadline)
+    is_one_of_many = turns.locked()
+    async with turns:
+        if is_one_of_many and time.monotonic() > _no_offers_until.get(workspace.name, 0):
+            if answer := await _offer_to_long_workers(request, workspace, job, file):
+                return answer
+            _no_offers_until[workspace.name] = time.monotonic() + _SECONDS_BETWEEN_OFFERS
+        return await _answer(request, workspace, INTERNAL_QUEUE, job, file, deadline)
+
+
+async def _offer_to_long_workers(
+    request: Request, workspace: Workspace, job: DailyFileJob, file: UploadedFile
+) -> DailyFileAnswer | None:
+    """They run at a low priority, and leave the short workers free for fits. None if they are busy."""
+    if not (job_id := await run_in_threadpool(queue_daily_file, workspace, job, LONG_INTERNAL_QUEUE, file)):
+        return None
+    try:
+        while (row := await _look(request, workspace, job_id)).status in jobs.ACTIVE:
+            if await run_in_threadpool(_withdraw, workspace, job_id):
+                return None
+        return _answer_of(row)
+    finally:
+        await run_in_threadpool(_forget, workspace, job_id)
+
+
+async def _answer(
+    request: Request,
+    workspace: Workspace,
+    queue: Queue,
+    job: DailyFileJob,
+    file: UploadedFile,
+    deadline: float,
+) -> DailyFileAnswer:
     if job_id := await run_in_threadpool(queue_daily_file, workspace, job, queue, file):
         try:
-            if answer := await _wait(request, workspace, job_id, queue, job, file):
+            if answer := await _wait(request, workspace, job_id, queue, job, file, deadline):
                 return answer
         finally:
             await run_in_threadpool(_forget, workspace, job_id)
@@ -56,17 +97,27 @@ async def answer_daily_file(
         return await run_in_threadpool(_read_here, workspace, job, file)
 
 
+async def _look(request: Request, workspace: Workspace, job_id: str) -> Row[Any]:
+    row = await wait_for_job(request, workspace, job_id, LOOK_SECONDS, read=_read)
+    if request.app.state.waiters.is_closing:
+        await asyncio.sleep(LOOK_SECONDS / 10)
+    return row
+
+
 async def _wait(
-    request: Request, workspace: Workspace, job_id: str, queue: Queue, job: DailyFileJob, file: UploadedFile
+    request: Request,
+    workspace: Workspace,
+    job_id: str,
+    queue: Queue,
+    job: DailyFileJob,
+    file: UploadedFile,
+    deadline: float,
 ) -> DailyFileAnswer | None:
     """None if the worker could not get the file, or found that the series had changed."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
-        row = await wait_for_job(request, workspace, job_id, LOOK_SECONDS, read=_read)
+        row = await _look(request, workspace, job_id)
         if row.status not in jobs.ACTIVE:
             return _answer_of(row)
-        if request.app.state.waiters.is_closing:
-            await asyncio.sleep(LOOK_SECONDS / 10)
         if row.status == "running" or _reading_here.locked():
             continue
         if time.monotonic() > deadline or not await run_in_threadpool(_has_worker, workspace, queue):

@@ -23,10 +23,11 @@ from app.features.scoring.checks import check_label, check_scoring_size, default
 from app.jobs.limits import check_limits
 from app.jobs.runtime import Workspace
 from app.jobs.submit import NewJob
-from app.quant.evaluation.losses import LossName
+from app.quant.evaluation.losses import VARIANCE_LOSSES, LossName
 from app.quant.evaluation.panel import each_loss
 from app.settings import Settings
 
+_MOST_ROWS_READ = 500_000
 _CARRIED_OVER = (
     "mcs",
     "bootstrap",
@@ -59,7 +60,11 @@ def prepare_comparison(workspace: Workspace, request: ComparisonRequest) -> NewJ
     )
     losses = request.losses or _default_losses(inputs)
     if isinstance(losses, list):
-        next(each_loss(inputs.panels, inputs.one_day, losses, []))
+        first = next(each_loss(inputs.panels, inputs.one_day, losses, []))
+        # A backtest has every variance, but only its tables show where a density or a VaR is missing.
+        if backtests and first.name not in VARIANCE_LOSSES and _is_small(request, inputs, backtests):
+            inputs = backtest_inputs(workspace, request, backtests)
+            next(each_loss(inputs.panels, inputs.one_day, losses, []))
 
     benchmark = request.benchmark or inputs.labels[0]
     if backtests:
@@ -88,6 +93,12 @@ def _check_size(
         levels.update(*(each.request.var_levels for each in backtests))
     losses = request.losses if isinstance(request.losses, list) else ["qlike", "mse"]
     return check_scoring_size(settings, request, models, days, request.horizons or [1], losses, len(levels))
+
+
+def _is_small(request: ComparisonRequest, inputs: Inputs, backtests: Sequence[FinishedBacktest]) -> bool:
+    days = max(each.end - each.first_target for each in backtests)
+    runs = sum(1 + len(panel.levels) for panel in (*inputs.panels, inputs.one_day) if panel)
+    return len(kept_labels(request, backtests)) * days * runs <= _MOST_ROWS_READ
 
 
 def _carried_over(request: ComparisonRequest, backtests: Sequence[FinishedBacktest]) -> dict[str, Any]:

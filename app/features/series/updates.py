@@ -98,7 +98,6 @@ def each_update(
             changed.append(stored.name)
             yield SeriesUpdate(stored, created=stored.name not in found, changed=True)
     _refresh_readers_of(transaction, workspace, changed)
-    return updates
 
 
 def _forget_parts_of_lost_days(

@@ -170,7 +170,8 @@ class _Reader:
         columns = {column: grid.distinct(column) for column in {region.date_column for region in regions}}
         first_rows: dict[str, int] = {}
         for texts, codes in columns.values():
-            for text, row in zip(texts, np.unique(codes, return_index=True)[1].tolist(), strict=True):
+            firsts = np.maximum.accumulate(codes).searchsorted(np.arange(len(texts), dtype=codes.dtype))
+            for text, row in zip(texts, firsts.tolist(), strict=True):
                 if not is_no_value(text):
                     first_rows.setdefault(text, row)
         cells, rows = list(first_rows), list(first_rows.values())

@@ -36,6 +36,7 @@ from app.quant.daily import Floats
 Rows = NDArray[np.int64]
 
 _HEAD_LINES = 150
+_ROWS_AT_ONCE = 2**19
 _MOST_TEXT_BYTES = 2**31 - 1
 _ROWS_FOR_TYPES, _COLUMNS_TO_A_DATE = 10, 20
 # Parameters above a header may hold dates, so rows begin where no header follows within this many lines.
@@ -58,10 +59,15 @@ class Grid:
     def texts(self, column: int, rows: Rows) -> pa.Array:
         return self.cells.take(rows * self.table.width + column)
 
-    def distinct(self, column: int) -> tuple[list[str], Rows]:
+    def distinct(self, column: int) -> tuple[list[str], NDArray[np.int32]]:
         """A column's different texts, in order of appearance, and which of them each row has."""
-        encoded = self.texts(column, np.arange(len(self.lines))).dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+        known, codes = dict[str, int](), np.empty(len(self.lines), np.int32)
+        for start in range(0, len(codes), _ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(codes)))
+            encoded = self.texts(column, rows).dictionary_encode()
+            in_block = [known.setdefault(text, len(known)) for text in encoded.dictionary.to_pylist()]
+            codes[rows] = np.array(in_block)[encoded.indices.to_numpy()]
+        return list(known), codes
 
     def without_cells(self) -> "Grid":
         """This is enough to name a row."""

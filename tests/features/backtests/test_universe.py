@@ -1,10 +1,16 @@
 import uuid
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from app.features.backtests.parts import group_into_parts
+from app.features.covariances.checks import MOST_ROWS_READ_AT_ONCE
 from app.quant.evaluation.losses import loss_ratio
+from app.series.data import SeriesData
+from app.settings import Settings
+from app.store.database import Database
+from app.store.series import add_versions, lock_series
 from tests.support.data import simulated_data
 from tests.support.evaluation import column, rows_of
 from tests.support.service import problem
@@ -119,6 +125,22 @@ def test_a_set_and_the_default_loss_suit_every_series(embedded, names):
     members = {model["name"] for model in job["request"]["models"]}
     assert "gjr" in members and "realized-garch" not in members
     assert job["request"]["losses"] == ["qlike-raw", "mse"]
+
+
+def test_the_worker_settles_the_defaults_of_a_universe_too_large_to_read_at_once(embedded, names):
+    days = np.datetime64("1000-01-01") + np.arange(MOST_ROWS_READ_AT_ONCE // 8)
+    returns = np.random.default_rng(0).normal(0, 0.01, len(days))
+    data = SeriesData(pa.table({"date": days, "return": returns}), periods_per_year=365)
+    long = {f"{names['a']}-{number}": (1, data) for number in range(8)}
+    database = Database(Settings(**embedded.settings))
+    with database.transaction() as connection:
+        lock_series(connection, "default", *long)
+        add_versions(connection, "default", long, {})
+    database.engine.dispose()
+    request = {"universe": [*long, names["b"], names["no-rv"]], "models": MODELS[:2], "start": "2000-01-01"}
+    job = embedded.succeed("/v1/backtests", json=request | {"window": {"size": 200, "refit_every": 50}})
+    assert job["request"]["losses"] == ["qlike-raw", "mse"] and job["request"]["benchmark"] == "garch"
+    assert [one["series"] for one in job["result"]["universe"]["series"]] == [names["b"], names["no-rv"]]
 
 
 def test_workers_read_the_versions_that_were_posted(on_celery, embedded, job):

@@ -225,6 +225,15 @@ def test_a_backtest_must_exist_and_have_what_is_asked_for(embedded, backtest):
         assert refusal(embedded, backtest=backtest["id"], **changes)["code"] == code
 
 
+def test_days_without_a_stored_density_are_refused_at_once(embedded):
+    returns = [*DATA["returns"][:400], *[0.0] * 30, *DATA["returns"][430:]]
+    data = {"returns": returns, "units": DATA["units"]}
+    halted = run_backtest(embedded, data=data, models=MODELS[:1], horizons=[1])
+    request = {"backtest": halted["id"], "losses": ["log-score"]}
+    assert refusal(embedded, **request, start=410, end=420)["code"] == "nothing_to_score"
+    assert compare(embedded, **request, start=380, end=420)["result"]["ranked_by"]["n"] == 21
+
+
 def fit(service, data, model, **more):
     return service.succeed("/v1/fits", json={"data": data, "model": model, **more})
 
