@@ -18,9 +18,10 @@ def run(context: JobContext, job: RecordJob) -> Outcome:
 def _forecast_record(workspace: Workspace, name: str) -> ForecastRecord:
     with workspace.connect() as connection:
         live = FORECASTS.get(connection, workspace.name, name)
-        rows = FORECASTS.history_summaries(connection, workspace.name, name)
-    shown = [row for row in rows if row.revision == rows[-1].revision][-RECENT_DAYS:]
-    entries, score = describe_history(workspace, rows, shown)
+        ids = FORECASTS.history_ids(connection, workspace.name, name, RECENT_DAYS, newest=True)
+    rows = list(FORECASTS.history_rows(workspace.runtime.database, workspace.name, ids[::-1], RECENT_DAYS))
+    shown = [row.id for row in rows if row.revision == rows[-1].revision]
+    entries, score = describe_history(workspace, name, shown)
     recent = [
         PastForecast(
             origin=entry.origin,

@@ -106,7 +106,7 @@ def _symbol_column(grid: Grid, date_column: int, options: ImportOptions) -> int 
         if is_named and (is_text or dates_repeat or len(set(cells)) < len(cells) / 2):
             return column
         symbols, codes = grid.distinct(column)
-        tells_apart = len(np.unique(codes * len(dates) + days)) > 0.9 * count
+        tells_apart = len(np.unique(codes.astype(np.int64) * len(dates) + days)) > 0.9 * count
         if dates_repeat and tells_apart and (is_text or len(symbols) <= count / 2):
             return column
     return None

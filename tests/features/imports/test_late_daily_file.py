@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.api.routes.daily_files import queue_daily_file
+from app.api.routes.daily_files import FILES_AT_ONCE, queue_daily_file
 from app.errors import ConflictError
 from app.features.imports.daily_file_handler import run
 from app.features.imports.schemas import DailyFileJob, DailyFileRequest
@@ -75,3 +75,15 @@ def test_files_sent_together_for_one_series_are_all_stored(embedded, name):
 
     assert [reply.status_code for reply in replies] == [200, 200]
     assert sorted(reply.json()["version"] for reply in replies) == [1, 2]
+
+
+def test_each_file_of_a_flood_gets_its_own_answer(embedded, name):
+    def send(days):
+        return embedded.client.put(f"/v1/series/{name}-{days}/file", content=prices(days)).json()
+
+    embedded.wait_until_ready()
+    lengths = range(3, 3 + 3 * FILES_AT_ONCE)
+    with ThreadPoolExecutor(len(lengths)) as pool:
+        last_dates = [reply["last_date"] for reply in pool.map(send, lengths)]
+
+    assert last_dates == [f"2024-06-{9 + days}" for days in lengths]

@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from sqlalchemy import update
 from typer.testing import CliRunner
 
 from app.cli.root import cli
+from app.features.portfolios.history import PAGE_BYTES
+from app.settings import Settings
+from app.store.database import Database
+from app.store.tables import portfolio_history
 from tests.support.service import Service, problem
 
 DAYS, VALUES = 300, {"A": 1_000_000.0, "B": -400_000.0, "C": 250_000.0}
@@ -120,6 +125,21 @@ def test_the_history_scores_the_positions_that_were_held_and_waits_for_every_clo
     assert first["horizon_outcome"]["pnl"] == pytest.approx(pnl_of(RETURNS[DAYS : DAYS + 2].sum()))
     assert second["outcome"]["pnl"] == pytest.approx(pnl_of(RETURNS.iloc[DAYS + 1], {"D": 1000.0}))
     assert history["running"]["risk"][0]["n"] == 2
+
+
+def test_a_page_of_large_entries_ends_early_and_the_next_goes_on(desk):
+    for value in (1.0, 2.0, 3.0):
+        desk.put({"D": value})
+    whole, settings = desk.history(), desk.service.settings
+    database = Database(Settings(data_dir=settings["data_dir"], database_url=settings.get("database_url")))
+    with database.transaction() as connection:
+        padded = portfolio_history.c.result + " " * (PAGE_BYTES // 2)
+        connection.execute(update(portfolio_history).filter_by(name=desk.name).values(result=padded))
+    database.engine.dispose()
+    first = desk.history()
+    second = desk.client.get(f"{desk.path}/history", params={"cursor": first["next_cursor"]}).json()
+    assert len(first["items"]) == 2 and second["next_cursor"] is None
+    assert first["items"] + second["items"] == whole["items"]
 
 
 def test_an_outcome_that_is_scored_without_a_close_names_the_series(desk):
