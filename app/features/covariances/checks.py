@@ -21,6 +21,8 @@ from app.store.series import StoredSeries, current_versions, load_versions
 
 # More rows than this would hold up the reply, so only the worker checks them.
 MOST_ROWS_READ_AT_ONCE = 2_000_000
+# The days within a range are only estimated, so a close case is left to the worker's count.
+_SURE_SHARE = 0.98
 
 
 def check_size(settings: Settings, spec: CovarianceSpec, names: int, days: int) -> None:
@@ -52,11 +54,15 @@ def panel_of(versions: Iterable[StoredSeries], request: CovarianceRequest) -> Pa
 
 def likely_days(request: CovarianceRequest, versions: Sequence[Row[Any]]) -> int:
     """The length of the panel, as far as it can be told without reading a series."""
-    days = max(version.rows for version in versions)
-    if request.start is None:
-        return days
-    last = request.end or max(version.last_date or request.start for version in versions)
-    return min(days, max((last - request.start).days + 1, 0))
+
+    def days_of(version: Row[Any]) -> int:
+        first, last = version.first_date, version.last_date
+        if first is None:
+            return int(version.rows)
+        kept = (min(request.end or last, last) - max(request.start or first, first)).days + 1
+        return int(version.rows * max(kept, 0) // ((last - first).days + 1))
+
+    return max(map(days_of, versions))
 
 
 def check_together(workspace: Workspace, request: CovarianceRequest) -> tuple[list[Row[Any]], float]:
@@ -70,7 +76,7 @@ def check_together(workspace: Workspace, request: CovarianceRequest) -> tuple[li
             panel = panel_of(load_versions(connection, pins), request)
             check_size(settings, spec, names, days := len(panel))
             check_panel(spec, panel, days)
-    check_size(settings, spec, names, days)
+    check_size(settings, spec, names, int(_SURE_SHARE * days) if request.start or request.end else days)
     return versions, work.covariance_seconds(spec, names, days, request.horizon)
 
 

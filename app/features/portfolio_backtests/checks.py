@@ -9,7 +9,7 @@ from app.errors import InputError
 from app.features import work
 from app.features.backtests.parts import count_refits
 from app.features.backtests.schemas import DEFAULT_WINDOW
-from app.features.covariances.checks import MOST_ROWS_READ_AT_ONCE, check_size, panel_of
+from app.features.covariances.checks import MOST_ROWS_READ_AT_ONCE, check_size, likely_days, panel_of
 from app.features.portfolio_backtests.schemas import PortfolioBacktestRequest
 from app.features.scoring.checks import check_label, check_scoring_size, unique_labels
 from app.jobs.limits import check_limits
@@ -107,8 +107,8 @@ def prepare_portfolio_backtest(workspace: Workspace, request: PortfolioBacktestR
         if sum(rows) <= MOST_ROWS_READ_AT_ONCE:
             found = scored_days(load_versions(connection, pins), request)
     if found is None:
-        size = _window_size(request, max(rows))
-        seconds = _check_work(workspace, request, size, range(size - 1, max(*rows, size + 1) - 1))
+        size = _window_size(request, days := likely_days(request.as_covariance(models[0]), versions))
+        seconds = _check_work(workspace, request, size, range(size - 1, max(days, size + 1) - 1))
     else:
         seconds = _check_work(workspace, request, found.window_size, found.origins)
         for spec in dict.fromkeys(model.to_spec() for model in models):

@@ -2,10 +2,14 @@
 
 import csv
 import io
+from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from app.features.covariances.checks import likely_days
+from app.features.covariances.schemas import CovarianceRequest
 from tests.support.panels import garch_returns, simulated_shocks, weekdays
 from tests.support.service import problem
 
@@ -108,3 +112,12 @@ def test_realized_covariances_come_with_a_file_or_as_rows_in_any_units(embedded,
 )
 def test_what_cannot_be_answered_is_refused_at_once(embedded, job, asked, status, said):
     assert said in problem(embedded.client.post("/v1/covariances", json=asked), status)["detail"]
+
+
+def test_the_days_of_a_range_are_estimated_in_trading_days():
+    rows = int(np.busday_count("2000-01-03", "2020-01-01"))
+    version = SimpleNamespace(rows=rows, first_date=date(2000, 1, 3), last_date=date(2019, 12, 31))
+    request = CovarianceRequest(series=["a"], start="2010-01-01")
+    assert likely_days(request, [version]) == pytest.approx(
+        np.busday_count("2010-01-01", "2020-01-01"), abs=2
+    )
