@@ -1,13 +1,20 @@
-"""How well a day in progress is completed, and how soon a minute's ticks reach the live forecasts."""
+"""How well a day in progress is completed, and how soon a minute's ticks reach the live forecasts.
+
+`python -m benchmarks.day_in_progress minute` times only the latter, on the embedded service.
+"""
 
 import io
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from app.ingest.intraday.file import read_tick_file
 from app.ingest.intraday.merge import merge_days
@@ -20,6 +27,7 @@ from app.quant.models.spec import Spec
 from app.quant.ticks.progress import SHARE_COLUMNS, Progress, as_rv, completed, variance_shares
 from app.settings import Settings
 from benchmarks.figures import Figure, Target, report
+from benchmarks.imports import cpu_seconds
 from tests.support.data import SHARED_DATA
 from tests.support.service import Service, celery_service, embedded_service, missing_servers
 
@@ -75,18 +83,26 @@ def _trades(times: pd.DatetimeIndex, levels: np.ndarray, random: np.random.Gener
         "symbol": np.tile([f"S{number}" for number in range(SYMBOLS)], len(times)),
         "price": np.exp(paths).round(3).ravel(),
     }
-    return pd.DataFrame(table).to_csv(index=False).encode()
+    file = io.BytesIO()
+    csv.write_csv(pa.table(table), file, csv.WriteOptions(quoting_style="none"))
+    return file.getvalue()
 
 
-def _post(service: Service, content: bytes) -> float:
-    """The seconds until every forecast is current."""
-    start = time.perf_counter()
-    service.succeed("/v1/ticks", MARKET, content=content)
+def _current_forecasts(service: Service) -> Iterator[dict[str, Any]]:
     for number in range(SYMBOLS):
-        found = service.client.get(f"/v1/forecasts/S{number}?wait=60").json()
-        if found["stale"] or not found["forecast"]["provisional"]:
-            raise RuntimeError(found["stale_reason"] or found["warnings"])
-    return time.perf_counter() - start
+        while (found := service.client.get(f"/v1/forecasts/S{number}?wait=60").json())["stale"]:
+            if found["stale_reason"]["code"] != "updating":
+                raise RuntimeError(found["stale_reason"])
+        yield found["forecast"]
+
+
+def _post(service: Service, content: bytes) -> tuple[float, float]:
+    """The seconds until every forecast is current, and the service's CPU seconds."""
+    cpu_before, start = cpu_seconds(), time.perf_counter()
+    service.succeed("/v1/ticks", MARKET, content=content)
+    if not all(forecast["provisional"] for forecast in _current_forecasts(service)):
+        raise RuntimeError("a forecast does not follow the day in progress")
+    return time.perf_counter() - start, cpu_seconds() - cpu_before
 
 
 def following(service: Service, deployment: str) -> Iterator[Figure]:
@@ -99,19 +115,26 @@ def following(service: Service, deployment: str) -> Iterator[Figure]:
     service.succeed("/v1/ticks", MARKET, content=_trades(pd.DatetimeIndex(half_hours), levels, random, 0.003))
     for number in range(SYMBOLS):
         service.client.put(f"/v1/forecasts/S{number}", json={"series": f"S{number}"}).raise_for_status()
+    list(_current_forecasts(service))
     times = pd.date_range(f"{today} 09:30", f"{today} 16:00", periods=390 * TRADES_A_MINUTE + 1)
 
-    def post(first: int, last: int) -> float:
+    def post(first: int, last: int) -> tuple[float, float]:
         part = times[first * TRADES_A_MINUTE : last * TRADES_A_MINUTE]
         return _post(service, _trades(part, levels, random, 0.01 / np.sqrt(len(times))))
 
     sent = 0
     for minute, clock in ((15, "09:45"), (385, "15:55")):
         post(sent, minute)
-        seconds = float(np.median([post(at, at + 1) for at in range(minute, minute + 3)]))
+        seconds, cpu = np.median([post(at, at + 1) for at in range(minute, minute + 3)], axis=0).tolist()
         sent = minute + 3
         work = f"a minute of {SYMBOLS} symbols at {clock}, to current forecasts, {deployment}"
         yield Figure(work, seconds, "s", target=Target.at_most(5))
+        yield Figure("its CPU time in the API and the workers", cpu, "s")
+
+
+def minute_alone() -> Iterator[Figure]:
+    with embedded_service() as service:
+        yield from following(service, "embedded")
 
 
 def measure() -> Iterator[Figure]:
@@ -124,4 +147,4 @@ def measure() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    report(measure())
+    report(minute_alone() if sys.argv[1:] == ["minute"] else measure())

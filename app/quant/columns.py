@@ -88,6 +88,7 @@ _TABLE = (
     Column("rk_twoscale", "variance", ("rktwoscale",)),
     Column("tsrv", "variance", ("tsrv",)),
     Column("pav", "variance", ("pav",)),
+    Column("pav_adjusted", "variance", ("pavadjusted",)),
     Column("parkinson", "variance", ("parkinson",), rank=7, may_be_zero=True, whole_day=True),
     Column("garman_klass", "variance", ("garmanklass",), rank=8, may_be_zero=True, whole_day=True),
     Column("rogers_satchell", "variance", ("rogerssatchell",), rank=9, may_be_zero=True),

@@ -45,6 +45,8 @@ def test_one_new_day_is_tested_for_jumps_against_the_stored_days(embedded, name)
     assert (jump["start"], jump["end"]) == ("2024-02-12T12:20:00Z", "2024-02-12T12:25:00Z")
     assert jump["return"] == pytest.approx(-9e-3)
     assert embedded.table(job, "pattern")["days"][0].as_py() == 31
+    report = embedded.client.get(f"/v1/jobs/{job['id']}/report").text
+    assert all(text in report for text in ("from 31 full days", "12:20:00 and 12:25:00", "0.90%"))
 
 
 def test_refresh_times_give_the_covariances_of_highfrequency(embedded, shared_data):

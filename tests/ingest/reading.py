@@ -42,7 +42,7 @@ def measures(file, symbol=0):
 
 def promised_measures(file):
     """Without the columns that a thinly traded day withholds."""
-    return measures(file).drop(columns=["jump_z", "jump_p", "tsrv", "pav"])
+    return measures(file).drop(columns=["jump_z", "jump_p", "tsrv", "pav", "pav_adjusted"])
 
 
 def refusal(read, content, code, **options):

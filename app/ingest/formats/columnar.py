@@ -74,6 +74,10 @@ class TypedColumns:
 
         try:
             values, rows = _values_and_rows(column)
+            # For a few values, calling Arrow's functions costs more than the work.
+            if len(values) <= _SMALL_CODES:
+                cells = values.cast(pa.string()).to_pylist()
+                return "".join((cell or "").replace("\n", " ") + "\n" for cell in cells).encode(), rows
             texts = compute.replace_substring(values.cast(pa.string()).fill_null(""), "\n", " ")
             lines = compute.binary_join(pa.ListArray.from_arrays([0, len(texts)], texts), "\n")
         except (pa.ArrowException, ValueError) as error:

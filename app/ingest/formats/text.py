@@ -117,7 +117,7 @@ def _whole_lines(chunks: Iterator[bytes], limits: ReadLimits) -> Iterator[bytes]
     """A carriage return before a line feed stays, and is trimmed with the last cell's spaces."""
     rest = b""
     for chunk in chunks:
-        if b"\r" in chunk and b"\n" not in chunk[:-1] and chunk.strip():
+        if chunk.find(b"\n", 0, -1) < 0 and b"\r" in chunk and chunk.strip():
             chunk = chunk.replace(b"\r", b"\n")
         cut = chunk.rfind(b"\n") + 1
         if cut and len(rest) + cut >= _SMALLEST_BLOCK:

@@ -33,7 +33,8 @@ _WARNINGS = {
     DayFlag.THIN: "Trading is thin on {days}. There `bv`, `medrv` and `minrv` can be too low, and the jump "
     "test is withheld where it would find false jumps. Use `rv` or `rk`, or a longer `interval`.",
     DayFlag.BOUNCE: "Bid-ask bounce makes up over a tenth of `rv` on {days}; see `noise_share`. Use `rk`, "
-    "`tsrv` or `pav`, or a longer `interval`. Where that is usual, `auto` and the default proxy take `rk`.",
+    "`tsrv` or `pav_adjusted`, or a longer `interval`. Where that is usual, `auto` and the default proxy "
+    "take `rk`.",
     DayFlag.SHORT: "Prices start late or end early on {days}. Their measures cover part of the session only.",
     DayFlag.GAP: "Prices stop for a long time within {days}. One return spans each such gap, so the "
     "jump test is withheld.",

@@ -32,11 +32,11 @@ SPLIT = "_split_log_ratio"
 MEASURED = (
     *("rv", "rv_ss", "rv_pos", "rv_neg", "signed_jump", "bv", "rq", "medrv", "medrq", "minrv"),
     *("jump_z", "jump_p", "rk", "rk_bandwidth", "open", "high", "low", CLOSE),
-    *("ticks", "coverage", "first_second", "last_second", "tsrv", "pav", NOISE_SHARE),
+    *("ticks", "coverage", "first_second", "last_second", "tsrv", "pav", "pav_adjusted", NOISE_SHARE),
     *(SESSION_SECONDS, *SHARE_COLUMNS),
 )
 # A day may lack these and still be the same day: few prices give none, and older series hold none.
-_OPTIONAL = ("jump_z", "jump_p", "tsrv", "pav", NOISE_SHARE, SESSION_SECONDS, *SHARE_COLUMNS)
+_OPTIONAL = ("jump_z", "jump_p", "tsrv", "pav", "pav_adjusted", NOISE_SHARE, SESSION_SECONDS, *SHARE_COLUMNS)
 _LINK_FLAGS = DayFlag.SPANS_MISSING_DAYS | DayFlag.LIKELY_SPLIT | DayFlag.SPLIT_ADJUSTED
 _STRANGE_NIGHT, _IMPOSSIBLE_NIGHT = np.log(1.5), np.log(500)
 

@@ -14,7 +14,7 @@ from app.ingest.intraday.day_store import Columns, DayStore, Run
 from app.ingest.intraday.market_guess import HOURS_OF_A_WEEK, Assumption, hours_of_week
 from app.ingest.intraday.rows import RowReader, TickRows
 from app.ingest.intraday.scanner.cells import Coded
-from app.ingest.intraday.scanner.scanning import place_in_sessions
+from app.ingest.intraday.scanner.scanning import count_in_hours, place_in_sessions
 from app.ingest.options import ReadLimits, TickOptions
 from app.ingest.sniff.table import canonical_code
 from app.ingest.sniff.vendors import canonical_symbol
@@ -219,7 +219,8 @@ class Sessionizer:
             keys += symbols.codes * len(sessions.times)
             pairs = symbols.codes * len(exchanges.texts) + pairs
         exchange_numbers = exchanges.map(self._numbers_of(exchanges.texts), np.uint8)
-        counts = np.bincount(pairs[seconds >= 0])
+        counts = np.zeros(len(symbols.texts) * len(exchanges.texts), dtype=np.int64)
+        count_in_hours(np.require(pairs, np.int64, ["C", "W"]), seconds, counts)
         for pair in np.flatnonzero(counts).tolist():
             symbol, exchange = divmod(pair, len(exchanges.texts))
             block.inside[symbols.texts[symbol], exchanges.texts[exchange]] += int(counts[pair])

@@ -1,6 +1,7 @@
 """The cleaning rules of Barndorff-Nielsen, Hansen, Lunde and Shephard (2009), for one day."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +75,7 @@ def clean_day(day: RawDay, cleaning: Cleaning) -> CleanDay:
     # a session that never closes.
     sieve = _Sieve(len(day.seconds), cleaning.skipped - {"p1", "p2"}, removed)
     sieve.keep("p1", day.seconds >= 0)
-    sieve.keep("p2", np.all(day.prices > 0, axis=0))
+    sieve.keep("p2", reduce(np.logical_and, day.prices > 0))
     sieve.keep("p3", day.on_exchange)
     if cleaning.kind == "trades":
         sieve.keep("t1", ~day.corrected)

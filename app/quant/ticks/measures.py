@@ -9,7 +9,7 @@ import numpy as np
 from app.quant.daily import Floats
 from app.quant.kernels import kernel
 from app.quant.ticks.cleaning import CleanDay
-from app.quant.ticks.noise import bounce_variance, pre_averaged_variance, slow_scale, two_scale_variance
+from app.quant.ticks.noise import bounce_variance, pre_averaged_variances, slow_scale, two_scale_variance
 from app.quant.ticks.paths import Path, is_uneven
 from app.quant.ticks.progress import variance_shares
 from app.quant.ticks.realized_kernel import realized_kernel
@@ -50,12 +50,14 @@ def measure_day(
         return None
 
     rk, bandwidth = realized_kernel(log_prices, grid)
+    pav, pav_adjusted = pre_averaged_variances(log_prices)
     values = grid_measures(returns) | {
         "rv_ss": subsampled_variance(grid, interval, SUBSAMPLING_SHIFT_SECONDS),
         "rk": rk,
         "rk_bandwidth": bandwidth,
         "tsrv": two_scale_variance(log_prices, tsrv_scale or slow_scale(day.seconds)),
-        "pav": pre_averaged_variance(log_prices),
+        "pav": pav,
+        "pav_adjusted": pav_adjusted,
         "open": day.prices[0],
         "high": day.high,
         "low": day.low,

@@ -29,15 +29,22 @@ def two_scale_variance(log_prices: Floats, scale: int) -> float:
     return _if_positive((slow - share * fast) / (1 - share))
 
 
-def pre_averaged_variance(log_prices: Floats) -> float:
-    """Of Jacod, Li, Mykland, Podolskij and Vetter (2009). NaN for few prices, or unless it is positive."""
+def pre_averaged_variances(log_prices: Floats) -> tuple[float, float]:
+    """Of Jacod, Li, Mykland, Podolskij and Vetter (2009), and its form without bias in a finite sample.
+
+    Each is NaN for few prices, or unless it is positive.
+    """
     n = len(log_prices)
     if n < FEWEST_TO_PRE_AVERAGE:
-        return math.nan
+        return math.nan, math.nan
     k = int(THETA * math.sqrt(n))
     psi1, psi2 = (k - k % 2) / k, (k * k + (-1 if k % 2 else 2)) / (12 * k * k)
-    averaged = _squared_pre_averages(log_prices, k) / (THETA * psi2 * math.sqrt(n))
-    return _if_positive(averaged - psi1 * _squared_changes(log_prices, 1) / (2 * n * THETA**2 * psi2))
+    averages, squares = _squared_pre_averages(log_prices, k), _squared_changes(log_prices, 1)
+    plain = averages / (THETA * psi2 * math.sqrt(n)) - psi1 * squares / (2 * n * THETA**2 * psi2)
+    # The plain form counts n windows where n − k + 2 fit, leaves k unrounded, and takes all squares as noise.
+    noise_weight = psi1 / (2 * k * k * psi2)
+    adjusted = ((n - 1) / (n - k + 2) * averages / (k * psi2) - noise_weight * squares) / (1 - noise_weight)
+    return _if_positive(plain), _if_positive(adjusted)
 
 
 def bounce_variance(log_prices: Floats) -> float:

@@ -9,10 +9,10 @@ from app.reports import formats
 from app.reports.blocks import Block, Fact, Record, Report, Section, Table
 from app.reports.formats import Json, count, percent
 from app.reports.job_tables import JobTables
-from app.reports.plots.charts import BLUE, GREEN, GREY, ORANGE, VOLATILITY, Axis, Mark, plot
+from app.reports.plots.charts import BLUE, GREEN, GREY, ORANGE, PERCENT, RED, VOLATILITY, Axis, Mark, plot
 from app.reports.tables import files
 
-_MOST_SERIES_PLOTTED, _LAST_DAYS = 4, 10
+_MOST_SERIES_PLOTTED, _LAST_DAYS, _LARGEST_JUMPS = 4, 10, 10
 _TICKS = (1, 5, 15, 60, 300, 900, 1800, 3600)
 _PLOTTED = {"bv": GREEN, "rk": ORANGE, "rv": BLUE}
 _TABULATED = ("rv", "rv_ss", "rk", "bv", "medrv", "parkinson")
@@ -42,6 +42,9 @@ def ticks_report(job: Json, tables: JobTables) -> Report:
         where = {"series": [one["name"]]} if len(series) > 1 else {}
         blocks = _measures(tables.rows("measures", **where), tables.rows("signature", **where), reading)
         sections.append(Section(f"Measures of {name}", list(blocks)))
+        if pattern := tables.rows("pattern", **where):
+            blocks = _pattern_and_jumps(pattern, tables.rows("jumps", **where), reading)
+            sections.append(Section(f"Intraday pattern and jumps of {name}", list(blocks)))
     sections.append(Section("Cleaning", [files.cleaning_table(series), files.reading_table(reading)]))
     return Report(f"Upload of {reading['kind']}", facts, sections)
 
@@ -92,3 +95,46 @@ def _measures(days: list[Json], signature: list[Json], reading: Json) -> Iterato
     yield Table.of_records(
         "Latest days", latest, list(latest[0]), "Measures are shown as annualised volatilities."
     )
+
+
+def _pattern_and_jumps(pattern: list[Json], jumps: list[Json], reading: Json) -> Iterator[Block]:
+    def column(rows: list[Json], name: str) -> np.ndarray:
+        return np.array([row[name] for row in rows], float)
+
+    hours = column(pattern, "first_second") / 3600
+    marks = [
+        Mark("thin", hours, column(pattern, "plain_factor"), GREY, "with jumps"),
+        Mark("line", hours, column(pattern, "factor"), BLUE, "without jumps"),
+    ]
+    yield plot(
+        "Volatility through the session",
+        marks,
+        Axis(label="hours of trading since the open"),
+        Axis(suffix="×", from_zero=True),
+        "half" if jumps else "full",
+        note=f"Each slot's volatility as a multiple of the session's, from {pattern[0]['days']:,} full days."
+        + ("" if jumps else " No jump was found on the file's days."),
+    )
+    if not jumps:
+        return
+    units = reading["units"]
+    dates = np.array([jump["date"] for jump in jumps], "datetime64[D]").astype(float)
+    sizes = formats.to_percent(units) * column(jumps, "return")
+    yield plot(
+        "Jumps",
+        [Mark("dots", dates, sizes, RED)],
+        Axis("date"),
+        PERCENT,
+        note="These returns are too large for their time of day, by the test of Lee and Mykland.",
+    )
+    largest: list[Record] = [
+        {
+            "Date": str(jump["date"]),
+            "Between (UTC)": f"{jump['start']:%H:%M:%S} and {jump['end']:%H:%M:%S}",
+            "Return": percent(jump["return"], units, sign="+"),
+            "z": formats.number(jump["z"], 3),
+        }
+        for jump in sorted(jumps, key=lambda jump: -abs(jump["return"]))[:_LARGEST_JUMPS]
+    ]
+    note = f"The table “jumps” has all {len(jumps):,}. Chance alone gives one on 1% of days."
+    yield Table.of_records("Largest jumps", largest, list(largest[0]), note)

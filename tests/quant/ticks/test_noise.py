@@ -4,7 +4,7 @@ import pytest
 
 from app.quant.ticks.cleaning import CleanDay
 from app.quant.ticks.measures import measure_day
-from app.quant.ticks.noise import pre_averaged_variance, two_scale_variance
+from app.quant.ticks.noise import pre_averaged_variances, two_scale_variance
 
 SESSION, VARIANCE = 23_400, 1e-4
 
@@ -22,7 +22,9 @@ def simulated_days(days, trades, noise):
 def test_the_taq_sample_gives_the_values_of_highfrequency(shared_data):
     trades = pd.read_csv(shared_data / "taq2018_trades_clean.csv")
     days = [np.log(day.PRICE.to_numpy()) for _, day in trades.groupby(trades.DT.str[:10])]
-    found = [[two_scale_variance(x, 300), two_scale_variance(x, 30), pre_averaged_variance(x)] for x in days]
+    found = [
+        [two_scale_variance(x, 300), two_scale_variance(x, 30), pre_averaged_variances(x)[0]] for x in days
+    ]
     expected = [[1.157509e-4, 1.091550e-4, 1.065349e-4], [6.573138e-5, 7.498354e-5, 7.422485e-5]]
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
@@ -35,7 +37,18 @@ def test_running_sums_give_the_pre_averages_of_even_and_odd_windows(k):
     psi1, psi2 = k * np.sum(np.diff(g) ** 2), g @ g / k
     averages = np.correlate(r, g[1:-1])
     expected = averages @ averages / (0.8 * psi2 * n**0.5) - psi1 * (r @ r) / (2 * n * 0.64 * psi2)
-    assert pre_averaged_variance(4.6 + np.cumsum(r)) == pytest.approx(expected, rel=1e-9)
+    assert pre_averaged_variances(4.6 + np.cumsum(r))[0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0, 5e-4])
+@pytest.mark.parametrize("prices", [1000, 2000, 4000])
+def test_the_adjusted_pre_averaged_variance_has_no_bias_in_a_finite_sample(prices, noise):
+    random = np.random.default_rng(prices)
+    days = random.normal(0, np.sqrt(VARIANCE / (prices - 1)), (2000, prices)).cumsum(axis=1)
+    days += random.normal(0, noise, days.shape)
+    plain, adjusted = np.mean([pre_averaged_variances(day) for day in days], axis=0) / VARIANCE
+    assert plain < 0.985
+    assert adjusted == pytest.approx(1, abs=0.01)
 
 
 def test_robust_measures_see_through_bounce_and_its_share_of_rv_is_known():

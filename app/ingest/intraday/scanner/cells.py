@@ -15,7 +15,8 @@ from app.ingest.values.numbers import read_number
 from app.markets.clock import Integers
 from app.quant.daily import Floats
 
-_FEW_SLOTS = 2048
+_FEW_SLOTS, _LEADING_ROWS = 2048, 8192
+_PADDING = np.zeros(PADDING, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class Coded:
         if len(self.texts) == 1 and len(rows):
             return Coded(np.zeros(len(rows), dtype=np.int64), self.texts)
         is_taken = np.zeros(len(self.codes), dtype=bool)
-        is_taken[rows] = True
+        # A column's few codes nearly always occur in its first rows, which spares a pass over the rest.
+        is_taken[rows[:_LEADING_ROWS]] = True
+        if not is_taken.all():
+            is_taken[rows] = True
         is_used = np.bincount(self.codes[is_taken], minlength=len(self.texts)) > 0
         codes = (np.cumsum(is_used) - 1).take(self.codes)
         is_as_numbered = np.array_equal(codes[is_taken], np.flatnonzero(is_taken))
@@ -43,7 +47,8 @@ class Coded:
         """Each row's entry of `values`, which has one for each text."""
         if len(set(values)) == 1:
             return np.full(len(self.codes), values[0], dtype)
-        return np.array(values, dtype).take(self.codes)
+        # The codes are in range, and checking that would double the time.
+        return np.array(values, dtype).take(self.codes, mode="clip")
 
 
 class Cells:
@@ -51,7 +56,8 @@ class Cells:
 
     def __init__(self, block: bytes, delimiter: str, width: int) -> None:
         self._block = block
-        self._text = np.frombuffer(block + bytes(PADDING), dtype=np.uint8)
+        # numpy copies without the interpreter's lock, which joining bytes would hold.
+        self._text = np.concatenate([np.frombuffer(block, dtype=np.uint8), _PADDING])
         # As long as they could need to be; the pages that stay untouched cost nothing.
         self._ends, self._line_cells = np.empty((2, len(self._text)), dtype=np.uint32)
         self.line_count = scanning.find_cells(self._text, ord(delimiter), self._ends, self._line_cells)
@@ -77,7 +83,7 @@ class Cells:
         return starts, stops
 
     def coded(self, starts: Positions, stops: Positions) -> Coded:
-        if np.array_equal(starts, stops):
+        if np.array_equal(starts[:1], stops[:1]) and np.array_equal(starts, stops):
             return Coded(np.zeros(len(starts), dtype=np.int64), [""] if len(starts) else [])
         codes, first_rows = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=np.uint32)
         for size in (_FEW_SLOTS, 2 << len(starts).bit_length()):

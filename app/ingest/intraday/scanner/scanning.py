@@ -297,3 +297,9 @@ def place_in_sessions(
         else:
             # The break takes no time, but the first trade after it still follows the last before it.
             seconds[row] = (max(min(time + ahead, closes) - resumes, 1) + pauses - opens) / 1e9
+
+
+@kernel
+def count_in_hours(codes: Integers, seconds: Floats, counts: Integers) -> None:
+    for row in range(len(codes)):
+        counts[at(codes[row])] += seconds[row] >= 0
