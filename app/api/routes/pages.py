@@ -1,6 +1,7 @@
 """Routes that serve pages. matplotlib is imported with the first one, so that the service starts fast."""
 
 import asyncio
+import gzip
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -30,14 +31,23 @@ _DRAWING = asyncio.Semaphore(2)
 
 async def _page(request: Request, write: Callable[[], tuple[str, str]]) -> HTMLResponse:
     """`write` gives the page and its content security policy."""
+    is_packed = "gzip" in request.headers.get("accept-encoding", "")
+
+    def encoded() -> tuple[bytes, str]:
+        html, policy = write()
+        body = with_root_links(request, html).encode()
+        # An open dashboard fetches most of a megabyte every few seconds.
+        return gzip.compress(body, 1) if is_packed else body, policy
+
     async with _DRAWING:
-        html, policy = await run_in_threadpool(write)
+        body, policy = await run_in_threadpool(encoded)
     headers = {
         "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
         "Cache-Control": "no-store",
         "Referrer-Policy": "same-origin",
+        **({"Content-Encoding": "gzip"} if is_packed else {}),
     }
-    return HTMLResponse(with_root_links(request, html), headers=headers)
+    return HTMLResponse(body, headers=headers)
 
 
 async def _wait_for_record(
