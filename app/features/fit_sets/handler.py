@@ -1,6 +1,6 @@
 """The handler of fit sets: parts fit the models, and the merge scores them on the same days."""
 
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from app.jobs.schemas import JobError
 from app.messages import listed
 from app.quant.daily import DailySeries, Floats
 from app.quant.diagnostics import fit_warnings
-from app.quant.evaluation.panel import daily_losses
+from app.quant.evaluation.panel import DailyLosses, daily_losses
 from app.quant.forecasting.estimate import estimate
 from app.quant.forecasting.plausibility import implausibility
 from app.quant.halts import TradedDays
@@ -85,14 +85,15 @@ def merge(context: JobContext, request: FitSetRequest, outputs: list[dict[str, p
     errors = [model.error for model in models if model.error]
     if len(errors) == len(models):
         raise InputError(errors[0].code, f"No model could be fitted. {models[0].label}: {errors[0].detail}")
-    packed = np.concatenate([float_values(output["variances"]["value"]) for output in outputs])
-    variances = packed.reshape(len(models), -1)[[model.error is None for model in models]]
+    variances = _variances(outputs, len(series), models)
 
     fitted = {model.label: model for model in models if model.error is None}
     proxy, warnings = in_sample_proxy(request, series), _warnings(whole, models)
     first_day = int(np.argmax(np.isfinite(variances), axis=1).max())
     panel = backtest_panel(series, proxy.values, dict.fromkeys(fitted), 1, "day", variances[:, first_day:])
-    scored = [losses for name in request.losses or () for losses in daily_losses(panel, name, warnings)]
+    scored: list[DailyLosses] = []
+    for name in request.losses or ():
+        scored += map(DailyLosses.without_days, daily_losses(panel, name, warnings))
     for losses in scored:
         for label, mean in zip(losses.labels, losses.means().tolist(), strict=True):
             fitted[label].losses[losses.name] = mean
@@ -105,6 +106,16 @@ def merge(context: JobContext, request: FitSetRequest, outputs: list[dict[str, p
         proxy=ProxyUsed(name=proxy.name, scale=proxy.scale),
     )
     return Outcome(result, fit_set_tables(models, scored), warnings)
+
+
+def _variances(outputs: list[dict[str, pa.Table]], days: int, models: list[FittedModel]) -> Floats:
+    """A row for each model that was fitted. The parts' own copies are let go."""
+    tables = (output.pop("variances") for output in outputs)
+    rows = (row for table in tables for row in float_values(table["value"]).reshape(-1, days))
+    is_fitted = [model.error is None for model in models]
+    variances = np.fromiter(compress(rows, is_fitted), (np.float64, days), sum(is_fitted))
+    pa.default_memory_pool().release_unused()
+    return variances
 
 
 def _rank_criteria(models: list[FittedModel]) -> None:
