@@ -14,7 +14,7 @@ from app.quant.models.sample import Sample
 from app.quant.simulation.paths import Simulator
 from app.quant.simulation.recovery import recover
 from tests.support.markets import market_series
-from tests.support.models import made_up_series, spec_of
+from tests.support.models import made_up_series, real_series, spec_of
 
 
 def fit(spec, series):
@@ -122,3 +122,8 @@ def test_the_threshold_is_found_on_its_grid():
     fitted = fit(spec, series)
     assert fitted.converged
     assert fitted.parameters == pytest.approx(truth, abs=0.03)
+
+
+def test_component_garch_finds_a_level_that_only_drifts(shared_data):
+    series, spec = real_series("nikkei")[1100:4100], spec_of("component-garch")
+    assert fit(spec, series).optimum.loglik >= fit(spec.holding(rho=0.9999, phi=0), series).optimum.loglik

@@ -13,9 +13,10 @@ from app.quant.models.day import Day, Symbols
 from app.quant.models.model import ForecastMethod, Guess, Recursive, State, Window
 from app.quant.parameter import Parameter, intercept, non_negative, stable
 
-# rho, phi, alpha1 and beta1: ordinary, then a weaker long component, then quicker short ones.
+# rho, phi, alpha1 and beta1: ordinary, a level that only drifts, then other strengths and speeds.
 _COMPONENTS = (
     (0.998, 0.02, 0.05, 0.92),
+    (0.9999, 0.0, 0.08, 0.9),
     (0.998, 0.01, 0.08, 0.89),
     (0.99, 0.04, 0.06, 0.85),
     (0.99, 0.06, 0.08, 0.4),
@@ -23,6 +24,9 @@ _COMPONENTS = (
     (0.9995, 0.001, 0.15, 0.6),
     (0.995, 0.003, 0.03, 0.05),
     (0.9999, 0.0, 0.002, 0.98),
+    (0.9999, 0.0, 0.17, 0.68),
+    (0.9999, 0.0, 0.05, 0.03),
+    (0.9999, 0.0, 0.03, 0.93),
 )
 
 
