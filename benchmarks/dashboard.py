@@ -49,7 +49,8 @@ class Stopwatch:
 
 def figures(page: Page, service: Service, names: list[str]) -> Iterator[Figure]:
     def load(query: str) -> None:
-        page.goto(f"{service.url}/?{query}")
+        reply = page.goto(f"{service.url}/?{query}")
+        assert reply is not None and reply.ok, service.logs[-3000:]
         page.wait_for_function("() => !document.querySelector('[data-pending]')")
 
     # A page that reads no forecast takes the imports of the API's first page.
