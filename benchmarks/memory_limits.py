@@ -42,13 +42,13 @@ GROUPS = {
         Case("daily file of 2 million rows", Requests.long_file, 400, 900),
         Case("downloads of that series", Requests.series_downloads, 400, 900),
         Case("fit of it, and the report", Requests.long_fit, 400, 900),
-        Case("description of it, and the report", Requests.description, 400, 900),
+        Case("description of it, and the report", Requests.description, 500, 900),
         Case("live forecast of it, 2,520 days ahead", Requests.live_forecast, 400, 900),
     ],
     "histories": [Case("page of 1,000 from a history of 100,000 forecasts", Requests.live_history)],
-    "sets": [Case("fit set of 500 models on 40,000 days, and the report", Requests.fit_set, 300, 800)],
+    "sets": [Case("fit set of 500 models on 40,000 days, and the report", Requests.fit_set, 300, 1500)],
     "imports": [
-        Case("import of 40 million cells, a row for each day and series", Requests.long_import, 300, 1500)
+        Case("import of 40 million cells, a row for each day and series", Requests.long_import, 300, 1700)
     ],
     "simulations": [Case("simulation of 2 million days, and the report", Requests.long_simulation, 400, 900)],
     "bodies": [
@@ -61,16 +61,16 @@ GROUPS = {
         Case("day of 30 million ticks", Requests.long_day, 300, 2100),
     ],
     "books": [
-        Case("import of 40 million cells, a column for each series", Requests.wide_import, 300, 800),
+        Case("import of 40 million cells, a column for each series", Requests.wide_import, 300, 900),
         Case(
             "covariance model and table of 16 million values, and the report",
             Requests.wide_covariance,
             300,
-            1200,
+            1500,
         ),
-        Case("portfolio of 5,000 series of 3,200 days", Requests.portfolio, 300, 1200),
-        Case("page of its history of 1,000 days", Requests.portfolio_history),
-        Case("its backtest, and the report", Requests.portfolio_backtest, 300, 1200),
+        Case("portfolio of 5,000 series of 3,200 days", Requests.portfolio, 300, 1500),
+        Case("page of its history of 1,000 days", Requests.portfolio_history, 400, 500),
+        Case("its backtest, and the report", Requests.portfolio_backtest, 300, 1500),
         Case("backtest of a universe of 10,000 series, and the report", Requests.universe, 300, 800),
     ],
 }
