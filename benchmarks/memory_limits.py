@@ -46,7 +46,7 @@ GROUPS = {
         Case("live forecast of it, 2,520 days ahead", Requests.live_forecast, 400, 900),
     ],
     "histories": [Case("page of 1,000 from a history of 100,000 forecasts", Requests.live_history)],
-    "sets": [Case("fit set of 500 models on 40,000 days, and the report", Requests.fit_set, 300, 1500)],
+    "sets": [Case("fit set of 500 models on 40,000 days, and the report", Requests.fit_set, 300, 1100)],
     "imports": [
         Case("import of 40 million cells, a row for each day and series", Requests.long_import, 300, 1700)
     ],
