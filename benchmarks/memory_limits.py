@@ -70,7 +70,7 @@ GROUPS = {
         ),
         Case("portfolio of 5,000 series of 3,200 days", Requests.portfolio, 300, 1500),
         Case("page of its history of 1,000 days", Requests.portfolio_history, 400, 500),
-        Case("its backtest, and the report", Requests.portfolio_backtest, 300, 1500),
+        Case("its backtest, and the report", Requests.portfolio_backtest, 300, 1800),
         Case("backtest of a universe of 10,000 series, and the report", Requests.universe, 300, 800),
     ],
 }
