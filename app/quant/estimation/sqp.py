@@ -26,6 +26,8 @@ _NEAR, _SAME_OPTIMUM = 1.0, 0.05
 _BHHH_PASSES = 8
 # Powell's damping keeps at least this share of the assumed curvature along a step.
 _DAMPING = 0.2
+# One step may shrink the whole Hessian to this share.
+_SMALLEST_SCALING = 0.5
 # A step is accepted if it gains this share of what its slope predicts; on a flat slope, less the rounding.
 _ARMIJO, _FLAT_SLOPE, _ROUNDING_PER_DAY = 1e-4, 1e-6, 1e-12
 # A failed step shrinks by a factor between the first two, or by the third where nothing is finite.
@@ -97,6 +99,23 @@ def _update_bfgs(
     for i in range(size):
         for j in range(size):
             hessian[i, j] += change[i] * change[j] / found - expected[i] * expected[j] / assumed
+
+
+@kernel
+def _shrink(hessian: Floats, step: Floats, share: float, before: Floats, after: Floats) -> None:
+    """Scales down a Hessian that overstated the curvature along the last step (Al-Baali 1998).
+
+    After a crash the outer product does so in most directions, and BFGS would mend them one at a time.
+    """
+    assumed, found = 0.0, 0.0
+    for j in range(len(step)):
+        assumed += step[j] * dot(hessian[j], step)
+        found += step[j] * (before[0, 1 + j] - after[0, 1 + j]) / share
+    if assumed > 0 and found < assumed:
+        factor = max(found / assumed, _SMALLEST_SCALING)
+        for i in range(len(step)):
+            for j in range(len(step)):
+                hessian[i, j] *= factor
 
 
 @kernel
@@ -224,7 +243,7 @@ def maximize(
     if not _measure(problem, arguments, here, outer):
         return UNUSABLE, -np.inf, -np.inf, 1
     first = measured_at = here[0, 0]
-    bhhh = size > 0 and hessian[0, 0] == 0
+    bhhh = is_cold = size > 0 and hessian[0, 0] == 0
     if bhhh:
         _copy(outer, hessian)
     passes, restarts, rejections, penalty, restarted_at, stalled = 1, 0, 0, 0.0, -np.inf, False
@@ -264,6 +283,8 @@ def maximize(
             _copy(fresh, hessian)
             measured_at = there[0, 0]
         elif not stalled:
+            if is_cold and outcome == _ACCEPTED and predicted_gain > _NEAR:
+                _shrink(hessian, step, share, here, there)
             _update_bfgs(hessian, step, share, here, there, multipliers)
         if outcome == _ACCEPTED:
             _copy(there, here)
