@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from voldesk.jobs import Backtest, Fit, Job
     from voldesk.live import LiveForecast, Portfolio
 
+DEFAULT_URL = "http://127.0.0.1:8000"
+
 __all__ = [
     "Backtest",
     "Client",

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 import pandas as pd
 
-from voldesk import frames
+from voldesk import DEFAULT_URL, frames
 from voldesk.connection import Connection, Json, route
 from voldesk.errors import warn
 from voldesk.inputs import (
@@ -25,7 +25,6 @@ from voldesk.inputs import (
 from voldesk.jobs import JOB_TYPES, Backtest, Covariance, Fit, Job, SeriesJob
 from voldesk.live import LiveForecast, Portfolio
 
-DEFAULT_URL = "http://127.0.0.1:8000"
 Units: TypeAlias = Literal["decimal", "percent"]
 Day: TypeAlias = str | date
 AnyJob = TypeVar("AnyJob", bound=Job)

@@ -14,6 +14,7 @@ from app.cli.client.options import (
     End,
     Fields,
     Horizon,
+    Models,
     ModelSet,
     NoWait,
     SeriesName,
@@ -73,9 +74,7 @@ def fit(
 @cli.command(rich_help_panel=PANEL)
 def fit_set(
     series: SeriesName,
-    models: Annotated[
-        list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
-    ] = None,
+    models: Models = None,
     model_set: ModelSet = None,
     losses: Annotated[list[str] | None, typer.Option("--loss", help="In sample. May be repeated.")] = None,
     start: Start = None,
@@ -103,9 +102,7 @@ def backtest(
     series: Annotated[
         list[str], typer.Argument(help="A stored series, or several as a universe.", show_default=False)
     ],
-    models: Annotated[
-        list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")
-    ] = None,
+    models: Models = None,
     model_set: ModelSet = None,
     window: Annotated[int | None, typer.Option(help="Days in the estimation window.")] = None,
     refit_every: Annotated[int | None, typer.Option(help="Days between refits; 1 by default.")] = None,

@@ -10,12 +10,12 @@ import typer
 
 from app.cli.client.exits import Exit, Failure, exit_of
 from app.cli.client.terminal import print_json, tell
+from voldesk import DEFAULT_URL as DEFAULT_URL
 from voldesk.errors import Error
 
 if TYPE_CHECKING:
     from voldesk.connection import Connection
 
-DEFAULT_URL = "http://127.0.0.1:8000"
 PANEL = "Client"
 MODEL_HELP = "NAME[:DISTRIBUTION][,OPTION=VALUE...], such as gjr:t or realized-garch,measure=rk."
 
@@ -38,6 +38,7 @@ Bands = Annotated[
 VarLevels = Annotated[
     list[float] | None, typer.Option("--var-level", help="0.01 gives the 99% VaR. May be repeated.")
 ]
+Models = Annotated[list[str] | None, typer.Option("--model", "-m", help=f"{MODEL_HELP} May be repeated.")]
 ModelSet = Annotated[
     str | None,
     typer.Option(help="A named set of models, such as all or garch-har-x:sged,mean=in-mean."),
